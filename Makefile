@@ -36,7 +36,8 @@ test: $(DEV) ## Run the tests on JOBS=2 cores
 test-slow: $(DEV) ## Run the tests that `make test` leaves out
 	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m slow
 
-lint: $(DEV) ## Check style and format
+lint: $(DEV) ## Check style, format and the layers
+	"$(VENV)/bin/lint-imports" --no-cache --no-logo
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 

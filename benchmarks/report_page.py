@@ -15,8 +15,8 @@ from benchmarks.process import run_module
 # than subtracting two whole solves.
 DRAW = """
 import sys, time
-from pvsize.reports.files import load_result
-import pvsize.cli.screen, pvsize.scenario.schema
+from pvsize.outputs.files import load_result
+import pvsize.cli.screen, pvsize.inputs.scenario.schema
 result = load_result(sys.argv[1])
 started = time.process_time()
 from pvsize.reports.plan_page import render_plan_page

@@ -9,42 +9,42 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from pvsize.api import evaluate, solve
-    from pvsize.baselines.problem import SearchProblem
-    from pvsize.errors import InputError
+    from pvsize.core.errors import InputError
+    from pvsize.core.progress import Progress
+    from pvsize.core.result import Result
     from pvsize.experiments.compare.api import compare
+    from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
     from pvsize.experiments.compare.records import Comparison
     from pvsize.experiments.sweep.api import SweepResult, sweep
     from pvsize.experiments.sweep.progress import SweepProgress
+    from pvsize.inputs.scenario.loading import load_scenario
+    from pvsize.inputs.scenario.schema import Scenario
     from pvsize.network.nominal import PowerFlow
-    from pvsize.progress import Progress
-    from pvsize.readers.pandapower.write import add_plan_to_net
-    from pvsize.readers.powerflow import powerflow
-    from pvsize.reports.files import load_result, write_result
-    from pvsize.result import Result
-    from pvsize.scenario.loading import load_scenario
-    from pvsize.scenario.schema import Scenario
+    from pvsize.outputs.files import load_result, write_result
+    from pvsize.outputs.pandapower_net import add_plan_to_net
+    from pvsize.planning.api import evaluate, solve
+    from pvsize.planning.powerflow import powerflow
 
 # Loaded on first use, so that `pvsize --help` imports no solver and no pandas.
 _HOMES = {
     "Comparison": "pvsize.experiments.compare.records",
-    "InputError": "pvsize.errors",
+    "InputError": "pvsize.core.errors",
     "PowerFlow": "pvsize.network.nominal",
-    "Progress": "pvsize.progress",
-    "Result": "pvsize.result",
-    "Scenario": "pvsize.scenario.schema",
-    "SearchProblem": "pvsize.baselines.problem",
+    "Progress": "pvsize.core.progress",
+    "Result": "pvsize.core.result",
+    "Scenario": "pvsize.inputs.scenario.schema",
+    "SearchProblem": "pvsize.experiments.compare.metaheuristics.problem",
     "SweepProgress": "pvsize.experiments.sweep.progress",
     "SweepResult": "pvsize.experiments.sweep.api",
-    "add_plan_to_net": "pvsize.readers.pandapower.write",
+    "add_plan_to_net": "pvsize.outputs.pandapower_net",
     "compare": "pvsize.experiments.compare.api",
-    "evaluate": "pvsize.api",
-    "load_result": "pvsize.reports.files",
-    "load_scenario": "pvsize.scenario.loading",
-    "powerflow": "pvsize.readers.powerflow",
-    "solve": "pvsize.api",
+    "evaluate": "pvsize.planning.api",
+    "load_result": "pvsize.outputs.files",
+    "load_scenario": "pvsize.inputs.scenario.loading",
+    "powerflow": "pvsize.planning.powerflow",
+    "solve": "pvsize.planning.api",
     "sweep": "pvsize.experiments.sweep.api",
-    "write_result": "pvsize.reports.files",
+    "write_result": "pvsize.outputs.files",
 }
 
 __all__ = [

@@ -11,9 +11,9 @@ from pvsize.cli.delivery import default_folder
 from pvsize.cli.layout import table
 from pvsize.cli.live import live_progress
 from pvsize.cli.options import out_option, set_option
+from pvsize.core.safe_text import terminal_text
 from pvsize.experiments.compare import defaults
 from pvsize.reports import formats
-from pvsize.reports.safe_text import terminal_text
 
 if TYPE_CHECKING:
     from pvsize.experiments.compare.records import Comparison, Reference
@@ -56,7 +56,7 @@ def compare(
     """
     with live_progress("reading the scenario") as progress:
         from pvsize.experiments.compare import api
-        from pvsize.scenario.loading import load_scenario
+        from pvsize.inputs.scenario.loading import load_scenario
 
         scenario = load_scenario(source, overrides)
         folder = out or default_folder(scenario.name, "-compare")

@@ -12,12 +12,12 @@ import click
 
 from pvsize.cli.layout import labelled
 from pvsize.cli.live import live_progress
-from pvsize.reports.atomic import check_writable, write_atomically
-from pvsize.reports.safe_text import file_name, terminal_text
+from pvsize.core.atomic import check_writable, write_atomically
+from pvsize.core.safe_text import file_name, terminal_text
 
 if TYPE_CHECKING:
-    from pvsize.result import Result
-    from pvsize.scenario.schema import Scenario
+    from pvsize.core.result import Result
+    from pvsize.inputs.scenario.schema import Scenario
 
 _EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
 _EXIT_INTERRUPTED = 130
@@ -49,11 +49,11 @@ class Delivery:
 
     def check(self, alternatives: bool = False) -> None:
         """Refuse a destination before the solve instead of after it."""
-        from pvsize.reports.files import check_result_folder
+        from pvsize.outputs.files import check_result_folder
 
         check_result_folder(self.folder, self.report, alternatives)
         if self.net_file:
-            from pvsize.readers.pandapower import write
+            from pvsize.outputs import pandapower_net as write
 
             write.check_writable(self.scenario.feeder, self.net_file)
             check_writable(self.net_file.parent)
@@ -77,7 +77,7 @@ class Delivery:
             _show("\n".join([render_screen(result, width), *labelled("Files", written, width)]))
 
     def _write_folder(self, result: Result, report: bool) -> list[str]:
-        from pvsize.reports.files import REPORT, write_result
+        from pvsize.outputs.files import REPORT, write_result
 
         folder = write_result(result, self.folder, report)
         place = f"{folder}{f' (open {REPORT})' if report else ''}"
@@ -90,7 +90,7 @@ class Delivery:
             return []
         if not result.verification.passed:
             return [f"{self.net_file} is not written, as there is no verified plan"]
-        from pvsize.readers.pandapower.write import net_json_with_plan
+        from pvsize.outputs.pandapower_net import net_json_with_plan
 
         write_atomically(self.net_file, net_json_with_plan(self.scenario.feeder, result))
         return [f"{self.net_file} (the network with the plan)"]

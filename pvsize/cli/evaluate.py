@@ -11,7 +11,7 @@ import click
 from pvsize.cli.delivery import Delivery, default_folder, exit_code, write_net_option
 from pvsize.cli.live import live_progress
 from pvsize.cli.options import no_report_option, out_option, set_option
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 
 
 def parse_sizes(lists: tuple[str, ...], option: str, unit: str) -> dict[str, float]:
@@ -76,14 +76,14 @@ def evaluate(
     compensator_kvar = parse_sizes(compensators, "--compensators", "kvar")
 
     with live_progress("pricing the plan"):
-        from pvsize.scenario.loading import load_scenario
+        from pvsize.inputs.scenario.loading import load_scenario
 
         scenario = load_scenario(source, overrides)
         folder = out or default_folder(scenario.name, "-evaluate")
         delivery = Delivery(scenario, folder, not no_report, write_net)
         delivery.check()
 
-        from pvsize import api
+        from pvsize.planning import api
 
         result = api.evaluate(scenario, pv_kw, compensators=compensator_kvar)
     delivery.deliver(result)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from pvsize.reports.safe_text import terminal_text
+from pvsize.core.safe_text import terminal_text
 
 
 @click.command()
@@ -15,7 +15,7 @@ def init(folder: Path) -> None:
 
     Writes scenario.yaml, feeder.csv and profile.csv into DIR, and never replaces a file.
     """
-    from pvsize.scenario.starter import write_starter
+    from pvsize.planning.starter import write_starter
 
     files = write_starter(folder)
     for file in files:

@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import click
 
-from pvsize.reports.safe_text import terminal_text
+from pvsize.core.safe_text import terminal_text
 
 _LABEL_WIDTH = 10
 _GUTTER = 5

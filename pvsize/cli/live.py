@@ -7,9 +7,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from pvsize.progress import Progress, ProgressCallback
+from pvsize.core.progress import Progress, ProgressCallback
+from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
-from pvsize.reports.safe_text import terminal_text
 
 _REDRAW_S = 0.1
 

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from pvsize import __version__
-from pvsize.errors import InputError
-from pvsize.reports.safe_text import terminal_text
+from pvsize.core.errors import InputError
+from pvsize.core.safe_text import terminal_text
 
 COMMANDS = ("init", "solve", "evaluate", "sweep", "powerflow", "report", "compare", "reproduce")
 EXIT_BAD_INPUT = 2
@@ -30,7 +30,8 @@ class _Commands(click.Group):
 
     def __init__(self, **settings: Any) -> None:
         # Click suggests a mistyped name from this table, so it needs the names before the imports.
-        super().__init__(**settings | {"commands": [click.Command(name) for name in COMMANDS]})
+        settings["commands"] = [click.Command(name) for name in COMMANDS]
+        super().__init__(**settings)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 
 
 def _overrides(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> Any:
     if not pairs:
         return {}
-    from pvsize.scenario.yaml_file import parse_value
+    from pvsize.inputs.scenario.yaml_file import parse_value
 
     overrides: dict[str, Any] = {}
     for pair in pairs:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pvsize.core.atomic import strict_json
+from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
-from pvsize.reports.atomic import strict_json
-from pvsize.reports.safe_text import terminal_text
 
 if TYPE_CHECKING:
     from pvsize.network.nominal import PowerFlow
@@ -33,7 +33,7 @@ def powerflow(feeder: str, as_json: bool, **options: Any) -> None:
     FEEDER is a CSV, xlsx, MATPOWER (.m), pandapower (.json) or OpenDSS (.dss) file, a scenario
     file, or a bundled name such as ieee33.
     """
-    from pvsize.readers.powerflow import powerflow as run
+    from pvsize.planning.powerflow import powerflow as run
 
     flow = run(feeder, **{key: value for key, value in options.items() if value not in (None, ())})
     for warning in flow.warnings:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from pvsize.errors import InputError
-from pvsize.reports.safe_text import terminal_text
+from pvsize.core.errors import InputError
+from pvsize.core.safe_text import terminal_text
 
 
 @click.command()
@@ -23,7 +23,7 @@ def report(folder: Path, figures: tuple[str, ...]) -> None:
     DIR is a folder that solve, evaluate or sweep wrote. Nothing is solved again, and the input
     files are not needed. For a sweep, the page of each run is rebuilt too.
     """
-    from pvsize.reports.rebuild import stored_page, write_figures, write_page
+    from pvsize.outputs.rebuild import stored_page, write_figures, write_page
 
     page, runs = stored_page(folder)
     click.echo(terminal_text(write_page(page, folder)))

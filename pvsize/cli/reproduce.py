@@ -12,7 +12,7 @@ from pvsize.cli.delivery import default_folder
 from pvsize.cli.layout import table, wrapped
 from pvsize.cli.live import live_progress
 from pvsize.cli.options import out_option
-from pvsize.reports.safe_text import terminal_text
+from pvsize.core.safe_text import terminal_text
 
 if TYPE_CHECKING:
     from pvsize.experiments.reproduce.records import Reproduction

@@ -4,9 +4,9 @@ import click
 
 from pvsize.cli.layout import labelled, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
+from pvsize.core.result import VERIFIED, Binding, Result, Violation
 from pvsize.reports import formats
 from pvsize.reports.wording import each_kind_first, is_given, limit_name, sentence
-from pvsize.result import VERIFIED, Binding, Result, Violation
 
 _MOST_VIOLATIONS = 5
 _MOST_BINDING = 4

@@ -1,8 +1,8 @@
 """The tables of a result's screen: sites, money, energy and alternatives."""
 
 from pvsize.cli.layout import side_by_side, table
+from pvsize.core.result import Alternative, Cost, Energy, Result
 from pvsize.reports import formats
-from pvsize.result import Alternative, Cost, Energy, Result
 
 _MOST_ROWS = 10
 

@@ -60,14 +60,14 @@ def solve(
     overrides = kept | {key: value for key, value in flags.items() if value is not None}
 
     with live_progress("loading") as progress:
-        from pvsize.scenario.loading import load_scenario
+        from pvsize.inputs.scenario.loading import load_scenario
 
         scenario = load_scenario(source, overrides)
         folder = out or default_folder(scenario.name)
         delivery = Delivery(scenario, folder, not no_report, write_net)
         delivery.check(alternatives=scenario.alternatives.count > 1)
 
-        from pvsize import api
+        from pvsize.planning import api
 
         result = api.solve(scenario, progress=progress)
     delivery.deliver(result)

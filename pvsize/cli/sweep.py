@@ -8,7 +8,7 @@ import click
 
 from pvsize.cli.main import EXIT_INTERRUPTED
 from pvsize.cli.options import no_report_option, out_option, set_option
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 
 EXIT_UNANSWERED = 4
 

@@ -12,14 +12,14 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from pvsize.cli.layout import table
+from pvsize.core.safe_text import terminal_text
 from pvsize.experiments.sweep.progress import SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row
 from pvsize.experiments.sweep.runner import Runner
 from pvsize.experiments.sweep.runs import RunList, describe, value_text
 from pvsize.experiments.sweep.store import SWEEP_CSV, Store
+from pvsize.outputs.files import REPORT
 from pvsize.reports import formats
-from pvsize.reports.files import REPORT
-from pvsize.reports.safe_text import terminal_text
 
 MOST_WARNINGS = 20
 _FIGURES = ("kW", "Annual cost", "Saving", "Gap", "Time")

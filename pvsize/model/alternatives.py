@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, quicksum
 
-from pvsize.arrays import Bools
+from pvsize.core.arrays import Bools
+from pvsize.core.plan import Plan
+from pvsize.core.study import Study
 from pvsize.network.feeder import Feeder
-from pvsize.plan import Plan
-from pvsize.study import Study
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 
-from pvsize.arrays import Floats
-from pvsize.study import Study
+from pvsize.core.arrays import Floats
+from pvsize.core.study import Study
 
 Terms = dict[tuple[int, int], list[Any]]
 

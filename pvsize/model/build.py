@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel, Set
 
+from pvsize.core.study import Study
 from pvsize.model import branch_flow, compensators, economics, pv, substation
 from pvsize.model.alternatives import Exclusions, add_exclusions
 from pvsize.model.siting import add_siting
-from pvsize.study import Study
 
 
 def build_model(

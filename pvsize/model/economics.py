@@ -4,8 +4,8 @@ from typing import Any
 
 from pyomo.core import ConcreteModel, Constraint, Objective, quicksum
 
-from pvsize.pricing import annual_rates
-from pvsize.study import Study
+from pvsize.core.pricing import annual_rates
+from pvsize.core.study import Study
 
 
 def _investment(model: ConcreteModel, study: Study) -> Any:

@@ -4,8 +4,8 @@ import math
 
 from pyomo.core import ConcreteModel, Constraint, Integers, Set, Var
 
+from pvsize.core.study import Study
 from pvsize.model.branch_flow import Injections
-from pvsize.study import Study
 
 
 def add_output(model: ConcreteModel, study: Study, injections: Injections) -> None:

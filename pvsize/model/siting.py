@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Set, Var
 
-from pvsize.study import Siting
+from pvsize.core.study import Siting
 
 
 def add_siting(model: ConcreteModel, device: str, siting: Siting) -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 
+from pvsize.core.study import Study
 from pvsize.model.branch_flow import Injections
-from pvsize.study import Study
 
 
 def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> None:

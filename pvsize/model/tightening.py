@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Set, Var
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.study import Siting, Study
 from pvsize.network.feeder import Feeder
-from pvsize.study import Siting, Study
 
 
 def most_units_below(feeder: Feeder, siting: Siting) -> Ints:

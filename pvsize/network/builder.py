@@ -10,9 +10,10 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from pvsize.caps import MAX_BUSES
-from pvsize.errors import InputError
-from pvsize.network.elements import Branch, Bus, Source, listing
+from pvsize.core.caps import MAX_BUSES
+from pvsize.core.errors import InputError
+from pvsize.core.places import listing
+from pvsize.network.elements import Branch, Bus, Source
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.per_unit import as_direct_current, to_per_unit
 from pvsize.network.supply import Supply

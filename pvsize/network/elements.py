@@ -85,10 +85,3 @@ class Source:
 def exact_sum(terms: Iterable[complex]) -> complex:
     terms = list(terms)
     return complex(math.fsum(t.real for t in terms), math.fsum(t.imag for t in terms))
-
-
-def listing(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short when there are many."""
-    texts = [str(name) for name in names]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest

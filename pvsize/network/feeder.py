@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pvsize.arrays import Complexes, Floats, Ints
+from pvsize.core.arrays import Complexes, Floats, Ints
 
 DEFAULT_CLASS = ""
 

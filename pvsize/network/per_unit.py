@@ -8,7 +8,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from pvsize.arrays import Complexes
+from pvsize.core.arrays import Complexes
 from pvsize.network.elements import Branch, Bus, exact_sum
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsize.arrays import Bools, Complexes, Floats
+from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.network.feeder import Feeder
 
 

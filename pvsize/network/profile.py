@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pvsize.arrays import Complexes, Floats
+from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.network.feeder import Feeder
 
 
@@ -47,3 +47,21 @@ class Profile:
         """Consumption less existing generation by period and bus, per unit."""
         existing = feeder.firm_generation + np.outer(self.solar, feeder.solar_generation)
         return self.load(feeder) - existing
+
+    def during(self, periods: Ints) -> Profile:
+        """Each period keeps its weight, so costs over the parts add up to the whole."""
+        return replace(
+            self,
+            day=tuple(self.day[period] for period in periods),
+            hour=self.hour[periods],
+            daily_hours=self.daily_hours[periods],
+            demand=self.demand[periods],
+            demand_q=self.demand_q[periods],
+            solar=self.solar[periods],
+            class_curves={
+                name: (p[periods], q[periods]) for name, (p, q) in self.class_curves.items()
+            },
+            import_price=None if self.import_price is None else self.import_price[periods],
+            export_price=None if self.export_price is None else self.export_price[periods],
+            year=None,
+        )

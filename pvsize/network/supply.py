@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from pvsize.errors import InputError
-from pvsize.network.elements import Branch, Bus, Source, exact_sum, listing
+from pvsize.core.errors import InputError
+from pvsize.core.places import listing
+from pvsize.network.elements import Branch, Bus, Source, exact_sum
 from pvsize.network.topology import Groups, path_to, refuse_loops, walk
 
 _SOURCE_KEY = "feeder.source (--source for powerflow)"

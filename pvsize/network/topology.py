@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from pvsize.errors import InputError
-from pvsize.network.elements import Branch, exact_sum, listing
+from pvsize.core.errors import InputError
+from pvsize.core.places import listing
+from pvsize.network.elements import Branch, exact_sum
 
 
 class Groups:

@@ -1,1 +1,3 @@
-"""Result files, pages and figures."""
+"""Pages and figures, drawn from a result alone."""
+
+REPORT = "report.html"

@@ -1,5 +1,6 @@
 """A plan's page, built from a stored result alone."""
 
+from pvsize.core.result import Result
 from pvsize.reports.page import Page, render_page
 from pvsize.reports.plan_sections.alternatives import alternatives_section
 from pvsize.reports.plan_sections.assumptions import assumptions_section
@@ -12,7 +13,6 @@ from pvsize.reports.plan_sections.network import network_of
 from pvsize.reports.plan_sections.operation import operation_section
 from pvsize.reports.plan_sections.proof import proof_section
 from pvsize.reports.plan_sections.voltages import voltage_section
-from pvsize.result import Result
 
 
 def plan_page(result: Result) -> Page:

@@ -4,8 +4,8 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from pvsize.core.result import Result, Summary, Violation
 from pvsize.reports import formats
-from pvsize.result import Result, Summary, Violation
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.plan import Plan
+from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
-from pvsize.plan import Plan
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.loose.improvement import search_sites
@@ -13,7 +14,6 @@ from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.run import Run, gap_scale
 from pvsize.solvers.tree.search import search
-from pvsize.study import Siting, Study
 
 # An empty unit would make an old site set look new, so each has at least this share of its most.
 _TOKEN_SIZE = 1e-3

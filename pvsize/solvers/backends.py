@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
-from pvsize.errors import import_extra
+from pvsize.core.errors import import_extra
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.run import Proof
 

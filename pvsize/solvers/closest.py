@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pvsize.plan import Plan
+from pvsize.core.plan import Plan
 from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.matrices import ABSENT, Program

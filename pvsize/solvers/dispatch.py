@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.arrays import Floats
-from pvsize.outcome import Outcome
-from pvsize.plan import Plan
-from pvsize.result import Bound, Search, Timing
+from pvsize.checks.assessment import assess
+from pvsize.core.arrays import Floats
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
+from pvsize.core.result import Bound, Search, Timing
+from pvsize.core.study import Siting, Study
 from pvsize.solvers.closest import closest_plan
 from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
@@ -15,8 +17,6 @@ from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem, Sites
 from pvsize.solvers.run import Run, relative_gap
-from pvsize.study import Siting, Study
-from pvsize.verification.assessment import assess
 
 _GIVEN = "the sites and sizes were given, not optimised"
 

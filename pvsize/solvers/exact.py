@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
 from pvsize.solvers.quick_imports import ipopt_problem_class

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.checks.baseline import baseline_of
+from pvsize.core.arrays import Floats
+from pvsize.core.plan import Plan
+from pvsize.core.study import Study
 from pvsize.network.power_flow import Flow, power_flow
-from pvsize.plan import Plan
 from pvsize.solvers.headroom import headroom_used, scale_to_limit
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid
 from pvsize.solvers.tree.placement import Placement, fits_in_memory
-from pvsize.study import Study
-from pvsize.verification.baseline import baseline_of
 
 _GRID_STEPS = 48
 _LEVELS = np.linspace(0, 1, 401)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
+from pvsize.core.study import Study
 from pvsize.network.power_flow import Flow
-from pvsize.study import Study
 
 _SECANT_STEPS = 5
 

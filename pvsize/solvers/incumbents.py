@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsize.arrays import Floats
-from pvsize.plan import Plan
+from pvsize.checks.assessment import assess
+from pvsize.core.arrays import Floats
+from pvsize.core.plan import Plan
 from pvsize.solvers.conic import Relaxation, relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.problem import Problem, Sites
 from pvsize.solvers.run import Run, gap_scale
-from pvsize.verification.assessment import assess
 
 _MOST_LOOSE_CONES = 6
 _TRACKING_EFFORT = 20_000  # Ipopt solves times cones

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.plan import Plan
-from pvsize.result import Status, Violation
+from pvsize.checks.assessment import assess
+from pvsize.checks.baseline import baseline_of
+from pvsize.checks.breach import worst_first
+from pvsize.checks.network_limits import network_breaches
+from pvsize.core.plan import Plan
+from pvsize.core.result import Status, Violation
+from pvsize.core.study import Study
 from pvsize.solvers.closest import closest_plan
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.problem import controllable_periods
 from pvsize.solvers.run import Proof
-from pvsize.study import Study
-from pvsize.verification.assessment import assess
-from pvsize.verification.baseline import baseline_of
-from pvsize.verification.breach import worst_first
-from pvsize.verification.network_limits import network_breaches
 
 
 def fails_whatever_is_built(study: Study) -> str:

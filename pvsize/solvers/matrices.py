@@ -11,7 +11,7 @@ from pyomo.core import ConcreteModel, Constraint, Var
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from pvsize.arrays import Bools, Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
 
 ABSENT = -1
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from pvsize.plan import Plan
-from pvsize.result import Binding
+from pvsize.checks.assessment import assess
+from pvsize.core.plan import Plan
+from pvsize.core.result import Binding
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.incumbents import Incumbent
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sensitivity import binding_limits
-from pvsize.verification.assessment import assess
 
 # Ipopt may end this much above a plan that used the power-flow check's tolerance.
 _NO_WORSE = 2e-7

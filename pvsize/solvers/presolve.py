@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pvsize.arrays import Bools, Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.matrices import Program
 
 _TOLERANCE = 1e-9

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.plan import Plan
+from pvsize.core.pricing import annual_rates
+from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
 from pvsize.model.build import build_model
 from pvsize.network.power_flow import Flow, power_flow
-from pvsize.plan import Plan
-from pvsize.pricing import annual_rates
 from pvsize.solvers.matrices import ABSENT, Program, extract
 from pvsize.solvers.presolve import implied_box
-from pvsize.study import Siting, Study
 
 DEVICES = ("pv", "compensators")
 

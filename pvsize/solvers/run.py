@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
-from pvsize.progress import Progress, ProgressCallback
+from pvsize.core.progress import Progress, ProgressCallback
 
 StoppedBy = Literal["gap", "exhausted", "time limit", "interrupt", "effort", "error"]
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsize.arrays import Bools, Floats
-from pvsize.result import Binding, LimitName
+from pvsize.core.arrays import Bools, Floats
+from pvsize.core.result import Binding, LimitName
 from pvsize.solvers.exact import ExactSolution
 from pvsize.solvers.problem import DEVICES, Problem
 

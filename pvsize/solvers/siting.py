@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.outcome import Outcome
-from pvsize.plan import Plan
-from pvsize.result import Bound, Search, Status, Timing
+from pvsize.checks.assessment import assess
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
+from pvsize.core.result import Bound, Search, Status, Timing
+from pvsize.core.study import Study
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.first_plan import first_plan
@@ -16,8 +18,6 @@ from pvsize.solvers.loose.improvement import search_sites
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.run import Proof, Run, relative_gap
-from pvsize.study import Study
-from pvsize.verification.assessment import assess
 
 # Below this, a gap is the rounding error of the solvers.
 _SMALLEST_GAP = 1e-7

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pvsize
 from pvsize.network.power_flow import power_flow
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from tests.backends.solving import GAP, slow, solved
 from tests.solvers.trees import FEATURES, day, enumerate_sites, random_study, study_of
 

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from pvsize.cli.main import main
-from pvsize.errors import InputError
-from pvsize.planning import solve_study
+from pvsize.core.errors import InputError
+from pvsize.planning.steps import solve_study
 from pvsize.solvers.backends import siting_solver
 from tests.solvers.trees import random_study
 

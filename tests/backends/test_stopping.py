@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.general.start import find_start
 from pvsize.solvers.incumbents import Incumbents

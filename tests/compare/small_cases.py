@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pvsize.inputs.preparation import Inputs, prepare_study
+from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
-from pvsize.preparation import Inputs, prepare_study
-from pvsize.scenario.loading import load_scenario
 
 BRANCHES = [
     ("1", "2", 0.8, 0.5, 200, 90),

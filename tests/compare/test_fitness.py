@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.baselines import fitness as fitness_module
-from pvsize.baselines.encoding import Encoding, refuse_inexpressible
-from pvsize.baselines.fitness import NO_POWER_FLOW, Fitness
-from pvsize.baselines.problem import Ledger, SearchProblem
-from pvsize.errors import InputError
-from pvsize.plan import Plan
-from pvsize.verification.assessment import assess
-from pvsize.verification.siting_rules import siting_breaches
+from pvsize.checks.assessment import assess
+from pvsize.checks.siting_rules import siting_breaches
+from pvsize.core.errors import InputError
+from pvsize.core.plan import Plan
+from pvsize.experiments.compare.metaheuristics import fitness as fitness_module
+from pvsize.experiments.compare.metaheuristics.encoding import Encoding, refuse_inexpressible
+from pvsize.experiments.compare.metaheuristics.fitness import NO_POWER_FLOW, Fitness
+from pvsize.experiments.compare.metaheuristics.problem import Ledger, SearchProblem
 from tests.compare.small_cases import small_study
 
 EXPORT = {"limits.export_kw": 5000, "economics.export_price": 0.1}

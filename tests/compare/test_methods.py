@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy.special import gammainc
 
-from pvsize.baselines.dcvsa import vortex_radius
-from pvsize.baselines.methods import BUILT_IN, choose_methods
-from pvsize.baselines.nma import newton_steps
-from pvsize.baselines.problem import Ledger
-from pvsize.errors import InputError
+from pvsize.checks.assessment import assess
+from pvsize.core.errors import InputError
+from pvsize.core.plan import Plan
+from pvsize.experiments.compare.metaheuristics.dcvsa import vortex_radius
+from pvsize.experiments.compare.metaheuristics.methods import BUILT_IN, choose_methods
+from pvsize.experiments.compare.metaheuristics.nma import newton_steps
+from pvsize.experiments.compare.metaheuristics.problem import Ledger
 from pvsize.experiments.compare.runs import run_all, run_once
 from pvsize.experiments.compare.statistics import convergence
 from pvsize.network.power_flow import power_flow
-from pvsize.plan import Plan
-from pvsize.verification.assessment import assess
 from tests.compare.small_cases import small_study
 
 STUDY = small_study()
@@ -105,7 +105,9 @@ def test_the_cheaper_infeasible_plan_is_not_the_one_reported():
 
 
 def test_the_recheck_rejects_a_plan_that_the_fitness_let_through(monkeypatch):
-    monkeypatch.setattr("pvsize.baselines.fitness._LIMIT_TOLERANCE", np.inf)
+    monkeypatch.setattr(
+        "pvsize.experiments.compare.metaheuristics.fitness._LIMIT_TOLERANCE", np.inf
+    )
     done = run(lambda problem, rng: problem.evaluate([3, 5, 1200, 1200]))
     assert (done.status, done.total, done.units) == ("error", None, [])
     assert "export" in done.message

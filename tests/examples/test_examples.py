@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import pvsize
-from pvsize.preparation import prepare_study
-from pvsize.scenario.loading import load_scenario
-from pvsize.scenario.locating import bundled_configs
+from pvsize.inputs.preparation import prepare_study
+from pvsize.inputs.scenario.loading import load_scenario
+from pvsize.inputs.scenario.locating import bundled_configs
 
 DOCS = (Path(__file__).parents[2] / "docs/examples.md").read_text(encoding="utf-8")
 EXAMPLES = [name.split("/")[1] for name in bundled_configs() if name.startswith("examples/")]

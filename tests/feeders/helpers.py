@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from pvsize.readers.feeder import read_feeder
-from pvsize.scenario.feeder_spec import FeederSpec
+from pvsize.inputs.feeders.reading import read_feeder
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
 
 
 def read(path, **settings):

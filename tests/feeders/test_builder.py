@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.caps import MAX_BUSES
-from pvsize.errors import InputError
+from pvsize.core.caps import MAX_BUSES
+from pvsize.core.errors import InputError
 from pvsize.network.builder import FeederBuilder
 from tests.feeders.helpers import assert_same_physics
 

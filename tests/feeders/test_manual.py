@@ -3,11 +3,11 @@ import re
 
 from click.testing import CliRunner
 
-from pvsize.bundled import bundled_root
 from pvsize.cli.powerflow import powerflow
+from pvsize.core.bundled import bundled_root
+from pvsize.inputs.feeders.tabular.headings import read_heading
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.nominal import PowerFlow
-from pvsize.readers.tabular.headings import read_heading
-from pvsize.scenario.feeder_spec import FeederSpec
 
 MANUAL = (bundled_root() / "docs" / "networks.md").read_text(encoding="utf-8")
 

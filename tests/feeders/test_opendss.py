@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pvsize.errors import InputError
-from pvsize.readers.powerflow import powerflow
+from pvsize.core.errors import InputError
+from pvsize.planning.powerflow import powerflow
 from tests.feeders.helpers import assert_same_physics, read
 
 pytest.importorskip("opendssdirect")

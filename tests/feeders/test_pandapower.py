@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pvsize.errors import InputError
-from pvsize.readers.feeder import read_feeder
-from pvsize.readers.pandapower.write import add_plan_to_net, check_writable, net_json_with_plan
-from pvsize.readers.powerflow import powerflow
-from pvsize.result import Compensator, Search, Summary, Timing, Unit, Verification
-from pvsize.scenario.feeder_spec import FeederSpec
+from pvsize.core.errors import InputError
+from pvsize.core.result import Compensator, Search, Summary, Timing, Unit, Verification
+from pvsize.inputs.feeders.reading import read_feeder
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
+from pvsize.outputs.pandapower_net import add_plan_to_net, check_writable, net_json_with_plan
+from pvsize.planning.powerflow import powerflow
 from tests.feeders.helpers import assert_same_physics, read
 
 pp = pytest.importorskip("pandapower")

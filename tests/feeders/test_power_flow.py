@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
-from pvsize.readers.powerflow import powerflow
+from pvsize.planning.powerflow import powerflow
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from pvsize.bundled import bundled_root
 from pvsize.cli.main import main
+from pvsize.core.bundled import bundled_root
 
 IEEE33 = str(bundled_root() / "feeders" / "ieee33.csv")
 

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.errors import InputError
-from pvsize.readers.numbers import readings
-from pvsize.readers.table import read_sheets
-from pvsize.readers.text import read_text
+from pvsize.core.errors import InputError
+from pvsize.core.text import read_text
+from pvsize.inputs.tables.numbers import readings
+from pvsize.inputs.tables.table import read_sheets
 from tests.feeders.helpers import assert_same_physics, read
 
 HEADER = "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar\n"

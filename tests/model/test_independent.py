@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from tests.solvers.trees import day, random_study, study_of
 
 

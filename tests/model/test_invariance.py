@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvsize
-from pvsize.bundled import bundled_root
-from pvsize.planning import solve_study
+from pvsize.core.bundled import bundled_root
+from pvsize.planning.steps import solve_study
 from tests.solvers.trees import day, random_study, study_of
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 import pvsize
-from pvsize.pricing import capital_recovery_factor, escalation_sum
-from pvsize.scenario.schema import Economics
+from pvsize.core.pricing import capital_recovery_factor, escalation_sum
+from pvsize.inputs.scenario.schema import Economics
 
 BASELINES = {"ieee33": 3_700_485.52, "ieee69": 3_792_600.16, "ieee69-3891kw": 3_877_729.36}
 slow = pytest.mark.slow

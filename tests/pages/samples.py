@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.result import Binding, Bound, Replay
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
-from pvsize.result import Binding, Bound, Replay
 from tests.results.cases import NAMES, chain, plan_of, result_of, study_of
 
 

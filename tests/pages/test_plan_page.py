@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
+from pvsize.core.result import Bound
+from pvsize.outputs.files import load_result, write_result
 from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import INK
-from pvsize.reports.files import load_result, write_result
 from pvsize.reports.plan_page import plan_page, render_plan_page
-from pvsize.result import Bound
 from tests.pages.reading import HOSTILE, Document, number, outlines, reader
 from tests.pages.samples import days, full_result, large_result
 from tests.results import cases

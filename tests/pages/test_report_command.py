@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from pvsize.cli.main import main
-from pvsize.reports.files import write_result
+from pvsize.outputs.files import write_result
 from pvsize.reports.plan_page import render_plan_page
 from tests.pages.reading import texts
 from tests.pages.samples import sweep_of

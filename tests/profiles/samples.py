@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pvsize.readers.profile import read_profile
-from pvsize.scenario.profile_spec import ProfileSpec
+from pvsize.inputs.profiles import read_profile
+from pvsize.inputs.scenario.profile_spec import ProfileSpec
 
 
 def sun_at(hour):

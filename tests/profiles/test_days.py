@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.inputs.profiles import price_warnings, read_profile
+from pvsize.inputs.scenario.profile_spec import ProfileSpec
+from pvsize.inputs.scenario.schema import Economics
 from pvsize.network.builder import FeederBuilder
-from pvsize.readers.profile import price_warnings, read_profile
-from pvsize.scenario.profile_spec import ProfileSpec
-from pvsize.scenario.schema import Economics
 from tests.profiles.samples import day, demand_at, read, sun_at, warned
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from tests.profiles.samples import dated, read, seeded_year, stamps_from
 
 

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pvsize.checks.accounts import annual_energy
+from pvsize.checks.assessment import assess
+from pvsize.core.plan import Plan
+from pvsize.inputs.preparation import prepare_study
+from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.power_flow import power_flow
-from pvsize.plan import Plan
-from pvsize.planning import solve_study
-from pvsize.preparation import prepare_study
-from pvsize.scenario.schema import Scenario
+from pvsize.planning.steps import solve_study
+from pvsize.planning.year import replay
+from pvsize.planning.year.operation import operate
+from pvsize.planning.year.replay import replay_year
+from pvsize.planning.year.scores import excess_of, scores_of
 from pvsize.solvers.dispatch import best_dispatch
-from pvsize.verification.accounts import annual_energy
-from pvsize.verification.assessment import assess
-from pvsize.year import replay
-from pvsize.year.operation import operate
-from pvsize.year.replay import replay_year
-from pvsize.year.scores import excess_of, scores_of
 from tests.profiles.samples import seeded_year
 
 FEEDER = """from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar,i_max_a

@@ -6,7 +6,7 @@ import pvlib
 import pytest
 from numpy.testing import assert_allclose
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from tests.profiles.samples import dated, day, hours_of, read, stamps_from, sun_at, warned
 
 JUNE = stamps_from("2023-06-14", 3)

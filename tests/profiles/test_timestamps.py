@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from pvsize.errors import InputError
-from pvsize.readers.profile import read_profile
-from pvsize.scenario.profile_spec import ProfileSpec
+from pvsize.core.errors import InputError
+from pvsize.inputs.profiles import read_profile
+from pvsize.inputs.scenario.profile_spec import ProfileSpec
 from tests.profiles.samples import dated, hours_of, read, stamps_from, warned
 
 LEAP_DAYS = stamps_from("2024-02-28", 4)

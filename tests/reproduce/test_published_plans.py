@@ -7,7 +7,7 @@ from pvsize.experiments.reproduce.published import printed_table
 from pvsize.experiments.reproduce.records import Ours, Repriced, Row
 from pvsize.experiments.reproduce.repricing import reprice
 from pvsize.experiments.reproduce.tables import separate_gains
-from pvsize.planning import evaluate_study
+from pvsize.planning.steps import evaluate_study
 
 
 def printed(feeder, method):

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.assembly.result import build_result
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
+from pvsize.core.result import Bound, Search, Timing
+from pvsize.inputs.preparation import Inputs, prepare_study
+from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
-from pvsize.outcome import Outcome
-from pvsize.plan import Plan
-from pvsize.preparation import Inputs, prepare_study
-from pvsize.result import Bound, Search, Timing
-from pvsize.scenario.loading import load_scenario
+from pvsize.planning.assembly.result import build_result
 
 NAMES = ("s", "a", "b", "c")
 DEMAND = np.array([0.5, 0.8, 1.0])

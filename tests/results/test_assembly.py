@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pvsize.errors import InputError
-from pvsize.result import TABLE_COLUMNS, Bound
+from pvsize.core.errors import InputError
+from pvsize.core.result import TABLE_COLUMNS, Bound
 from tests.results.cases import GIVEN, chain, day, infeasible_result, plan_of, result_of, study_of
 
 
@@ -175,7 +175,7 @@ def test_a_replay_that_stops_keeps_the_plan(monkeypatch, error, stopped_by):
     def stop(*_):
         raise error
 
-    monkeypatch.setattr("pvsize.year.replay.replay_year", stop)
+    monkeypatch.setattr("pvsize.planning.year.replay.replay_year", stop)
     study = study_with_year()
     result = result_of(study, plan_of(study, {"c": 300}))
     assert result.verification.passed

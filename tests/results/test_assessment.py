@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pvsize.checks.assessment import assess
+from pvsize.checks.baseline import baseline_of
 from pvsize.network.builder import FeederBuilder
-from pvsize.verification.assessment import assess
-from pvsize.verification.baseline import baseline_of
 from tests.results.cases import DEMAND, SOLAR, chain, day, plan_of, study_of
 
 ANNUITY, ESCALATION = 0.1174596248, 9.9338231971  # at the default rates

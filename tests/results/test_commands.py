@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from pvsize.cli.evaluate import parse_sizes
 from pvsize.cli.main import main
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 
 FEEDER = (
     "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar\ns,a,1,1,400,100\na,b,1,1,400,100\nb,c,1,1,400,100\n"

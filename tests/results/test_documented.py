@@ -2,10 +2,10 @@ import re
 from pathlib import Path
 from typing import get_args
 
-from pvsize import result
 from pvsize.cli.evaluate import evaluate
 from pvsize.cli.solve import solve
-from pvsize.reports.csv_tables import ALTERNATIVE_COLUMNS
+from pvsize.core import result
+from pvsize.outputs.csv_tables import ALTERNATIVE_COLUMNS
 from tests.results.cases import verified_result
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "output.md").read_text("utf-8")

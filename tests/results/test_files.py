@@ -9,10 +9,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pvsize.errors import InputError
-from pvsize.reports.atomic import write_atomically
-from pvsize.reports.files import check_result_folder, load_result, write_result
-from pvsize.result import TABLE_COLUMNS
+from pvsize.core.atomic import write_atomically
+from pvsize.core.errors import InputError
+from pvsize.core.result import TABLE_COLUMNS
+from pvsize.outputs.files import check_result_folder, load_result, write_result
 from tests.results.cases import infeasible_result, plan_of, result_of, study_of, verified_result
 
 FILES = {"summary.json", *(f"{table}.csv" for table in TABLE_COLUMNS)}

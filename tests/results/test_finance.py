@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.assembly.finance import internal_rate, payback_years
+from pvsize.planning.assembly.finance import internal_rate, payback_years
 from tests.results.cases import chain, plan_of, result_of, study_of
 
 

@@ -5,8 +5,8 @@ from pvsize.cli.delivery import exit_code
 from pvsize.cli.layout import table
 from pvsize.cli.live import progress_line
 from pvsize.cli.screen import render_screen
-from pvsize.progress import Progress
-from pvsize.result import Binding, Bound, Replay
+from pvsize.core.progress import Progress
+from pvsize.core.result import Binding, Bound, Replay
 from tests.results.cases import (
     chain,
     infeasible_result,

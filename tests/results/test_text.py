@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pvsize.core.atomic import strict_json
+from pvsize.core.safe_text import file_name, guard_cell, terminal_text, unguard_cell
 from pvsize.reports import formats
-from pvsize.reports.atomic import strict_json
-from pvsize.reports.safe_text import file_name, guard_cell, terminal_text, unguard_cell
 
 awkward = st.text("=+-@'; \t\r\"a1/\\.") | st.text()
 

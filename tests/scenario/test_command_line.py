@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import pvsize
 from pvsize.cli.main import COMMANDS, main
 from pvsize.cli.options import set_option
-from pvsize.scenario import starter
+from pvsize.planning import starter
 
 
 def run(*words):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pvsize import load_scenario
-from pvsize.preparation import prepare_study
+from pvsize.inputs.preparation import prepare_study
 
 FOLDER = Path(__file__).parent / "format1"
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from pvsize import load_scenario
-from pvsize.bundled import bundled_root
-from pvsize.scenario import locating
-from pvsize.scenario.loading import MAX_EXTENDS
+from pvsize.core.bundled import bundled_root
+from pvsize.inputs.scenario import locating
+from pvsize.inputs.scenario.loading import MAX_EXTENDS
 
 
 def test_paths_start_at_the_file_that_states_them(write, tmp_path):

@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvsize import InputError, caps, load_scenario
-from pvsize.preparation import prepare_study, read_inputs
+from pvsize import InputError, load_scenario
+from pvsize.core import caps
+from pvsize.inputs.preparation import prepare_study, read_inputs
 
 
 @pytest.fixture

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import pytest
 
-from pvsize import Scenario, caps, load_scenario
-from pvsize.preparation import prepare_study
-from pvsize.scenario.keys import container_of, section_of
-from pvsize.scenario.loading import MAX_EXTENDS
-from pvsize.scenario.locating import bundled_configs
-from pvsize.scenario.section import LARGEST_NUMBER
-from pvsize.scenario.starter import write_starter
-from pvsize.scenario.yaml_file import MAX_YAML_DEPTH, parse_value, read_yaml
+from pvsize import Scenario, load_scenario
+from pvsize.core import caps
+from pvsize.core.section import LARGEST_NUMBER
+from pvsize.inputs.preparation import prepare_study
+from pvsize.inputs.scenario.keys import container_of, section_of
+from pvsize.inputs.scenario.loading import MAX_EXTENDS
+from pvsize.inputs.scenario.locating import bundled_configs
+from pvsize.inputs.scenario.yaml_file import MAX_YAML_DEPTH, parse_value, read_yaml
+from pvsize.planning.starter import write_starter
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "scenario.md").read_text(encoding="utf-8")

@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize import InputError, Scenario, load_scenario
-from pvsize.scenario.keys import all_keys
-from pvsize.scenario.places import dotted
+from pvsize.core.places import dotted
+from pvsize.inputs.scenario.keys import all_keys
 
 REFUSED = [
     ("betta: 1", "line 3, betta", "did you mean 'beta'?"),

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csgraph, csr_array
 
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from tests.solvers.trees import enumerate_sites, random_study
 
 

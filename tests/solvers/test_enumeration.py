@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.run import Run

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import pvsize
-from pvsize.plan import Plan
-from pvsize.planning import evaluate_study, solve_study
+from pvsize.checks.assessment import assess
+from pvsize.core.plan import Plan
+from pvsize.planning.steps import evaluate_study, solve_study
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.problem import Problem, Sites
 from pvsize.solvers.run import Run
-from pvsize.verification.assessment import assess
 from tests.solvers.trees import enumerate_sites, random_study, site_sets, study_of
 
 

@@ -3,7 +3,7 @@ import sys
 
 SCRIPT = """
 import sys
-import pvsize.planning
+import pvsize.planning.steps
 print(*sorted({"scipy.stats", "scipy.optimize", "scipy.spatial"} & set(sys.modules)))
 
 import cyipopt

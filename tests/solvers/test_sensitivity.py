@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pvsize.network.power_flow import power_flow
-from pvsize.planning import solve_study
+from pvsize.planning.steps import solve_study
 from tests.solvers.trees import random_study
 
 

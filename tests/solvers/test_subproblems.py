@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pvsize.planning import solve_study
+from pvsize.checks.assessment import assess
+from pvsize.planning.steps import solve_study
 from pvsize.solvers import conic
 from pvsize.solvers.exact import _Equations, solve_exact
 from pvsize.solvers.first_plan import first_plan
 from pvsize.solvers.presolve import Presolved
 from pvsize.solvers.problem import Problem, Sites
 from pvsize.solvers.tree import search
-from pvsize.verification.assessment import assess
 from tests.solvers.trees import enumerate_sites, random_study
 
 SITES = Sites((2, 4), (3,))

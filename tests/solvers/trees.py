@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.inputs.preparation import Inputs, prepare_study
+from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
 from pvsize.network.profile import Profile
-from pvsize.preparation import Inputs, prepare_study
-from pvsize.scenario.schema import Scenario
 from pvsize.solvers.conic import relax
 from pvsize.solvers.problem import Problem, Sites
 

@@ -10,9 +10,9 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.cluster import attempt_on_worker
-from pvsize.reports.files import load_result
+from pvsize.outputs.files import load_result
 from tests.sweep.bench import is_gone, until
 
 dask = pytest.importorskip("dask")

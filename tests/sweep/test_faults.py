@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from pvsize.experiments.sweep import process
-from pvsize.reports.files import load_result
+from pvsize.outputs.files import load_result
 from tests.sweep.bench import is_gone, snapshot, until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pvsize
 from pvsize.cli.main import main
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.runs import list_runs
 from pvsize.experiments.sweep.values import values_of

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from pvsize.experiments.sweep import runner
 from pvsize.experiments.sweep.task import Attempt
-from pvsize.reports.files import load_result, result_files
+from pvsize.outputs.files import load_result, result_files
 from tests.sweep.bench import FEEDER, snapshot
 
 

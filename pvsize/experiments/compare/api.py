@@ -8,21 +8,21 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pvsize.assembly.provenance import provenance_of
-from pvsize.baselines.encoding import refuse_inexpressible
-from pvsize.baselines.methods import Entrant, Methods, choose_methods
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.core.progress import Progress, ProgressCallback
+from pvsize.core.study import Study
 from pvsize.experiments.compare import defaults
 from pvsize.experiments.compare.exact import solve_or_stop, variant
 from pvsize.experiments.compare.files import COMPARISON_FILES, comparison_files
+from pvsize.experiments.compare.metaheuristics.encoding import refuse_inexpressible
+from pvsize.experiments.compare.metaheuristics.methods import Entrant, Methods, choose_methods
 from pvsize.experiments.compare.records import Comparison, Reference, Run, Standing
 from pvsize.experiments.compare.runs import run_all
 from pvsize.experiments.compare.statistics import convergence, standings
-from pvsize.preparation import prepare_study
-from pvsize.progress import Progress, ProgressCallback
+from pvsize.inputs.preparation import prepare_study
+from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
+from pvsize.planning.assembly.provenance import provenance_of
 from pvsize.reports import formats
-from pvsize.scenario.loading import ScenarioSource, load_scenario
-from pvsize.study import Study
 
 _MAX_RUNS = 10_000
 _MAX_EVALUATIONS = 10**9

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Literal
 
-from pvsize.planning import solve_study
-from pvsize.result import Result
-from pvsize.scenario.schema import Alternatives
-from pvsize.study import Study
+from pvsize.core.result import Result
+from pvsize.core.study import Study
+from pvsize.inputs.scenario.schema import Alternatives
+from pvsize.planning.steps import solve_study
 
 Dispatch = Literal["curtail", "mppt"]
 

@@ -5,9 +5,9 @@ from itertools import cycle
 
 import numpy as np
 
+from pvsize.core.atomic import strict_json
 from pvsize.experiments.compare.folder import FileSet, plan_text, rows_csv
 from pvsize.experiments.compare.records import Comparison, Run, Standing
-from pvsize.reports.atomic import strict_json
 from pvsize.reports.charts.chart import Axis, Chart, Line
 from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import DASHES

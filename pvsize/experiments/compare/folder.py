@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from pvsize.reports.atomic import WriteError, check_writable, writing_to
-from pvsize.reports.csv_tables import to_csv
-from pvsize.reports.file_set import locked, replace_set, settle
-from pvsize.reports.safe_text import guard_cell
-from pvsize.result import Unit
+from pvsize.core.atomic import WriteError, check_writable, writing_to
+from pvsize.core.result import Unit
+from pvsize.core.safe_text import guard_cell
+from pvsize.outputs.csv_tables import to_csv
+from pvsize.outputs.file_set import locked, replace_set, settle
 
 _SOLVER_NOISE = 0.005  # of the last digit, so that 2399.9999 reads as 2400.0
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from pvsize.result import VERIFIED, Record, Result, Status, Unit
+from pvsize.core.result import VERIFIED, Record, Result, Status, Unit
 
 FORMAT_VERSION = 1
 

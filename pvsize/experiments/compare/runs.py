@@ -14,14 +14,14 @@ import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pvsize.baselines.methods import Entrant, describe
-from pvsize.baselines.problem import BudgetSpent, Ledger, SearchProblem
-from pvsize.errors import InputError
+from pvsize.checks.assessment import assess
+from pvsize.core.errors import InputError
+from pvsize.core.plan import Plan
+from pvsize.core.result import Unit
+from pvsize.core.study import Study
+from pvsize.experiments.compare.metaheuristics.methods import Entrant, describe
+from pvsize.experiments.compare.metaheuristics.problem import BudgetSpent, Ledger, SearchProblem
 from pvsize.experiments.compare.records import Run
-from pvsize.plan import Plan
-from pvsize.result import Unit
-from pvsize.study import Study
-from pvsize.verification.assessment import assess
 
 
 def run_all(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
 from pvsize.experiments.compare.records import Reference, Run, Standing
 
 _CHECKPOINTS = 200

@@ -3,18 +3,18 @@
 import time
 from pathlib import Path
 
-from pvsize.baselines.methods import choose_methods
+from pvsize.core.progress import Progress, ProgressCallback
+from pvsize.core.study import Study
 from pvsize.experiments.compare import defaults
 from pvsize.experiments.compare.api import compare_study
+from pvsize.experiments.compare.metaheuristics.methods import choose_methods
 from pvsize.experiments.reproduce.files import REPRODUCTION_FILES, reproduction_files
 from pvsize.experiments.reproduce.published import CASES, CREDIT
 from pvsize.experiments.reproduce.records import Reproduction
 from pvsize.experiments.reproduce.tables import build_table
-from pvsize.preparation import prepare_study
-from pvsize.progress import Progress, ProgressCallback
-from pvsize.scenario.loading import load_scenario
-from pvsize.scenario.locating import bundled_configs
-from pvsize.study import Study
+from pvsize.inputs.preparation import prepare_study
+from pvsize.inputs.scenario.loading import load_scenario
+from pvsize.inputs.scenario.locating import bundled_configs
 
 
 def paper_study(name: str) -> Study:

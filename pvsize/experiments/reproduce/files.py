@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from pvsize.core.atomic import strict_json
+from pvsize.core.study import Study
 from pvsize.experiments.compare.folder import FileSet, plan_text, rows_csv
 from pvsize.experiments.reproduce import wording
 from pvsize.experiments.reproduce.figures import day_figure, feeder_figure, reduction_figure
 from pvsize.experiments.reproduce.records import Reproduction, Table
-from pvsize.reports.atomic import strict_json
 from pvsize.reports.charts.render import Figure, to_svg
-from pvsize.study import Study
 
 PAGE = "tables.md"
 

@@ -10,8 +10,8 @@ import re
 from dataclasses import dataclass, replace
 from importlib.resources import files
 
+from pvsize.core.result import Unit
 from pvsize.experiments.compare.exact import Dispatch
-from pvsize.result import Unit
 
 CREDIT = (
     "Published figures are from O. D. Montoya, C. A. Ramos-Paja and L. F. Grisales-Noreña, "

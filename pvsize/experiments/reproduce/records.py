@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from pvsize.core.result import Record, Unit
 from pvsize.experiments.compare.exact import Dispatch
-from pvsize.result import Record, Unit
 
 FORMAT_VERSION = 1
 

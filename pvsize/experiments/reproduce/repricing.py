@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pvsize.checks.assessment import Assessment, assess
+from pvsize.core.plan import Plan
+from pvsize.core.result import VERIFIED, Unit
+from pvsize.core.study import Study
 from pvsize.experiments.reproduce.records import Repriced
-from pvsize.plan import Plan
-from pvsize.planning import evaluate_study
-from pvsize.result import VERIFIED, Unit
-from pvsize.study import Study
-from pvsize.verification.assessment import Assessment, assess
+from pvsize.planning.steps import evaluate_study
 
 _HALVINGS = 30
 

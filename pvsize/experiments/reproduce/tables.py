@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+from pvsize.core.study import Study
 from pvsize.experiments.compare.exact import Dispatch, solve_or_stop, variant
 from pvsize.experiments.compare.records import Comparison, Reference
 from pvsize.experiments.reproduce.published import Case, Printed, printed_table
 from pvsize.experiments.reproduce.records import Gains, Ours, Row, Table
 from pvsize.experiments.reproduce.repricing import reprice
-from pvsize.study import Study
 
 MPPT_SOLVE = "MPPT solve"
 

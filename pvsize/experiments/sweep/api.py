@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.progress import SweepCallback
 from pvsize.experiments.sweep.rows import ANSWERED
 from pvsize.experiments.sweep.runner import Options, Runner, check_solvers
 from pvsize.experiments.sweep.runs import list_runs
-from pvsize.scenario.loading import ScenarioSource
+from pvsize.inputs.scenario.loading import ScenarioSource
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 import pvsize
-from pvsize.errors import InputError, import_extra
+from pvsize.core.errors import InputError, import_extra
 from pvsize.experiments.sweep.pool import PoolLostError
 from pvsize.experiments.sweep.process import Order, SolverProcess
 from pvsize.experiments.sweep.task import Attempt, Task

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.core.places import Key, Place, nearest, shown
+from pvsize.core.safe_text import file_name
+from pvsize.core.scalars import as_typed
 from pvsize.experiments.sweep.values import values_of
-from pvsize.reports.safe_text import file_name
-from pvsize.scenario.loading import ScenarioSource
-from pvsize.scenario.locating import bundled_configs, locate
-from pvsize.scenario.places import Key, Place, nearest, shown
-from pvsize.scenario.scalars import as_typed
-from pvsize.scenario.yaml_file import Document, read_yaml
+from pvsize.inputs.scenario.loading import ScenarioSource
+from pvsize.inputs.scenario.locating import bundled_configs, locate
+from pvsize.inputs.scenario.yaml_file import Document, read_yaml
 
 DEFAULT_SCENARIOS = ("ieee33", "ieee69")
 SWEEP_FILE_KEYS = ("scenarios", "vary", "set")

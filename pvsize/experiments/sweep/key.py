@@ -5,8 +5,8 @@ import json
 from pathlib import PurePath
 
 import pvsize
-from pvsize.reports.safe_text import file_name
-from pvsize.study import Study
+from pvsize.core.safe_text import file_name
+from pvsize.core.study import Study
 
 KEY_DIGITS = 16
 

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pvsize.core.safe_text import guard_cell
 from pvsize.experiments.sweep.runs import value_text
-from pvsize.reports.safe_text import guard_cell
 
 FORMAT_VERSION = 1
 PENDING = "pending"
@@ -25,7 +25,7 @@ RESULT_COLUMNS = (
 
 
 def without_result(status: str, reason: str) -> Row:
-    empty = dict.fromkeys(("run", *RESULT_COLUMNS)) | {name: [] for name in _LISTS}
+    empty: dict[str, Any] = dict.fromkeys(("run", *RESULT_COLUMNS)) | {name: [] for name in _LISTS}
     return empty | {"status": status, "reason": reason}
 
 

@@ -10,17 +10,17 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pvsize.errors import import_extra
+from pvsize.core.atomic import WriteError
+from pvsize.core.errors import import_extra
+from pvsize.core.outcome import Outcome
+from pvsize.core.result import Result, Search, Timing
+from pvsize.core.study import Study
 from pvsize.experiments.sweep.pool import LocalPool, Pool, PoolLostError
 from pvsize.experiments.sweep.progress import SweepCallback, SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row, without_result
 from pvsize.experiments.sweep.runs import Run, RunList
 from pvsize.experiments.sweep.store import Store
 from pvsize.experiments.sweep.task import Attempt, Task, deadline_s, files_of, solve_in_worker
-from pvsize.outcome import Outcome
-from pvsize.reports.atomic import WriteError
-from pvsize.result import Result, Search, Timing
-from pvsize.study import Study
 
 TABLES_EVERY_S = 5.0
 WRAP_UP_S = 15.0
@@ -145,7 +145,7 @@ class Runner:
         return True
 
     def _failure_files(self, key: str, attempt: Attempt, seconds: float) -> dict[str, str | bytes]:
-        from pvsize.assembly.result import build_result
+        from pvsize.planning.assembly.result import build_result
 
         study = self._runs[key].study()
         search = Search(solver=study.scenario.solver.name, stopped_by="error")

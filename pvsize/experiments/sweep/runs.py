@@ -10,19 +10,19 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.core.safe_text import terminal_text
+from pvsize.core.scalars import as_typed
+from pvsize.core.section import kinds
+from pvsize.core.study import Study
 from pvsize.experiments.sweep.grid import Grid, error_at
 from pvsize.experiments.sweep.key import run_key
 from pvsize.experiments.sweep.values import MAX_RUNS
-from pvsize.preparation import Inputs, prepare_study, read_inputs
-from pvsize.reports.safe_text import terminal_text
-from pvsize.scenario.keys import annotation_at, child_of, split_key
-from pvsize.scenario.layers import absolute_path
-from pvsize.scenario.loading import ScenarioSource, load_scenario
-from pvsize.scenario.scalars import as_typed
-from pvsize.scenario.schema import Scenario
-from pvsize.scenario.section import kinds
-from pvsize.study import Study
+from pvsize.inputs.preparation import Inputs, prepare_study, read_inputs
+from pvsize.inputs.scenario.keys import annotation_at, child_of, split_key
+from pvsize.inputs.scenario.layers import absolute_path
+from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
+from pvsize.inputs.scenario.schema import Scenario
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,14 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from pvsize.experiments.sweep.rows import (
-    Row,
-    from_summary,
-    is_finished,
-    rows_as_csv,
-    sweep_document,
-)
-from pvsize.reports.atomic import (
+from pvsize.core.atomic import (
     TEMPORARY_PREFIX,
     WriteError,
     check_writable,
@@ -23,9 +16,16 @@ from pvsize.reports.atomic import (
     write_atomically,
     writing_to,
 )
-from pvsize.reports.file_set import current_path, locked, replace_set, settle
-from pvsize.reports.files import ALTERNATIVES, REPORT, SUMMARY, UNVERIFIED
-from pvsize.result import TABLE_COLUMNS
+from pvsize.core.result import TABLE_COLUMNS
+from pvsize.experiments.sweep.rows import (
+    Row,
+    from_summary,
+    is_finished,
+    rows_as_csv,
+    sweep_document,
+)
+from pvsize.outputs.file_set import current_path, locked, replace_set, settle
+from pvsize.outputs.files import ALTERNATIVES, REPORT, SUMMARY, UNVERIFIED
 
 SWEEP_JSON = "sweep.json"
 SWEEP_CSV = "sweep.csv"

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pvsize.result import Result
-    from pvsize.study import Study
+    from pvsize.core.result import Result
+    from pvsize.core.study import Study
 
 SPARE_S = 120.0
 SECONDS_PER_BUS_PERIOD = 2e-3
@@ -32,7 +32,7 @@ class Attempt:
 
 def solve_in_worker(study: Study) -> Result:
     """`solve_study`, imported late so that only workers load the solvers."""
-    from pvsize.planning import solve_study
+    from pvsize.planning.steps import solve_study
 
     return solve_study(study)
 
@@ -47,7 +47,7 @@ def deadline_s(study: Study) -> float:
 
 def files_of(result: Result, report: bool) -> dict[str, str | bytes]:
     """A fault in the page must not cost the result."""
-    from pvsize.reports.files import result_files
+    from pvsize.outputs.files import result_files
 
     try:
         return result_files(result, report)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 
-from pvsize.errors import InputError
-from pvsize.scenario.keys import annotation_at, container_of, split_key
-from pvsize.scenario.places import shown
-from pvsize.scenario.yaml_file import parse_value
+from pvsize.core.errors import InputError
+from pvsize.core.places import shown
+from pvsize.inputs.scenario.keys import annotation_at, container_of, split_key
+from pvsize.inputs.scenario.yaml_file import parse_value
 
 MAX_RUNS = 100_000
 

@@ -12,11 +12,11 @@ import threading
 from contextlib import suppress
 from typing import TYPE_CHECKING, BinaryIO
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.task import Attempt, Task, files_of
 
 if TYPE_CHECKING:
-    from pvsize.result import Result
+    from pvsize.core.result import Result
 
 ACCEPTED = "accepted"
 IDLE_S = 30  # a Dask worker outlives the sweep, and should get its memory back

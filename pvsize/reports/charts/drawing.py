@@ -4,8 +4,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from pvsize.core.safe_text import terminal_text
 from pvsize.reports.charts.style import FONT_SIZE, INK, WHITE, Dash, Marker
-from pvsize.reports.safe_text import terminal_text
 
 Point = tuple[float, float]
 Anchor = Literal["start", "middle", "end"]

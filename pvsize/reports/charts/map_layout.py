@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.reports.charts.drawing import (
     Circles,
     Drawing,

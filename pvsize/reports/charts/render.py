@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pvsize.reports.atomic import write_atomically
+from pvsize.core.atomic import write_atomically
 from pvsize.reports.charts.chart import Chart
 from pvsize.reports.charts.chart_layout import lay_out_chart
 from pvsize.reports.charts.drawing import Drawing

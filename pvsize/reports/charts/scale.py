@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.reports.charts.chart import Axis, Values
 
 Ticks = list[tuple[float, str]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.reports.charts.chart import Band, Bars, Chart, Line, Points, Rule, Series
 from pvsize.reports.charts.drawing import (
     Point,

@@ -1,9 +1,9 @@
 """The next best sets of sites, and what each costs."""
 
+from pvsize.core.result import Alternative, Result
 from pvsize.reports import formats
 from pvsize.reports.page import Section, Table
 from pvsize.reports.wording import left_out, setting, size, unbroken
-from pvsize.result import Alternative, Result
 
 _MAX_ROWS = 40
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from pvsize.core.result import Result
+from pvsize.inputs.scenario.schema import Scenario
 from pvsize.reports.page import Block, Section, Table
 from pvsize.reports.wording import is_given, setting, shortened, value_text
-from pvsize.result import Result
-from pvsize.scenario.schema import Scenario
 
 _MAX_LETTERS = 300
 _ALWAYS_SHOWN = {

@@ -1,10 +1,10 @@
 """The top of the page: the decision, the saving, and anything that qualifies them."""
 
+from pvsize.core.result import Cost, Result
 from pvsize.reports import formats
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.wording import is_given, labels, listed, most_to_gain, sentence, size, unbroken
-from pvsize.result import Cost, Result
 
 _MAX_NAMED_LETTERS = 40
 

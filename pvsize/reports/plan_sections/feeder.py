@@ -1,13 +1,13 @@
 """The feeder drawn as a tree, with the plan on it."""
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.charts.feeder_map import FeederMap, Sites
 from pvsize.reports.charts.style import BLUE, ORANGE, VERMILION
 from pvsize.reports.page import Exhibit, Section
 from pvsize.reports.plan_sections.network import Network
 from pvsize.reports.wording import size
-from pvsize.result import Result
 
 
 def feeder_section(result: Result, network: Network) -> Section:

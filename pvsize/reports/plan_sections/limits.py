@@ -1,9 +1,9 @@
 """The limits that a plan breaks, and those that it sits on."""
 
+from pvsize.core.result import Result, Violation
 from pvsize.reports import formats
 from pvsize.reports.page import Section, Table
 from pvsize.reports.wording import capital, each_kind_first, left_out, limit_name
-from pvsize.result import Result, Violation
 
 _MAX_ROWS = 12
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Bars, Chart, Rule, Series
 from pvsize.reports.charts.style import BLUE, SILVER
 from pvsize.reports.page import Exhibit, Section
 from pvsize.reports.plan_sections.network import Network, highest
 from pvsize.reports.wording import labels
-from pvsize.result import Result
 
 _MAX_BRANCHES = 32
 

@@ -1,12 +1,12 @@
 """The cost breakdown, the energy behind it, the investment's return, and the year's replay."""
 
+from pvsize.core.result import Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Bars, Chart
 from pvsize.reports.charts.style import BLUE, GREEN, ORANGE
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.wording import WITH, WITHOUT, setting
-from pvsize.result import Cost, Energy, Result
 
 Pair = tuple[str, float | None, float | None]
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvsize.arrays import Floats
-from pvsize.errors import InputError
-from pvsize.result import Result
+from pvsize.core.arrays import Floats
+from pvsize.core.errors import InputError
+from pvsize.core.result import Result
 
 _ALWAYS_KNOWN = ("hour", "hours_per_year", "demand_kw")  # the rest may lack a power flow
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
+from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.scale import choose_scale
@@ -14,7 +15,6 @@ from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.network import Network, highest, lowest
 from pvsize.reports.plan_sections.timeline import Day, Timeline, days_of, timeline_of
 from pvsize.reports.wording import left_out
-from pvsize.result import Result
 
 _DAYS_A_CHART = 8
 _MAX_CHARTS = 4

@@ -1,9 +1,9 @@
 """What is proven, and how the plan was checked, in plain words."""
 
+from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.page import Block, Section, Table
 from pvsize.reports.wording import is_attempt, is_given, most_to_gain, setting
-from pvsize.result import Result
 
 _STOPPED = {
     "gap": "",

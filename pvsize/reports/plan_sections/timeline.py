@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
 from pvsize.reports.charts.chart import Axis, Values
 
 # A curve through fewer points than this would suggest values that were never computed.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
+from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Rule, Series
 from pvsize.reports.charts.style import BLUE, GREY, SKY, VERMILION
@@ -10,7 +11,6 @@ from pvsize.reports.page import Block, Exhibit, Section
 from pvsize.reports.plan_sections.network import Network, highest, lowest
 from pvsize.reports.plan_sections.timeline import days_of, period_name, timeline_of
 from pvsize.reports.wording import labels
-from pvsize.result import Result
 
 _AXIS = Axis("Voltage (pu)", min_span=0.005)
 _FAR_PU = 0.15  # a limit further than this from every voltage would flatten the curves

@@ -4,9 +4,9 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from pvsize.errors import InputError
+from pvsize.core.errors import InputError
+from pvsize.core.result import FORMAT_VERSION, VERIFIED, Status
 from pvsize.reports.wording import value_text
-from pvsize.result import FORMAT_VERSION, VERIFIED, Status
 
 SWEEP_FILE = "sweep.json"
 SCENARIO = "scenario"

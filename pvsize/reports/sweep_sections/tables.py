@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable
 from urllib.parse import quote
 
-from pvsize.reports import formats
-from pvsize.reports.files import REPORT
+from pvsize.reports import REPORT, formats
 from pvsize.reports.page import Link, Section, Table
 from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, grouped
 from pvsize.reports.wording import left_out, sentence, shortened

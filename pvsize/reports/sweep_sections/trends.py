@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
+from pvsize.core.safe_text import file_name
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Chart, Line, Points, Series
 from pvsize.reports.charts.style import DASHES, MARKERS, PALETTE
 from pvsize.reports.page import Block, Exhibit, Section
-from pvsize.reports.safe_text import file_name
 from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, grouped
 
 _UNITS = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
+from pvsize.core.study import Siting
 from pvsize.solvers.general.tangents import Cuts, Tangents, joined
 from pvsize.solvers.matrices import ABSENT
-from pvsize.study import Siting
 
 # On average, for each kind of output that can change a branch's flow.
 _CUTS_PER_BRANCH = 4

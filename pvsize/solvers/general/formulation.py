@@ -9,7 +9,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.core.plugins.transform.scaling import ScaleModel
 from scipy import sparse
 
-from pvsize.arrays import Bools, Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.model.tightening import add_subtree_counts, most_units_below
 from pvsize.solvers.matrices import ABSENT, extract
 from pvsize.solvers.problem import DEVICES, Problem, Sites

@@ -7,7 +7,7 @@ import numpy as np
 from gurobipy import GRB
 from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import (
     FEASIBILITY_TOLERANCE,

@@ -10,7 +10,7 @@ import numpy as np
 from highspy import HighsModelStatus as Status
 from scipy import sparse
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation
 from pvsize.solvers.general.referee import Referee, SolverError

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.problem import Sites

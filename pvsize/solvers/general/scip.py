@@ -6,7 +6,7 @@ import numpy as np
 import pyscipopt
 from pyomo.contrib.solver.solvers.scip.scip_persistent import ScipPersistent
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation, add_cuts
 from pvsize.solvers.general.referee import Referee, SolverError

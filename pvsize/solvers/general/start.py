@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import relax
 from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.incumbents import Incumbents

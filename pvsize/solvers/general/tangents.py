@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pvsize.arrays import Complexes, Floats, Ints
+from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.model.tightening import EmptySubtrees, least_excess
 from pvsize.solvers.general.formulation import Formulation
 from pvsize.solvers.matrices import ABSENT

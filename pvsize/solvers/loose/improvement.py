@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsize.arrays import Floats
-from pvsize.plan import Plan
+from pvsize.core.arrays import Floats
+from pvsize.core.plan import Plan
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.tracking_search import TrackingSearch
+from pvsize.solvers.loose.mppt_search import TrackingSearch
 from pvsize.solvers.problem import Problem, Sites
 from pvsize.solvers.run import Proof
 

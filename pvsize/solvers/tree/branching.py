@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import Optimum
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.problem import DEVICES, Problem

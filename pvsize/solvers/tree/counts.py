@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsize.arrays import Bools, Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.study import Siting
 from pvsize.network.feeder import Feeder
-from pvsize.study import Siting
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pvsize.arrays import Bools, Floats
+from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.tree.prices import Prices
 
 _POWER_ITERATIONS = 3

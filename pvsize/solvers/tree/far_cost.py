@@ -6,7 +6,7 @@ weak laterals that a few plants cannot all serve. docs/search.md derives each te
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.prices import Prices

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.study import Siting
 from pvsize.solvers.tree.counts import Counts
-from pvsize.study import Siting
 
 
 @dataclass(frozen=True, eq=False)

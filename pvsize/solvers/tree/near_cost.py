@@ -6,7 +6,7 @@ in their output. Each is minimised over the site sets on its own, and the two mi
 
 import numpy as np
 
-from pvsize.arrays import Bools, Floats
+from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.curvature import Curvature
 from pvsize.solvers.tree.grid import Grid, GridCost

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from pvsize.arrays import Floats, Ints
+from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.conic import Optimum
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.problem import DEVICES, Problem, Sites

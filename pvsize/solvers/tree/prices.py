@@ -9,7 +9,7 @@ Arrays are by (modelled period, bus), referred to the substation's side of all t
 
 import numpy as np
 
-from pvsize.arrays import Floats
+from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import bound_terms
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.tree.node import RelaxedNode

@@ -1,0 +1,89 @@
+"""Write files so that a crash or a full disk never leaves half of one."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pvsize.core.errors import InputError
+
+TEMPORARY_PREFIX = ".pvsize-"
+
+
+class WriteError(InputError):
+    """A file or folder could not be written."""
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turn the system's errors into one that names `path` and the cause."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or str(error)
+        raise WriteError(f"cannot write here: {cause[:1].lower()}{cause[1:]}", path) from error
+
+
+def temporary_in(folder: Path) -> Path:
+    return folder / f"{TEMPORARY_PREFIX}{secrets.token_hex(6)}.tmp"
+
+
+def write_new(path: Path, content: str | bytes) -> None:
+    """Create a file and wait until it is on disk. Text is UTF-8, with its line ends kept."""
+    with path.open("xb") as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Afterwards `path` holds all of `content`, or what it held before. Makes its folder."""
+    temporary = temporary_in(path.parent)
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            write_new(temporary, content)
+            temporary.replace(path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink(missing_ok=True)
+
+
+def check_writable(folder: Path) -> None:
+    """Fail now, not after a long solve, if `folder` cannot take files. Creates nothing."""
+    with writing_to(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if _present(path))
+        if not nearest.is_dir():
+            what = "it" if nearest == folder else str(nearest)
+            raise WriteError(f"cannot write here: {what} is not a folder", folder)
+        probe = temporary_in(nearest)
+        try:
+            write_new(probe, "probe")
+        finally:
+            probe.unlink(missing_ok=True)
+
+
+def _present(path: Path) -> bool:
+    try:
+        path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def strict_json(data: object) -> str:
+    """JSON that any parser takes: nan and infinity become null."""
+    return json.dumps(_finite(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _finite(data: object) -> object:
+    if isinstance(data, float):
+        return data if math.isfinite(data) else None
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_finite(value) for value in data]
+    return data

@@ -1,0 +1,23 @@
+"""What the solvers hand to result assembly."""
+
+from dataclasses import dataclass
+
+from pvsize.core.plan import Plan
+from pvsize.core.result import Binding, Bound, Search, Status, Timing
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """When infeasible, `plan` is the attempt that shows which limits fail, if there is one."""
+
+    status: Status
+    search: Search
+    timing: Timing
+    message: str = ""
+    plan: Plan | None = None
+    bound: Bound = Bound()
+    max_mismatch_pu: float | None = None
+    max_cone_slack_pu: float | None = None
+    binding: tuple[Binding, ...] = ()
+    ranked: tuple[tuple[Plan, bool], ...] = ()  # alternatives from rank 1, and whether proven
+    warnings: tuple[str, ...] = ()

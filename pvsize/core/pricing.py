@@ -1,0 +1,63 @@
+"""The annual cost of one per unit of each quantity: equations (2)-(4) and (19)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.core.study import Study
+
+if TYPE_CHECKING:
+    from pvsize.inputs.scenario.schema import Economics
+
+
+def _present_worth(economics: Economics, growth: float) -> float:
+    ratio = (1 + growth) / (1 + economics.discount_rate)
+    return sum(ratio**year for year in range(1, economics.years + 1))
+
+
+def capital_recovery_factor(economics: Economics) -> float:
+    return 1 / _present_worth(economics, 0.0)
+
+
+def escalation_sum(economics: Economics) -> float:
+    return _present_worth(economics, economics.price_escalation)
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Arrays have one entry a period."""
+
+    annuity: float  # annual cost of one unit of money invested
+    kwh: Floats  # yearly energy of one per unit of power
+    bought: Floats
+    sold: Floats
+    om: Floats
+    loss_penalty: Floats
+
+    def exchange_cost(self, supply: Floats, periods: np.ndarray | slice = slice(None)) -> Floats:
+        """What the substation's active power in these periods costs; an export is negative."""
+        return np.where(supply > 0, self.bought[periods], self.sold[periods]) * supply
+
+
+def annual_rates(study: Study) -> Rates:
+    economics, profile = study.scenario.economics, study.profile
+    annuity = capital_recovery_factor(economics)
+    levelled = annuity * escalation_sum(economics)
+    kwh = study.feeder.base_kva * profile.daily_hours * economics.days_per_year
+    buy = economics.energy_price if profile.import_price is None else profile.import_price
+    sell = economics.export_price if profile.export_price is None else profile.export_price
+    # An export never earns more than an import costs, or trading both ways would pay.
+    sell = np.minimum(sell, buy)
+    return Rates(
+        annuity=annuity,
+        kwh=kwh,
+        bought=kwh * buy * levelled,
+        sold=kwh * sell * levelled,
+        om=kwh * economics.pv_om_per_kwh,
+        # A negative price must not turn the penalty into a reward for losses.
+        loss_penalty=kwh * np.maximum(buy, 0) * study.scenario.beta,
+    )

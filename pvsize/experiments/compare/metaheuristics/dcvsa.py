@@ -1,0 +1,25 @@
+"""The discrete-continuous vortex search: a shrinking Gaussian cloud around the best vector."""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from pvsize.experiments.compare.metaheuristics.population import SIZE
+from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
+
+_QUANTILE = 0.1
+
+
+def dcvsa(problem: SearchProblem, rng: np.random.Generator) -> None:
+    centre, centre_fitness = (problem.lower + problem.upper) / 2, np.inf
+    half_range = (problem.upper - problem.lower) / 2
+    while problem.remaining:
+        deviation = vortex_radius(problem.progress) * half_range
+        cloud = problem.repair(rng.normal(centre, deviation, (SIZE, len(centre))))
+        fitness = problem.evaluate(cloud)
+        if fitness.min() < centre_fitness:
+            centre, centre_fitness = cloud[fitness.argmin()], fitness.min()
+
+
+def vortex_radius(progress: float) -> float:
+    """About 1 at the start, 0.08 halfway and 0 at the end."""
+    return float(gammaincinv(1 - progress, _QUANTILE)) / _QUANTILE

@@ -1,0 +1,29 @@
+"""The arithmetic optimization algorithm, modified with a Gaussian search around the best."""
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.experiments.compare.metaheuristics.modification import alternate_with_vortex
+from pvsize.experiments.compare.metaheuristics.population import Population
+from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
+
+_ALPHA = 5
+_MU = 0.5
+_FIRST_MOA, _LAST_MOA = 0.2, 0.9
+
+
+def maoa(problem: SearchProblem, rng: np.random.Generator) -> None:
+    alternate_with_vortex(_arithmetic, problem, rng)
+
+
+def _arithmetic(problem: SearchProblem, population: Population, rng: np.random.Generator) -> Floats:
+    """Divide or multiply the best to explore; subtract from it or add to it to exploit."""
+    # The operators depend on the variables' units, so they act on variables scaled to 0..1.
+    span, shape = problem.upper - problem.lower, population.vectors.shape
+    best = (population.best - problem.lower) / np.where(span > 0, span, 1.0)
+    moa = _FIRST_MOA + problem.progress * (_LAST_MOA - _FIRST_MOA)
+    mop = 1 - problem.progress ** (1 / _ALPHA)
+    heads = rng.random(shape) < 0.5
+    explored = np.where(heads, best / mop, best * mop) * _MU
+    exploited = best + np.where(heads, -mop, mop) * _MU
+    return problem.lower + span * np.where(rng.random(shape) > moa, explored, exploited)

@@ -1,0 +1,1 @@
+"""Feeder readers, one folder a format."""

@@ -1,0 +1,103 @@
+"""A net's sources, loads, generators and shunts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from pvsize.core.places import listing
+from pvsize.inputs.feeders.pandapower.rows import Element, elements
+from pvsize.network.builder import FeederBuilder
+
+TABLES = frozenset({
+    "ext_grid", "gen", "sgen", "load", "motor", "storage", "shunt", "ward", "asymmetric_load",
+    "asymmetric_sgen",
+})  # fmt: skip
+_SOLAR = re.compile(r"(?<![a-z])pv(?![a-z])|solar|photovolt", re.IGNORECASE)
+
+
+class Injections:
+    def __init__(self, builder: FeederBuilder, net: Any, solved: Any | None) -> None:
+        """`solved` is a copy of the net with runpp's results, if it has any."""
+        self.builder, self.net, self.solved = builder, net, solved
+        self._simplified: dict[str, list[str]] = defaultdict(list)
+
+    def add_all(self) -> None:
+        self._add_sources()
+        self._add_loads()
+        self._add_generation()
+        self._add_shunts()
+        for how, places in self._simplified.items():
+            self.builder.warnings.append(f"{how}: {listing(places)}")
+
+    def _add_sources(self) -> None:
+        slack = (gen for gen in self._active("gen") if gen.get("slack", False))
+        for source in (*self._active("ext_grid"), *slack):
+            self.builder.add_source(source.bus(), source.number("vm_pu"), place=source.place)
+
+    def _add_loads(self) -> None:
+        for load in self._active("load"):
+            self._load(load, load.power())
+            if any(load.number(column, 0) for column in load.cells if column.startswith("const_")):
+                self._note(load, "voltage-dependent loads are read as constant power")
+        for load in self._active("asymmetric_load"):
+            self._load(load, self._phase_total(load))
+        for motor in self._active("motor"):
+            shaft_kw = 1e3 * motor.number("pn_mech_mw") * motor.number("scaling", 1)
+            kw = shaft_kw * motor.number("loading_percent") / motor.positive("efficiency_percent")
+            tangent = max(motor.positive("cos_phi") ** -2 - 1, 0) ** 0.5
+            self._load(motor, kw * complex(1, tangent))
+        for ward in self._active("ward"):
+            self._load(ward, ward.power("ps_mw", "qs_mvar"))
+
+    def _add_generation(self) -> None:
+        for plant in self._active("sgen"):
+            self._generate(plant, plant.power())
+        for plant in self._active("asymmetric_sgen"):
+            self._generate(plant, self._phase_total(plant))
+        for plant in self._active("gen"):
+            if not plant.get("slack", False):
+                mvar = (
+                    0 if self.solved is None else self.solved.res_gen.q_mvar.fillna(0)[plant.index]
+                )
+                self._generate(plant, complex(plant.power().real, 1e3 * mvar))
+                self._note(plant, "voltage control is not modelled; the output stays as in runpp")
+        for store in self._active("storage"):
+            if power := store.power():
+                self.builder.add_generation(
+                    store.bus(), -power.real, -power.imag, place=store.place
+                )
+                self._note(store, "storage is read as a constant power at all times")
+
+    def _add_shunts(self) -> None:
+        for shunt in self._active("shunt"):
+            if shunt.get("step_dependency_table", False):
+                raise shunt.error("a shunt with a step table cannot be read: give p_mw and q_mvar")
+            level = shunt.bus_kv() / shunt.positive("vn_kv", shunt.bus_kv())
+            drawn = complex(shunt.number("p_mw", 0), shunt.number("q_mvar"))
+            drawn *= 1e3 * shunt.number("step", 1) * level**2
+            self.builder.add_shunt(shunt.bus(), -drawn.imag, drawn.real, shunt.place)
+        for ward in self._active("ward"):
+            drawn = ward.power("pz_mw", "qz_mvar")
+            self.builder.add_shunt(ward.bus(), -drawn.imag, drawn.real, ward.place)
+
+    def _active(self, table: str) -> Iterator[Element]:
+        for element in elements(self.net, self.builder.file, table):
+            if element.in_service and element.bus_in_service():
+                yield element
+
+    def _load(self, load: Element, power: complex) -> None:
+        load_class = str(load.get("load_class", ""))
+        self.builder.add_load(load.bus(), power.real, power.imag, load_class, load.place)
+
+    def _generate(self, plant: Element, power: complex) -> None:
+        labels = " ".join(str(plant.get(column, "")) for column in ("type", "name", "profile"))
+        solar = bool(_SOLAR.search(labels))
+        self.builder.add_generation(plant.bus(), power.real, power.imag, solar, plant.place)
+
+    def _phase_total(self, element: Element) -> complex:
+        self._note(element, "powers given by phase are read as balanced")
+        return sum(element.power(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
+
+    def _note(self, element: Element, how: str) -> None:
+        self._simplified[how].append(element.place)

@@ -1,0 +1,97 @@
+"""pandapower's JSON, less the objects whose loading would import modules that the file names."""
+
+import json
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pvsize.core.errors import InputError, import_extra
+from pvsize.core.text import read_text
+
+_TABLE_KEYS = ("_module", "_class", "orient", "dtype", "is_multiindex", "is_multicolumn")
+
+
+def import_pandapower() -> Any:
+    with quietly():
+        return import_extra("pandapower", "pandapower", "reading a pandapower net")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def read_document(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The parsed file, and the mapping inside it that holds the net's tables."""
+    try:
+        document = tables = json.loads(read_text(path))
+        if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
+            tables = document.get("_object")
+            if isinstance(tables, str):
+                tables = document["_object"] = json.loads(tables)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"this is not valid JSON: {error.msg}", path, f"line {error.lineno}"
+        ) from None
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply", path) from None
+    if not (isinstance(tables, dict) and _is_table(tables.get("bus"))):
+        raise InputError("this is not a net saved with pandapower.to_json", path)
+    return document, tables
+
+
+def load_net(path: Path) -> Any:
+    _, tables = read_document(path)
+    pandapower = import_pandapower()
+    try:
+        plain = {
+            name: _plain_table(value) if _is_table(value) else _plain(value)
+            for name, value in tables.items()
+            if not name.startswith(("_", "res_")) and name != "profiles"
+        }
+        document = {
+            "_module": "pandapower.auxiliary",
+            "_class": "pandapowerNet",
+            "_object": {name: value for name, value in plain.items() if value is not None},
+        }
+        with quietly():
+            return pandapower.from_json_string(json.dumps(document), convert=True)
+    except Exception as error:  # pandapower and pandas raise many kinds
+        raise InputError(f"pandapower cannot load this net ({error})", path) from None
+
+
+def _is_table(value: Any) -> bool:
+    return (
+        isinstance(value, dict)
+        and value.get("_class") == "DataFrame"
+        and value.get("_module") in ("pandas", "pandas.core.frame")
+    )
+
+
+def _plain_table(table: dict[str, Any]) -> dict[str, Any]:
+    kept = {key: _plain(table[key]) for key in _TABLE_KEYS if key in table}
+    return kept | {"_object": json.dumps(_plain(json.loads(table["_object"])))}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, str):
+        # pandapower decodes text that looks like one of its objects.
+        return None if "_module" in value and "_class" in value else value
+    if not isinstance(value, dict):
+        return value
+    if "_module" in value or "_class" in value:
+        number = value.get("_object")
+        return number if isinstance(number, int | float) else None
+    return {key: _plain(item) for key, item in value.items()}

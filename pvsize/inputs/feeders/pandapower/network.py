@@ -1,0 +1,110 @@
+"""A pandapower net as a network, checked against pandapower's own power flow."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvsize.core.errors import InputError
+from pvsize.core.places import listing
+from pvsize.inputs.feeders.network_file import NetworkFile
+from pvsize.inputs.feeders.pandapower import injections
+from pvsize.inputs.feeders.pandapower.branches import add_branches
+from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
+from pvsize.inputs.feeders.pandapower.rows import elements
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
+from pvsize.network.builder import FeederBuilder
+from pvsize.network.feeder import Feeder
+from pvsize.network.nominal import nominal_flow
+
+AGREEMENT_PU = 1e-5
+_READ_TABLES = injections.TABLES | {"bus", "line", "trafo", "impedance", "switch"}
+
+
+def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFile:
+    """Buses are named by their index. The net is not changed."""
+    file = path or "the pandapower net"
+    if not (isinstance(net, Mapping) and isinstance(net.get("bus"), pd.DataFrame)):
+        raise InputError(f"a pandapower net is expected, not a {type(net).__name__}")
+    _refuse_other_elements(net, file)
+    if not (isinstance(hertz := net.get("f_hz"), Real) and 0 <= float(hertz) < math.inf):
+        raise InputError(f"must be a frequency in Hz, not {hertz!r:.40}", file, "f_hz")
+
+    builder = FeederBuilder(file=file, allow_parallel=True)
+    for bus in elements(net, file, "bus"):
+        limits = (bus.number(column, math.nan) for column in ("min_vm_pu", "max_vm_pu"))
+        v_min, v_max = (v if 0 < v < 2 else math.nan for v in limits)
+        builder.add_bus(str(bus.index), bus.positive("vn_kv"), v_min, v_max, bus.place)
+    add_branches(builder, net)
+    solved = _solve(net)
+    injections.Injections(builder, net, solved).add_all()
+    if not builder.sources and spec.source is None:
+        raise InputError("the net has no ext_grid in service: add one, or set feeder.source", file)
+    firm_kw = sum(power.real for bus in builder.buses.values() for power in bus.firm)
+    if firm_kw > 0 and spec.existing_generation == "auto":
+        builder.warnings.append(
+            f"the net's {firm_kw:,.0f} kW of generation that is not marked as PV is taken to run "
+            "day and night; feeder.existing_generation changes that"
+        )
+    if controllers := [row.place for row in elements(net, file, "controller") if row.in_service]:
+        builder.warnings.append(
+            f"controllers are not run, so taps and set points stay as saved: {listing(controllers)}"
+        )
+    if spec.open_branches or spec.close_branches or spec.kind == "dc":
+        return NetworkFile(builder)
+    return NetworkFile(builder, review=lambda feeder: _compare(feeder, solved))
+
+
+def _refuse_other_elements(net: Any, file: object) -> None:
+    for table, frame in net.items():
+        if table in _READ_TABLES or not isinstance(frame, pd.DataFrame) or frame.empty:
+            continue
+        if "in_service" in frame and any("bus" in str(column).split("_") for column in frame):
+            for element in elements(net, file, table):
+                if element.in_service:
+                    raise element.error(
+                        f"{table} elements cannot be represented: replace them with lines, "
+                        "two-winding transformers, loads or shunts, or take them out of service"
+                    )
+
+
+def _solve(net: Any) -> Any | None:
+    pandapower = import_pandapower()
+    solved = copy.deepcopy(net)
+    try:
+        with quietly():
+            pandapower.runpp(solved, numba=False, max_iteration=50)
+    except Exception:  # the net's faults are named by the builder; the rest is a warning
+        return None
+    return solved
+
+
+def _compare(feeder: Feeder, solved: Any | None) -> Feeder:
+    flow = nominal_flow(feeder)
+    if solved is None or not flow.converged:
+        failed = "pandapower's runpp" if solved is None else "the power flow"
+        warning = f"{failed} does not solve this net, so the reading could not be checked"
+        return replace(feeder, warnings=(*feeder.warnings, warning))
+    indices = [int(bus) for bus in feeder.buses]
+    error = np.abs(np.abs(flow.voltage) - solved.res_bus.vm_pu.loc[indices].to_numpy())
+    losses_mw = sum(
+        solved[f"res_{table}"].pl_mw[solved[table][end].isin(indices)].sum()
+        for table, end in (("line", "to_bus"), ("trafo", "lv_bus"), ("impedance", "to_bus"))
+    )
+    details = {
+        "voltage_error_pu": float(error.max()),
+        "reference_losses_kw": 1e3 * float(losses_mw),
+    }
+    warnings = feeder.warnings
+    if not error.max() <= AGREEMENT_PU:
+        warnings += (
+            f"voltages differ from pandapower's runpp by up to {error.max():.1e} pu, "
+            f"at bus {feeder.buses[error.argmax()]}",
+        )
+    return replace(feeder, details=details, warnings=warnings)

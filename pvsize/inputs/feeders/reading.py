@@ -1,0 +1,112 @@
+"""Read a feeder of any format, and apply the scenario's `feeder` section to it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pvsize.core.errors import InputError
+from pvsize.inputs.feeders.network_file import NetworkFile
+from pvsize.inputs.feeders.tabular.network import read_tables
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
+from pvsize.network.builder import FeederBuilder
+from pvsize.network.feeder import Feeder
+
+_TABLE_KEYS = ("bus_path", "sheet", "bus_sheet")
+_FOREIGN_SUFFIXES = {
+    ".mat": "save the case as a MATPOWER .m file, with savecase",
+    ".p": "a pickle can run code: save the net with pandapower.to_json",
+    ".pkl": "a pickle can run code: save the net with pandapower.to_json",
+    ".ods": "save the workbook as .xlsx or CSV",
+    ".raw": "convert the PSS/E case with MATPOWER's psse2mpc",
+    ".yaml": "feeder.path names the network, not a scenario",
+}
+
+
+def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
+    """The feeder in `spec.path`, or in the pandapower `net` if one is given."""
+    network = _read_network(spec, net)
+    builder = network.builder
+    _switch(builder, spec.open_branches, "open_branches", closed=False)
+    _switch(builder, spec.close_branches, "close_branches", closed=True)
+    feeder = builder.build(spec.source, spec.kind)
+    if network.review:
+        feeder = network.review(feeder)
+    files = {"feeder": spec.path} if spec.path and net is None else {}
+    return _apply_settings(replace(feeder, files=files | network.other_files), spec)
+
+
+def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:
+    if net is not None:
+        from pvsize.inputs.feeders.pandapower.network import read_net
+
+        return read_net(net, spec)
+    if spec.path is None:
+        raise InputError("this key is required", place="feeder.path")
+    path, suffix = spec.path, spec.path.suffix.lower()
+    if suffix in _FOREIGN_SUFFIXES:
+        raise InputError(f"{suffix} files are not read: {_FOREIGN_SUFFIXES[suffix]}", path)
+    if suffix not in (".m", ".json", ".dss"):
+        return read_tables(path, spec)
+    for key in _TABLE_KEYS:
+        if getattr(spec, key) is not None:
+            raise InputError(f"feeder.{key} applies only to CSV and xlsx feeders", path)
+    return _read_program_file(path, spec)
+
+
+def _read_program_file(path: Path, spec: FeederSpec) -> NetworkFile:
+    if path.suffix.lower() == ".m":
+        from pvsize.inputs.feeders.matpower.case import read_case
+
+        return read_case(path, spec)
+    if path.suffix.lower() == ".json":
+        from pvsize.inputs.feeders.pandapower.json_file import load_net
+        from pvsize.inputs.feeders.pandapower.network import read_net
+
+        return read_net(load_net(path), spec, path)
+    from pvsize.inputs.feeders.opendss.network import read_circuit
+
+    return read_circuit(path, spec)
+
+
+def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) -> None:
+    for name in names:
+        matching = [
+            position
+            for position, branch in enumerate(builder.branches)
+            if name in (branch.name, f"{branch.end}-{branch.start}")
+        ]
+        if not matching:
+            raise InputError(
+                f"feeder.{key} names {name!r}, which is no branch; write one as FROM-TO, "
+                "with the names of its buses",
+                builder.file,
+            )
+        for position in matching:
+            builder.branches[position] = replace(builder.branches[position], closed=closed)
+
+
+def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
+    if spec.base_kv and not np.isclose(feeder.base_kv, spec.base_kv).any():
+        ignored = (
+            f"feeder.base_kv ({spec.base_kv:g} kV) is not used: the file gives its own voltage, "
+            f"{feeder.base_kv[0]:g} kV at the substation"
+        )
+        feeder = replace(feeder, warnings=(*feeder.warnings, ignored))
+    if spec.substation_v_pu is not None:
+        feeder = replace(feeder, v_substation=spec.substation_v_pu)
+    if spec.substation_kva is not None:
+        feeder = replace(feeder, substation_s_max=spec.substation_kva / feeder.base_kva)
+    feeder = replace(feeder, i_max=feeder.i_max * spec.rating_scale)
+    if not spec.use_voltage_limits:
+        unset = np.full(len(feeder), np.nan)
+        feeder = replace(feeder, v_min=unset, v_max=unset)
+    if spec.existing_generation != "auto":
+        existing = feeder.firm_generation + feeder.solar_generation
+        feeder = replace(
+            feeder,
+            firm_generation=existing * (spec.existing_generation == "firm"),
+            solar_generation=existing * (spec.existing_generation == "solar"),
+        )
+    return feeder

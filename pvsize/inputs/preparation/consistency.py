@@ -1,0 +1,55 @@
+"""Checks that the scenario, the feeder and the profile belong together."""
+
+import numpy as np
+
+from pvsize.core import caps
+from pvsize.core.context import Context
+from pvsize.inputs.scenario.schema import Economics
+from pvsize.network.profile import Profile
+
+
+def check_size(context: Context, profile: Profile) -> None:
+    """The readers cap buses and periods. Only here are both known."""
+    buses, periods = len(context.feeder), len(profile)
+    if buses * periods > caps.MAX_BUS_PERIODS:
+        raise context.error(
+            ("profile", "path"),
+            f"{buses:,} buses times {periods:,} periods are over the limit of "
+            f"{caps.MAX_BUS_PERIODS:,}; plan on fewer days or a longer step",
+        )
+
+
+def check_dc(context: Context) -> None:
+    if context.feeder.kind != "dc":
+        return
+    if context.scenario.pv.min_power_factor < 1:
+        raise context.error(
+            ("pv", "min_power_factor"), "must be 1 on a DC feeder, which has no reactive power"
+        )
+    if context.scenario.compensators.max_units:
+        raise context.error(
+            ("compensators", "max_units"), "must be 0 on a DC feeder, which has no reactive power"
+        )
+
+
+def warn_of_idle_prices(context: Context, profile: Profile) -> None:
+    """Prices that are valid, but will not count as their author expects."""
+    economics, periods = context.scenario.economics, profile.year or profile
+    by_period = {"energy_price": periods.import_price, "export_price": periods.export_price}
+    for key, prices in by_period.items():
+        if prices is not None and getattr(economics, key) != Economics.model_fields[key].default:
+            context.warn(f"economics.{key} is not used: the profile has its own prices.")
+
+    buy, sell = (
+        np.full(len(periods), getattr(economics, key)) if prices is None else prices
+        for key, prices in by_period.items()
+    )
+    if context.scenario.limits.export_kw == 0:
+        if (sell > 0).any():
+            context.warn("Export has a price, but limits.export_kw is 0, so nothing is exported.")
+    elif capped := np.count_nonzero(sell > buy):
+        worst = periods.label(int(np.argmax(sell - buy)))
+        context.warn(
+            f"The export price is above the import price in {capped:,} of {len(periods):,} "
+            f"periods, most in {worst}. Exports earn the import price in those."
+        )

@@ -1,0 +1,78 @@
+"""What a profile must agree with: the feeder's load classes, the sun and the scenario's prices."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.columns import load_class, slug
+from pvsize.inputs.scenario.schema import Economics
+from pvsize.network.feeder import DEFAULT_CLASS, Feeder
+from pvsize.network.profile import Profile
+
+_PLAUSIBLE_NOON = (9.0, 16.0)
+_PLAUSIBLE_YIELD_KWH_PER_KW = 1500
+
+
+def class_curves(
+    curves: dict[str, Floats], feeder: Feeder | None, file: Path, notes: list[str]
+) -> dict[str, tuple[Floats, Floats]]:
+    """The active and reactive curve of each class, under the feeder's name for it."""
+    given = sorted({load_class(role) for role in curves} - {""})
+    for name in given:
+        if f"demand:{name}" not in curves:
+            raise InputError(f"demand_q_{name} needs a demand_{name} column beside it", file)
+    pairs = {
+        name: (curves[f"demand:{name}"], curves.get(f"demand_q:{name}", curves[f"demand:{name}"]))
+        for name in given
+    }
+    if feeder is None:
+        return pairs
+
+    def listed(names: list[str]) -> str:
+        return ", ".join("loads without a class" if n == DEFAULT_CLASS else repr(n) for n in names)
+
+    loaded = [name for name, load in feeder.loads.items() if load.any()]
+    without = [name for name in loaded if slug(name) not in pairs]
+    if without and "demand" not in curves:
+        raise InputError(
+            f"there is no curve for {listed(without)}: add a 'demand' column, or name one in "
+            "profile.columns",
+            file,
+        )
+    if unmatched := [name for name in given if name not in map(slug, feeder.loads)]:
+        classes = listed([name for name in loaded if name != DEFAULT_CLASS]) or "none"
+        notes.append(
+            f"{file.name}: the curves of {listed(unmatched)} are not used, as no load has that "
+            f"class (the feeder's classes: {classes})"
+        )
+    if given and (named := [name for name in without if name != DEFAULT_CLASS]):
+        notes.append(f"{file.name}: loads of class {listed(named)} follow the 'demand' column")
+    return {name: pairs[slug(name)] for name in feeder.loads if slug(name) in pairs}
+
+
+def noon_warnings(profile: Profile, file: Path) -> list[str]:
+    """A sun that is highest at night betrays a wrong time zone."""
+    energy = profile.solar * profile.daily_hours
+    centre = energy @ np.exp(2j * np.pi * (profile.hour + profile.step_h / 2) / 24)
+    noon = np.angle(centre) * 12 / np.pi % 24
+    if abs(centre) <= energy.sum() / 2 or _PLAUSIBLE_NOON[0] <= noon <= _PLAUSIBLE_NOON[1]:
+        return []
+    return [
+        f"{file.name}: the solar curve is centred on hour {noon:.1f} of the profile's clock; "
+        "unless that clock is far from local time, check the time zones"
+    ]
+
+
+def price_warnings(profile: Profile, economics: Economics) -> list[str]:
+    """A price at which PV would pay for itself within weeks is probably in another unit."""
+    if profile.import_price is None:
+        return []
+    mean = float(profile.import_price @ profile.daily_hours) / 24
+    if not mean * _PLAUSIBLE_YIELD_KWH_PER_KW > 5 * economics.pv_capex_per_kw > 0:
+        return []
+    return [
+        f"The profile's import price averages {mean:,.4g} per kWh. If it is per MWh or in cents, "
+        "say so in its header, as in 'import_price (EUR/MWh)'."
+    ]

@@ -1,0 +1,32 @@
+"""What the readers of PVGIS and PVWatts files share."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.series import Series, fill_gaps
+from pvsize.inputs.profiles.stamps import Stamps
+from pvsize.inputs.profiles.timeline import Clock, lay_out
+from pvsize.inputs.profiles.values import MAX_SOLAR_PU
+
+
+def solar_series(
+    path: Path,
+    stamps: Stamps,
+    solar: Floats,
+    notes: list[str],
+    dated: bool,
+    longitude: float | None = None,
+) -> Series:
+    def complain(row: int, cause: str) -> InputError:
+        return InputError(cause, path, f"data row {row + 1}")
+
+    if (excess := np.flatnonzero(np.abs(solar) > MAX_SOLAR_PU)).size:
+        cause = f"the output is {solar[excess[0]]:.3g} times the system's size"
+        raise complain(int(excess[0]), cause)
+    clock = Clock(None, "profile.solar_timezone", "start")
+    laid = lay_out(path, stamps, {"solar": np.maximum(solar, 0)}, clock, complain, notes)
+    series = Series(path, laid.start, laid.step, laid.curves, laid.offset, dated, False, longitude)
+    return fill_gaps(series, notes)

@@ -1,0 +1,96 @@
+"""Curves on an even time grid, and the filling of their gaps."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.stamps import DAY, HOUR, in_words
+
+MAX_MISSING_SHARE = 0.2
+MAX_INTERPOLATED = 2 * HOUR
+# Curves without a year are laid on 2001, which has no leap day.
+UNDATED_NEW_YEAR = int(np.datetime64("2001-01-01", "s").astype(np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Arrays have one entry a period. Times are seconds."""
+
+    file: Path
+    start: Ints  # UTC where `offset` is known, otherwise the file's own clock
+    step: int
+    curves: dict[str, Floats]
+    offset: Ints | None = None  # of the local clock from UTC
+    dated: bool = True  # False for a typical year, or for hours that are only counted
+    daylight_saving: bool = False  # seen in a clock whose zone is unknown
+    longitude: float | None = None  # of the site, where the file names it but not its time zone
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def wall(self) -> Ints:
+        return self.start if self.offset is None else self.start + self.offset
+
+    @property
+    def days(self) -> float:
+        return len(self) * self.step / DAY
+
+    def when(self, period: int) -> str:
+        return in_words(self.wall[period])[0 if self.dated else 5 :]
+
+
+def fill_gaps(series: Series, notes: list[str]) -> Series:
+    """Replace each nan, and say so."""
+    names_by_gaps: dict[bytes, list[str]] = {}
+    for name, values in series.curves.items():
+        if np.isnan(values).any():
+            names_by_gaps.setdefault(np.isnan(values).tobytes(), []).append(name)
+    curves = dict(series.curves)
+    for names in names_by_gaps.values():
+        missing = np.isnan(curves[names[0]])
+        first, end = _runs(missing)
+        longest = int(np.argmax(end - first))
+        found = (
+            f"{missing.sum():,} of {len(series):,} periods have no {', '.join(names)}; the longest "
+            f"gap lasts {(end - first)[longest] * series.step / HOUR:g} h "
+            f"from {series.when(first[longest])}"
+        )
+        if missing.mean() > MAX_MISSING_SHARE:
+            raise InputError(f"{found}. At most {MAX_MISSING_SHARE:.0%} can be filled", series.file)
+        for name in names:
+            curves[name] = _filled(curves[name], series.step, weekly=name != "solar")
+        notes.append(
+            f"{series.file.name}: {found}. Gaps up to {MAX_INTERPOLATED // HOUR} h are "
+            "interpolated, and longer ones copied from nearby days"
+        )
+    return replace(series, curves=curves)
+
+
+def _runs(flags: Bools) -> tuple[Ints, Ints]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _filled(values: Floats, step: int, weekly: bool) -> Floats:
+    known = ~np.isnan(values)
+    periods = np.arange(len(values))
+    filled = np.interp(periods, periods[known], values[known])
+    first, end = _runs(~known)
+    wanted = periods[~known][np.repeat((end - first) * step > MAX_INTERPOLATED, end - first)]
+
+    per_day = DAY // step
+    distances = list(range(1, len(values) // per_day + 1))
+    if weekly:
+        distances.sort(key=lambda days: days % 7 != 0)
+    for shift in (sign * days * per_day for days in distances for sign in (-1, 1)):
+        if not wanted.size:
+            break
+        source = wanted + shift
+        usable = (source >= 0) & (source < len(values)) & known[source % len(values)]
+        filled[wanted[usable]] = values[source[usable]]
+        wanted = wanted[~usable]
+    return filled

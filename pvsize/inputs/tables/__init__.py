@@ -1,0 +1,1 @@
+"""CSV and xlsx tables, however they were saved."""

@@ -1,0 +1,1 @@
+"""A year reduced to a few weighted days."""

@@ -1,0 +1,190 @@
+"""A result's folder: write it, and read it back."""
+
+import json
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pvsize.core.atomic import WriteError, check_writable, strict_json, writing_to
+from pvsize.core.errors import InputError
+from pvsize.core.result import FORMAT_VERSION, TABLE_COLUMNS, VERIFIED, Result, Summary
+from pvsize.core.text import decode, read_bytes
+from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
+from pvsize.outputs.file_set import current_path, locked, replace_set, settle
+from pvsize.reports import REPORT
+
+SUMMARY = "summary.json"
+ALTERNATIVES = "alternatives.csv"
+UNVERIFIED = "unverified"  # the subfolder for a run that must not replace a verified result
+
+_ALWAYS_WRITTEN = (SUMMARY, *(f"{table}.csv" for table in TABLE_COLUMNS))
+_MAX_FILE_BYTES = 2**30
+
+
+def result_files(result: Result, report: bool = True) -> dict[str, str | bytes]:
+    """What `write_result` writes, by file name."""
+    files: dict[str, str | bytes] = {
+        f"{table}.csv": to_csv(getattr(result, table)) for table in TABLE_COLUMNS
+    }
+    if result.alternatives:
+        files[ALTERNATIVES] = to_csv(alternatives_table(result.alternatives))
+    if report:
+        from pvsize.reports.plan_page import render_plan_page
+
+        files[REPORT] = render_plan_page(result)
+    files[SUMMARY] = strict_json(result.model_dump())
+    return files
+
+
+def write_result(result: Result, folder: str | PathLike[str], report: bool = True) -> Path:
+    """Write the result's files as one set, and return the folder that holds them.
+
+    That is `folder`, unless it holds a verified result and this one is not verified: then it is
+    the subfolder `unverified`. Files that pvsize did not write are never replaced or removed.
+    """
+    verified = result.status in VERIFIED
+    try:
+        files = result_files(result, report)
+    except BaseException:
+        if report:  # Ctrl-C or a fault while the page is drawn must not cost the plan.
+            _store(Path(folder), result_files(result, report=False), verified)
+        raise
+    return _store(Path(folder), files, verified)
+
+
+def check_result_folder(folder: Path, report: bool = True, alternatives: bool = False) -> None:
+    """Raise now what `write_result` would raise after the solve."""
+    check_writable(folder)
+    names = [*_ALWAYS_WRITTEN, *[REPORT] * report, *[ALTERNATIVES] * alternatives]
+    with writing_to(folder), locked(folder):
+        settle(folder, SUMMARY)
+        _refuse_foreign_files(folder, names)
+
+
+def _store(folder: Path, files: Mapping[str, str | bytes], verified: bool) -> Path:
+    with writing_to(folder):
+        if not folder.is_dir():
+            check_writable(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            settle(folder, SUMMARY)
+            if not verified and _stored_summary(folder).get("status") in VERIFIED:
+                return _store(folder / UNVERIFIED, files, verified)
+            _refuse_foreign_files(folder, files)
+            replace_set(folder, files, _own_files(folder) - set(files), SUMMARY)
+            _remove_unverified(folder / UNVERIFIED)
+    return folder
+
+
+def _stored_summary(folder: Path) -> dict[str, Any]:
+    """The folder's summary in any format version; empty if pvsize did not write one there."""
+    try:
+        return _read_summary(folder / SUMMARY)
+    except InputError:
+        return {}
+
+
+def _own_files(folder: Path) -> set[str]:
+    """The names that belong to the result now in the folder."""
+    if not (summary := _stored_summary(folder)):
+        return set()
+    names = {*_ALWAYS_WRITTEN, *([ALTERNATIVES] if summary.get("alternatives") else [])}
+    if (folder / REPORT).is_file() and b"pvsize" in (folder / REPORT).read_bytes():
+        names.add(REPORT)
+    return {name for name in names if (folder / name).is_file()}
+
+
+def _refuse_foreign_files(folder: Path, names: Collection[str]) -> None:
+    own = _own_files(folder)
+    if taken := sorted(name for name in names if name not in own and (folder / name).exists()):
+        raise WriteError(
+            f"writing here would replace {', '.join(taken)}, which no pvsize result in this "
+            "folder accounts for; move that away or choose another folder",
+            folder,
+        )
+
+
+def _remove_unverified(folder: Path) -> None:
+    """An earlier failure would otherwise look newer than the result that followed it."""
+    if _stored_summary(folder).get("status") in VERIFIED:
+        return
+    with suppress(OSError):
+        if own := _own_files(folder):
+            replace_set(folder, {}, own, SUMMARY)
+            folder.rmdir()
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Read back what `write_result` wrote."""
+    folder = Path(folder)
+    if folder.name == SUMMARY and folder.is_file():
+        folder = folder.parent
+    with locked(folder):
+        summary = _load_summary(current_path(folder, SUMMARY))
+        tables = {}
+        for table, columns in TABLE_COLUMNS.items():
+            path = current_path(folder, f"{table}.csv")
+            tables[table] = from_csv(_read(path), columns, path)
+    result = Result(**dict(summary), **tables)
+    _check_files_agree(result, folder)
+    return result
+
+
+def _check_files_agree(result: Result, folder: Path) -> None:
+    """Catch rows that were lost or added since, which a report would show as fact."""
+    built = [unit.bus for unit in result.units] + [unit.bus for unit in result.compensators]
+    periods = len(result.periods)
+    agreement = {
+        f"plan.csv and {SUMMARY}": sorted(result.plan["bus"]) == sorted(built),
+        "dispatch.csv, plan.csv and periods.csv": (
+            not built or len(result.dispatch) == periods * len(built)
+        ),
+        "voltages.csv, branches.csv and periods.csv": (
+            len(result.voltages) == len(result.branches) + periods
+        ),
+    }
+    for files, agree in agreement.items():
+        if not agree:
+            raise InputError(f"{files} do not agree; one has changed since it was written", folder)
+
+
+def _read(path: Path) -> str:
+    """Unchanged if it is UTF-8 as written, since decoding a re-saved file also tidies names."""
+    data = read_bytes(path, _MAX_FILE_BYTES)
+    if b"\0" not in data:
+        with suppress(UnicodeDecodeError):
+            return data.decode("utf-8-sig")
+    return decode(data, path, "utf-8")[0]
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        data = json.loads(_read(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from error
+    except RecursionError as error:
+        raise InputError("not a pvsize summary: it is nested too deeply", path) from error
+    if not isinstance(data, dict) or not {"format_version", "status"} <= data.keys():
+        raise InputError("not a pvsize summary: it needs format_version and status", path)
+    return data
+
+
+def _load_summary(path: Path) -> Summary:
+    data = _read_summary(path)
+    version = data["format_version"]
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"format {version} comes from a newer pvsize; this one reads up to format "
+            f"{FORMAT_VERSION}, so upgrade it",
+            path,
+            "format_version",
+        )
+    try:
+        return Summary.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(first["msg"], path, ".".join(map(str, first["loc"]))) from error

@@ -1,0 +1,54 @@
+"""What a result was made from."""
+
+import platform
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pvsize import __version__
+from pvsize.core.study import Study
+
+# Those that can change a figure. A package that is not installed is left out.
+_PACKAGES = (
+    "numpy", "scipy", "pandas", "pyomo", "clarabel", "cyipopt", "cyipopt-wheels", "numba",
+    "highspy", "pyscipopt", "gurobipy", "tsam", "pvlib", "pandapower", "opendssdirect.py",
+)  # fmt: skip
+
+
+def provenance_of(study: Study) -> dict[str, Any]:
+    return {
+        "scenario": _portable(study.scenario.model_dump()),
+        "inputs": dict(study.hashes),
+        "versions": dict(_versions()),
+    }
+
+
+def without_folders(study: Study, text: str) -> str:
+    """`text` with each input file named as the provenance names it."""
+    paths = {*study.feeder.files.values(), *study.scenario.profile.files().values()}
+    for path in sorted(paths, key=lambda path: -len(str(path))):
+        text = text.replace(str(path), path.name)
+    return text
+
+
+def _portable(value: Any) -> Any:
+    """Results are handed on, so files appear by name alone; their hashes identify them."""
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, dict):
+        return {str(key): _portable(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_portable(entry) for entry in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"pvsize": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions

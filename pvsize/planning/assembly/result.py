@@ -1,0 +1,175 @@
+"""Turn an outcome into a result. Every plan is checked again here, whatever its solver said."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pvsize.checks.accounts import annual_energy, outlay
+from pvsize.checks.assessment import Assessment, assess
+from pvsize.checks.breach import worst_first
+from pvsize.checks.siting_rules import siting_breaches
+from pvsize.core.errors import InputError
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
+from pvsize.core.result import VERIFIED, Alternative, Cost, Replay, Result, Verification
+from pvsize.core.study import Study
+from pvsize.planning.assembly.finance import finance_of
+from pvsize.planning.assembly.provenance import provenance_of, without_folders
+from pvsize.planning.assembly.tables import compensators_of, device_tables, network_tables, units_of
+
+
+def build_result(study: Study, outcome: Outcome) -> Result:
+    started = time.perf_counter()
+    plan, given = outcome.plan, outcome.bound.scope == "given plan"
+    assessment = None if plan is None else assess(study, plan, given)
+    outcome = _as_verified(outcome, assessment, given)
+    verified = outcome.status in VERIFIED
+    warnings = [*study.warnings, *outcome.warnings]
+    bound, search = outcome.bound, outcome.search
+    if study.profile.year is not None and not given:
+        bound = bound.model_copy(update={"scope": "reduced year"})
+
+    details: dict[str, Any] = {"verification": Verification(passed=False)}
+    if plan is not None and assessment is not None:
+        details = _plan_details(study, plan, assessment, priced=verified or given)
+        details["verification"] = _verification(study, outcome, assessment)
+        if given:
+            broken = worst_first(siting_breaches(study, plan))
+            warnings += [f"priced as given, but {rule.message}" for rule in broken]
+        if verified:
+            details["binding"] = list(outcome.binding)
+            details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
+        if verified and study.profile.year is not None:
+            try:
+                details["replay"] = _replay(study, plan, outcome, warnings)
+            except KeyboardInterrupt:
+                warnings.append(_NOT_REPLAYED)
+                search = search.model_copy(update={"stopped_by": "interrupt"})
+
+    provenance = provenance_of(study)
+    total_s = outcome.timing.total_s + time.perf_counter() - started
+    return Result(
+        name=study.scenario.name,
+        status=outcome.status,
+        message=outcome.message,
+        beta=study.scenario.beta,
+        currency=study.scenario.economics.currency,
+        bound=bound,
+        search=search,
+        timing=outcome.timing.model_copy(update={"total_s": total_s}),
+        warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
+        provenance=provenance,
+        **details,
+    )
+
+
+def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:
+    """The outcome, with any claim withdrawn that the power flow does not bear out."""
+    worst = assessment.violations[0].message if assessment and assessment.violations else ""
+    if outcome.status not in VERIFIED:
+        return replace(outcome, message=outcome.message or worst)
+    if assessment is not None and assessment.passed:
+        return outcome
+    unproven = replace(outcome, bound=outcome.bound.model_copy(update={"gap": None}))
+    if assessment is None:
+        return replace(unproven, status="failed", message="the solver returned no plan")
+    if given:
+        return replace(unproven, status="infeasible", message=f"the plan breaks a limit: {worst}")
+    message = f"the solver's plan fails the power-flow check: {worst}"
+    return replace(unproven, status="failed", message=message)
+
+
+def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool) -> dict[str, Any]:
+    """An attempt that only shows which limits fail gets its tables, and no units or price."""
+    details: dict[str, Any] = network_tables(study, plan, assessment.flow)
+    devices = device_tables(study, plan)
+    details["dispatch"] = devices["dispatch"]
+    if not priced:
+        return details
+    details["plan"] = devices["plan"]
+    details["units"] = units_of(study, plan)
+    details["compensators"] = compensators_of(study, plan)
+    if (cost := assessment.cost) is not None:
+        energy = annual_energy(study, plan, assessment.flow)
+        pv_outlay = float(outlay(study.pv, plan.pv_size).sum())
+        finance = finance_of(study.scenario.economics, cost, energy, pv_outlay)
+        details |= {"cost": cost, "energy": energy, "finance": finance}
+    return details
+
+
+def _verification(study: Study, outcome: Outcome, assessment: Assessment) -> Verification:
+    feeder, flow = study.feeder, assessment.flow
+    extremes: dict[str, Any] = {}
+    if flow.converged.any():
+        voltage = np.abs(flow.voltage[flow.converged])
+        lowest, highest = voltage.min(axis=0), voltage.max(axis=0)
+        extremes = {
+            "v_min_pu": lowest.min(),
+            "v_min_bus": feeder.buses[lowest.argmin()],
+            "v_max_pu": highest.max(),
+            "v_max_bus": feeder.buses[highest.argmax()],
+        }
+        if np.isfinite(feeder.i_max[1:]).any():
+            loading = np.abs(flow.current[flow.converged, 1:]) / feeder.i_max[1:]
+            extremes["max_loading_percent"] = 100 * loading.max()
+    return Verification(
+        passed=outcome.status in VERIFIED,
+        max_mismatch_pu=outcome.max_mismatch_pu,
+        max_cone_slack_pu=outcome.max_cone_slack_pu,
+        violations=assessment.violations,
+        **extremes,
+    )
+
+
+def _alternatives(
+    study: Study, outcome: Outcome, best: Cost, warnings: list[str]
+) -> list[Alternative]:
+    if study.scenario.alternatives.count == 1 and len(outcome.ranked) < 2:
+        return []
+    alternatives: list[Alternative] = []
+    none_dropped = True
+    for plan, proven in outcome.ranked:
+        assessment = assess(study, plan)
+        if (cost := assessment.cost) is None or not assessment.passed:
+            cause = assessment.violations[0].message
+            warnings.append(f"an alternative fails the power-flow check and is left out: {cause}")
+            none_dropped = False
+            continue
+        alternatives.append(
+            Alternative(
+                rank=len(alternatives) + 1,
+                units=units_of(study, plan),
+                compensators=compensators_of(study, plan),
+                total=cost.total,
+                objective=cost.objective,
+                extra_cost=cost.total - best.total,
+                extra_objective=cost.objective - best.objective,
+                proven=proven and none_dropped,
+            )
+        )
+    return alternatives
+
+
+_NOT_REPLAYED = "interrupted before the plan was replayed over the whole year"
+
+
+def _replay(study: Study, plan: Plan, outcome: Outcome, warnings: list[str]) -> Replay | None:
+    if outcome.search.stopped_by == "interrupt":
+        warnings.append(_NOT_REPLAYED)
+        return None
+    from pvsize.planning.year.replay import replay_year
+
+    try:
+        replay = replay_year(study, plan)
+    except InputError as error:
+        warnings.append(f"the plan was not replayed over the whole year: {error}")
+        return None
+    if replay.violations:
+        warnings.append(
+            f"the plan holds on the typical days, but breaks a limit in "
+            f"{replay.violated_periods:,} of the year's {replay.periods:,} periods; "
+            f"the worst is {replay.violations[0].message}"
+        )
+    return replay

@@ -1,0 +1,41 @@
+"""`pvsize.powerflow`: read a feeder and solve it at nominal load."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pvsize.core.errors import InputError
+from pvsize.inputs.feeders.reading import read_feeder
+from pvsize.inputs.scenario.feeder_spec import FeederSpec
+from pvsize.inputs.scenario.loading import load_scenario
+from pvsize.inputs.scenario.locating import bundled_configs
+from pvsize.network.nominal import PowerFlow, summarise_nominal_flow
+
+
+def powerflow(feeder: Any, **settings: Any) -> PowerFlow:
+    """The power flow at nominal load. Raises InputError on bad input.
+
+    `feeder` is a network file, a scenario file, a bundled name or a pandapower net.
+    `settings` are keys of the scenario's `feeder` section, such as `base_kv`.
+    """
+    if not isinstance(feeder, str | os.PathLike):
+        return summarise_nominal_flow(read_feeder(_spec(settings), net=feeder))
+    path = Path(feeder)
+    is_bundled = os.fspath(feeder) in bundled_configs() and not path.is_file()
+    stated: dict[str, Any] = {"path": path}
+    if is_bundled or path.suffix.lower() in (".yaml", ".yml"):
+        stated = load_scenario(os.fspath(feeder)).feeder.model_dump()
+    return summarise_nominal_flow(read_feeder(_spec(stated | settings)))
+
+
+def _spec(settings: dict[str, Any]) -> FeederSpec:
+    try:
+        return FeederSpec(**settings)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{first['msg']}, not {first['input']!r}"
+        if first["type"] == "extra_forbidden":
+            cause = f"unknown key; the keys are {', '.join(FeederSpec.model_fields)}"
+        raise InputError(cause[0].lower() + cause[1:], place=f"feeder.{first['loc'][0]}") from None

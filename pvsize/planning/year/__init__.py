@@ -1,0 +1,1 @@
+"""The replay of a plan over every period of a year."""

@@ -1,0 +1,134 @@
+"""Search MPPT plans on the power flow, which cannot burn a surplus as false losses.
+
+Under MPPT the sizes fix every output, so one vectorised power flow prices a whole neighbourhood.
+Each trial is scaled until it touches its first limit, which is where a loose relaxation says that
+the optimum lies.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvsize.checks.accounts import outlay
+from pvsize.core.arrays import Floats
+from pvsize.network.power_flow import Flow, power_flow
+from pvsize.solvers.headroom import headroom_used, scale_to_limit
+from pvsize.solvers.problem import Problem
+
+_CRITICAL_PERIODS = 2
+_FLOW_TOLERANCE = 1e-7
+_MAX_SWEEPS = 30
+_CELLS_AT_ONCE = 200_000
+# Trials times buses times periods: several seconds of work, the same on every run.
+_EFFORT = 2e7
+_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)
+
+
+class TrackingSearch:
+    def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
+        self.problem, self.stop, self.study = problem, stop, problem.study
+        self.solar = self.study.profile.solar[problem.periods]
+        self.load = problem.net_load[problem.periods]
+        per_size = self.load.real.sum(axis=1) / np.maximum(self.solar, 1e-9)
+        self.critical = np.argsort(per_size, kind="stable")[:_CRITICAL_PERIODS]
+        self.before = power_flow(self.study.feeder, self.load[self.critical])
+        self.effort = 0.0
+        self.found: dict[tuple[int, ...], tuple[float, Floats]] = {}
+
+    def best_sizes(self, starts: list[Floats], count: int) -> list[Floats]:
+        """Sizes on the `count` best site sets reached by descent from each start."""
+        explored: set[bytes] = set()  # a descent that joins an earlier one would repeat it
+        for sizes in starts:
+            objective, earlier = np.inf, explored.copy()
+            while self.effort < _EFFORT and not self.stop():
+                if (sites := (sizes > 0).tobytes()) in earlier:
+                    break
+                explored.add(sites)
+                trials, objectives = self._priced(self._moves(sizes))
+                least = float(objectives.min())
+                if not least + 2e-7 * abs(least) < objective:
+                    break
+                sizes, objective = trials[objectives.argmin()], least
+        return [sizes for _, sizes in sorted(self.found.values(), key=lambda each: each[0])[:count]]
+
+    def _moves(self, sizes: Floats) -> Floats:
+        """Move one plant anywhere, shift capacity between two, or split one off."""
+        siting, built = self.study.pv, np.flatnonzero(sizes)
+        free = np.flatnonzero(siting.allowed & (sizes == 0))
+        has_spare = len(built) < siting.max_units
+        moves = [
+            (source, target, share)
+            for source in built
+            for targets, shares in ((built, _SHIFTS), (free, _SHIFTS[: 1 + 2 * has_spare]))
+            for target in targets
+            for share in shares
+            if target != source and (share < 1 or not siting.required[source])
+        ]
+        most = int(_EFFORT / 8 / self.load.size) + 1
+        moves = moves[:: len(moves) // most + 1]
+        trials = np.tile(sizes, (len(moves) + 1, 1))
+        for trial, (source, target, share) in zip(trials, moves, strict=False):
+            trial[target] += share * sizes[source]
+            trial[source] *= 1 - share
+        return trials
+
+    def _priced(self, trials: Floats) -> tuple[Floats, Floats]:
+        self.effort += len(trials) * self.load.size
+        parts = np.array_split(
+            trials, min(len(trials) * self.load.size // _CELLS_AT_ONCE + 1, len(trials))
+        )
+        trials = np.concatenate([self._at_first_limit(part) for part in parts])
+        objectives = np.concatenate(
+            [self._objective(part) for part in np.array_split(trials, len(parts))]
+        )
+        for sizes, objective in zip(trials, objectives.tolist(), strict=True):
+            sites = tuple(np.flatnonzero(sizes).tolist())
+            if objective < self.found.get(sites, (np.inf,))[0]:
+                self.found[sites] = objective, sizes.copy()
+        return trials, objectives
+
+    def _flow(self, sizes: Floats, periods: np.ndarray | slice) -> Flow:
+        net_load = self.load[periods] - self.solar[periods, None] * sizes[:, None, :]
+        return power_flow(self.study.feeder, net_load, _FLOW_TOLERANCE, _MAX_SWEEPS)
+
+    def _at_first_limit(self, trials: Floats) -> Floats:
+        siting = self.study.pv
+
+        def scaled(factor: Floats) -> Floats:
+            return (trials * factor[:, None]).clip(siting.min_size, siting.max_size) * (trials > 0)
+
+        return scaled(scale_to_limit(lambda each: self._headroom_used(scaled(each)), len(trials)))
+
+    def _headroom_used(self, sizes: Floats) -> Floats:
+        """The largest share of the room under any upper limit that each plan takes."""
+        study, scenario = self.study, self.study.scenario
+        shares = [
+            headroom_used(study, self.before, self._flow(sizes, self.critical)).max(axis=1),
+            sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
+            self._outlay(sizes) / (scenario.economics.budget or np.inf),
+        ]
+        return np.max(shares, axis=0)
+
+    def _outlay(self, sizes: Floats) -> Floats:
+        return outlay(self.study.pv, sizes).sum(axis=1)
+
+    def _objective(self, sizes: Floats) -> Floats:
+        """Over the modelled periods, and inf for a plan that is clearly outside a limit."""
+        study, rates, periods = self.study, self.problem.rates, self.problem.periods
+        flow = self._flow(sizes, slice(None))
+        supply, voltage = flow.substation.real, np.abs(flow.voltage[..., 1:])
+        objective = (
+            rates.exchange_cost(supply, periods).sum(axis=1)
+            + flow.losses @ rates.loss_penalty[periods]
+            + sizes.sum(axis=1) * (rates.om[periods] @ self.solar)
+            + rates.annuity * self._outlay(sizes)
+        )
+        export = study.scenario.limits.export_kw / study.feeder.base_kva
+        excesses = (
+            -supply - export,
+            voltage - study.v_max[1:],
+            study.v_min[1:] - voltage,
+            np.abs(flow.current[..., 1:]) - study.feeder.i_max[1:],
+        )
+        within = [(each < 1e-5).reshape(len(sizes), -1).all(axis=1) for each in excesses]
+        return np.where(np.all(within, axis=0), objective, np.inf)
