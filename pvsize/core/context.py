@@ -72,5 +72,5 @@ class Context:
 
     def candidates(self, names: Sequence[str] | None, key: Key) -> Bools:
         if names is None:
-            return np.arange(len(self.feeder)) > 0
+            return self.feeder.default_candidates.copy()
         return self.sites(names, key)

@@ -1,6 +1,7 @@
 """A user's file as bytes or text, however it was saved."""
 
 import codecs
+import re
 import stat
 import unicodedata
 from pathlib import Path
@@ -11,6 +12,8 @@ from pvsize.core.errors import InputError
 FALLBACK_ENCODING = "cp1252"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+# Exporters leave them. Anywhere else, a zero byte may stand where data was lost.
+_NULS_AT_LINE_END = re.compile(r"(?<!\0)\0{1,4}(?=[ \t]*[\r\n])")
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -62,6 +65,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
             raise InputError(f"this is not valid {encoding} text", path, place) from None
         text, assumed = _decode_unmarked(data), True
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        text = _NULS_AT_LINE_END.sub("", text)
     if "\0" in text:
         raise InputError("this is a binary file, not text", path)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -10,9 +10,12 @@ import math
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
+
 from pvsize.core.caps import MAX_BUSES
 from pvsize.core.errors import InputError
 from pvsize.core.places import listing
+from pvsize.network.coordinates import settle_coordinates
 from pvsize.network.elements import Branch, Bus, Source
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.per_unit import as_direct_current, to_per_unit
@@ -35,6 +38,7 @@ class FeederBuilder:
         self.branches: list[Branch] = []
         self.sources: dict[str, Source] = {}
         self.not_sources: set[str] = set()  # where none is marked, what the reader can rule out
+        self.geographic: bool | None = None  # whether each `Bus.xy` is in degrees, if that is known
         self.warnings: list[str] = []
 
     def add_bus(
@@ -71,6 +75,7 @@ class FeederBuilder:
         closed: bool = True,
         live_end: str | None = None,
         place: str | None = None,
+        elements: tuple[str, ...] = (),
     ) -> None:
         """Ohms, amperes and the total shunt `siemens` are at the voltage level of `to_bus`."""
         what = f"branch {from_bus}-{to_bus}"
@@ -91,7 +96,7 @@ class FeederBuilder:
         self._bus(to_bus, place)
         branch = Branch(
             from_bus, to_bus, complex(r_ohm, x_ohm), siemens, tap, shift_deg, i_max_a, s_max_kva,
-            closed, live_end, place,
+            closed, live_end, place, elements,
         )  # fmt: skip
         self.branches.append(branch)
 
@@ -161,10 +166,14 @@ class FeederBuilder:
         stubs = [b for b in self.branches if not b.closed and b.live_end in kv]
         feeder = to_per_unit(root, feeding, stubs, self.buses, kv)
         setting = self.sources.get(root, Source())
+        points = np.array([self.buses[bus].xy for bus in feeder.buses], float)
+        coordinates, geographic = settle_coordinates(points, self.geographic)
         feeder = replace(
             feeder,
             v_substation=setting.v_pu,
             substation_s_max=setting.kva / feeder.base_kva,
+            coordinates=coordinates,
+            geographic=geographic,
             warnings=tuple(warnings),
         )
         return as_direct_current(feeder) if kind == "dc" else feeder

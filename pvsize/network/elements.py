@@ -13,6 +13,8 @@ class Bus:
     base_kv: float | None = None
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
+    phases: int = 3
+    xy: tuple[float, float] = (math.nan, math.nan)
     loads: dict[str, list[complex]] = field(default_factory=dict)
     firm: list[complex] = field(default_factory=list)
     solar: list[complex] = field(default_factory=list)
@@ -42,6 +44,7 @@ class Branch:
     closed: bool = True
     live_end: str | None = None  # the bus that still charges an open branch
     place: str | None = None
+    elements: tuple[str, ...] = ()  # what makes the branch, as the file's own program names it
 
     @property
     def name(self) -> str:

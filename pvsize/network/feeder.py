@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.arrays import Bools, Complexes, Floats, Ints
 
 DEFAULT_CLASS = ""
 
@@ -34,6 +34,11 @@ class Feeder:
     solar_generation: Complexes  # existing plants that follow the solar curve, at their peak
     v_min: Floats  # the file's own limits; nan where it has none
     v_max: Floats
+    phases: Ints  # live conductors: 3 unless the file says fewer; a centre-tapped secondary has 2
+    default_candidates: Bools  # where a device may go unless the scenario names the buses
+    elements: tuple[tuple[str, ...], ...]  # of each branch: "Line.a" in OpenDSS, "line 3" in a net
+    coordinates: Floats | None = None  # (buses, 2): x and y, nan where unknown
+    geographic: bool = False  # whether x and y are longitude and latitude, in degrees
     v_substation: float = 1.0
     substation_s_max: float = np.inf
     kind: Literal["ac", "dc"] = "ac"

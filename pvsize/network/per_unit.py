@@ -63,6 +63,9 @@ def to_per_unit(
         solar_generation=power([bus.solar for bus in ordered]),
         v_min=np.array([bus.v_min_pu for bus in ordered], float),
         v_max=np.array([bus.v_max_pu for bus in ordered], float),
+        phases=np.array([bus.phases for bus in ordered], np.int64),
+        default_candidates=np.arange(len(names)) > 0,
+        elements=tuple(branch.elements for branch in branches),
     )
 
 

@@ -36,6 +36,7 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
                 closed=len(live) == 2,
                 live_end=live[0] if len(live) == 1 else None,
                 place=branch.place,
+                elements=(branch.place,),
             )
     for switch in switches:
         if switch.get("et") == "b":
@@ -50,6 +51,7 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
                 and switch.bus_in_service()
                 and switch.bus_in_service("element"),
                 place=switch.place,
+                elements=(switch.place,),
             )
 
 

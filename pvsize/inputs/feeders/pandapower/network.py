@@ -1,6 +1,7 @@
 """A pandapower net as a network, checked against pandapower's own power flow."""
 
 import copy
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +18,7 @@ from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.pandapower import injections
 from pvsize.inputs.feeders.pandapower.branches import add_branches
 from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
-from pvsize.inputs.feeders.pandapower.rows import elements
+from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.feeder import Feeder
@@ -41,6 +42,7 @@ def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFil
         limits = (bus.number(column, math.nan) for column in ("min_vm_pu", "max_vm_pu"))
         v_min, v_max = (v if 0 < v < 2 else math.nan for v in limits)
         builder.add_bus(str(bus.index), bus.positive("vn_kv"), v_min, v_max, bus.place)
+        builder.buses[str(bus.index)].xy = _position(bus)
     add_branches(builder, net)
     solved = _solve(net)
     injections.Injections(builder, net, solved).add_all()
@@ -59,6 +61,16 @@ def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFil
     if spec.open_branches or spec.close_branches or spec.kind == "dc":
         return NetworkFile(builder)
     return NetworkFile(builder, review=lambda feeder: _compare(feeder, solved))
+
+
+def _position(bus: Element) -> tuple[float, float]:
+    """From the bus's GeoJSON point. No result rests on it, so a faulty one is only unknown."""
+    point = bus.get("geo")
+    try:
+        x, y, *_ = (json.loads(point) if isinstance(point, str) else point)["coordinates"]
+        return float(x), float(y)
+    except (KeyError, TypeError, ValueError, RecursionError):
+        return math.nan, math.nan
 
 
 def _refuse_other_elements(net: Any, file: object) -> None:

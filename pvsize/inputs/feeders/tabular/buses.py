@@ -3,7 +3,7 @@
 import math
 
 from pvsize.core.errors import InputError
-from pvsize.inputs.feeders.tabular.columns import Columns
+from pvsize.inputs.feeders.tabular.columns import POSITION_KEYS, Columns
 from pvsize.network.builder import FeederBuilder
 
 
@@ -34,6 +34,19 @@ def add_bus_rows(builder: FeederBuilder, table: Columns, name_key: str, kind: st
             builder.add_generation(name, solar[row], solar=True)
         except InputError as error:  # the builder knows only the branch table's file
             raise InputError(error.cause, table.table.sheet.path, place) from None
+    _add_positions(builder, table, name_key)
+
+
+def _add_positions(builder: FeederBuilder, table: Columns, name_key: str) -> None:
+    given = [pair for pair in POSITION_KEYS if pair[0] in table]
+    if not given:
+        return
+    x_key, y_key = given[-1]
+    builder.geographic = True if x_key == "longitude" else None
+    points = zip(table.texts(name_key), table.numbers(x_key), table.numbers(y_key), strict=True)
+    for name, x, y in points:
+        if not math.isnan(x + y):
+            builder.buses[name].xy = x, y
 
 
 def _reactive_load(table: Columns, p: list[float], kind: str) -> list[float]:

@@ -12,8 +12,9 @@ from pvsize.inputs.tables.table import Row, Sheet, Table, find_table
 
 BUS_KEYS = frozenset({
     "p_kw", "q_kvar", "power_factor", "load_class", "base_kv", "capacitor_kvar", "generation_kw",
-    "generation_kvar", "solar_kw", "v_min_pu", "v_max_pu",
+    "generation_kvar", "solar_kw", "v_min_pu", "v_max_pu", "x", "y", "longitude", "latitude",
 })  # fmt: skip
+POSITION_KEYS = (("x", "y"), ("longitude", "latitude"))
 _BRANCH_TABLE_KEYS = BUS_KEYS | {
     "from_bus", "to_bus", "r_ohm", "x_ohm", "b_us", "length_km", "i_max_a", "s_max_kva", "tap",
     "closed", "open",
@@ -30,6 +31,10 @@ class Columns:
         self.unread: list[str] = []
         self._found: dict[str, tuple[int, Heading]] = {}
         headings = [read_heading(text) for text in table.header.cells]
+        if any(heading and heading.key == "y" for heading in headings):
+            # Beside y, a bare x is a position, and no reactance that lacks its unit.
+            texts = zip(table.header.cells, headings, strict=True)
+            headings = [Heading("x", 1.0) if squash(t) == "x" else known for t, known in texts]
         # A column with no unit does no harm if another gives its key, or nothing may need it.
         spare = {heading.key for heading in headings if heading and heading.scale} | {"length_km"}
         for column, (text, heading) in enumerate(zip(table.header.cells, headings, strict=True)):
@@ -50,6 +55,9 @@ class Columns:
                 raise table.error(f"columns {first!r} and {text!r} both give {heading.key}")
             else:
                 self._found[heading.key] = column, heading
+        for pair in POSITION_KEYS:
+            if len(given := [key for key in pair if key in self]) == 1:
+                self.unread.append(table.header.cells[self._found.pop(given[0])[0]])
         self.table = replace(table, rows=self._data_rows())
         self.table.check_widths()
 

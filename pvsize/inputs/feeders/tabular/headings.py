@@ -31,6 +31,8 @@ _AMPERE = _prefixed("a amp amps ampere amperes", _=1, k=1e3)
 _KV = _prefixed("v", _=1e-3, k=1)
 _MICROSIEMENS = _prefixed("s siemens", _=1e6, m=1e3, u=1, μ=1, micro=1)
 _KM = {"km": 1, "m": 1e-3, "mi": 1.609344, "mile": 1.609344, "ft": 0.0003048, "kft": 0.3048}
+_MAP = dict.fromkeys(("", "m", "km", "ft"), 1.0)  # a drawing needs no scale
+_DEGREES = dict.fromkeys(("", "deg", "degrees"), 1.0)
 
 
 def _end_names(*words: str) -> str:
@@ -67,6 +69,10 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
     "solar_kw": ("solar pv existingpv", _KW | {"kwp": 1, "mwp": 1e3}),
     "v_min_pu": ("vmin minv minvm", _RATIO),
     "v_max_pu": ("vmax maxv maxvm", _RATIO),
+    "x": ("xcoord xcoordinate coordx easting", _MAP),
+    "y": ("y ycoord ycoordinate coordy northing", _MAP),
+    "longitude": ("longitude lon long lng", _DEGREES),
+    "latitude": ("latitude lat", _DEGREES),
     "source": ("source slack substation", _PLAIN),
     "type": ("type bustype", _PLAIN),
 }
@@ -93,7 +99,7 @@ def read_heading(text: str) -> Heading | None:
     # A known quantity in an unknown unit must not pass as a column of notes.
     name = re.sub(r"\s*[(\[].*|[\s_]+p\.?u\.?$", "", text, flags=re.IGNORECASE | re.DOTALL)
     heading = known.get(squash(name))
-    if heading and _COLUMNS[heading.key][1] is not _PLAIN:
+    if heading and _COLUMNS[heading.key][1] not in (_PLAIN, _MAP, _DEGREES):
         return Heading(heading.key, None)
     return heading
 
@@ -118,4 +124,4 @@ def _headings() -> dict[str, Heading]:
                     for length, km in _KM.items():
                         for per in ("per", "") if length == "km" else ("per",):
                             known[name + unit + per + length] = Heading(key, scale / km, True)
-    return known
+    return known | {f"x{unit}": Heading("x", 1.0) for unit in _MAP if unit}
