@@ -10,6 +10,7 @@ import click
 
 from pvsize import __version__
 from pvsize.core.errors import InputError
+from pvsize.core.quick_imports import enable_quick_imports
 from pvsize.core.safe_text import terminal_text
 
 COMMANDS = ("init", "solve", "evaluate", "sweep", "powerflow", "report", "compare", "reproduce")
@@ -44,6 +45,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         _use_one_thread_by_default()
         _collect_garbage_seldom()
+        enable_quick_imports()
         try:
             return super().invoke(ctx)
         except InputError as error:

@@ -10,16 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.solvers.ipopt.interface import Bounds, minimise
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
-from pvsize.solvers.quick_imports import ipopt_problem_class
 
-_IpoptProblem = ipopt_problem_class()
-_SOLVED, _ACCEPTABLE = 0, 1
 _OPTIONS: dict[str, float | str] = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",  # an ipopt.opt in the working folder must not change results
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
     "acceptable_tol": 1e-7,
@@ -117,25 +112,18 @@ class _Equations:
         presolved = self.presolved
         program, free, live = presolved.program, presolved.free, presolved.live_rows
         cone_floor = np.where(program.is_flow_cone[presolved.live_cones], 0, -np.inf)
-        problem = _IpoptProblem(
-            n=len(self.cost),
-            m=len(self.row_scale) + len(cone_floor),
-            problem_obj=self,
-            lb=presolved.lower[free] / self.scale,
-            ub=presolved.upper[free] / self.scale,
-            cl=np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
-            cu=np.concatenate(
-                [presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]
-            ),
+        bounds = Bounds(
+            presolved.lower[free] / self.scale,
+            presolved.upper[free] / self.scale,
+            np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
+            np.concatenate([presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]),
         )
-        for name, value in options.items():
-            problem.add_option(name, value)
-        scaled, report = problem.solve(start[free] / self.scale)
-        if report["status"] not in (_SOLVED, _ACCEPTABLE):
+        optimum = minimise(self, bounds, start[free] / self.scale, options, self.stop)
+        if optimum is None:
             return None
 
-        x = presolved.expand(scaled * self.scale)
-        row_duals, cone_duals = np.split(report["mult_g"] * self.cost_scale, [len(self.row_scale)])
+        x = presolved.expand(optimum.x * self.scale)
+        row_duals, cone_duals = np.split(optimum.row_duals * self.cost_scale, [len(self.row_scale)])
         slopes = np.tile(cone_duals[self.cone] * self.weight, 2) * x[self.other]
         gradient = program.cost + np.bincount(self.own, slopes, len(x))
         return ExactSolution(x, *presolved.complete_duals(row_duals * self.row_scale, gradient))
@@ -164,6 +152,3 @@ class _Equations:
 
     def hessian(self, _: Floats, duals: Floats, __: float) -> Floats:
         return self.second_derivative * duals[len(self.row_scale) + self.cone[self.curved]]
-
-    def intermediate(self, *_: float) -> bool:
-        return not self.stop()

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 from pvsize.core.errors import InputError
+from pvsize.core.quick_imports import enable_quick_imports
 from pvsize.experiments.sweep.task import Attempt, Task, files_of
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def serve() -> None:
+    enable_quick_imports()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":
         # Unlike the end of stdin, this also ends a solver that holds the interpreter lock.

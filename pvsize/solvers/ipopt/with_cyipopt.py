@@ -1,0 +1,26 @@
+"""Ipopt through cyipopt."""
+
+from pvsize.core.arrays import Floats
+from pvsize.core.quick_imports import cyipopt_problem_class
+from pvsize.solvers.ipopt.interface import Bounds, Callbacks, LocalOptimum, Options
+
+_Problem = cyipopt_problem_class()
+_CONVERGED = (0, 1)  # to the tolerance, or to the acceptable one
+
+
+def minimise(
+    callbacks: Callbacks, bounds: Bounds, start: Floats, options: Options
+) -> LocalOptimum | None:
+    problem = _Problem(
+        n=len(start),
+        m=len(bounds.row_lower),
+        problem_obj=callbacks,
+        lb=bounds.lower,
+        ub=bounds.upper,
+        cl=bounds.row_lower,
+        cu=bounds.row_upper,
+    )
+    for name, value in options.items():
+        problem.add_option(name, value)
+    x, report = problem.solve(start)
+    return LocalOptimum(x, report["mult_g"]) if report["status"] in _CONVERGED else None
