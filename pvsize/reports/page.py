@@ -5,8 +5,8 @@ from functools import cache
 from importlib.resources import files
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from pvsize.reports.charts.drawing import printable
 from pvsize.reports.charts.render import Figure, to_svg
+from pvsize.reports.charts.text import printable
 
 if TYPE_CHECKING:
     from jinja2 import Template
@@ -95,7 +95,7 @@ def _template() -> "Template":
     )
     helpers = {
         "kind": lambda block: type(block).__name__,
-        "svg": lambda figure: Markup(to_svg(figure)),
+        "svg": lambda exhibit: Markup(to_svg(exhibit.figure, exhibit.name)),
         "style": Markup((folder / "page.css").read_text("utf-8")),
     }
     return environment.from_string((folder / "page.html").read_text("utf-8"), helpers)

@@ -6,6 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from pvsize.reports.charts.style import GRID
+from pvsize.reports.page import Exhibit, render_page
+
 SVG = "{http://www.w3.org/2000/svg}"
 HOSTILE = ("<script>alert(1)</script>", "=1+1 [red] $x$", '../x"><img src=x>', "{{7*7}}&\x1b\u202e")
 
@@ -52,20 +55,35 @@ def texts(svg):
 
 def outlines(svg, **style):
     """The points of each subpath drawn in a style, such as stroke="#0072b2"."""
+    wanted = {f"{key}: {value}" for key, value in style.items()}
     return [
-        np.array([point.split(",") for point in part.rstrip("Z").split()], float)
-        for node in ElementTree.fromstring(svg).iter(f"{SVG}path")
-        if style.items() <= node.attrib.items()
-        for part in node.get("d").split("M")[1:]
+        np.array(re.findall(r"-?[\d.]+", part), float).reshape(-1, 2)
+        for node in ElementTree.fromstring(svg).findall(f"{SVG}path")
+        if wanted <= set(node.get("style", "").split("; "))
+        for part in node.get("d", "").split("M")[1:]
     ]
 
 
 def reader(svg, axis, scale=lambda value: value):
-    """From pixels to `scale(value)`, fitted to the printed tick labels."""
-    anchor, baseline = ("end", 4) if axis == "y" else ("middle", 0)
+    """From the SVG's units to `scale(value)`, fitted to the printed tick labels."""
     ticks = [
-        (float(node.get(axis)) - baseline, scale(number(node.text)))
+        (float(node.get(axis)), scale(number(node.text)))
         for node in ElementTree.fromstring(svg).iter(f"{SVG}text")
-        if node.get("text-anchor") == anchor and re.fullmatch(r"−?[\d,.]+", node.text)
+        if f"text-anchor: {'end' if axis == 'y' else 'middle'}" in node.get("style")
+        and re.fullmatch(r"−?[\d,.]+", node.text)
     ]
-    return np.poly1d(np.polyfit(*zip(*ticks, strict=True), 1))
+    places, values = np.transpose(ticks)
+    if axis == "y":  # a label names the grid line nearest to it
+        grid = np.array([line[0, 1] for line in outlines(svg, stroke=GRID)])
+        places = grid[abs(grid - places[:, None]).argmin(axis=1)]
+    return np.poly1d(np.polyfit(places, values, 1))
+
+
+def without_figures(page):
+    """The page's words and tables, which need no time to draw."""
+
+    def words(block):
+        return f"{block.figure.title}. {block.caption}" if isinstance(block, Exhibit) else block
+
+    sections = [one._replace(blocks=[*map(words, one.blocks)]) for one in page.sections]
+    return Document(render_page(page._replace(sections=sections)))

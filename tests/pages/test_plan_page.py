@@ -9,14 +9,14 @@ from pvsize.outputs.files import load_result, write_result
 from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import INK
 from pvsize.reports.plan_page import plan_page, render_plan_page
-from tests.pages.reading import HOSTILE, Document, number, outlines, reader
+from tests.pages.reading import HOSTILE, Document, number, outlines, reader, without_figures
 from tests.pages.samples import days, full_result, large_result
 from tests.results import cases
 from tests.results.cases import GIVEN, chain, plan_of, result_of, study_of
 
 
 def read(result):
-    return Document(render_plan_page(result))
+    return without_figures(plan_page(result))
 
 
 def figure(result, name):
@@ -56,7 +56,7 @@ def test_the_costs_and_the_energy_add_up_as_printed():
 def test_the_day_shows_the_feeders_demand_and_what_is_curtailed():
     chart = figure(full_result(), "power")
     svg = to_svg(chart)
-    drawn = reader(svg, "y")(outlines(svg, stroke=INK)[-1][::2, 1])
+    drawn = reader(svg, "y")(outlines(svg, stroke=INK)[0][::2, 1])
     assert drawn == pytest.approx(1200 * cases.DEMAND, abs=2)
     curtailed = series(chart, "Curtailed")
     assert curtailed.low[:-1:2] == pytest.approx(0.8 * 600 * cases.SOLAR)
@@ -206,6 +206,8 @@ def test_names_stay_text_and_the_page_loads_nothing():
     assert page.tags == Document(render_plan_page(full_result())).tags
     assert "script" not in page.tags
     assert page.values_of("href") == ["data:,"] and not page.values_of("src")
+    ids = page.values_of("id")
+    assert len(set(ids)) == len(ids) and set(page.values_of("xlink:href")) <= {f"#{i}" for i in ids}
     assert "url(" not in html and "@import" not in html
     assert all(name in page.text for name in HOSTILE[:3])
     assert "{{7*7}}&\\x1b\\u202e" in page.text and "\x1b" not in html and "\u202e" not in html
@@ -232,12 +234,17 @@ def test_a_large_feeder_keeps_its_tree_and_a_page_that_can_be_mailed():
     assert len(render_plan_page(result)) < 250_000
 
 
-def test_a_page_does_not_import_matplotlib(tmp_path):
-    write_result(cases.verified_result(), tmp_path, report=False)
+def test_matplotlib_loads_only_for_a_page(tmp_path):
     code = (
-        "import sys; from pvsize.cli.report import report;"
-        "report([sys.argv[1], '--figures', 'svg'], standalone_mode=False);"
-        "print(sorted({'matplotlib', 'jinja2', 'pyomo'} & set(sys.modules)))"
+        "import atexit, sys; from pvsize.cli.main import main;"
+        "atexit.register(lambda: print(sorted({'matplotlib', 'pyomo'} & set(sys.modules))));"
+        "main(sys.argv[1:])"
     )
-    run = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
-    assert run.stdout.endswith("['jinja2']\n")
+
+    def loaded(*arguments):
+        run = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True)
+        return run.stdout.decode().splitlines()[-1]
+
+    plan = ["ieee33", "--plan", "13:500", "--set", "pv.dispatch=mppt"]
+    assert loaded("evaluate", *plan, "--no-report", "--out", tmp_path) in ("[]", "['pyomo']")
+    assert loaded("report", tmp_path) == "['matplotlib']"

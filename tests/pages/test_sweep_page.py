@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize.reports.sweep_page import render_sweep_page, sweep_page
-from tests.pages.reading import HOSTILE, Document
+from tests.pages.reading import HOSTILE, Document, without_figures
 from tests.pages.samples import sweep_of
 
 
@@ -74,7 +74,7 @@ def test_runs_without_a_plan_are_listed_with_their_reasons_and_not_drawn():
     for run in sweep["runs"][1:3]:
         run |= {"status": "failed", "reason": "the worker was killed", "run": None}
     sweep["runs"][3] |= {"status": "pending", "run": None}
-    page = Document(render_sweep_page(sweep))
+    page = without_figures(sweep_page(sweep))
     assert page.row("2-3") == ["failed", "2", "The worker was killed."]
     assert page.row("north") == ["2", "100 to 104 kW", "1,000 to 1,040 EUR", "960 to 1,000 EUR"]
     assert "2 runs failed" in page.text[:100]
@@ -106,5 +106,5 @@ def test_any_grid_lists_every_run(vary, statuses):
     sweep = sweep_of(**vary)
     for run, status in zip(sweep["runs"], statuses, strict=False):
         run["status"] = status
-    rows = Document(render_sweep_page(sweep)).rows[-len(sweep["runs"]) :]
+    rows = without_figures(sweep_page(sweep)).rows[-len(sweep["runs"]) :]
     assert [row[-6] for row in rows] == [run["status"] for run in sweep["runs"]]

@@ -1,1 +1,1 @@
-"""Figures. Each is described once as data, laid out as shapes, and written as SVG or PDF."""
+"""Figures as plain data (`chart`, `feeder_map`), and their drawing by matplotlib (`render`)."""

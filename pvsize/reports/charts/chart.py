@@ -1,21 +1,32 @@
-"""A chart as data. A value that is nan, infinite or None leaves a gap."""
+"""A chart as data. A value that is nan, infinite or None leaves a gap.
+
+Sizes are in pixels of the page.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pvsize.core.arrays import Floats
 from pvsize.reports.charts.style import PAGE_WIDTH, VERMILION, Dash, Marker
 
 Values = Sequence[float | None] | np.ndarray
+
+
+def as_floats(values: Values) -> Floats:
+    """With nan for every gap."""
+    numbers = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 class Axis(NamedTuple):
     label: str  # with its unit
     categories: Sequence[str] = ()  # named places 0, 1, 2, ...
     ticks: Sequence[tuple[float, str]] = ()  # instead of round numbers
-    limits: tuple[float, float] | None = None  # exact; values past them are drawn at the edge
+    limits: tuple[float, float] | None = None  # exact, and wide enough for every value
     zero: bool = False  # always in view
+    include: Sequence[float] = ()  # also in view, so that several charts can share a scale
     log: bool = False
     integer: bool = False
     min_span: float = 0.0  # keeps solver noise from looking like a trend

@@ -1,8 +1,10 @@
-"""A feeder's one-line diagram as data."""
+"""A feeder's map as data."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from pvsize.core.arrays import Floats
+from pvsize.reports.charts.chart import Values
 from pvsize.reports.charts.style import ORANGE, PAGE_WIDTH, Marker
 
 if TYPE_CHECKING:
@@ -18,14 +20,24 @@ class Sites(NamedTuple):
     marker: Marker = "circle"
 
 
+class BusValues(NamedTuple):
+    """A value that colours each bus and the branch that feeds it, in classes with a legend."""
+
+    label: str  # with its unit
+    values: Mapping[str, float]  # by bus name; a bus that is missing or nan stays grey
+    bounds: Sequence[float] = ()  # up to five, rising; by default each class has as many buses
+
+
 class FeederMap(NamedTuple):
-    """Bus 0 is the substation. The drawing shows what connects to what, not distances."""
+    """Bus 0 is the substation. Without `positions`, it shows only what connects to what."""
 
     title: str
     buses: Sequence[str]
     parent: Sequence[int]  # -1 for the substation
     sites: Sequence[Sites] = ()
-    flow: Sequence[float] = ()  # into each bus, in any unit; it sets the branch's thickness
+    flow: Values = ()  # into each bus, in any unit; it sets the branch's thickness
+    colours: BusValues | None = None
+    positions: Floats | None = None  # east and north of every bus, both in one unit
     width: float = PAGE_WIDTH
 
     @classmethod

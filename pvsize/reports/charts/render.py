@@ -1,31 +1,25 @@
-"""Any figure as SVG text, or as an SVG or PDF file."""
+"""Any figure as SVG text, or as an SVG or PDF file. Matplotlib loads with the first of them."""
 
 from pathlib import Path
 
 from pvsize.core.atomic import write_atomically
 from pvsize.reports.charts.chart import Chart
-from pvsize.reports.charts.chart_layout import lay_out_chart
-from pvsize.reports.charts.drawing import Drawing
 from pvsize.reports.charts.feeder_map import FeederMap
-from pvsize.reports.charts.map_layout import lay_out_map
-from pvsize.reports.charts.svg import drawing_svg
 
 Figure = Chart | FeederMap
 
 
-def lay_out(figure: Figure) -> Drawing:
-    return lay_out_chart(figure) if isinstance(figure, Chart) else lay_out_map(figure)
+def to_svg(figure: Figure, name: str = "") -> str:
+    """The same text for the same figure. Figures on one page need a `name` each, for their ids."""
+    from pvsize.reports.charts.export import svg_of
 
-
-def to_svg(figure: Figure) -> str:
-    return drawing_svg(lay_out(figure))
+    return svg_of(figure, name)
 
 
 def to_pdf(figure: Figure) -> bytes:
-    # Importing matplotlib takes longer than drawing a whole page.
-    from pvsize.reports.charts.pdf import drawing_pdf
+    from pvsize.reports.charts.export import pdf_of
 
-    return drawing_pdf(lay_out(figure))
+    return pdf_of(figure)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -9,7 +9,6 @@ from pvsize.core.arrays import Floats
 from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
-from pvsize.reports.charts.scale import choose_scale
 from pvsize.reports.charts.style import BLUE, GREEN, GREY, INK, ORANGE
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.network import Network, highest, lowest
@@ -58,9 +57,9 @@ def _power_exhibits(periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
         ("PV output", ORANGE, 0.9),
         ("Curtailed", ORANGE, 0.3),
     ]
-    power = Axis("Power (kW)", zero=True)
-    in_view = np.concatenate([demand, np.where(abs(supply) < noise, 0, supply), floors.ravel()])
-    scale = choose_scale(power, in_view, 5)
+    supply = np.where(abs(supply) < noise, 0, supply)
+    in_view = np.concatenate([demand, supply, floors.ravel()])
+    axis = Axis("Power (kW)", zero=True, include=(lowest(in_view), highest(in_view)))
     count = min(math.ceil(len(days) / _DAYS_A_CHART), _MAX_CHARTS)
     each = math.ceil(len(days) / count)
     exhibits = []
@@ -78,7 +77,6 @@ def _power_exhibits(periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
         ]
         title = "Demand, output and curtailment" if pv.max() > noise else "Demand and supply"
         title += f", days {first + 1} to {first + len(shown)}" if count > 1 else ""
-        axis = power._replace(limits=(scale.low, scale.high), ticks=scale.ticks)
         chart = Chart(title, time.axis, axis, series, height=190 if count == 1 else 150)
         caption = "The substation also supplies the losses."
         caption += " Below zero, it exports." if lowest(supply) < -noise else ""
