@@ -4,33 +4,34 @@ import numpy as np
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats
-from pvsize.core.plan import Plan
-from pvsize.core.pricing import Rates
+from pvsize.core.plan import Installation, Plan
+from pvsize.core.pricing import OperatingCost
 from pvsize.core.result import Cost, Energy
-from pvsize.core.study import Siting, Study
-from pvsize.network.feeder import Feeder
+from pvsize.core.study import Study
+from pvsize.devices.device import Device
+from pvsize.devices.registry import PV, installed
 from pvsize.network.power_flow import Flow
 
 
-def outlay(siting: Siting, size: Floats) -> Floats:
-    """The sum paid on day one at each bus."""
-    return np.where(size > 0, siting.capex * size + siting.fixed_cost, 0.0)
+def total_investment(study: Study, plan: Plan) -> float:
+    """The sum paid on day one."""
+    return sum(float(device.investment(study, units).sum()) for device, units in installed(plan))
 
 
-def total_outlay(study: Study, plan: Plan) -> float:
-    pv = outlay(study.pv, plan.pv_size)
-    compensators = outlay(study.compensators, plan.compensator_size)
-    return float(pv.sum() + compensators.sum())
-
-
-def all_losses(feeder: Feeder, flow: Flow) -> Floats:
+def all_losses(study: Study, flow: Flow) -> Floats:
     """Series losses and what shunt conductances draw, by period."""
-    return flow.losses + np.abs(flow.voltage) ** 2 @ feeder.shunt.real
+    return flow.losses + np.abs(flow.voltage) ** 2 @ study.feeder.shunt.real
 
 
-def curtailed(study: Study, plan: Plan) -> Floats:
+def curtailed(study: Study, device: Device, units: Installation) -> Floats:
     """Available power left unused, by period and bus."""
-    return np.maximum(np.outer(study.profile.solar, plan.pv_size) - plan.pv_output.real, 0)
+    return np.maximum(device.available(study, units) - units.output.real.clip(0), 0)
+
+
+def existing_generation(study: Study) -> Floats:
+    """By period, what the plants that are already there give."""
+    feeder = study.feeder
+    return (feeder.firm_generation.sum() + study.profile.solar * feeder.solar_generation.sum()).real
 
 
 def _bought(flow: Flow) -> Floats:
@@ -41,18 +42,23 @@ def _exported(flow: Flow) -> Floats:
     return np.maximum(-flow.substation.real, 0)
 
 
-def _energy_cost(rates: Rates, flow: Flow) -> float:
-    return float(rates.bought @ _bought(flow) - rates.sold @ _exported(flow))
+def operating_cost(study: Study, plan: Plan, flow: Flow) -> OperatingCost:
+    om_per_hour = sum(
+        device.om_per_kwh(study) * units.output.real.sum(axis=1)
+        for device, units in installed(plan)
+    )
+    return baseline_of(study).rates.operating_cost(flow.substation.real, flow.losses, om_per_hour)
 
 
 def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
     """Equations (1)-(4) and (19) on a flow that converged in every period."""
     baseline = baseline_of(study)
-    rates = baseline.rates
-    energy = _energy_cost(rates, flow)
-    investment = rates.annuity * total_outlay(study, plan)
-    om = float(rates.om @ plan.pv_output.real.sum(axis=1))
-    loss_penalty = float(rates.loss_penalty @ flow.losses)
+    before = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
+    energy, om, loss_penalty = (float(part.sum()) for part in operating_cost(study, plan, flow))
+    investment = sum(
+        device.annuity(study) * float(device.investment(study, units).sum())
+        for device, units in installed(plan)
+    )
     total = energy + investment + om
     return Cost(
         total=total,
@@ -61,7 +67,7 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
         om=om,
         loss_penalty=loss_penalty,
         objective=total + loss_penalty,
-        baseline=_energy_cost(rates, baseline.flow) if baseline.flow.converged.all() else None,
+        baseline=float(before.energy.sum()) if baseline.flow.converged.all() else None,
     )
 
 
@@ -81,11 +87,11 @@ def annual_energy(study: Study, plan: Plan, flow: Flow) -> Energy:
         demand_kwh=yearly(demand),
         bought_kwh=yearly(_bought(flow)),
         exported_kwh=yearly(_exported(flow)),
-        pv_kwh=yearly(plan.pv_output.real.sum(axis=1)),
-        curtailed_kwh=yearly(curtailed(study, plan).sum(axis=1)),
-        lost_kwh=yearly(all_losses(study.feeder, flow)),
-        existing_generation_kwh=yearly(demand - baseline.net_load.real.sum(axis=1)),
+        pv_kwh=yearly(plan.pv.output.real.sum(axis=1)),
+        curtailed_kwh=yearly(curtailed(study, PV, plan.pv).sum(axis=1)),
+        lost_kwh=yearly(all_losses(study, flow)),
+        existing_generation_kwh=yearly(existing_generation(study)),
         baseline_bought_kwh=without_plan(_bought(before)),
         baseline_exported_kwh=without_plan(_exported(before)),
-        baseline_lost_kwh=without_plan(all_losses(study.feeder, before)),
+        baseline_lost_kwh=without_plan(all_losses(study, before)),
     )

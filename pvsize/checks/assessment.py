@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvsize.checks.accounts import annual_cost
-from pvsize.checks.baseline import baseline_of
-from pvsize.checks.breach import broken_rule, worst_first
-from pvsize.checks.device_limits import device_breaches
-from pvsize.checks.network_limits import network_breaches
-from pvsize.checks.siting_rules import siting_breaches
+from pvsize.checks.network_limits import network_violations
+from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.plan import Plan
 from pvsize.core.result import Cost, Violation
 from pvsize.core.study import Study
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.core.violations import broken_rule, worst_first
+from pvsize.devices.registry import installed
+from pvsize.network.conditions import conditions_of
+from pvsize.network.power_flow import Flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +29,15 @@ class Assessment:
 
 def assess(study: Study, plan: Plan, given: bool = False) -> Assessment:
     """A `given` plan is already installed, so the siting rules do not apply to it."""
-    flow = power_flow(study.feeder, baseline_of(study).net_load - plan.injection)
-    if not (np.isfinite(plan.pv_size).all() and np.isfinite(plan.compensator_size).all()):
-        unusable = broken_rule("pv_size", "plan", "a size is not a finite number")
-        return Assessment(flow, None, [unusable.violation])
-    breaches = [*network_breaches(study, flow), *device_breaches(study, plan)]
+    flow = conditions_of(study).flow(plan.injection)
+    violations = []
+    for device, units in installed(plan):
+        if not np.isfinite(units.ratings).all():
+            unusable = broken_rule(device.size_limit, "plan", "a size is not a finite number")
+            return Assessment(flow, None, [unusable])
+        violations += device.output_violations(study, units)
+    violations = network_violations(study, flow) + violations
     if not given:
-        breaches += siting_breaches(study, plan)
+        violations += siting_violations(study, plan)
     cost = annual_cost(study, plan, flow) if flow.converged.all() else None
-    return Assessment(flow, cost, worst_first(breaches))
+    return Assessment(flow, cost, worst_first(violations))

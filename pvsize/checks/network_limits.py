@@ -1,25 +1,23 @@
-"""The feeder's limits, checked on the phasor power flow."""
-
-import math
+"""The feeder's limits on the phasor power flow. Whatever judges a flow asks here."""
 
 import numpy as np
 
-from pvsize.checks.breach import Breach, Check
+from pvsize.core.arrays import Floats
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
+from pvsize.core.violations import TOLERANCE, Check, at_buses, violation, violations_of
+from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow
 
 
-def network_breaches(study: Study, flow: Flow) -> list[Breach]:
-    """Periods with no power flow hold nan, which breaks no limit; they are a breach themselves."""
-    feeder, profile = study.feeder, study.profile
-    base = feeder.base_kva
-    voltage = np.abs(flow.voltage[:, 1:])
-    current = np.abs(flow.current[:, 1:])
-    supply = flow.substation[:, None]
+def network_checks(conditions: Conditions, flow: Flow) -> list[Check]:
+    """For any stack of flows (..., period, bus). A rating that nothing has is left out.
 
-    def bus(place: int) -> str:
-        return f"bus {feeder.buses[place + 1]}"
+    Periods with no power flow hold nan, which violates no limit.
+    """
+    feeder, base = conditions.feeder, conditions.feeder.base_kva
+    voltage, supply = np.abs(flow.voltage[..., 1:]), flow.substation[..., None]
+    bus = at_buses(feeder.buses, range(1, len(feeder)))
 
     def branch(place: int) -> str:
         return f"branch {feeder.branch_name(place + 1)}"
@@ -27,38 +25,41 @@ def network_breaches(study: Study, flow: Flow) -> list[Breach]:
     def substation(_: int) -> str:
         return "substation"
 
-    low = Check("v_min", "voltage", "below", bus, "pu")
-    high = Check("v_max", "voltage", "above", bus, "pu")
-    thermal = Check("current", "current", "above", branch, "A", feeder.base_amperes[1:])
-    export = Check("export", "export", "above", substation, "kW", base)
-    rating = Check("substation", "apparent power", "above", substation, "kVA", base)
-    return [
-        *_divergence(study, flow),
-        *low.over_periods(profile, voltage, study.v_min[1:]),
-        *high.over_periods(profile, voltage, study.v_max[1:]),
-        *thermal.over_periods(profile, current, feeder.i_max[1:]),
-        *export.over_periods(profile, -supply.real, study.scenario.limits.export_kw / base),
-        *rating.over_periods(profile, np.abs(supply), feeder.substation_s_max),
+    checks = [
+        Check("v_min", "voltage", voltage, "below", conditions.v_min[:, 1:], bus, "pu"),
+        Check("v_max", "voltage", voltage, "above", conditions.v_max[:, 1:], bus, "pu"),
     ]
+    if np.isfinite(i_max := conditions.i_max[:, 1:]).any():
+        current, amperes = np.abs(flow.current[..., 1:]), feeder.base_amperes[1:]
+        checks.append(Check("current", "current", current, "above", i_max, branch, "A", amperes))
+    export = conditions.export_limit[:, None]
+    checks.append(Check("export", "export", -supply.real, "above", export, substation, "kW", base))
+    if np.isfinite(s_max := conditions.substation_s_max[:, None]).any():
+        power = np.abs(supply)
+        checks.append(
+            Check("substation", "apparent power", power, "above", s_max, substation, "kVA", base)
+        )
+    return checks
 
 
-def _divergence(study: Study, flow: Flow) -> list[Breach]:
-    unsolved = np.flatnonzero(~flow.converged)
-    if not unsolved.size:
-        return []
-    first = int(unsolved[0])
-    when = study.profile.label(first)
-    others = f" and {unsolved.size - 1} more" if unsolved.size > 1 else ""
-    violation = Violation(
-        limit="power_flow",
-        where="feeder",
-        period=first + 1,
-        when=when,
-        periods=unsolved.size,
-        value=None,
-        allowed=None,
-        unit="",
-        message=f"feeder: the power flow does not converge in {when}{others}; "
-        "the load or generation is more than the feeder can carry",
-    )
-    return [Breach(math.inf, violation)]
+def network_excess(conditions: Conditions, flow: Flow, tolerance: float = TOLERANCE) -> Floats:
+    """By (..., period), the per unit beyond all limits, summed; inf with no power flow."""
+    total = np.where(flow.converged, 0.0, np.inf)
+    for check in network_checks(conditions, flow):
+        total += np.where(check.violated(tolerance), check.excess, 0).sum(axis=-1)
+    return total
+
+
+def network_violations(study: Study, flow: Flow) -> list[Violation]:
+    found = violations_of(network_checks(conditions_of(study), flow), study.profile)
+    if unsolved := np.flatnonzero(~flow.converged).tolist():
+        diverged = violation(
+            limit="power_flow",
+            where="feeder",
+            quantity="the power flow does not converge",
+            period=unsolved[0] + 1,
+            when=study.profile.label(unsolved[0]),
+            periods=len(unsolved),
+        )
+        found.insert(0, diverged)
+    return found

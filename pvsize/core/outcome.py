@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pvsize.core.plan import Plan
-from pvsize.core.result import Binding, Bound, Search, Status, Timing
+from pvsize.core.result import Binding, Bound, Search, Status, Timing, Violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,8 +13,9 @@ class Outcome:
     status: Status
     search: Search
     timing: Timing
-    message: str = ""
+    cause: str = ""  # why, unless the status is optimal
     plan: Plan | None = None
+    violation: Violation | None = None  # the one that shows the cause
     bound: Bound = Bound()
     max_mismatch_pu: float | None = None
     max_cone_slack_pu: float | None = None

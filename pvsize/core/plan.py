@@ -1,27 +1,68 @@
 """What is built, and how it is run."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from pvsize.core.arrays import Complexes, Floats
+from pvsize.core.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """Per unit. Sizes are by bus, and zero where nothing is built; outputs by period and bus."""
+class Installation:
+    """The units of one kind of device, in per unit."""
 
-    pv_size: Floats
-    pv_output: Complexes
-    compensator_size: Floats
-    compensator_output: Floats
+    size: Floats  # by bus, and zero where nothing is built
+    output: Complexes  # p + jq fed in, by period and bus
+
+    @property
+    def ratings(self) -> tuple[Floats, ...]:
+        """One array for each of the device's ratings."""
+        return (self.size,)
+
+    @property
+    def in_use(self) -> Ints:
+        """The buses with a size or an output."""
+        return np.flatnonzero((self.size != 0) | self.output.any(axis=0))
+
+    def during(self, periods: Ints) -> Self:
+        return replace(self, output=self.output[periods])
+
+
+class Plan(Mapping[str, Installation]):
+    """Installations by their device's key. PV is always there; a device left out has no units."""
+
+    def __init__(self, installations: Mapping[str, Installation]) -> None:
+        self._installations = dict(installations)
 
     @classmethod
-    def at_full_output(cls, pv_size: Floats, solar: Floats) -> "Plan":
-        """PV alone, tracking its maximum power point."""
-        output = np.outer(solar, pv_size)
-        return cls(pv_size, output.astype(complex), np.zeros_like(pv_size), np.zeros_like(output))
+    def at_full_output(cls, pv_size: Floats, solar: Floats) -> Plan:
+        """PV alone, under MPPT."""
+        return cls({"pv": Installation(pv_size, np.outer(solar, pv_size).astype(complex))})
+
+    def __getitem__(self, key: str) -> Installation:
+        return self._installations[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._installations)
+
+    def __len__(self) -> int:
+        return len(self._installations)
+
+    @property
+    def pv(self) -> Installation:
+        return self["pv"]
 
     @property
     def injection(self) -> Complexes:
-        return self.pv_output + 1j * self.compensator_output
+        first, *others = (units.output for units in self.values())
+        return sum(others, first)
+
+    def with_units(self, **installations: Installation) -> Plan:
+        return Plan({**self, **installations})
+
+    def during(self, periods: Ints) -> Plan:
+        return Plan({key: units.during(periods) for key, units in self.items()})

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pvsize.core.arrays import Floats
+from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Study
 
 if TYPE_CHECKING:
@@ -27,6 +27,18 @@ def escalation_sum(economics: Economics) -> float:
     return _present_worth(economics, economics.price_escalation)
 
 
+class OperatingCost(NamedTuple):
+    """Each period's part of the annual figures."""
+
+    energy: Floats  # purchases less export revenue
+    om: Floats
+    loss_penalty: Floats
+
+    @property
+    def objective(self) -> Floats:
+        return self.energy + self.om + self.loss_penalty
+
+
 @dataclass(frozen=True, eq=False)
 class Rates:
     """Arrays have one entry a period."""
@@ -35,12 +47,21 @@ class Rates:
     kwh: Floats  # yearly energy of one per unit of power
     bought: Floats
     sold: Floats
-    om: Floats
     loss_penalty: Floats
 
-    def exchange_cost(self, supply: Floats, periods: np.ndarray | slice = slice(None)) -> Floats:
-        """What the substation's active power in these periods costs; an export is negative."""
-        return np.where(supply > 0, self.bought[periods], self.sold[periods]) * supply
+    def during(self, periods: Ints) -> Rates:
+        arrays = {name: values for name, values in vars(self).items() if np.ndim(values)}
+        return replace(self, **{name: values[periods] for name, values in arrays.items()})
+
+    def operating_cost(
+        self, supply: Floats, losses: Floats | float, om_per_hour: Floats | float = 0.0
+    ) -> OperatingCost:
+        """Of the substation's active power and the losses, with periods on the last axis.
+
+        `om_per_hour` is each output in per unit times its price per kWh, summed.
+        """
+        energy = np.where(supply > 0, self.bought, self.sold) * supply
+        return OperatingCost(energy, self.kwh * om_per_hour, self.loss_penalty * losses)
 
 
 def annual_rates(study: Study) -> Rates:
@@ -57,7 +78,6 @@ def annual_rates(study: Study) -> Rates:
         kwh=kwh,
         bought=kwh * buy * levelled,
         sold=kwh * sell * levelled,
-        om=kwh * economics.pv_om_per_kwh,
         # A negative price must not turn the penalty into a reward for losses.
         loss_penalty=kwh * np.maximum(buy, 0) * study.scenario.beta,
     )

@@ -86,6 +86,8 @@ class Violation(Record):
     allowed: float | None
     unit: str
     message: str
+    quantity: str = ""  # "voltage", "PV size"; with no value, the rule that is broken
+    severity: float | None = None  # the excess as a share of the limit; in per unit if that is 0
 
 
 class Binding(Record):
@@ -154,6 +156,7 @@ class Summary(Record):
     name: str
     status: Status
     message: str = ""  # why, unless the status is optimal
+    cause: str = ""  # the message without the violation that it quotes
     beta: float
     currency: str
     units: list[Unit] = []

@@ -57,3 +57,10 @@ class Section(BaseModel):
         if isinstance(value, int | float) and abs(value) > LARGEST_NUMBER:
             raise ValueError(f"is beyond the limit of {LARGEST_NUMBER:g} on any number")
         return value
+
+
+def require_order(section: Section, low: str, high: str, strict: bool = False) -> None:
+    lower, upper = getattr(section, low), getattr(section, high)
+    if lower is not None and upper is not None and (lower > upper or (strict and lower == upper)):
+        relation = "below" if strict else "at most"
+        raise Conflict(f"{low} ({lower:g}) must be {relation} {high} ({upper:g})", low, high)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from pvsize.core.arrays import Bools, Floats
+import numpy as np
+
+from pvsize.core.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pvsize.inputs.scenario.schema import Scenario
+    from pvsize.network.conditions import Conditions
     from pvsize.network.feeder import Feeder
     from pvsize.network.profile import Profile
 
@@ -28,17 +31,39 @@ class Siting:
     capex: Floats  # for one per unit of size
     fixed_cost: Floats
 
+    def investment(self, size: Floats) -> Floats:
+        return np.where(size > 0, self.capex * size + self.fixed_cost, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """All that a solve needs. It pickles, and no later step opens a file."""
+    """All that a solve needs. It pickles, and no solver opens a file.
+
+    The model, the solvers and the checks read loads, taps and limits from `conditions_of(study)`.
+    """
 
     scenario: Scenario
     feeder: Feeder
     profile: Profile
-    pv: Siting
-    compensators: Siting
+    sitings: dict[str, Siting]  # by device key
     v_min: Floats  # by bus; the substation's entry does not constrain
     v_max: Floats
     hashes: dict[str, str]  # SHA-256 of each input file, by its role
     warnings: tuple[str, ...] = ()
+    calibration: Conditions | None = None  # replaces what the feeder and the profile imply
+
+    @property
+    def pv(self) -> Siting:
+        return self.sitings["pv"]
+
+    @property
+    def solar(self) -> Floats:
+        """By period, what one per unit of new PV can give: the sun, clipped by the inverter."""
+        return np.minimum(self.profile.solar, self.scenario.pv.inverter_kva_per_kw)
+
+    def with_sitings(self, **sitings: Siting) -> Study:
+        return replace(self, sitings=self.sitings | sitings)
+
+    def during(self, periods: Ints) -> Study:
+        calibration = self.calibration and self.calibration.during(periods)
+        return replace(self, profile=self.profile.during(periods), calibration=calibration)

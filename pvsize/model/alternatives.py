@@ -9,6 +9,7 @@ from pyomo.core import ConcreteModel, ConstraintList, quicksum
 from pvsize.core.arrays import Bools
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.devices.registry import devices_in
 from pvsize.network.feeder import Feeder
 
 
@@ -24,7 +25,7 @@ class Exclusions:
         distance = study.scenario.alternatives.min_distance
         if distance <= 1:
             return cls(plans=tuple(better))
-        masks = [_far_from(study.feeder, plan.pv_size > 0, distance) for plan in better]
+        masks = [_far_from(study.feeder, plan.pv.size > 0, distance) for plan in better]
         return cls(far_buses=tuple(mask & study.pv.allowed for mask in masks))
 
 
@@ -38,15 +39,12 @@ def _far_from(feeder: Feeder, sites: Bools, branches: int) -> Bools:
     return ~near
 
 
-def add_exclusions(model: ConcreteModel, exclusions: Exclusions) -> None:
+def add_exclusions(model: ConcreteModel, study: Study, exclusions: Exclusions) -> None:
     rows = [
         quicksum(
-            1 - built if size[j] > 0 else built
-            for block, size in (
-                (model.pv, plan.pv_size),
-                (model.compensators, plan.compensator_size),
-            )
-            for j, built in block.built.items()
+            1 - built if device.key in plan and plan[device.key].size[j] > 0 else built
+            for device in devices_in(study)
+            for j, built in model.component(device.key).built.items()
         )
         for plan in exclusions.plans
     ]

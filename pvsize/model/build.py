@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import ConcreteModel, Set
+from pyomo.core import ConcreteModel
 
 from pvsize.core.study import Study
-from pvsize.model import branch_flow, compensators, economics, pv, substation
+from pvsize.devices.modelling import BUS, PERIOD, Injections, axis
+from pvsize.devices.registry import devices_in
+from pvsize.model import branch_flow, economics, substation
 from pvsize.model.alternatives import Exclusions, add_exclusions
 from pvsize.model.siting import add_siting
 
@@ -16,20 +18,16 @@ def build_model(
 ) -> ConcreteModel:
     """The model over `periods`; `settled_cost` is the objective of all other periods."""
     model = ConcreteModel()
-    model.periods = Set(initialize=[int(period) for period in periods])
-    model.buses = Set(initialize=range(len(study.feeder)))
-    model.branches = Set(initialize=range(1, len(study.feeder)))
-    # Device files add their terms here, and the balance rows read them.
-    injections = branch_flow.Injections()
+    model.periods = axis(PERIOD, periods)
+    model.buses = axis(BUS, range(len(study.feeder)))
+    model.branches = axis(BUS, range(1, len(study.feeder)))
+    # Devices add their terms here, and the balance rows read them.
+    injections = Injections()
 
     with PauseGC():
-        add_siting(model, "pv", study.pv)
-        pv.add_output(model, study, injections)
-        pv.add_reactive_output(model, study, injections)
-        pv.add_capacity_rules(model, study)
-
-        add_siting(model, "compensators", study.compensators)
-        compensators.add_output(model, injections)
+        for device in devices_in(study):
+            block = add_siting(model, device.key, study.sitings[device.key])
+            device.add_rows(block, study, injections)
 
         substation.add_exchange(model, study, injections)
         substation.add_rating(model, study)
@@ -39,7 +37,7 @@ def build_model(
         branch_flow.add_voltage_drop(model, study)
         branch_flow.add_cone(model, study)
 
-        add_exclusions(model, exclusions)
+        add_exclusions(model, study, exclusions)
         economics.add_budget(model, study)
         economics.add_objective(model, study, settled_cost)
     return model

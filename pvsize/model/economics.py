@@ -6,29 +6,33 @@ from pyomo.core import ConcreteModel, Constraint, Objective, quicksum
 
 from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Study
+from pvsize.devices.device import Device
+from pvsize.devices.registry import devices_in
 
 
-def _investment(model: ConcreteModel, study: Study) -> Any:
-    return quicksum(
-        float(siting.capex[j]) * block.size[j] + float(siting.fixed_cost[j]) * block.built[j]
-        for block, siting in ((model.pv, study.pv), (model.compensators, study.compensators))
-        for j in block.sites
-    )
+def _investment(model: ConcreteModel, study: Study, device: Device) -> Any:
+    return quicksum(device.investment_terms(model.component(device.key), study))
 
 
 def add_budget(model: ConcreteModel, study: Study) -> None:
-    budget = study.scenario.economics.budget
-    if budget is not None and (model.pv.sites or model.compensators.sites):
-        model.budget = Constraint(expr=_investment(model, study) <= budget)
+    budget, devices = study.scenario.economics.budget, devices_in(study)
+    if budget is not None and any(model.component(device.key).sites for device in devices):
+        invested = quicksum(_investment(model, study, device) for device in devices)
+        model.budget = Constraint(expr=invested <= budget)
 
 
 def add_objective(model: ConcreteModel, study: Study, settled_cost: float) -> None:
-    rates, r = annual_rates(study), study.feeder.r.tolist()
+    rates, r, devices = annual_rates(study), study.feeder.r.tolist(), devices_in(study)
     bought, sold = rates.bought.tolist(), rates.sold.tolist()
-    om, penalty = rates.om.tolist(), rates.loss_penalty.tolist()
+    kwh, penalty = rates.kwh.tolist(), rates.loss_penalty.tolist()
 
     energy = quicksum(bought[h] * model.bought[h] - sold[h] * model.sold[h] for h in model.periods)
-    investment = rates.annuity * _investment(model, study)
-    upkeep = quicksum(om[h] * output for (h, _), output in model.pv.output.items())
+    investment = quicksum(each.annuity(study) * _investment(model, study, each) for each in devices)
+    om = quicksum(
+        kwh[h] * price * output
+        for device in devices
+        if (price := device.om_per_kwh(study))
+        for (h, _), output in model.component(device.key).output.items()
+    )
     loss_penalty = quicksum(penalty[h] * r[j] * i2 for (h, j), i2 in model.i2.items())
-    model.objective = Objective(expr=settled_cost + energy + investment + upkeep + loss_penalty)
+    model.objective = Objective(expr=settled_cost + energy + investment + om + loss_penalty)

@@ -1,18 +1,19 @@
 """Where a kind of device is built and how large: equations (9), (12) and (13)."""
 
 import numpy as np
-from pyomo.core import Binary, Block, ConcreteModel, Constraint, Set, Var
+from pyomo.core import Binary, Block, ConcreteModel, Constraint, Var
 
 from pvsize.core.study import Siting
+from pvsize.devices.modelling import BUS, axis
 
 
-def add_siting(model: ConcreteModel, device: str, siting: Siting) -> None:
+def add_siting(model: ConcreteModel, device: str, siting: Siting) -> Block:
     """Add the block `device`. Its variables are all zero at a site that is not built."""
     block = Block()
     model.add_component(device, block)
     smallest, largest = siting.min_size.tolist(), siting.max_size.tolist()
 
-    block.sites = Set(initialize=np.flatnonzero(siting.allowed).tolist())
+    block.sites = axis(BUS, np.flatnonzero(siting.allowed))
     block.built = Var(block.sites, domain=Binary, bounds=lambda _, j: (int(siting.required[j]), 1))
     block.size = Var(block.sites, bounds=(0, None))
     block.largest = Constraint(block.sites, rule=lambda b, j: b.size[j] <= largest[j] * b.built[j])
@@ -21,3 +22,4 @@ def add_siting(model: ConcreteModel, device: str, siting: Siting) -> None:
     )
     if block.sites:
         block.unit_count = Constraint(expr=sum(block.built.values()) <= siting.max_units)
+    return block

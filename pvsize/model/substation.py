@@ -4,13 +4,14 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 
 from pvsize.core.study import Study
-from pvsize.model.branch_flow import Injections
+from pvsize.devices.modelling import Injections
+from pvsize.network.conditions import conditions_of
 
 
 def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> None:
-    export_limit = study.scenario.limits.export_kw / study.feeder.base_kva
+    export_limit = conditions_of(study).export_limit.tolist()
     model.bought = Var(model.periods, bounds=(0, None))
-    model.sold = Var(model.periods, bounds=(0, export_limit))
+    model.sold = Var(model.periods, bounds=lambda _, h: (0, export_limit[h]))
     model.grid_q = Var(model.periods)
     for h in model.periods:
         injections.active[h, 0].append(model.bought[h] - model.sold[h])
@@ -18,11 +19,11 @@ def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> 
 
 
 def add_rating(model: ConcreteModel, study: Study) -> None:
-    rating = study.feeder.substation_s_max
-    if not np.isfinite(rating):
+    rating = conditions_of(study).substation_s_max.tolist()
+    if not np.isfinite(rating).any():
         return
     model.grid_p = Var(model.periods)
-    model.grid_s = Var(model.periods, bounds=(0, rating))
+    model.grid_s = Var(model.periods, bounds=lambda _, h: (0, rating[h]))
     model.net_exchange = Constraint(
         model.periods, rule=lambda m, h: m.grid_p[h] == m.bought[h] - m.sold[h]
     )

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Set, Var
+from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Var
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Siting, Study
+from pvsize.devices.modelling import BUS, axis
+from pvsize.network.conditions import conditions_of
 from pvsize.network.feeder import Feeder
 
 
@@ -30,7 +32,7 @@ def add_subtree_counts(model: ConcreteModel, device: str, feeder: Feeder, siting
         if j in built:
             yield built[j]
 
-    block.roots = Set(initialize=np.flatnonzero(most).tolist())
+    block.roots = axis(BUS, np.flatnonzero(most))
     block.units = Var(block.roots, domain=Integers, bounds=lambda _, j: (0, most[j]))
     block.occupied = Var(block.roots, domain=Binary)
     block.counted = Constraint(block.roots, rule=lambda b, j: b.units[j] == sum(parts(b.units, j)))
@@ -51,19 +53,18 @@ class EmptySubtrees:
 
     @classmethod
     def of(cls, study: Study) -> "EmptySubtrees":
-        feeder, load = study.feeder, study.profile.net_load(study.feeder)
-        low, high = study.v_min**2, study.v_max**2
-        low[0] = high[0] = feeder.v_substation**2
+        feeder, conditions = study.feeder, conditions_of(study)
+        load, shunt, (low, high) = conditions.net_load, conditions.shunt, conditions.v2_range
 
         def least(demand: Floats, admittance: Floats, series: Floats) -> Floats:
             drawn = feeder.sum_below(demand + np.minimum(admittance * low, admittance * high))
             return np.where(feeder.sum_below((series < 0).astype(int)) > 0, -np.inf, drawn)
 
         return cls(
-            least(load.real, feeder.shunt.real, feeder.r),
-            least(load.imag, -feeder.shunt.imag, feeder.x),
-            np.broadcast_to(low[feeder.parent], load.shape),
-            np.broadcast_to(high[feeder.parent], load.shape),
+            least(load.real, shunt.real, feeder.r),
+            least(load.imag, -shunt.imag, feeder.x),
+            low[:, feeder.parent],
+            high[:, feeder.parent],
         )
 
 

@@ -4,6 +4,7 @@ It checks the optimisation model, and so shares no equations with it.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,38 +25,73 @@ class Flow:
     def substation(self) -> Complexes:
         return self.voltage[..., 0] * self.current[..., 0].conj()
 
+    def during(self, periods: np.ndarray) -> "Flow":
+        """Of a flow by (period, bus)."""
+        return Flow(*(values[periods] for values in vars(self).values()))
+
+    def sent(self, feeder: Feeder, tap: Floats) -> Complexes:
+        """The power that enters each branch's impedance. Entry 0 means nothing."""
+        return self.voltage[..., feeder.parent] / tap * self.current.conj()
+
+
+class Settings(NamedTuple):
+    """How the controls stand. Each is one value for all loads, or has their leading axes."""
+
+    tap: Floats
+    shunt: Complexes
+    v_substation: Floats | float
+
 
 def power_flow(
-    feeder: Feeder, net_load: Complexes, tolerance: float = 1e-11, max_sweeps: int = 300
+    feeder: Feeder,
+    net_load: Complexes,
+    tolerance: float = 1e-11,
+    max_sweeps: int = 300,
+    settings: Settings | None = None,
 ) -> Flow:
     """Solve any stack of constant-power loads (..., buses) at once."""
+    tap, shunt, v_substation = settings or Settings(feeder.tap, feeder.shunt, feeder.v_substation)
+    shape = np.shape(net_load)
+
+    def by_load(values: np.ndarray) -> np.ndarray:
+        """One row for all loads, or one for each."""
+        if values.ndim == 1:
+            return values
+        return np.broadcast_to(values, (*shape[:-1], values.shape[-1])).reshape(
+            -1, values.shape[-1]
+        )
+
     # Referring everything to the substation's side removes the taps from the sweep.
-    turns = np.exp(feeder.sum_above(np.log(feeder.tap)))
-    impedance = (feeder.r + 1j * feeder.x) * turns**2
-    admittance = feeder.shunt / turns**2
+    turns = np.exp(feeder.sum_above(np.log(tap)))
+    impedance = by_load((feeder.r + 1j * feeder.x) * turns**2)
+    admittance = by_load(shunt / turns**2)
+    source, has_shunts = by_load(np.asarray(v_substation, complex)[..., None]), admittance.any()
 
     load = np.asarray(net_load, complex).reshape(-1, len(feeder))
     voltage, current = np.full((2, *load.shape), np.nan, complex)
     converged = np.zeros(len(load), bool)
-    active, before = np.arange(len(load)), np.full(load.shape, feeder.v_substation, complex)
+    active, before = np.arange(len(load)), np.broadcast_to(source, load.shape)
     with np.errstate(all="ignore"):
         for _ in range(max_sweeps):
             drawn = (load / before).conj()
-            flowing = feeder.sum_below(drawn + admittance * before if admittance.any() else drawn)
-            after = feeder.v_substation - feeder.sum_above(impedance * flowing)
+            flowing = feeder.sum_below(drawn + admittance * before if has_shunts else drawn)
+            after = source - feeder.sum_above(impedance * flowing)
             change, before = np.abs(after - before).max(axis=1), after
             if not (moving := change > tolerance).all():
                 done = active[change <= tolerance]
                 voltage[done], current[done] = (v[change <= tolerance] for v in (after, flowing))
                 converged[done] = True
                 active, load, before = active[moving], load[moving], after[moving]
+                impedance, admittance, source = (
+                    each if each.ndim == 1 else each[moving]
+                    for each in (impedance, admittance, source)
+                )
             if not active.size:
                 break
 
-    shape = np.shape(net_load)
-    series = (current * turns).reshape(shape)
+    series = current.reshape(shape) * turns
     return Flow(
-        voltage=(voltage / turns).reshape(shape),
+        voltage=voltage.reshape(shape) / turns,
         current=series,
         losses=np.abs(series) ** 2 @ feeder.r,
         converged=converged.reshape(shape[:-1]),

@@ -48,7 +48,7 @@ def evaluate(
     study = _study(scenario, overrides, net)
     from pvsize.planning.steps import evaluate_study
 
-    return evaluate_study(study, pv_kw, compensator_kvar)
+    return evaluate_study(study, pv_kw, compensators=compensator_kvar)
 
 
 def _study(source: ScenarioSource, overrides: Mapping[str, Any] | None, net: Any) -> Study:

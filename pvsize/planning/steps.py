@@ -7,32 +7,44 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
 from pvsize.core.progress import ProgressCallback
-from pvsize.core.result import Result
+from pvsize.core.result import VERIFIED, Result
 from pvsize.core.study import Study
+from pvsize.devices.registry import DEVICES, PV
 from pvsize.planning.assembly.result import build_result
 from pvsize.solvers.dispatch import given_outcome
-from pvsize.solvers.run import Run
+from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.siting import find_plan
 
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
-    run = Run(study.scenario.solver.time_limit_s, progress)
-    with run.catching_interrupt():
-        outcome = find_plan(study, run)
-    if study.profile.year is not None and outcome.status in ("optimal", "feasible"):
-        run.report("replaying the year")
-    return build_result(study, outcome)
+    monitor = Monitor(study.scenario.solver.time_limit_s, progress)
+    with monitor.catching_interrupt():
+        outcome = find_plan(study, monitor)
+    return result_of(study, outcome, monitor)
 
 
-def evaluate_study(
-    study: Study, pv_kw: Mapping[str, float], compensator_kvar: Mapping[str, float] | None = None
-) -> Result:
-    if compensator_kvar and study.feeder.kind == "dc":
-        raise InputError("a DC feeder has no reactive power", place="compensators")
-    pv_size = _sizes(study, pv_kw, "plan")
-    compensator_size = _sizes(study, compensator_kvar or {}, "compensators")
-    return build_result(study, given_outcome(study, pv_size, compensator_size))
+def evaluate_study(study: Study, pv: Mapping[str, float], **others: Mapping[str, float]) -> Result:
+    """Each argument is a device's key, and maps buses to sizes in its named unit."""
+    sizes, plan = {PV.key: pv, **others}, {}
+    for device in DEVICES:
+        if device is PV or sizes.get(device.key):
+            place = "plan" if device is PV else device.key
+            plan[device.key] = device.install(study, _sizes(study, sizes[device.key], place))
+    return result_of(study, given_outcome(study, Plan(plan)), Monitor())
+
+
+def result_of(study: Study, outcome: Outcome, monitor: Monitor) -> Result:
+    """The outcome checked and assembled, and then replayed over its year if it has one."""
+    result = build_result(study, outcome)
+    if study.profile.year is None or result.status not in VERIFIED or outcome.plan is None:
+        return result
+    from pvsize.planning.year.replay import with_replay
+
+    monitor.report("replaying the year")
+    return with_replay(result, study, outcome.plan)
 
 
 def _sizes(study: Study, given: Mapping[str, float], place: str) -> Floats:

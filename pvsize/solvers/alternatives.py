@@ -10,9 +10,9 @@ from pvsize.model.alternatives import Exclusions
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.loose.improvement import search_sites
+from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.run import Run, gap_scale
 from pvsize.solvers.tree.search import search
 
 # An empty unit would make an old site set look new, so each has at least this share of its most.
@@ -24,35 +24,36 @@ def rank_alternatives(
     best: Plan,
     proven: bool,
     solver: SitingSolver,
-    run: Run,
+    monitor: Monitor,
     gap: float,
     warnings: list[str],
 ) -> list[tuple[Plan, bool]]:
     """Ranks from 2 on, each with whether its place is proven."""
     wanted = study.scenario.alternatives
-    study = replace(
-        study,
-        pv=_without_empty_units(study.pv),
-        compensators=_without_empty_units(study.compensators),
-    )
+    sitings = {key: _without_empty_units(siting) for key, siting in study.sitings.items()}
+    study = study.with_sitings(**sitings)
     ranked = [(best, proven)]
-    while len(ranked) < wanted.count and not run.must_stop():
+    while len(ranked) < wanted.count and not monitor.must_stop():
         exclusions = Exclusions.after(study, [plan for plan, _ in ranked])
         if not all(buses.any() for buses in exclusions.far_buses):
             break
         # The tree keeps many plans in one pass, unless each rank depends on those before it.
         at_once = wanted.count - len(ranked) if solver is search and exclusions.plans else 1
-        incumbents = Incumbents(Problem(study, exclusions), run.for_runners_up(), gap, at_once)
+        incumbents = Incumbents(Problem(study, exclusions), monitor.for_runners_up(), gap, at_once)
         proof = search_sites(solver, incumbents)
-        run.relaxations += incumbents.run.relaxations
+        monitor.relaxations += incumbents.monitor.relaxations
         for found in incumbents.ranked:
             proven &= found.objective - 3 * gap * gap_scale(found.objective) <= proof.bound
-            plan = found.plan if run.must_stop() else polish(incumbents.problem, found).plan
+            plan = found.plan if monitor.must_stop() else polish(incumbents.problem, found).plan
             ranked.append((plan, bool(proven)))
         if len(incumbents.ranked) < at_once:
             break
     if len(ranked) < wanted.count:
-        cause = f"ended at the {run.stop_reason}" if run.must_stop() else "found no other site set"
+        cause = (
+            f"ended at the {monitor.stop_reason}"
+            if monitor.must_stop()
+            else "found no other site set"
+        )
         warnings.append(f"only {len(ranked)} of {wanted.count} alternatives: the search {cause}")
     return ranked[1:]
 

@@ -6,7 +6,7 @@ from importlib import import_module
 
 from pvsize.core.errors import import_extra
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
 
 SitingSolver = Callable[[Incumbents], Proof]
 

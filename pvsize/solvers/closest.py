@@ -10,10 +10,11 @@ from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.presolve import implied_box
-from pvsize.solvers.problem import DEVICES, Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
-# A breach of one magnitude costs this many times the largest term of the objective.
+# A violation of one magnitude costs this many times the largest term of the objective.
 _PENALTY = 300.0
 _WIDEST = 100.0
 
@@ -25,8 +26,8 @@ def closest_plan(problem: Problem) -> Plan | None:
     if optimum is None:
         return None
     chosen = []
-    for device, siting in zip(DEVICES, problem.sitings, strict=True):
-        sizes = soft.read(f"{device}.size", optimum.x)
+    for device, siting in zip(problem.devices, problem.sitings, strict=True):
+        sizes = soft.read(f"{device.key}.size", optimum.x)
         counts = Counts.of(problem.study.feeder, siting, all_units=False)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     modules = None
@@ -54,7 +55,7 @@ def _softened(program: Program) -> Program:
     picked = sparse.eye_array(len(lower), format="csr")[limited]
     identity = sparse.eye_array(count)
     price = _PENALTY * (np.abs(program.cost * program.magnitude).max() or 1.0) / size
-    # Currents and exports are penalised less than voltages, whose breaches are small numbers.
+    # Currents and exports are penalised less than voltages, whose violations are small numbers.
     price[named[0].size :] /= 10
     return replace(
         program,

@@ -4,15 +4,17 @@ Sites come from a quadratic estimate of the losses, and the total size from a fe
 It proves nothing, and is verified like any other plan.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats
-from pvsize.core.plan import Plan
+from pvsize.core.plan import Installation, Plan
 from pvsize.core.study import Study
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.devices.registry import PV
+from pvsize.network.conditions import conditions_of
+from pvsize.network.power_flow import Flow
 from pvsize.solvers.headroom import headroom_used, scale_to_limit
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid
@@ -59,19 +61,26 @@ class _Operation:
 class _Estimate:
     def __init__(self, study: Study) -> None:
         self.study, self.feeder, self.siting = study, study.feeder, study.pv
-        baseline, self.sunny = baseline_of(study), np.flatnonzero(study.profile.solar)
-        self.solar, self.load = study.profile.solar[self.sunny], baseline.net_load[self.sunny]
-        self.before = Flow(*(values[self.sunny] for values in vars(baseline.flow).values()))
-        self.rates, scenario = baseline.rates, study.scenario
-        self.module = (scenario.pv.module_kw or 0.0) / self.feeder.base_kva
-        export = scenario.limits.export_kw / self.feeder.base_kva
-        self.room = (self.before.substation.real + export).clip(0)
+        baseline, self.sunny = baseline_of(study), np.flatnonzero(study.solar)
+        self.solar, self.conditions = (
+            study.solar[self.sunny],
+            conditions_of(study).during(self.sunny),
+        )
+        self.before, self.rates = (
+            baseline.flow.during(self.sunny),
+            baseline.rates.during(self.sunny),
+        )
+        self.om_per_kwh = PV.om_per_kwh(study)
+        self.module = (study.scenario.pv.module_kw or 0.0) / self.feeder.base_kva
+        self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 
     def placed(self, counts: Counts) -> Floats | None:
-        siting, rates, sunny = self.siting, self.rates, self.sunny
+        siting, rates = self.siting, self.rates
         largest = np.sort(siting.max_size[counts.allowed])[::-1][: siting.max_units].sum()
         output = np.outer(np.minimum(self.room, self.solar * largest), _LEVELS)
-        lossless = self._operation(output, self.before.substation.real[:, None] - output, 0.0)
+        lossless = self._operation(
+            output, self.before.substation.real[:, None] - output, 0 * output
+        )
 
         totals = min(largest, _MOST_OVERSIZED * self.room.max() / self.solar.max()) * _LEVELS
         prices = siting.capex[counts.allowed].min() * totals
@@ -82,12 +91,12 @@ class _Estimate:
         grid = Grid.up_to(most, _GRID_STEPS, siting, counts, self.module)
 
         delivered = lossless.best(self.solar[:, None] * most)[0][:, 0]
-        price = rates.loss_penalty[sunny] + np.where(
-            delivered < self.solar * most, rates.om[sunny], rates.bought[sunny].clip(0)
+        price = rates.loss_penalty + np.where(
+            delivered < self.solar * most, rates.kwh * self.om_per_kwh, rates.bought.clip(0)
         )
         weight = price[:, None] * self.feeder.r / np.abs(self.before.voltage) ** 2
         per_size = delivered / most
-        drawn = self.feeder.sum_below(self.load.real)
+        drawn = self.feeder.sum_below(self.conditions.net_load.real)
         by_total = np.outer(per_size**2 @ weight, grid.totals**2)
         by_total -= 2 * np.outer(per_size @ (weight * drawn), grid.totals)
         by_total[0] = lossless.best(np.outer(self.solar, grid.totals))[1].sum(axis=0)
@@ -110,15 +119,15 @@ class _Estimate:
         siting, built, shares = self.siting, sizes > 0, sizes / sizes.sum()
 
         def flow_at(output: Floats) -> Flow:
-            net_load = self.load - output[..., None] * shares
-            return power_flow(self.feeder, net_load, _FLOW_TOLERANCE, _MAX_SWEEPS)
+            return self.conditions.flow(output[..., None] * shares, _FLOW_TOLERANCE, _MAX_SWEEPS)
 
         least = (siting.min_size[built] / shares[built]).max()
         most = min((siting.max_size[built] / shares[built]).min(), 2 * sizes.sum())
         totals = np.array([sizes.sum()]) if self.module else least + (most - least) * _LEVELS
         start = np.minimum(self.room, self.solar * most)
         factor = scale_to_limit(
-            lambda each: headroom_used(self.study, self.before, flow_at(each * start)), len(start)
+            lambda each: headroom_used(self.conditions, self.before, flow_at(each * start)),
+            len(start),
         )
         room = np.minimum(_INSIDE * factor * start, self.solar * most)
 
@@ -127,26 +136,24 @@ class _Estimate:
         flow = flow_at(np.outer(knots, room))
         spread = np.linalg.solve(np.vander(knots).T, np.vander(_LEVELS, 3).T)
         operation = self._operation(output, flow.substation.real.T @ spread, flow.losses.T @ spread)
-        outlay = totals * (shares @ siting.capex) + siting.fixed_cost[built].sum()
-        total = totals[self._cheapest(operation, totals, outlay)]
+        investment = totals * (shares @ siting.capex) + siting.fixed_cost[built].sum()
+        total = totals[self._cheapest(operation, totals, investment)]
 
-        plan = Plan.at_full_output(total * shares, self.study.profile.solar)
-        dispatch = np.zeros_like(plan.pv_output)
+        dispatch = np.zeros((len(self.study.profile), len(shares)), complex)
         dispatch[self.sunny] = operation.best(self.solar[:, None] * total)[0] * shares
-        return replace(plan, pv_output=dispatch)
+        return Plan({PV.key: Installation(total * shares, dispatch)})
 
-    def _operation(self, output: Floats, supply: Floats, losses: Floats | float) -> _Operation:
-        rates, sunny = self.rates, self.sunny[:, None]
-        cost = rates.exchange_cost(supply, sunny)
-        cost += rates.om[sunny] * output + rates.loss_penalty[sunny] * losses
+    def _operation(self, output: Floats, supply: Floats, losses: Floats) -> _Operation:
+        by_level = (supply.T, losses.T, self.om_per_kwh * output.T)
+        cost = self.rates.operating_cost(*by_level).objective.T
         return _Operation(output, cost, self.study.scenario.pv.dispatch == "curtail")
 
-    def _cheapest(self, operation: _Operation, totals: Floats, outlay: Floats) -> int:
+    def _cheapest(self, operation: _Operation, totals: Floats, investment: Floats) -> int:
         scenario = self.study.scenario
         cost = operation.best(np.outer(self.solar, totals))[1].sum(axis=0)
         for values, cap in (
-            (outlay, scenario.economics.budget),
+            (investment, scenario.economics.budget),
             (totals * self.feeder.base_kva, scenario.pv.max_total_kw),
         ):
             cost[values > (np.inf if cap is None else cap)] = np.inf
-        return int((cost + self.rates.annuity * outlay).argmin())
+        return int((cost + self.rates.annuity * investment).argmin())

@@ -4,26 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pvsize.checks.network_limits import network_checks
 from pvsize.core.arrays import Floats
-from pvsize.core.study import Study
+from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Flow
 
-_SECANT_STEPS = 5
+_SECANT_STEPS = 5  # each costs a power flow; five reach about 1e-6 of the headroom
 
 
-def headroom_used(study: Study, before: Flow, flow: Flow) -> Floats:
+def headroom_used(conditions: Conditions, before: Flow, flow: Flow) -> Floats:
     """For each state of `flow`, the largest share that it takes of the room left by `before`."""
-    feeder = study.feeder
-    supply, export = flow.substation, study.scenario.limits.export_kw / feeder.base_kva
-    voltage, earlier = np.abs(flow.voltage[..., 1:]), np.abs(before.voltage[..., 1:])
-    reverse = (flow.voltage * flow.current.conj()).real[..., 1:] < 0
+    # A rating is approached from the other side, once the power has reversed.
+    reversed_at = (flow.voltage * flow.current.conj()).real < 0
+    reversed_in = {"current": reversed_at[..., 1:], "substation": reversed_at[..., :1]}
+    shares = []
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares = [
-            (before.substation.real - supply.real) / (before.substation.real + export),
-            ((voltage - earlier) / (study.v_max[1:] - earlier)).max(axis=-1),
-            (reverse * np.abs(flow.current[..., 1:]) / feeder.i_max[1:]).max(axis=-1),
-            (supply.real < 0) * np.abs(supply) / feeder.substation_s_max,
-        ]
+        for now, earlier in zip(
+            network_checks(conditions, flow), network_checks(conditions, before), strict=True
+        ):
+            if now.limit in reversed_in:
+                shares.append((reversed_in[now.limit] * now.values / now.allowed).max(axis=-1))
+            elif now.side == "above":
+                shares.append(((now.values - earlier.values) / -earlier.excess).max(axis=-1))
     used = np.max(shares, axis=0)
     return np.where(np.isfinite(used), used, 2.0)
 

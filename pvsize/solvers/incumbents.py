@@ -9,8 +9,9 @@ from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.solvers.conic import Relaxation, relax
 from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.problem import Problem, Sites
-from pvsize.solvers.run import Run, gap_scale
+from pvsize.solvers.monitor import Monitor, gap_scale
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 
 _MOST_LOOSE_CONES = 6
 _TRACKING_EFFORT = 20_000  # Ipopt solves times cones
@@ -29,8 +30,8 @@ class Incumbent:
 
 
 class Incumbents:
-    def __init__(self, problem: Problem, run: Run, gap: float, wanted: int = 1) -> None:
-        self.problem, self.run, self.gap, self.wanted = problem, run, gap, wanted
+    def __init__(self, problem: Problem, monitor: Monitor, gap: float, wanted: int = 1) -> None:
+        self.problem, self.monitor, self.gap, self.wanted = problem, monitor, gap, wanted
         self.ranked: list[Incumbent] = []  # the best `wanted`, on different sites
         self.bounds: dict[Sites, float] = {}  # of every site set tried
         self.cone_slack: dict[Sites, float] = {}  # in the relaxations that were verified
@@ -96,7 +97,7 @@ class Incumbents:
         self._unreached.append(relaxed)
         program = problem.at_sites(sites, problem.modules_of(x))
         if (
-            exact := solve_exact(program, self._start_from(x), stop=self.run.must_stop)
+            exact := solve_exact(program, self._start_from(x), stop=self.monitor.must_stop)
         ) is not None:
             self.keep(exact.x)
 
@@ -118,8 +119,8 @@ class Incumbents:
         for each in sorted([*self.ranked, found], key=lambda each: each.objective):
             best_on.setdefault(each.sites, each)
         self.ranked = list(best_on.values())[: self.wanted]
-        self.run.note_plan(found.objective)
-        self.run.report("searching")
+        self.monitor.note_plan(found.objective)
+        self.monitor.report("searching")
         return found.objective
 
     def measure_cone_slack(self, found: Incumbent) -> None:
@@ -129,8 +130,10 @@ class Incumbents:
             self.cone_slack[found.sites] = self.problem.false_power(relaxation.optimum.x)
 
     def _relax(self, sites: Sites, modules: Floats | None) -> Relaxation:
-        self.run.relaxations += 1
-        return relax(self.problem.at_sites(sites, modules), self.problem.box, self.run.must_stop)
+        self.monitor.relaxations += 1
+        return relax(
+            self.problem.at_sites(sites, modules), self.problem.box, self.monitor.must_stop
+        )
 
     def _try_whole_modules(self, sites: Sites, x: Floats) -> None:
         if "pv.modules" not in self.problem.program.columns:

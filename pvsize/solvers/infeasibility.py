@@ -6,59 +6,62 @@ import numpy as np
 
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
-from pvsize.checks.breach import worst_first
-from pvsize.checks.network_limits import network_breaches
+from pvsize.checks.network_limits import network_violations
 from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
+from pvsize.core.violations import restated, worst_first
+from pvsize.devices.registry import PV
 from pvsize.solvers.closest import closest_plan
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import controllable_periods
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
+from pvsize.solvers.problem import Problem, controllable_periods
 
 
-def fails_whatever_is_built(study: Study) -> str:
-    """The worst breach in the periods that no plan can change, or "" if they are all sound."""
+def fails_whatever_is_built(study: Study) -> tuple[str, Violation] | None:
+    """The worst violation in the periods that no plan can change, and why none can."""
     flow, controllable = baseline_of(study).flow, controllable_periods(study)
     voltage, current, converged = flow.voltage.copy(), flow.current.copy(), flow.converged.copy()
     voltage[controllable], current[controllable], converged[controllable] = np.nan, np.nan, True
     settled = replace(flow, voltage=voltage, current=current, converged=converged)
-    violations = worst_first(network_breaches(study, settled))
+    violations = worst_first(network_violations(study, settled))
     if not violations:
-        return ""
+        return None
     cause = "after dark, where no PV can help" if controllable.size else "and nothing can be built"
-    # The result counts a breach over all periods, so a count of these alone would contradict it.
-    worst = violations[0].message.removesuffix(f"; broken in {violations[0].periods} periods")
-    return f"a limit fails {cause}: {worst}"
+    # The result counts a violation over all periods: a count of these alone would contradict it.
+    return f"a limit fails {cause}", restated(violations[0], periods=1)
 
 
-def explain_no_plan(incumbents: Incumbents, proof: Proof) -> tuple[Status, str, Plan | None]:
+def explain_no_plan(
+    incumbents: Incumbents, proof: Proof
+) -> tuple[Status, str, Plan | None, Violation | None]:
+    """The status, its cause, the closest attempt and the violation that shows the cause."""
     problem = incumbents.problem
     if proof.stopped_by in ("time limit", "interrupt"):
-        return "failed", f"no verified plan was found before the {proof.stopped_by}", None
+        return "failed", f"no verified plan was found before the {proof.stopped_by}", None, None
     if proof.stopped_by == "error":
-        return "failed", proof.message, None
+        return "failed", proof.message, None, None
 
     attempt = closest_plan(problem)
-    violations = [] if attempt is None else assess(problem.study, attempt).violations
-    worst = f": {violations[0].message}" if violations else ""
+    worst = next(iter([] if attempt is None else assess(problem.study, attempt).violations), None)
     if proof.bound == np.inf:
         if attempt is None:
-            return "infeasible", "no plan lets the feeder carry its load, whatever the limits", None
-        return "infeasible", f"no plan keeps every limit; the closest one found{worst}", attempt
-    if (surplus := _surplus_without_pv(problem.study)) is not None:
-        return "infeasible", f"more PV can only worsen this: {surplus.message}", attempt
-    return (
-        "failed",
+            cause = "no plan lets the feeder carry its load, whatever the limits"
+            return "infeasible", cause, None, None
+        return "infeasible", "no plan keeps every limit; the closest one found", attempt, worst
+    if (surplus := _surplus_without_pv(problem)) is not None:
+        return "infeasible", "more PV can only worsen this", attempt, surplus
+    cause = (
         "the relaxation has solutions, but no plan was found that meets the exact equations, "
-        f"and none is proven impossible; the closest one found{worst}",
-        attempt,
+        "and none is proven impossible; the closest one found"
     )
+    return "failed", cause, attempt, worst
 
 
-def _surplus_without_pv(study: Study) -> Violation | None:
+def _surplus_without_pv(problem: Problem) -> Violation | None:
     """An export or overvoltage that exists already, where plans can only add active power."""
-    if study.compensators.allowed.any() or study.scenario.pv.min_power_factor < 1:
+    study = problem.study
+    if problem.devices != (PV,) or PV.injects_reactive_power(study):
         return None
-    violations = worst_first(network_breaches(study, baseline_of(study).flow))
+    violations = worst_first(network_violations(study, baseline_of(study).flow))
     return next((each for each in violations if each.limit in ("export", "v_max")), None)

@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.devices.modelling import BUS, PERIOD, axes_of
 
 ABSENT = -1
 
@@ -22,7 +23,7 @@ class Program:
 
     A cone row (a, b, u, v) reads `x[a]**2 + x[b]**2 <= cone_factor * x[u] * x[v]`.
     `columns`, `rows` and `cone_rows` give each Pyomo component's positions by its name, as an
-    array over (modelled period, bus) or one of the two, with ABSENT where it has no entry.
+    array over its declared axes (modelled period, bus), with ABSENT where it has no entry.
     """
 
     cost: Floats
@@ -73,7 +74,8 @@ def extract(model: ConcreteModel) -> Program:
 class _Extraction:
     def __init__(self, model: ConcreteModel) -> None:
         self.model = model
-        self.slot = {period: slot for slot, period in enumerate(model.periods)}
+        self.slot = np.full(max(model.periods) + 1, ABSENT)
+        self.slot[list(model.periods)] = range(len(model.periods))
         self.variables = list(model.component_data_objects(Var))
         self.column = {id(variable): column for column, variable in enumerate(self.variables)}
         self.starts: list[int] = [0]
@@ -123,19 +125,15 @@ class _Extraction:
         )
 
     def _layout(self, component: Any, positions: list[int]) -> Ints:
-        """Two indices are (period, bus). One is a site in a device's block, or else a period."""
-        periods, buses, keys = len(self.slot), len(self.model.buses), list(component.keys())
-        if not component.is_indexed():
-            return np.array(positions)
-        layout: Ints
-        if component.dim() == 2:
-            layout = np.full((periods, buses), ABSENT)
-            layout[[self.slot[h] for h, _ in keys], [j for _, j in keys]] = positions
-        elif component.parent_block() is not self.model:
-            layout = np.full(buses, ABSENT)
-            layout[keys] = positions
-        else:
-            layout = np.array(positions, int)
+        """The positions as an array over the component's declared axes."""
+        axes = axes_of(component)
+        if not axes:
+            return np.array(positions, int)
+        lengths = {PERIOD: len(self.model.periods), BUS: len(self.model.buses)}
+        layout = np.full([lengths[axis] for axis in axes], ABSENT)
+        keys = np.array(list(component.keys()), int).reshape(-1, len(axes)).T
+        along = (self.slot[k] if axis == PERIOD else k for axis, k in zip(axes, keys, strict=True))
+        layout[tuple(along)] = positions
         return layout
 
     def _add_row(self, row: Any) -> int:

@@ -41,8 +41,8 @@ class Presolved:
             self.row_upper = program.row_upper - activity
             free_count = pattern @ self.free
             empty = self.live_rows & (free_count == 0)
-            breach = np.maximum(self.row_lower[empty], -self.row_upper[empty])
-            self.infeasible |= bool((breach > 100 * _TOLERANCE).any())
+            excess = np.maximum(self.row_lower[empty], -self.row_upper[empty])
+            self.infeasible |= bool((excess > 100 * _TOLERANCE).any())
             single = np.flatnonzero(self.live_rows & (free_count == 1))
             self.live_rows &= free_count > 1
             if self.infeasible or not single.size:

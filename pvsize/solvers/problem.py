@@ -4,49 +4,46 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
-from pvsize.core.plan import Plan
-from pvsize.core.pricing import annual_rates
-from pvsize.core.study import Siting, Study
+from pvsize.core.plan import Installation, Plan
+from pvsize.core.study import Study
+from pvsize.devices.device import Device
+from pvsize.devices.registry import DEVICES, devices_in, installed
 from pvsize.model.alternatives import Exclusions
 from pvsize.model.build import build_model
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.network.conditions import conditions_of
+from pvsize.network.power_flow import Flow
 from pvsize.solvers.matrices import ABSENT, Program, extract
 from pvsize.solvers.presolve import implied_box
-
-DEVICES = ("pv", "compensators")
-
-
-class Sites(NamedTuple):
-    """Bus positions, ascending, for each of DEVICES."""
-
-    pv: tuple[int, ...] = ()
-    compensators: tuple[int, ...] = ()
-
-    def moved(self, device: int, bus: int, target: int) -> Sites:
-        buses = tuple(sorted({*self[device], target} - {bus}))
-        return self._replace(**{DEVICES[device]: buses})
+from pvsize.solvers.sites import Sites
 
 
 def controllable_periods(study: Study) -> Ints:
     """The periods that a plan can change. The rest are the same for every plan."""
-    sunny = (study.profile.solar > 0) & study.pv.allowed.any()
-    return np.flatnonzero(sunny | study.compensators.allowed.any())
+    acting = np.zeros(len(study.profile), bool)
+    for device in DEVICES:
+        if study.sitings[device.key].allowed.any():
+            acting |= device.acting_periods(study)
+    return np.flatnonzero(acting)
 
 
 class Problem:
+    """`conditions`, `rates` and `solar` cover the modelled `periods` alone."""
+
     def __init__(self, study: Study, exclusions: Exclusions | None = None) -> None:
         self.study, self.exclusions = study, exclusions or Exclusions()
-        self.sitings: tuple[Siting, ...] = (study.pv, study.compensators)
+        self.devices = devices_in(study)
+        self.sitings = tuple(study.sitings[device.key] for device in self.devices)
         controllable = controllable_periods(study)
         self.periods = controllable if controllable.size else np.array([0])
-        self.net_load = study.profile.net_load(study.feeder)
+        self.conditions = conditions_of(study).during(self.periods)
+        self.rates = baseline_of(study).rates.during(self.periods)
+        self.solar = study.solar[self.periods]
         self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
-        self.rates = annual_rates(study)
         self.model = build_model(
             study, self.periods.tolist(), self._settled_cost(), self.exclusions
         )
@@ -63,16 +60,15 @@ class Problem:
         return 2e-6 * float(self.program.magnitude[self.program.columns["bought"]].max())
 
     def _settled_cost(self) -> float:
-        settled = np.setdiff1d(np.arange(len(self.study.profile)), self.periods)
-        flow, rates = power_flow(self.study.feeder, self.net_load[settled]), self.rates
-        energy = rates.exchange_cost(flow.substation.real, settled)
+        baseline = baseline_of(self.study)
+        cost = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
         # A period with no power flow has no cost; verification rejects every plan for it.
-        return float(np.nansum(energy + rates.loss_penalty[settled] * flow.losses))
+        return float(np.nansum(np.delete(cost.objective, self.periods)))
 
     def _magnitudes(self, program: Program) -> Floats:
         """Flows span orders of magnitude along a feeder; unscaled, small cones lose accuracy."""
         feeder = self.study.feeder
-        drawn = np.abs(self.net_load).max(axis=0) + np.abs(feeder.shunt)
+        drawn = np.abs(conditions_of(self.study).net_load).max(axis=0) + np.abs(feeder.shunt)
         flow = feeder.sum_below(drawn)
         unit = max(float((siting.max_size * siting.allowed).max()) for siting in self.sitings)
         whole = flow[0] or unit or 1.0
@@ -94,7 +90,10 @@ class Problem:
         """The program with its binaries fixed, and each bus's number of modules if given."""
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         buses = np.arange(len(self.study.feeder))
-        fixed = {f"{d}.built": np.isin(buses, at) for d, at in zip(DEVICES, sites, strict=True)}
+        fixed = {
+            f"{device.key}.built": np.isin(buses, sites.of(position))
+            for position, device in enumerate(self.devices)
+        }
         for name, values in (fixed | ({} if modules is None else {"pv.modules": modules})).items():
             present = self.program.columns[name] != ABSENT
             columns = self.program.columns[name][present]
@@ -105,26 +104,23 @@ class Problem:
 
     @property
     def has_only_sizes_to_choose(self) -> bool:
-        terms = self.study.scenario.pv
-        reactive = terms.min_power_factor < 1 or self.study.compensators.allowed.any()
-        return terms.dispatch == "mppt" and not reactive
+        return not any(device.is_dispatched(self.study) for device in self.devices)
 
     def point_of(self, plan: Plan) -> Floats:
-        """The model's variables for a plan of PV at unity power factor, from its power flow."""
-        feeder, size = self.study.feeder, plan.pv_size
-        output = plan.pv_output.real[self.periods]
-        flow = power_flow(feeder, self.net_load[self.periods] - output)
-        modules = np.round(size / self.module) if self.module else size
-        sent = flow.voltage[:, feeder.parent] / feeder.tap * flow.current.conj()
-        supply = flow.substation
+        """The model's variables for a plan, from its power flow."""
+        flow = self.conditions.flow(plan.injection[self.periods])
+        sent, supply = flow.sent(self.study.feeder, self.conditions.tap), flow.substation
         values = {
-            "pv.size": size, "pv.built": (size > 0) | self.study.pv.required, "pv.output": output,
-            "pv.modules": modules, "pv.total_modules": modules.sum(keepdims=True),
             "p": sent.real, "q": sent.imag,
             "i2": abs(flow.current) ** 2, "v2": abs(flow.voltage) ** 2, "grid_p": supply.real,
             "grid_q": supply.imag, "grid_s": abs(supply), "bought": supply.real.clip(0),
             "sold": (-supply.real).clip(0),
         }  # fmt: skip
+        for device, units in installed(plan):
+            built = (units.size > 0) | self.study.sitings[device.key].required
+            own = device.to_solution(self.study, units, self.periods)
+            own |= {"size": units.size, "built": built.astype(float)}
+            values |= {f"{device.key}.{name}": each for name, each in own.items()}
         x = np.zeros(len(self.program.cost))
         for name in values.keys() & self.program.columns.keys():
             columns = self.program.columns[name]
@@ -132,8 +128,8 @@ class Problem:
         return x
 
     def sites_of(self, x: Floats) -> Sites:
-        built = (self.program.read(f"{device}.built", x) > 0.5 for device in DEVICES)
-        return Sites(*(tuple(np.flatnonzero(chosen).tolist()) for chosen in built))
+        built = (self.program.read(f"{device.key}.built", x) > 0.5 for device in self.devices)
+        return Sites(*map(np.flatnonzero, built))
 
     def modules_of(self, x: Floats) -> Floats | None:
         if "pv.modules" not in self.program.columns:
@@ -144,7 +140,7 @@ class Problem:
         """The largest cone slack, as the apparent power that it burns in its branch."""
         feeder, program = self.study.feeder, self.program
         slack = program.cone_slack(x)[program.cone_rows["flow_cone"][:, 1:]]
-        sending = program.read("v2", x)[:, feeder.parent[1:]] / feeder.tap[1:] ** 2
+        sending = program.read("v2", x)[:, feeder.parent[1:]] / self.conditions.tap[:, 1:] ** 2
         return float((np.hypot(feeder.r, feeder.x)[1:] * slack / sending).max(initial=0))
 
     def mismatch(self, x: Floats, flow: Flow) -> float:
@@ -156,25 +152,21 @@ class Problem:
 
     def plan_of(self, x: Floats) -> Plan:
         """A solution's plan, with solver noise trimmed off the device limits."""
-        study, read = self.study, self.program.read
-        sizes = []
-        for device, siting in zip(DEVICES, self.sitings, strict=True):
-            size = np.clip(read(f"{device}.size", x), siting.min_size, siting.max_size)
-            built = read(f"{device}.built", x) > 0.5
-            sizes.append(size * (built & ((size > self.negligible_size) | (siting.min_size > 0))))
-        pv_size, compensator_size = sizes
+        return Plan({device.key: self._installation(device, x) for device in self.devices})
 
-        def over_all_periods(name: str) -> Floats:
-            values = np.zeros(self.net_load.shape)
-            if name in self.program.columns:
-                values[self.periods] = read(name, x)
-            return values
+    def _installation(self, device: Device, x: Floats) -> Installation:
+        study, program, siting = self.study, self.program, self.study.sitings[device.key]
 
-        available = np.outer(study.profile.solar, pv_size)
-        output = np.clip(over_all_periods("pv.output"), 0, available)
-        if study.scenario.pv.dispatch == "mppt":
-            output = available
-        reach = output * np.tan(np.arccos(study.scenario.pv.min_power_factor))
-        reactive = np.clip(over_all_periods("pv.reactive"), -reach, reach)
-        support = over_all_periods("compensators.output").clip(-compensator_size, compensator_size)
-        return Plan(pv_size, output + 1j * reactive, compensator_size, support)
+        def read(variable: str) -> Floats:
+            """By (period, bus) over all periods, or by bus."""
+            name = f"{device.key}.{variable}"
+            values = program.read(name, x) if name in program.columns else None
+            if values is not None and values.ndim == 1:
+                return values
+            spread = np.zeros((len(study.profile), len(study.feeder)))
+            spread[self.periods] = 0 if values is None else values
+            return spread
+
+        size = np.clip(read("size"), siting.min_size, siting.max_size)
+        is_unit = (read("built") > 0.5) & ((size > self.negligible_size) | (siting.min_size > 0))
+        return device.from_solution(study, size * is_unit, read)

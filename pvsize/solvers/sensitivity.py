@@ -1,4 +1,4 @@
-"""The limits that a plan sits on, and what easing each is worth, from Ipopt's duals."""
+"""The limits that a plan sits on, and the shadow price of each, from Ipopt's duals."""
 
 from collections.abc import Iterator
 
@@ -6,32 +6,33 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
 from pvsize.core.result import Binding, LimitName
+from pvsize.devices.registry import PV
 from pvsize.solvers.exact import ExactSolution
-from pvsize.solvers.problem import DEVICES, Problem
+from pvsize.solvers.problem import Problem
 
 _ON_LIMIT = 2e-6
 _VOLTAGE_STEP = 0.01
 
 
 def binding_limits(problem: Problem, solution: ExactSolution) -> tuple[Binding, ...]:
-    """Worth is the fall in the annual objective, with the sites kept and the sizes free to move."""
+    """A shadow price is the fall in the annual objective, with sites kept and sizes free."""
     found = [*_network_limits(problem, solution), *_size_limits(problem, solution)]
     return tuple(sorted(found, key=lambda binding: binding.limit))
 
 
 def _network_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]:
-    study, read = problem.study, problem.program.read
-    feeder, x, reduced = study.feeder, solution.x, solution.reduced_costs
+    conditions, read = problem.conditions, problem.program.read
+    feeder, x, reduced = conditions.feeder, solution.x, solution.reduced_costs
 
     def each_place(
-        limit: LimitName, places: list[str], on_limit: Bools, worth: Floats, per: str
+        limit: LimitName, places: list[str], on_limit: Bools, price: Floats, per: str
     ) -> Iterator[Binding]:
         for place in np.flatnonzero(on_limit.any(axis=0)):
             yield Binding(
                 limit=limit,
                 where=places[place],
                 periods=(problem.periods[on_limit[:, place]] + 1).tolist(),
-                worth=float(np.maximum(worth[on_limit[:, place], place], 0).sum()),
+                worth=float(np.maximum(price[on_limit[:, place], place], 0).sum()),
                 per=per,
             )
 
@@ -39,23 +40,27 @@ def _network_limits(problem: Problem, solution: ExactSolution) -> Iterator[Bindi
     voltage = np.sqrt(read("v2", x)[:, 1:])
     per_step = read("v2", reduced)[:, 1:] * 2 * voltage * _VOLTAGE_STEP
     step = f"{_VOLTAGE_STEP} pu"
-    yield from each_place("v_min", buses, voltage < study.v_min[1:] + _ON_LIMIT, per_step, step)
-    yield from each_place("v_max", buses, voltage > study.v_max[1:] - _ON_LIMIT, -per_step, step)
+    yield from each_place(
+        "v_min", buses, voltage < conditions.v_min[:, 1:] + _ON_LIMIT, per_step, step
+    )
+    yield from each_place(
+        "v_max", buses, voltage > conditions.v_max[:, 1:] - _ON_LIMIT, -per_step, step
+    )
 
     branches = [f"branch {feeder.branch_name(j)}" for j in range(1, len(feeder))]
     current = np.sqrt(read("i2", x)[:, 1:].clip(0))
     per_ampere = -read("i2", reduced)[:, 1:] * 2 * current / feeder.base_amperes[1:]
-    at_rating = current > feeder.i_max[1:] * (1 - 10 * _ON_LIMIT)
+    at_rating = current > conditions.i_max[:, 1:] * (1 - 10 * _ON_LIMIT)
     yield from each_place("current", branches, at_rating, per_ampere, "A")
 
     supplied = (read("bought", x) - read("sold", x))[:, None]
-    at_export = supplied < _ON_LIMIT - study.scenario.limits.export_kw / feeder.base_kva
+    at_export = supplied < _ON_LIMIT - conditions.export_limit[:, None]
     per_kw = -read("sold", reduced)[:, None] / feeder.base_kva
     yield from each_place("export", ["substation"], at_export, per_kw, "kW")
 
-    if np.isfinite(feeder.substation_s_max):
+    if np.isfinite(conditions.substation_s_max).any():
         apparent = np.hypot(supplied, read("grid_q", x)[:, None])
-        at_rating = apparent > feeder.substation_s_max * (1 - 10 * _ON_LIMIT)
+        at_rating = apparent > conditions.substation_s_max[:, None] * (1 - 10 * _ON_LIMIT)
         per_kva = -read("grid_s", reduced)[:, None] / feeder.base_kva
         yield from each_place("substation", ["substation"], at_rating, per_kva, "kVA")
 
@@ -69,18 +74,18 @@ def _size_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]
     ) -> Iterator[Binding]:
         end = program.row_upper[row]
         if activity[row] > end - max(_ON_LIMIT * max(abs(end), 1), next_module * (1 - _ON_LIMIT)):
-            # Whole modules cannot grow by one kW, so their limits have no marginal worth.
-            stepped = study.scenario.pv.module_kw is not None and limit != "compensator_size"
-            worth = None if stepped else max(float(solution.row_duals[row]), 0.0) / scale
-            yield Binding(limit=limit, where=where, periods=[], worth=worth, per=per)
+            # Whole modules cannot grow by one kW, so their limits have no shadow price.
+            stepped = problem.module and limit in (PV.size_limit, "total_size", "budget")
+            price = None if stepped else max(float(solution.row_duals[row]), 0.0) / scale
+            yield Binding(limit=limit, where=where, periods=[], worth=price, per=per)
 
-    kinds: tuple[tuple[LimitName, str], ...] = (("pv_size", "kW"), ("compensator_size", "kvar"))
-    for device, sites, (limit, per) in zip(
-        DEVICES, problem.sites_of(solution.x), kinds, strict=True
-    ):
+    for device, sites in zip(problem.devices, problem.sites_of(solution.x), strict=False):
         for bus in sites:
-            row = program.rows[f"{device}.largest"][bus]
-            yield from on_row(limit, f"bus {study.feeder.buses[bus]}", row, per, base)
+            row, where = (
+                program.rows[f"{device.key}.largest"][bus],
+                f"bus {study.feeder.buses[bus]}",
+            )
+            yield from on_row(device.size_limit, where, row, device.ratings[0].unit, base)
     for row in program.rows.get("pv.capacity_cap", ()):
         yield from on_row("total_size", "plan", row, "kW", base, problem.module)
     for row in program.rows.get("budget", ()):

@@ -7,7 +7,7 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
-from pvsize.core.result import Bound, Search, Status, Timing
+from pvsize.core.result import Bound, Search, Status, Timing, Violation
 from pvsize.core.study import Study
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
@@ -15,9 +15,9 @@ from pvsize.solvers.first_plan import first_plan
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.infeasibility import explain_no_plan, fails_whatever_is_built
 from pvsize.solvers.loose.improvement import search_sites
+from pvsize.solvers.monitor import Monitor, Proof, relative_gap
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.run import Proof, Run, relative_gap
 
 # Below this, a gap is the rounding error of the solvers.
 _SMALLEST_GAP = 1e-7
@@ -25,51 +25,59 @@ _SMALLEST_GAP = 1e-7
 _RANKING_GAP = 1e-6
 
 
-def find_plan(study: Study, run: Run) -> Outcome:
+def find_plan(study: Study, monitor: Monitor) -> Outcome:
     options = study.scenario.solver
     name = "tree" if options.name == "auto" else options.name
     solver = siting_solver(name)
 
-    def outcome(status: Status, proof: Proof, message: str, plan: Plan | None) -> Outcome:
+    def outcome(
+        status: Status,
+        proof: Proof,
+        cause: str,
+        plan: Plan | None,
+        shown_by: Violation | None = None,
+    ) -> Outcome:
         return Outcome(
             status=status,
-            message=message,
+            cause=cause,
+            violation=shown_by,
             plan=plan,
             search=Search(
                 solver=name,
-                relaxations=run.relaxations,
-                stopped_by="interrupt" if run.interrupted else proof.stopped_by,
-                incumbents=run.incumbents,
+                relaxations=monitor.relaxations,
+                stopped_by="interrupt" if monitor.interrupted else proof.stopped_by,
+                incumbents=monitor.incumbents,
             ),
             timing=Timing(
-                total_s=run.elapsed_s, best_plan_s=run.incumbents[-1][0] if run.incumbents else None
+                total_s=monitor.elapsed_s,
+                best_plan_s=monitor.incumbents[-1][0] if monitor.incumbents else None,
             ),
         )
 
-    nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.profile.solar)
-    if reason := fails_whatever_is_built(study):
-        return outcome("infeasible", Proof(np.inf, "exhausted"), reason, nothing)
-    if not (study.pv.allowed.any() or study.compensators.allowed.any()):
+    nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.solar)
+    if (failure := fails_whatever_is_built(study)) is not None:
+        return outcome("infeasible", Proof(np.inf, "exhausted"), failure[0], nothing, failure[1])
+    if not any(siting.allowed.any() for siting in study.sitings.values()):
         cost = assess(study, nothing).cost
         only = outcome("optimal", Proof(np.inf, "exhausted"), "", nothing)
         return replace(only, bound=Bound(lower=cost.objective if cost else None, gap=0.0))
 
-    first = _verified_first_plan(study, run)
-    run.report("building the model")
+    first = _verified_first_plan(study, monitor)
+    monitor.report("building the model")
     ranking = study.scenario.alternatives.count > 1
     gap = max(min(options.gap, _RANKING_GAP) if ranking else options.gap, _SMALLEST_GAP)
-    incumbents = Incumbents(Problem(study), run, gap)
+    incumbents = Incumbents(Problem(study), monitor, gap)
     if first is not None:
         incumbents.keep(incumbents.problem.point_of(first))
-    run.report("searching")
+    monitor.report("searching")
     proof = search_sites(solver, incumbents)
     if (best := incumbents.best) is None:
-        status, message, attempt = explain_no_plan(incumbents, proof)
+        status, cause, attempt, shown_by = explain_no_plan(incumbents, proof)
         lower = proof.bound if np.isfinite(proof.bound) else None
-        return replace(outcome(status, proof, message, attempt), bound=Bound(lower=lower))
+        return replace(outcome(status, proof, cause, attempt, shown_by), bound=Bound(lower=lower))
 
-    run.report("verifying", proof.bound)
-    if best.sites not in incumbents.cone_slack and not run.must_stop():
+    monitor.report("verifying", proof.bound)
+    if best.sites not in incumbents.cone_slack and not monitor.must_stop():
         incumbents.measure_cone_slack(best)
     polished = polish(incumbents.problem, best)
     lower = min(proof.bound, polished.objective)
@@ -77,7 +85,7 @@ def find_plan(study: Study, run: Run) -> Outcome:
     proven = reached <= max(options.gap, 3 * _SMALLEST_GAP)
     ranked, warnings = [(polished.plan, proven)], list(polished.warnings)
     if ranking:
-        ranked += rank_alternatives(study, polished.plan, proven, solver, run, gap, warnings)
+        ranked += rank_alternatives(study, polished.plan, proven, solver, monitor, gap, warnings)
     status = "optimal" if proven else "feasible"
     return replace(
         outcome(status, proof, "" if proven else _why_open(incumbents, proof), polished.plan),
@@ -90,13 +98,13 @@ def find_plan(study: Study, run: Run) -> Outcome:
     )
 
 
-def _verified_first_plan(study: Study, run: Run) -> Plan | None:
-    if run.must_stop() or (plan := first_plan(study)) is None:
+def _verified_first_plan(study: Study, monitor: Monitor) -> Plan | None:
+    if monitor.must_stop() or (plan := first_plan(study)) is None:
         return None
     assessment = assess(study, plan)
     if assessment.cost is None or not assessment.passed:
         return None
-    run.note_plan(assessment.cost.objective)
+    monitor.note_plan(assessment.cost.objective)
     return plan
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.run import Run
 
 GENERAL = ("scip", "highs", "gurobi")
 GAP = 1e-6
@@ -16,5 +16,5 @@ def slow(*values):
 
 
 def solved(name, study, run=None, plain=False):
-    incumbents = Incumbents(Problem(study), run or Run(), GAP)
+    incumbents = Incumbents(Problem(study), run or Monitor(), GAP)
     return siting_solver(name, plain)(incumbents), incumbents

@@ -125,7 +125,7 @@ def test_a_substation_rating_binds(solver):
     )
     proof, incumbents = solved(solver, study)
     assert_proves(proof, incumbents, min(enumerate_sites(study).values()))
-    assert incumbents.best.plan.pv_size.any()  # at that price, only for the rating
+    assert incumbents.best.plan.pv.size.any()  # at that price, only for the rating
 
 
 @pytest.mark.parametrize("distance", [0, 2])
@@ -205,8 +205,8 @@ def test_a_long_search_gives_up_a_small_share_of_a_gap_that_cannot_close(solver,
 def test_a_second_run_gives_the_same_plan_and_proof_and_prints_nothing(solver, capfd):
     study = random_study(7, ("site_terms", "current"), 5)
     (first, one), (second, other) = solved(solver, study), solved(solver, study)
-    assert first == second and one.run.relaxations == other.run.relaxations
-    assert np.array_equal(one.best.plan.pv_size, other.best.plan.pv_size)
+    assert first == second and one.monitor.relaxations == other.monitor.relaxations
+    assert np.array_equal(one.best.plan.pv.size, other.best.plan.pv.size)
     assert capfd.readouterr() == ("", "")
 
 

@@ -10,8 +10,8 @@ from pvsize.planning.steps import solve_study
 from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.general.start import find_start
 from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.run import Run
 from tests.backends.solving import GAP, slow, solved
 from tests.solvers.trees import enumerate_sites, random_study
 
@@ -33,7 +33,7 @@ def at_first_bound(monkeypatch, action):
     def noting(self, bound, nodes=None):
         note(self, bound, nodes)
         if np.isfinite(bound) and pending:
-            pending.pop()(self.run)
+            pending.pop()(self.monitor)
 
     monkeypatch.setattr(Referee, "note", noting)
 
@@ -59,7 +59,7 @@ def test_a_stop_in_mid_search_keeps_the_plan_and_the_bound(
     solver, study, optimum, monkeypatch, action, reason
 ):
     at_first_bound(monkeypatch, action)
-    run = Run()
+    run = Monitor()
     with run.catching_interrupt():
         proof, incumbents = solved(solver, study, run)
     assert proof.stopped_by == reason
@@ -90,7 +90,7 @@ def test_the_plain_model_keeps_its_own_plan_and_bound_at_the_time_limit(
         if not self.must_stop():
             note(self, min(bound, optimum * 0.999), nodes)  # so that the gap cannot close first
         if self.incumbents.best and np.isfinite(self.bound):
-            run_out_of_time(self.run)
+            run_out_of_time(self.monitor)
 
     monkeypatch.setattr(Referee, "note", noting)
     proof, incumbents = solved(solver, study, plain=True)
@@ -99,7 +99,7 @@ def test_the_plain_model_keeps_its_own_plan_and_bound_at_the_time_limit(
 
 
 def test_no_time_at_all_claims_nothing(solver, study):
-    proof, _ = solved(solver, study, Run(time_limit_s=1e-9))
+    proof, _ = solved(solver, study, Monitor(time_limit_s=1e-9))
     assert (proof.stopped_by, proof.bound) == ("time limit", -np.inf)
 
 
@@ -117,13 +117,13 @@ def test_ctrl_c_at_the_first_plan_gives_a_verified_result(solver):
 
 def test_a_solver_that_cannot_hear_is_left_behind_and_ignored(study, monkeypatch):
     monkeypatch.setattr("pvsize.solvers.general.referee._GRACE_S", 0.01)
-    referee = Referee(Incumbents(Problem(study), Run(), GAP), "deaf")
+    referee = Referee(Incumbents(Problem(study), Monitor(), GAP), "deaf")
     released, ended = threading.Event(), threading.Event()
-    x = find_start(Referee(Incumbents(referee.problem, Run(), GAP), "other"))[-1]
+    x = find_start(Referee(Incumbents(referee.problem, Monitor(), GAP), "other"))[-1]
 
     def search():
         referee.note(1.0, 5)
-        run_out_of_time(referee.run)
+        run_out_of_time(referee.monitor)
         released.wait(30)
         referee.note(2.0, 9)
         referee.take(x)
@@ -133,7 +133,7 @@ def test_a_solver_that_cannot_hear_is_left_behind_and_ignored(study, monkeypatch
     released.set()
     assert ended.wait(30)
     assert (proof.bound, proof.stopped_by) == (1.0, "time limit")
-    assert (referee.bound, referee.run.relaxations, referee.incumbents.best) == (1.0, 5, None)
+    assert (referee.bound, referee.monitor.relaxations, referee.incumbents.best) == (1.0, 5, None)
 
 
 def test_progress_shows_the_bound_on_the_calling_thread(study):
@@ -144,7 +144,7 @@ def test_progress_shows_the_bound_on_the_calling_thread(study):
         if state.bound is not None:
             shown.set()
 
-    referee = Referee(Incumbents(Problem(study), Run(progress=progress), GAP), "slow")
+    referee = Referee(Incumbents(Problem(study), Monitor(progress=progress), GAP), "slow")
 
     def search():
         referee.note(7.0)
@@ -156,7 +156,7 @@ def test_progress_shows_the_bound_on_the_calling_thread(study):
 
 
 def test_a_bound_above_a_verified_plan_is_an_error_and_no_proof(study):
-    referee = Referee(Incumbents(Problem(study), Run(), GAP), "wrong")
+    referee = Referee(Incumbents(Problem(study), Monitor(), GAP), "wrong")
     find_start(referee)
     assert referee.bound == -np.inf  # the start lends the solver no bound
     proof = referee.supervise(lambda: referee.note(np.inf))

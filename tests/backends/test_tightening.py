@@ -12,7 +12,8 @@ from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import Formulation, column_count
 from pvsize.solvers.general.tangents import Tangents
 from pvsize.solvers.presolve import implied_box
-from pvsize.solvers.problem import Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from tests.backends.solving import solved
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study, site_sets
 

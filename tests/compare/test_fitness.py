@@ -4,13 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize.checks.assessment import assess
-from pvsize.checks.siting_rules import siting_breaches
+from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
 from pvsize.experiments.compare.metaheuristics import fitness as fitness_module
 from pvsize.experiments.compare.metaheuristics.encoding import Encoding, refuse_inexpressible
 from pvsize.experiments.compare.metaheuristics.fitness import NO_POWER_FLOW, Fitness
 from pvsize.experiments.compare.metaheuristics.problem import Ledger, SearchProblem
+from pvsize.network import conditions
 from tests.compare.small_cases import small_study
 
 EXPORT = {"limits.export_kw": 5000, "economics.export_price": 0.1}
@@ -74,14 +75,14 @@ def test_growing_past_a_limit_never_pays(case):
 
 def test_a_population_takes_one_power_flow_over_the_sunny_periods(monkeypatch):
     study, shapes = small_study(), []
-    solve = fitness_module.power_flow
+    solve = conditions.power_flow
     sizes = random_sizes(study, 7)
 
     def counted(feeder, load, *settings):
         shapes.append(load.shape)
         return solve(feeder, load, *settings)
 
-    monkeypatch.setattr(fitness_module, "power_flow", counted)
+    monkeypatch.setattr(conditions, "power_flow", counted)
     fitness = Fitness(study)
     whole = fitness(sizes)
     assert shapes == [(1, 2, 6), (7, 2, 6)]
@@ -109,7 +110,7 @@ WITH_TERMS = small_study(SITE_TERMS)
 @given(st.tuples(*[st.floats(-2, 8)] * 3, *[st.floats(-100, 2000)] * 3))
 def test_any_vector_decodes_to_a_plan_that_keeps_the_site_terms(vector):
     (size,) = Encoding(WITH_TERMS).sizes(np.array([vector]))
-    assert siting_breaches(WITH_TERMS, Plan.at_full_output(size, WITH_TERMS.profile.solar)) == []
+    assert siting_violations(WITH_TERMS, Plan.at_full_output(size, WITH_TERMS.profile.solar)) == []
 
 
 def test_two_units_on_one_site_add_up_to_its_maximum():

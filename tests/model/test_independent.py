@@ -61,7 +61,7 @@ def cheapest_by_slsqp(study, pv_buses, compensator_buses):
         return np.concatenate([part.ravel() for part in parts])
 
     sizes = [(study.pv.min_size[bus], study.pv.max_size[bus]) for bus in pv_buses]
-    sizes += [(0, study.compensators.max_size[bus]) for bus in compensator_buses]
+    sizes += [(0, study.sitings["compensators"].max_size[bus]) for bus in compensator_buses]
     producing = np.outer(profile.solar > 0, is_pv)
     reactive = (producing & (slope > 0)) | ~is_pv
     bounds = sizes + [(0, 10)] * periods + [(0, each) for each in 1.0 * producing.ravel()]

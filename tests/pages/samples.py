@@ -74,7 +74,12 @@ def full_result(names=NAMES, profile=None, **overrides):
 def large_result(buses, day_count, periods=24, name=str):
     study = study_of({"pv.max_units": 6}, random_feeder(buses, name=name), days(day_count, periods))
     plan = plan_of(study, {name(buses * sixth // 6 - 1): 300 for sixth in range(1, 7)})
-    return result_of(study, replace(plan, pv_output=0.9 * plan.pv_output), "feasible", "time limit")
+    return result_of(
+        study,
+        plan.with_units(pv=replace(plan.pv, output=0.9 * plan.pv.output)),
+        "feasible",
+        "time limit",
+    )
 
 
 def sweep_of(scenarios=("north",), **vary):

@@ -148,7 +148,7 @@ def test_with_nothing_built_there_is_no_before_and_after():
 
 
 def test_a_failed_run_says_why_and_claims_no_proof():
-    text = read(result_of(study_of(), None, "failed", "error", message="Ipopt crashed")).text
+    text = read(result_of(study_of(), None, "failed", "error", cause="Ipopt crashed")).text
     assert "No verified plan was found Why Ipopt crashed." in text
     assert "does not prove that none exists" in text
 

@@ -6,15 +6,18 @@ from numpy.testing import assert_allclose
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import assess
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.plan import Plan
+from pvsize.devices.compensator.device import COMPENSATOR
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.schema import Scenario
+from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import power_flow
 from pvsize.planning.steps import solve_study
 from pvsize.planning.year import replay
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.replay import replay_year
-from pvsize.planning.year.scores import excess_of, scores_of
+from pvsize.planning.year.scores import scores_of
 from pvsize.solvers.dispatch import best_dispatch
 from tests.profiles.samples import seeded_year
 
@@ -43,6 +46,13 @@ def sizes(study, **kw):
     return size
 
 
+def built(study, pv_size, compensator_size=None):
+    plan = Plan.at_full_output(pv_size, study.solar)
+    if compensator_size is None:
+        return plan
+    return plan.with_units(compensators=COMPENSATOR.install(study, compensator_size))
+
+
 def priced(table):
     price = np.random.default_rng(1).choice([-0.05, 0, 0.001, 0.1, 0.3], len(table))
     return table.assign(import_price=price, export_price=price - 0.04)
@@ -63,11 +73,11 @@ def test_the_shortcuts_agree_with_optimising_every_period(tmp_path, sections, kv
     table = seeded_year(2)
     table["solar"] /= table["solar"].max()
     study = study_of(tmp_path, priced(table) if prices else table, **sections)
-    built = sizes(study, c=1800, d=900), sizes(study, b=kvar)
-    quick, thorough = operate(study, *built), best_dispatch(study, *built)
+    given = built(study, sizes(study, c=1800, d=900), sizes(study, b=kvar))
+    quick, thorough = operate(study, given), best_dispatch(study, given)
     assessment = assess(study, quick, given=True)
     assert assessment.passed
-    assert (quick.pv_output.real < np.outer(study.profile.solar, built[0]) - 1e-3).any()
+    assert (quick.pv.output.real < np.outer(study.profile.solar, given.pv.size) - 1e-3).any()
     expected = assess(study, thorough, given=True).cost.objective
     assert assessment.cost.objective == pytest.approx(expected, rel=1e-5)
 
@@ -79,7 +89,7 @@ def test_no_output_on_a_grid_is_cheaper(tmp_path):
         limits={"export_kw": 100},
     )
     size = sizes(study, c=2500)
-    found = scores_of(study, operate(study, size, sizes(study)))
+    found = scores_of(study, operate(study, built(study, size)))
     assert not found.excess.any()
     for share in np.linspace(0, 1, 101):
         tried = scores_of(study, Plan.at_full_output(size, study.profile.solar * share))
@@ -92,17 +102,17 @@ def test_a_period_that_cannot_be_fixed_spares_its_neighbours(tmp_path):
     table.loc[11, ["demand", "solar"]] = 2.0, 0.1
     study = study_of(tmp_path, table, limits={"v_min_pu": 0.95})
     size = sizes(study, c=1500)
-    plan = operate(study, size, sizes(study))
+    plan = operate(study, built(study, size))
     assessment = assess(study, plan, given=True)
     assert {(v.period, v.periods) for v in assessment.violations} == {(12, 1)}
     assert_allclose(np.delete(assessment.flow.substation.real, 11), 0, atol=1e-5)
-    assert_allclose(plan.pv_output[11], 0.1 * size)
+    assert_allclose(plan.pv.output[11], 0.1 * size)
 
 
 def test_an_unfixable_period_still_curtails_to_its_other_limits(tmp_path):
     limits = {"buses": {"d": {"v_min_pu": 0.999}}}
     study = study_of(tmp_path, seeded_year(1).assign(demand=0.5, solar=0.8)[::6], limits=limits)
-    assessment = assess(study, operate(study, sizes(study, c=1500), sizes(study)), given=True)
+    assessment = assess(study, operate(study, built(study, sizes(study, c=1500))), given=True)
     assert [(v.limit, v.where) for v in assessment.violations] == [("v_min", "bus d")]
     assert_allclose(assessment.flow.substation.real * study.feeder.base_kva, 0, atol=1)
 
@@ -146,7 +156,11 @@ def test_periods_with_no_power_flow_are_violations(tmp_path, monkeypatch):
     assert (violation.limit, violation.period, found.violated_periods) == ("power_flow", 31, 2)
     assert "period 31 (2023-01-02, hour 6) and 1 more;" in violation.message
     assert found.aggregation_error == pytest.approx(0, abs=1e-9)
-    assert np.isinf(excess_of(study, power_flow(study.feeder, year.net_load(study.feeder)))[30])
+    assert np.isinf(
+        network_excess(conditions_of(study), power_flow(study.feeder, year.net_load(study.feeder)))[
+            30
+        ]
+    )
 
 
 def test_a_year_is_planned_and_replayed(tmp_path):

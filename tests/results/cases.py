@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.outcome import Outcome
-from pvsize.core.plan import Plan
+from pvsize.core.plan import Installation, Plan
 from pvsize.core.result import Bound, Search, Timing
 from pvsize.inputs.preparation import Inputs, prepare_study
 from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
-from pvsize.planning.assembly.result import build_result
+from pvsize.planning import steps
+from pvsize.solvers.monitor import Monitor
 
 NAMES = ("s", "a", "b", "c")
 DEMAND = np.array([0.5, 0.8, 1.0])
@@ -59,17 +60,17 @@ def plan_of(study, pv_kw, compensator_kvar=None, share=1.0, compensator_share=0.
     """`share` of the available PV output, which may be complex."""
     plan = Plan.at_full_output(by_bus(study, pv_kw), study.profile.solar)
     size = by_bus(study, compensator_kvar or {})
-    return replace(
-        plan,
-        pv_output=plan.pv_output * share,
-        compensator_size=size,
-        compensator_output=np.tile(size * compensator_share, (len(study.profile), 1)),
+    support = np.tile(1j * size * compensator_share, (len(study.profile), 1))
+    return plan.with_units(
+        pv=replace(plan.pv, output=plan.pv.output * share), compensators=Installation(size, support)
     )
 
 
 def result_of(study, plan, status="optimal", stopped_by="gap", **details):
     search = Search(solver="tree", stopped_by=stopped_by)
-    return build_result(study, Outcome(status, search, Timing(total_s=1), plan=plan, **details))
+    return steps.result_of(
+        study, Outcome(status, search, Timing(total_s=1), plan=plan, **details), Monitor()
+    )
 
 
 def verified_result(names=NAMES, size_kw=600, **overrides):

@@ -92,7 +92,7 @@ def test_an_infeasible_attempt_shows_its_violations_but_is_not_offered_as_a_plan
 
 
 def test_infeasible_without_an_attempt_keeps_its_reason():
-    result = result_of(study_of(), None, "infeasible", message="no site set fits")
+    result = result_of(study_of(), None, "infeasible", cause="no site set fits")
     assert result.message == "no site set fits"
     assert all(getattr(result, table).empty for table in TABLE_COLUMNS)
 

@@ -192,7 +192,8 @@ def test_the_substation_rating_counts_reactive_power():
 
 def test_output_where_nothing_is_built_is_caught():
     study = study_of()
-    plan = replace(plan_of(study, {"b": 100}), pv_size=np.zeros(4))
+    plan = plan_of(study, {"b": 100})
+    plan = plan.with_units(pv=replace(plan.pv, size=np.zeros(4)))
     assert ("pv_output", "bus b") in broken(study, plan)
 
 
@@ -217,13 +218,13 @@ def test_a_plan_can_be_priced_where_the_bare_feeder_collapses():
     assert assessment.cost.baseline is None
 
 
-@pytest.mark.parametrize(
-    "field", ["pv_size", "pv_output", "compensator_size", "compensator_output"]
-)
-def test_nan_never_passes(field):
+@pytest.mark.parametrize("device", ["pv", "compensators"])
+@pytest.mark.parametrize("field", ["size", "output"])
+def test_nan_never_passes(device, field):
     study = study_of()
     plan = plan_of(study, {"b": 100})
-    assessment = assess(study, replace(plan, **{field: getattr(plan, field) * np.nan}))
+    units = replace(plan[device], **{field: getattr(plan[device], field) * np.nan})
+    assessment = assess(study, plan.with_units(**{device: units}))
     assert not assessment.passed
     assert assessment.cost is None
 

@@ -55,7 +55,7 @@ def test_results_without_a_plan_come_back_too(tmp_path):
     study = study_of({"feeder.kind": "ac"})
     collapsed = result_of(study, plan_of(study, {"c": 1e6}), "infeasible")
     assert collapsed.periods.substation_kw.isna().any()
-    for result in (collapsed, result_of(study, None, "failed", message="time limit")):
+    for result in (collapsed, result_of(study, None, "failed", cause="time limit")):
         assert_same(load_result(write_result(result, tmp_path, report=False)), result)
 
 

@@ -112,7 +112,7 @@ def test_buses_times_periods_is_capped(prepare, monkeypatch):
 def test_allowed_sites(prepare, text, allowed):
     study = prepare(text)
     assert chosen(study, study.pv.allowed) == allowed
-    assert not study.compensators.allowed.any()
+    assert not study.sitings["compensators"].allowed.any()
 
 
 def test_terms_by_site_in_per_unit(prepare):
@@ -121,7 +121,7 @@ def test_terms_by_site_in_per_unit(prepare):
         "economics: {pv_fixed_cost: 70}\n"
         "compensators: {max_units: 1, candidates: [no], max_kvar: 300, capex_per_kvar: 2}"
     )
-    pv, compensators = study.pv, study.compensators
+    pv, compensators = study.pv, study.sitings["compensators"]
     own, plain = study.feeder.index["7"], study.feeder.index["no"]
     assert (kw(study, pv.min_size, "7"), kw(study, pv.max_size, "7")) == (40, 800)
     assert (pv.capex * pv.max_size)[[own, plain]] == pytest.approx([900 * 800, 1036.49 * 800])

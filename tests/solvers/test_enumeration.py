@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from pvsize.planning.steps import solve_study
 from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.run import Run
 from pvsize.solvers.tree.search import search
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study
 
@@ -29,7 +29,7 @@ def small_study(seed, features, buses, units):
 def assert_search_agrees(study):
     """With no first plan, so that the search alone must find the optimum."""
     optimum = min(enumerate_sites(study).values())
-    incumbents = Incumbents(Problem(study), Run(), GAP)
+    incumbents = Incumbents(Problem(study), Monitor(), GAP)
     proof = search(incumbents)
     if optimum == np.inf:
         assert (proof.bound, incumbents.best) == (np.inf, None)

@@ -11,8 +11,9 @@ from pvsize.checks.assessment import assess
 from pvsize.core.plan import Plan
 from pvsize.planning.steps import evaluate_study, solve_study
 from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.problem import Problem, Sites
-from pvsize.solvers.run import Run
+from pvsize.solvers.monitor import Monitor
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from tests.solvers.trees import enumerate_sites, random_study, site_sets, study_of
 
 
@@ -105,7 +106,7 @@ def test_the_time_limit_keeps_a_verified_plan_and_a_true_bound(relaxations, monk
     def remaining(run):
         return 0 if run.incumbents and run.relaxations >= relaxations else 1
 
-    monkeypatch.setattr(Run, "remaining_s", property(remaining))
+    monkeypatch.setattr(Monitor, "remaining_s", property(remaining))
     result = pvsize.solve("ieee33")
     assert (result.status, result.search.stopped_by) == ("feasible", "time limit")
     assert result.verification.passed and result.verification.max_mismatch_pu < 1e-8
@@ -131,7 +132,7 @@ def test_evaluating_the_optimum_gives_its_cost_back(feature):
     priced = evaluate_study(
         study,
         {unit.bus: unit.size_kw for unit in solved.units},
-        {each.bus: each.size_kvar for each in solved.compensators},
+        compensators={each.bus: each.size_kvar for each in solved.compensators},
     )
     assert priced.cost.objective == pytest.approx(solved.cost.objective, rel=1e-7)
 

@@ -33,8 +33,10 @@ def eased(study, binding, amount):
         "v_max": lambda: replace(study, v_max=study.v_max + 0.01 * amount * here),
         "current": lambda: rated(i_max=feeder.i_max + amount / feeder.base_amperes * here),
         "substation": lambda: rated(substation_s_max=feeder.substation_s_max + per_unit),
-        "pv_size": lambda: replace(study, pv=larger(study.pv)),
-        "compensator_size": lambda: replace(study, compensators=larger(study.compensators)),
+        "pv_size": lambda: study.with_sitings(pv=larger(study.pv)),
+        "compensator_size": lambda: study.with_sitings(
+            compensators=larger(study.sitings["compensators"])
+        ),
         "export": lambda: with_key(study, "limits", "export_kw", amount),
         "total_size": lambda: with_key(study, "pv", "max_total_kw", amount),
         "budget": lambda: with_key(study, "economics", "budget", amount),
@@ -70,7 +72,7 @@ def test_the_worth_of_a_limit_is_the_slope_of_the_objective(limit):
     result = solve_study(study)
     binding = max((each for each in result.binding if each.limit == limit), key=lambda b: b.worth)
     chosen = np.isin(study.feeder.buses, [unit.bus for unit in result.units])
-    study = replace(study, pv=replace(study.pv, allowed=chosen))
+    study = study.with_sitings(pv=replace(study.pv, allowed=chosen))
     tighter, looser = (
         solve_study(eased(study, binding, amount)).cost.objective for amount in (-step, step)
     )

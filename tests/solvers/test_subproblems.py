@@ -10,7 +10,8 @@ from pvsize.solvers import conic
 from pvsize.solvers.exact import _Equations, solve_exact
 from pvsize.solvers.first_plan import first_plan
 from pvsize.solvers.presolve import Presolved
-from pvsize.solvers.problem import Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree import search
 from tests.solvers.trees import enumerate_sites, random_study
 

@@ -11,7 +11,8 @@ from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
 from pvsize.network.profile import Profile
 from pvsize.solvers.conic import relax
-from pvsize.solvers.problem import Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 
 FEATURES = (
     "v_min", "v_max", "current", "min_size", "export", "zero_load", "tiny_impedance", "physics",

@@ -87,7 +87,7 @@ def run_once(study: Study, entrant: Entrant, run: int, seed: int, budget: int) -
     )
     if failure or ledger.best_sizes is None:
         return unchecked
-    plan = Plan.at_full_output(ledger.best_sizes, study.profile.solar)
+    plan = Plan.at_full_output(ledger.best_sizes, study.solar)
     return _recheck(study, plan, unchecked, ledger.improvements)
 
 
@@ -98,8 +98,8 @@ def _recheck(study: Study, plan: Plan, run: Run, improvements: list[tuple[int, f
         return run.model_copy(update={"status": "error", "message": message})
     feeder = study.feeder
     units = [
-        Unit(bus=feeder.buses[bus], size_kw=plan.pv_size[bus] * feeder.base_kva)
-        for bus in np.flatnonzero(plan.pv_size)
+        Unit(bus=feeder.buses[bus], size_kw=plan.pv.size[bus] * feeder.base_kva)
+        for bus in np.flatnonzero(plan.pv.size)
     ]
     found = {"units": units, "total": assessment.cost.total, "improvements": improvements}
     return run.model_copy(update={"status": "verified", "message": "", **found})

@@ -39,7 +39,7 @@ def _scaled_back(study: Study, units: Sequence[Unit]) -> tuple[float | None, flo
         size[feeder.index[unit.bus]] = unit.size_kw / feeder.base_kva
 
     def at(scale: float) -> Assessment:
-        return assess(study, Plan.at_full_output(scale * size, study.profile.solar))
+        return assess(study, Plan.at_full_output(scale * size, study.solar))
 
     fits, breaks = 0.0, 1.0
     for _ in range(_HALVINGS):

@@ -19,19 +19,6 @@ def check_size(context: Context, profile: Profile) -> None:
         )
 
 
-def check_dc(context: Context) -> None:
-    if context.feeder.kind != "dc":
-        return
-    if context.scenario.pv.min_power_factor < 1:
-        raise context.error(
-            ("pv", "min_power_factor"), "must be 1 on a DC feeder, which has no reactive power"
-        )
-    if context.scenario.compensators.max_units:
-        raise context.error(
-            ("compensators", "max_units"), "must be 0 on a DC feeder, which has no reactive power"
-        )
-
-
 def warn_of_idle_prices(context: Context, profile: Profile) -> None:
     """Prices that are valid, but will not count as their author expects."""
     economics, periods = context.scenario.economics, profile.year or profile

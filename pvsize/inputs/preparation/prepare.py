@@ -2,9 +2,9 @@
 
 from pvsize.core.context import Context
 from pvsize.core.study import Study
+from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import consistency
 from pvsize.inputs.preparation.inputs import Inputs, read_inputs
-from pvsize.inputs.preparation.siting import compensator_siting, pv_siting
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario
@@ -17,16 +17,14 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     warnings = [*feeder.warnings, *profile.warnings, *price_warnings(profile, scenario.economics)]
     context = Context(scenario, feeder, warnings)
     consistency.check_size(context, profile)
-    consistency.check_dc(context)
     limits, v_min, v_max = voltage_limits(context)
-    pv, compensators = pv_siting(context), compensator_siting(context)
+    sitings = {device.key: device.siting(context) for device in DEVICES}
     consistency.warn_of_idle_prices(context, profile)
     return Study(
         scenario=scenario.model_copy(update={"limits": limits}),
         feeder=feeder,
         profile=profile,
-        pv=pv,
-        compensators=compensators,
+        sitings=sitings,
         v_min=v_min,
         v_max=v_max,
         hashes=dict(inputs.hashes),

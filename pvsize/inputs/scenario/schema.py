@@ -4,66 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from pvsize.core.caps import MAX_UNITS
 from pvsize.core.places import Places
-from pvsize.core.section import Conflict, Section, Text
+from pvsize.core.section import Section, Text, require_order
+from pvsize.devices.compensator.keys import Compensators
+from pvsize.devices.pv.keys import Pv
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
-
-
-def _require_order(section: Section, low: str, high: str, strict: bool = False) -> None:
-    lower, upper = getattr(section, low), getattr(section, high)
-    if lower is not None and upper is not None and (lower > upper or (strict and lower == upper)):
-        relation = "below" if strict else "at most"
-        raise Conflict(f"{low} ({lower:g}) must be {relation} {high} ({upper:g})", low, high)
-
-
-class Site(Section):
-    """One candidate's own terms. None means the scenario-wide value."""
-
-    min_kw: float | None = Field(default=None, ge=0)
-    max_kw: float | None = Field(default=None, ge=0)
-    capex_per_kw: float | None = Field(default=None, ge=0)
-    fixed_cost: float | None = Field(default=None, ge=0)
-
-    @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        _require_order(self, "min_kw", "max_kw")
-        return self
-
-
-class Pv(Section):
-    max_units: int = Field(default=3, ge=0, le=MAX_UNITS)
-    min_kw: float = Field(default=0, ge=0)
-    max_kw: float = Field(default=2400, ge=0)
-    dispatch: Literal["curtail", "mppt"] = "curtail"
-    candidates: list[Text] | None = None
-    required: list[Text] = []
-    excluded: list[Text] = []
-    sites: dict[Text, Site] = {}
-    module_kw: float | None = Field(default=None, ge=0.001)
-    max_total_kw: float | None = Field(default=None, ge=0)
-    min_power_factor: float = Field(default=1, gt=0, le=1)
-    inverter_kva_per_kw: float = Field(default=1, ge=1, le=3)
-
-    @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        _require_order(self, "min_kw", "max_kw")
-        return self
-
-
-class Compensators(Section):
-    max_units: int = Field(default=0, ge=0, le=MAX_UNITS)
-    min_kvar: float = Field(default=0, ge=0)
-    max_kvar: float = Field(default=2000, ge=0)
-    candidates: list[Text] | None = None
-    capex_per_kvar: float = Field(default=127.38, ge=0)
-    fixed_cost: float = Field(default=0, ge=0)
-
-    @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        _require_order(self, "min_kvar", "max_kvar")
-        return self
 
 
 class VoltageBand(Section):
@@ -72,7 +18,7 @@ class VoltageBand(Section):
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:
-        _require_order(self, "v_min_pu", "v_max_pu", strict=True)
+        require_order(self, "v_min_pu", "v_max_pu", strict=True)
         return self
 
 
@@ -84,7 +30,7 @@ class Limits(Section):
 
     @model_validator(mode="after")
     def _band_is_open(self) -> Self:
-        _require_order(self, "v_min_pu", "v_max_pu", strict=True)
+        require_order(self, "v_min_pu", "v_max_pu", strict=True)
         return self
 
 
@@ -106,7 +52,7 @@ class Economics(Section):
     def _export_earns_no_more_than_import_costs(self) -> Self:
         # The default of 0 stands beside any energy price: pricing caps it at the import price.
         if self.export_price != 0:
-            _require_order(self, "export_price", "energy_price")
+            require_order(self, "export_price", "energy_price")
         return self
 
 

@@ -8,8 +8,8 @@ from pvsize.core.result import Cost, Energy, Finance
 from pvsize.inputs.scenario.schema import Economics
 
 
-def finance_of(economics: Economics, cost: Cost, energy: Energy, pv_outlay: float) -> Finance:
-    """`pv_outlay` is the part of the investment that buys PV; the LCOE leaves the rest out."""
+def finance_of(economics: Economics, cost: Cost, energy: Energy, pv_investment: float) -> Finance:
+    """`pv_investment` is the part of the investment that buys PV; the LCOE leaves the rest out."""
     annuity = capital_recovery_factor(economics)
     investment = cost.investment / annuity
     npv = irr = payback = None
@@ -25,7 +25,9 @@ def finance_of(economics: Economics, cost: Cost, energy: Energy, pv_outlay: floa
         npv=npv,
         irr=irr,
         payback_years=payback,
-        lcoe_per_kwh=(annuity * pv_outlay + cost.om) / energy.pv_kwh if energy.pv_kwh > 0 else None,
+        lcoe_per_kwh=(annuity * pv_investment + cost.om) / energy.pv_kwh
+        if energy.pv_kwh > 0
+        else None,
         avoided_co2_t_per_year=_avoided_co2_t(economics, energy),
     )
 

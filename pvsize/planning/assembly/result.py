@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from pvsize.checks.accounts import annual_energy, outlay
+from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
-from pvsize.checks.breach import worst_first
-from pvsize.checks.siting_rules import siting_breaches
-from pvsize.core.errors import InputError
+from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
-from pvsize.core.result import VERIFIED, Alternative, Cost, Replay, Result, Verification
+from pvsize.core.result import VERIFIED, Alternative, Cost, Result, Verification
 from pvsize.core.study import Study
+from pvsize.core.violations import worst_first
+from pvsize.devices.registry import PV
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import provenance_of, without_folders
-from pvsize.planning.assembly.tables import compensators_of, device_tables, network_tables, units_of
+from pvsize.planning.assembly.tables import device_tables, network_tables, unit_records
 
 
 def build_result(study: Study, outcome: Outcome) -> Result:
@@ -27,7 +27,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     outcome = _as_verified(outcome, assessment, given)
     verified = outcome.status in VERIFIED
     warnings = [*study.warnings, *outcome.warnings]
-    bound, search = outcome.bound, outcome.search
+    bound = outcome.bound
     if study.profile.year is not None and not given:
         bound = bound.model_copy(update={"scope": "reduced year"})
 
@@ -36,28 +36,24 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         details = _plan_details(study, plan, assessment, priced=verified or given)
         details["verification"] = _verification(study, outcome, assessment)
         if given:
-            broken = worst_first(siting_breaches(study, plan))
+            broken = worst_first(siting_violations(study, plan))
             warnings += [f"priced as given, but {rule.message}" for rule in broken]
         if verified:
             details["binding"] = list(outcome.binding)
             details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
-        if verified and study.profile.year is not None:
-            try:
-                details["replay"] = _replay(study, plan, outcome, warnings)
-            except KeyboardInterrupt:
-                warnings.append(_NOT_REPLAYED)
-                search = search.model_copy(update={"stopped_by": "interrupt"})
 
+    quoted = outcome.violation.message if outcome.violation else ""
     provenance = provenance_of(study)
     total_s = outcome.timing.total_s + time.perf_counter() - started
     return Result(
         name=study.scenario.name,
         status=outcome.status,
-        message=outcome.message,
+        message=": ".join(filter(None, [outcome.cause, quoted])),
+        cause=outcome.cause,
         beta=study.scenario.beta,
         currency=study.scenario.economics.currency,
         bound=bound,
-        search=search,
+        search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
         provenance=provenance,
@@ -67,18 +63,20 @@ def build_result(study: Study, outcome: Outcome) -> Result:
 
 def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:
     """The outcome, with any claim withdrawn that the power flow does not bear out."""
-    worst = assessment.violations[0].message if assessment and assessment.violations else ""
+    worst = assessment.violations[0] if assessment and assessment.violations else None
     if outcome.status not in VERIFIED:
-        return replace(outcome, message=outcome.message or worst)
+        return outcome if outcome.cause else replace(outcome, violation=worst)
     if assessment is not None and assessment.passed:
         return outcome
     unproven = replace(outcome, bound=outcome.bound.model_copy(update={"gap": None}))
     if assessment is None:
-        return replace(unproven, status="failed", message="the solver returned no plan")
+        return replace(unproven, status="failed", cause="the solver returned no plan")
     if given:
-        return replace(unproven, status="infeasible", message=f"the plan breaks a limit: {worst}")
-    message = f"the solver's plan fails the power-flow check: {worst}"
-    return replace(unproven, status="failed", message=message)
+        return replace(
+            unproven, status="infeasible", cause="the plan breaks a limit", violation=worst
+        )
+    cause = "the solver's plan fails the power-flow check"
+    return replace(unproven, status="failed", cause=cause, violation=worst)
 
 
 def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool) -> dict[str, Any]:
@@ -89,12 +87,11 @@ def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool
     if not priced:
         return details
     details["plan"] = devices["plan"]
-    details["units"] = units_of(study, plan)
-    details["compensators"] = compensators_of(study, plan)
+    details |= unit_records(study, plan)
     if (cost := assessment.cost) is not None:
         energy = annual_energy(study, plan, assessment.flow)
-        pv_outlay = float(outlay(study.pv, plan.pv_size).sum())
-        finance = finance_of(study.scenario.economics, cost, energy, pv_outlay)
+        pv_investment = float(PV.investment(study, plan.pv).sum())
+        finance = finance_of(study.scenario.economics, cost, energy, pv_investment)
         details |= {"cost": cost, "energy": energy, "finance": finance}
     return details
 
@@ -140,8 +137,7 @@ def _alternatives(
         alternatives.append(
             Alternative(
                 rank=len(alternatives) + 1,
-                units=units_of(study, plan),
-                compensators=compensators_of(study, plan),
+                **unit_records(study, plan),
                 total=cost.total,
                 objective=cost.objective,
                 extra_cost=cost.total - best.total,
@@ -150,26 +146,3 @@ def _alternatives(
             )
         )
     return alternatives
-
-
-_NOT_REPLAYED = "interrupted before the plan was replayed over the whole year"
-
-
-def _replay(study: Study, plan: Plan, outcome: Outcome, warnings: list[str]) -> Replay | None:
-    if outcome.search.stopped_by == "interrupt":
-        warnings.append(_NOT_REPLAYED)
-        return None
-    from pvsize.planning.year.replay import replay_year
-
-    try:
-        replay = replay_year(study, plan)
-    except InputError as error:
-        warnings.append(f"the plan was not replayed over the whole year: {error}")
-        return None
-    if replay.violations:
-        warnings.append(
-            f"the plan holds on the typical days, but breaks a limit in "
-            f"{replay.violated_periods:,} of the year's {replay.periods:,} periods; "
-            f"the worst is {replay.violations[0].message}"
-        )
-    return replay

@@ -1,14 +1,20 @@
 """The result's tables, in named units."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from pvsize.checks.accounts import all_losses, curtailed, outlay
+from pvsize.checks.accounts import all_losses, curtailed, existing_generation
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
-from pvsize.core.plan import Plan
-from pvsize.core.result import TABLE_COLUMNS, TEXT_COLUMNS, Compensator, Unit
+from pvsize.core.plan import Installation, Plan
+from pvsize.core.result import TABLE_COLUMNS, TEXT_COLUMNS
 from pvsize.core.study import Study
+from pvsize.devices.device import Device
+from pvsize.devices.registry import DEVICES, PV, installed
+from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
 
 
@@ -22,20 +28,25 @@ def _sites(size: Floats, names: tuple[str, ...]) -> Ints:
     return np.array(sorted(np.flatnonzero(size > 0).tolist(), key=by_name), int)
 
 
-def units_of(study: Study, plan: Plan) -> list[Unit]:
-    names, base = study.feeder.buses, study.feeder.base_kva
-    return [
-        Unit(bus=names[bus], size_kw=_named(plan.pv_size[bus], base))
-        for bus in _sites(plan.pv_size, names)
-    ]
+def unit_records(study: Study, plan: Plan) -> dict[str, Any]:
+    """Each device's list of units, by the summary's field."""
+    records: dict[str, Any] = {device.result_field: [] for device in DEVICES}
+    for device, units, bus in _each_unit(study, plan):
+        fields = {"bus": study.feeder.buses[bus], **_ratings(study, device, units, bus)}
+        records[device.result_field].append(device.record.model_validate(fields))
+    return records
 
 
-def compensators_of(study: Study, plan: Plan) -> list[Compensator]:
-    names, base = study.feeder.buses, study.feeder.base_kva
-    return [
-        Compensator(bus=names[bus], size_kvar=_named(plan.compensator_size[bus], base))
-        for bus in _sites(plan.compensator_size, names)
-    ]
+def _each_unit(study: Study, plan: Plan) -> Iterator[tuple[Device, Installation, int]]:
+    for device, units in installed(plan):
+        yield from ((device, units, bus) for bus in _sites(units.size, study.feeder.buses))
+
+
+def _ratings(study: Study, device: Device, units: Installation, bus: int) -> dict[str, Any]:
+    return {
+        rating.column: _named(sizes[bus], study.feeder.base_kva)
+        for rating, sizes in zip(device.ratings, units.ratings, strict=True)
+    }
 
 
 def _named(size: float, base: float) -> float:
@@ -53,43 +64,42 @@ def _period_numbers(study: Study, rows_each: int) -> Ints:
 
 
 def device_tables(study: Study, plan: Plan) -> dict[str, pd.DataFrame]:
-    """`plan` and `dispatch`: PV units, then compensators."""
-    names, base = study.feeder.buses, study.feeder.base_kva
-    pv = _sites(plan.pv_size, names)
-    var = _sites(plan.compensator_size, names)
-    buses = [names[bus] for bus in (*pv, *var)]
-    devices = ["pv"] * len(pv) + ["compensator"] * len(var)
-    kwh, periods = baseline_of(study).rates.kwh, len(study.profile)
+    """`plan` and `dispatch`, in the registry's order of devices."""
+    base, kwh = study.feeder.base_kva, baseline_of(study).rates.kwh
+    no_ratings = {rating.column: 0.0 for device in DEVICES for rating in device.ratings}
+    rows, curves = [], []
+    for device, units, bus in _each_unit(study, plan):
+        output = units.output[:, bus]
+        available, unused = device.available(study, units), curtailed(study, device, units)
+        rows.append(
+            {
+                "bus": study.feeder.buses[bus],
+                "device": device.name,
+                **no_ratings,
+                **_ratings(study, device, units, bus),
+                "investment": device.investment(study, units)[bus],
+                "output_kwh": kwh @ output.real.clip(0),
+                "curtailed_kwh": kwh @ unused[:, bus],
+            }
+        )
+        curves.append(
+            {"available_kw": available[:, bus], "p_kw": output.real, "q_kvar": output.imag}
+        )
 
-    def side_by_side(of_pv: Floats, of_compensators: Floats | None = None) -> Floats:
-        second = np.zeros_like(of_pv) if of_compensators is None else of_compensators
-        return np.concatenate([of_pv[..., pv], second[..., var]], axis=-1)
+    def by_unit(column: str) -> np.ndarray:
+        return np.array([row[column] for row in rows], object if column in TEXT_COLUMNS else float)
 
-    plan_table = _frame(
-        "plan",
-        bus=buses,
-        size_kw=np.array([_named(size, base) for size in side_by_side(plan.pv_size)]),
-        device=devices,
-        size_kvar=np.array(
-            [0.0] * len(pv) + [_named(size, base) for size in plan.compensator_size[var]]
-        ),
-        investment=side_by_side(
-            outlay(study.pv, plan.pv_size),
-            outlay(study.compensators, plan.compensator_size),
-        ),
-        output_kwh=kwh @ side_by_side(plan.pv_output.real),
-        curtailed_kwh=kwh @ side_by_side(curtailed(study, plan)),
-    )
-    dispatch = _frame(
-        "dispatch",
-        period=_period_numbers(study, len(buses)),
-        bus=buses * periods,
-        available_kw=base * side_by_side(np.outer(study.profile.solar, plan.pv_size)).ravel(),
-        p_kw=base * side_by_side(plan.pv_output.real).ravel(),
-        q_kvar=base * side_by_side(plan.pv_output.imag, plan.compensator_output).ravel(),
-        device=devices * periods,
-    )
-    return {"plan": plan_table, "dispatch": dispatch}
+    def by_period_and_unit(column: str) -> np.ndarray:
+        if column == "period":
+            return _period_numbers(study, len(rows))
+        if column in TEXT_COLUMNS:
+            return np.tile(by_unit(column), len(kwh))
+        return base * np.array([curve[column] for curve in curves], float).T.ravel()
+
+    return {
+        name: _frame(name, **{column: values(column) for column in TABLE_COLUMNS[name]})
+        for name, values in (("plan", by_unit), ("dispatch", by_period_and_unit))
+    }
 
 
 def network_tables(study: Study, plan: Plan, flow: Flow) -> dict[str, pd.DataFrame]:
@@ -113,17 +123,17 @@ def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
         hour=np.asarray(profile.hour, float),
         hours_per_year=baseline.rates.kwh / base,
         demand_kw=base * load.sum(axis=1),
-        existing_generation_kw=base * (load - baseline.net_load.real).sum(axis=1),
-        available_kw=base * profile.solar * plan.pv_size.sum(),
-        pv_kw=base * plan.pv_output.real.sum(axis=1),
-        curtailed_kw=base * curtailed(study, plan).sum(axis=1),
+        existing_generation_kw=base * existing_generation(study),
+        available_kw=base * study.solar * plan.pv.size.sum(),
+        pv_kw=base * plan.pv.output.real.sum(axis=1),
+        curtailed_kw=base * curtailed(study, PV, plan.pv).sum(axis=1),
         substation_kw=base * flow.substation.real,
         substation_kvar=base * flow.substation.imag,
-        losses_kw=base * all_losses(feeder, flow),
+        losses_kw=base * all_losses(study, flow),
         v_min_pu=voltage.min(axis=1),
         v_max_pu=voltage.max(axis=1),
         baseline_substation_kw=base * baseline.flow.substation.real,
-        baseline_losses_kw=base * all_losses(feeder, baseline.flow),
+        baseline_losses_kw=base * all_losses(study, baseline.flow),
     )
 
 
@@ -144,7 +154,7 @@ def _branches(study: Study, flow: Flow) -> pd.DataFrame:
     feeder, periods, base = study.feeder, len(study.profile), study.feeder.base_kva
     parent, amperes = feeder.parent[1:], feeder.base_amperes[1:]
     current = np.abs(flow.current[:, 1:])
-    sent = flow.voltage[:, parent] / feeder.tap[1:] * flow.current[:, 1:].conj()
+    sent = flow.sent(feeder, conditions_of(study).tap)[:, 1:]
     rating = np.where(np.isfinite(feeder.i_max[1:]), feeder.i_max[1:], np.nan)
     return _frame(
         "branches",

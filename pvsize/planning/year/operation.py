@@ -1,4 +1,4 @@
-"""How installed plants run in each period. Periods are independent once the sizes are fixed."""
+"""How installed units run in each period. Periods are independent once the sizes are fixed."""
 
 from dataclasses import replace
 from itertools import product
@@ -9,19 +9,26 @@ from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.planning.year.periods import plan_during, study_during
+from pvsize.devices.registry import PV, installed
 from pvsize.planning.year.scores import Scores, scores_of
 from pvsize.solvers.dispatch import best_dispatch
 
-BUS_PERIODS_PER_SOLVE = 1500
-_NUDGE = 1e-5  # of a plant's size
-_REFINEMENTS = 14
+BUS_PERIODS_PER_SOLVE = 1500  # fewer models to build, against more to redo when one period fails
+_NUDGE = 1e-5  # of a plant's size: above the power flow's noise, below any real curtailment
+_REFINEMENTS = 14  # each halves the pattern search's step
 
 
-def operate(study: Study, pv_size: Floats, compensator_size: Floats) -> Plan:
-    """The cheapest dispatch within the limits; where there is none, one that breaks them little."""
-    plan = replace(
-        Plan.at_full_output(pv_size, study.profile.solar), compensator_size=compensator_size
+def operate(study: Study, built: Plan) -> Plan:
+    """The cheapest dispatch within the limits; where there is none, one that breaks them little.
+
+    Only the sizes of `built` count.
+    """
+    plan = Plan(
+        {
+            device.key: device.install(study, *units.ratings)
+            for device, units in installed(built)
+            if device is PV or units.size.any()
+        }
     )
     open_periods = np.flatnonzero(~_settled_at_full_output(study, plan))
     if not open_periods.size:
@@ -32,70 +39,65 @@ def operate(study: Study, pv_size: Floats, compensator_size: Floats) -> Plan:
             for period in periods:
                 _optimise(study, plan, np.array([period]))
 
-    excess = scores_of(study_during(study, open_periods), plan_during(plan, open_periods)).excess
+    excess = scores_of(study.during(open_periods), plan.during(open_periods)).excess
     if (stuck := open_periods[excess > 0]).size:
-        _adopt(plan, stuck, _least_harm(study_during(study, stuck), plan_during(plan, stuck)))
+        _adopt(plan, stuck, _least_harm(study.during(stuck), plan.during(stuck)))
     return plan
 
 
 def _adopt(plan: Plan, periods: Ints, part: Plan) -> None:
-    plan.pv_output[periods] = part.pv_output
-    plan.compensator_output[periods] = part.compensator_output
+    for key, units in plan.items():
+        units.output[periods] = part[key].output
 
 
 def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     """The periods with nothing to decide, or in which full output is feasible and cheapest."""
-    terms = study.scenario.pv
-    if full.compensator_size.any():
+    if len(full) > 1:
         return np.zeros(len(study.profile), bool)
-    dark = full.pv_output.real.sum(axis=1) == 0
-    if terms.min_power_factor < 1:
+    dark = full.pv.output.real.sum(axis=1) == 0
+    if PV.injects_reactive_power(study):
         return dark
-    if terms.dispatch == "mppt":
+    if not PV.is_dispatched(study):
         return np.ones_like(dark)
 
     lit = np.flatnonzero(~dark)
-    study, full = study_during(study, lit), plan_during(full, lit)
+    study, full = study.during(lit), full.during(lit)
     at_full = scores_of(study, full)
     # With a positive price the objective is convex in the outputs, so a point that no single
     # plant improves by curtailing is the optimum.
     cheapest = (at_full.excess == 0) & (baseline_of(study).rates.bought > 0)
-    for bus in np.flatnonzero(full.pv_size):
-        output = full.pv_output.copy()
-        output[:, bus] -= _NUDGE * full.pv_size[bus]
-        cheapest &= scores_of(study, replace(full, pv_output=output)).objective > at_full.objective
+    for bus in np.flatnonzero(full.pv.size):
+        output = full.pv.output.copy()
+        output[:, bus] -= _NUDGE * full.pv.size[bus]
+        nudged = full.with_units(pv=replace(full.pv, output=output))
+        cheapest &= scores_of(study, nudged).objective > at_full.objective
     return dark | np.isin(np.arange(len(dark)), lit[cheapest])
 
 
 def _optimise(study: Study, plan: Plan, periods: Ints) -> bool:
     """Whether Ipopt found a dispatch for all of these periods, which `plan` then takes."""
-    found = best_dispatch(study_during(study, periods), plan.pv_size, plan.compensator_size)
+    found = best_dispatch(study.during(periods), plan.during(periods))
     if found is not None:
         _adopt(plan, periods, found)
     return found is not None
 
 
-def _least_harm(study: Study, sizes: Plan) -> Plan:
+def _least_harm(study: Study, built: Plan) -> Plan:
     """A pattern search on two levels that all devices share: output and reactive power."""
-    terms, count = study.scenario.pv, len(study.profile)
-    available = np.outer(study.profile.solar, sizes.pv_size)
-    slope = np.tan(np.arccos(terms.min_power_factor))
-    rating = terms.inverter_kva_per_kw * sizes.pv_size
 
     def at(levels: Floats) -> Plan:
-        active = levels[:, :1] * available
-        reach = np.minimum(slope * active, np.sqrt(np.maximum(rating**2 - active**2, 0)))
-        return replace(
-            sizes,
-            pv_output=active + 1j * levels[:, 1:] * reach,
-            compensator_output=levels[:, 1:] * sizes.compensator_size,
+        return Plan(
+            {
+                device.key: device.at_levels(study, units, levels[:, :1], levels[:, 1:])
+                for device, units in installed(built)
+            }
         )
 
-    reactive = float(slope > 0 or sizes.compensator_size.any())
-    lowest = np.array([float(terms.dispatch == "mppt"), -reactive])
+    reactive = float(any(device.injects_reactive_power(study) for device, _ in installed(built)))
+    lowest = np.array([float(study.scenario.pv.dispatch == "mppt"), -reactive])
     highest = np.array([1.0, reactive])
     moves = [move for move in product(*({-w, 0.0, w} for w in highest - lowest)) if any(move)]
-    levels = np.tile([1.0, 0.0], (count, 1))
+    levels = np.tile([1.0, 0.0], (len(study.profile), 1))
     best = scores_of(study, at(levels))
     for refinement, move in product(range(_REFINEMENTS), sorted(moves)):
         tried = np.clip(levels + np.array(move) / 2**refinement, lowest, highest)

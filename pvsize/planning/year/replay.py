@@ -1,5 +1,6 @@
 """A plan's sizes run over every period of the year that its typical days came from."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,14 +9,14 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import assess
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
-from pvsize.core.result import Cost, Energy, Replay, Violation
+from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.operation import operate
-from pvsize.planning.year.periods import plan_during, study_during
-from pvsize.planning.year.scores import excess_of
 from pvsize.planning.year.violations import merged_violations
 
 BUS_PERIODS_PER_CHUNK = 200_000
@@ -32,22 +33,56 @@ class _Account:
     v_max_pu: float
 
 
+def with_replay(result: Result, study: Study, plan: Plan) -> Result:
+    """A verified result with its year, or with a warning that says why it has none."""
+    started, replay, search = time.perf_counter(), None, result.search
+    warning = "interrupted before the plan was replayed over the whole year"
+    try:
+        if search.stopped_by != "interrupt":
+            replay = replay_year(study, plan)
+            warning = _violation_warning(replay)
+    except KeyboardInterrupt:
+        search = search.model_copy(update={"stopped_by": "interrupt"})
+    except InputError as error:
+        warning = f"the plan was not replayed over the whole year: {error}"
+    total_s = result.timing.total_s + time.perf_counter() - started
+    changes = {
+        "replay": replay,
+        "search": search,
+        "timing": result.timing.model_copy(update={"total_s": total_s}),
+        "warnings": [*result.warnings, *filter(None, [warning])],
+    }
+    return result.model_copy(update=changes)
+
+
+def _violation_warning(replay: Replay) -> str:
+    if not replay.violations:
+        return ""
+    return (
+        f"the plan holds on the typical days, but breaks a limit in "
+        f"{replay.violated_periods:,} of the year's {replay.periods:,} periods; "
+        f"the worst is {replay.violations[0].message}"
+    )
+
+
 def replay_year(study: Study, plan: Plan) -> Replay:
     """`plan` is the dispatch on the typical days."""
     year = study.profile.year or study.profile
-    whole = replace(study, profile=year)
+    whole = replace(study, profile=year, calibration=None)
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     length = max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
     for periods in np.split(np.arange(len(year)), range(length, len(year), length)):
-        chunk = study_during(whole, periods)
-        dispatch = operate(chunk, plan.pv_size, plan.compensator_size)
+        chunk = whole.during(periods)
+        dispatch = operate(chunk, plan)
         assessment = assess(chunk, dispatch, given=True)
-        violated_periods += int(np.count_nonzero(excess_of(chunk, assessment.flow)))
+        violated_periods += int(
+            np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
+        )
         violations.append((periods, assessment.violations))
         if (solved := np.flatnonzero(assessment.flow.converged)).size:
-            accounts.append(_account(study_during(chunk, solved), plan_during(dispatch, solved)))
+            accounts.append(_account(chunk.during(solved), dispatch.during(solved)))
 
     typical = assess(study, plan, given=True).cost
     if typical is None or not accounts:

@@ -1,15 +1,15 @@
-"""A dispatch judged period by period, where `verification` judges it as a whole."""
+"""A dispatch judged period by period, where `assess` judges it as a whole."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.checks.baseline import baseline_of
-from pvsize.checks.breach import TOLERANCE
+from pvsize.checks.accounts import operating_cost
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Bools, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.network.conditions import conditions_of
 
 
 class Scores(NamedTuple):
@@ -23,30 +23,6 @@ class Scores(NamedTuple):
 
 
 def scores_of(study: Study, plan: Plan) -> Scores:
-    baseline = baseline_of(study)
-    rates = baseline.rates
-    flow = power_flow(study.feeder, baseline.net_load - plan.injection)
-    objective = (
-        rates.exchange_cost(flow.substation.real)
-        + rates.om * plan.pv_output.real.sum(axis=1)
-        + rates.loss_penalty * flow.losses
-    )
-    return Scores(excess_of(study, flow), objective)
-
-
-def excess_of(study: Study, flow: Flow) -> Floats:
-    """Zero in exactly the periods in which `network_breaches` finds nothing."""
-    feeder = study.feeder
-    voltage, supply = np.abs(flow.voltage[:, 1:]), flow.substation[:, None]
-    ceilings = (
-        (-voltage, -study.v_min[1:]),
-        (voltage, study.v_max[1:]),
-        (np.abs(flow.current[:, 1:]), feeder.i_max[1:]),
-        (-supply.real, study.scenario.limits.export_kw / feeder.base_kva),
-        (np.abs(supply), feeder.substation_s_max),
-    )
-    total = np.where(flow.converged, 0.0, np.inf)
-    for values, ceiling in ceilings:
-        over = values - ceiling
-        total += np.where(over > TOLERANCE * np.maximum(np.abs(ceiling), 1), over, 0).sum(axis=1)
-    return total
+    conditions = conditions_of(study)
+    flow = conditions.flow(plan.injection)
+    return Scores(network_excess(conditions, flow), operating_cost(study, plan, flow).objective)

@@ -5,7 +5,6 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.core.study import Siting
 from pvsize.solvers.general.tangents import Cuts, Tangents, joined
-from pvsize.solvers.matrices import ABSENT
 
 # On average, for each kind of output that can change a branch's flow.
 _CUTS_PER_BRANCH = 4
@@ -18,24 +17,13 @@ def first_cuts(tangents: Tangents, points: list[Floats]) -> Cuts:
         return _around_discs(tangents)
     problem = tangents.formulation.problem
     study, centre = problem.study, points[-1]
-    solar = study.profile.solar[problem.periods, None]
-    reactive = np.tan(np.arccos(study.scenario.pv.min_power_factor))
-    fans = [
-        _fan(
-            tangents,
-            centre,
-            direction,
-            siting,
-            per_size,
-            np.abs(problem.program.read(name, centre)),
-        )
-        for name, direction, siting, per_size in (
-            ("pv.output", 1, study.pv, solar),
-            ("pv.reactive", 1j, study.pv, reactive * solar),
-            ("compensators.output", 1j, study.compensators, 1.0),
-        )
-        if (tangents.formulation.columns(name) != ABSENT).any()
-    ]
+    plan, fans = problem.plan_of(centre), []
+    for device, siting in zip(problem.devices, problem.sitings, strict=True):
+        reach, output = device.reach(study)[problem.periods, None], plan[device.key].output
+        for direction in (1, 1j):
+            per_size, used = ((each / direction).real for each in (reach, output[problem.periods]))
+            if per_size.any() and siting.allowed.any():
+                fans.append(_fan(tangents, centre, direction, siting, per_size, np.abs(used)))
     return joined([*map(tangents.at, points), *fans, _around_discs(tangents)])
 
 
@@ -53,16 +41,18 @@ def _fan(
     """
     problem = tangents.formulation.problem
     feeder = problem.study.feeder
-    drawn = (feeder.sum_below(problem.net_load[problem.periods]) / direction).real
+    drawn = (feeder.sum_below(problem.conditions.net_load) / direction).real
     largest, total = siting.max_size * siting.allowed, output.sum(axis=1, keepdims=True)
     room = np.minimum(feeder.sum_below(largest), siting.max_units * largest.max()) * per_size
     # Good plans send no more than about one unit's output back toward the substation.
     likely = np.minimum(total, np.abs(drawn) + total / siting.max_units)
     reach = tangents.by_cone(np.minimum(room, likely), 0.0)
 
-    worth = reach * tangents.by_cone(np.sqrt(np.abs(feeder.r)), 0.0)
-    shares = np.divide(worth, worth.sum(), np.zeros_like(worth), where=worth > 0)
-    steps = np.ceil(_CUTS_PER_BRANCH * np.count_nonzero(worth) * shares).astype(int)
+    importance = reach * tangents.by_cone(np.sqrt(np.abs(feeder.r)), 0.0)
+    shares = np.divide(
+        importance, importance.sum(), np.zeros_like(importance), where=importance > 0
+    )
+    steps = np.ceil(_CUTS_PER_BRANCH * np.count_nonzero(importance) * shares).astype(int)
     cones = np.repeat(np.arange(len(steps)), steps)
     step = np.arange(len(cones)) - (np.cumsum(steps) - steps)[cones]
     flows = tangents.by_cone(drawn, 0.0)[cones] - reach[cones] * (step + 0.5) / steps[cones]

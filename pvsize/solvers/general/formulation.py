@@ -12,7 +12,8 @@ from scipy import sparse
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.model.tightening import add_subtree_counts, most_units_below
 from pvsize.solvers.matrices import ABSENT, extract
-from pvsize.solvers.problem import DEVICES, Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 
 # On scaled rows and columns. A solver's solution may gain about this share by breaking them.
 FEASIBILITY_TOLERANCE = 1e-7
@@ -27,10 +28,11 @@ class Formulation:
 
     def __init__(self, problem: Problem, plain: bool) -> None:
         self.problem = problem
+        self.devices = [device.key for device in problem.devices]
         self._model = problem.model.clone()
         _widen_unresolved_voltages(self._model, problem)
         if not plain:
-            for device, siting in zip(DEVICES, problem.sitings, strict=True):
+            for device, siting in zip(self.devices, problem.sitings, strict=True):
                 add_subtree_counts(self._model, device, problem.study.feeder, siting)
         program = extract(self._model)
         added = len(program.cost) - len(problem.program.cost)
@@ -52,7 +54,7 @@ class Formulation:
         program, feeder = self.program, self.problem.study.feeder
         point = np.pad(x, (0, len(program.cost) - len(x)))
         point = np.where(program.integer, np.round(point), point)
-        for device in DEVICES:
+        for device in self.devices:
             units = feeder.sum_below(program.read(f"{device}.built", point))
             for name, values in (("units", units), ("occupied", units > 0)):
                 columns = self.columns(f"{device}_below.{name}")
@@ -68,13 +70,17 @@ class Formulation:
 
     def branch_first(self) -> Ints:
         """The columns that move the bound more than any one site's does."""
-        names = [f"{device}_below.{name}" for device in DEVICES for name in ("units", "occupied")]
+        names = [
+            f"{device}_below.{name}" for device in self.devices for name in ("units", "occupied")
+        ]
         columns = np.concatenate([self.columns(name) for name in (*names, "pv.total_modules")])
         return columns[columns != ABSENT]
 
     def implied_integers(self) -> Bools:
         """The columns that may as well be whole once every subtree's count is."""
-        names = [f"{device}{part}" for device in DEVICES for part in (".built", "_below.occupied")]
+        names = [
+            f"{device}{part}" for device in self.devices for part in (".built", "_below.occupied")
+        ]
         columns = np.concatenate([self.columns(name) for name in names])
         return np.isin(np.arange(len(self.cost)), columns)
 

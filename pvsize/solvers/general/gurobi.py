@@ -19,7 +19,7 @@ from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
 from pvsize.solvers.general.tangents import Tangents
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
 
 _SETTINGS = {
     "Threads": 1,
@@ -35,7 +35,7 @@ def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
     if refusal := _refusal(column_count(incumbents.problem, plain)):
         # A guess that Gurobi never saw must not pass for its answer.
         incumbents.ranked.clear()
-        incumbents.run.incumbents.clear()
+        incumbents.monitor.incumbents.clear()
         return Proof(-np.inf, "error", f"Gurobi failed: {refusal}")
 
     def search(referee: Referee, points: list[Floats]) -> None:
@@ -97,7 +97,7 @@ class _Search:
 
     def run(self) -> None:
         gurobi, referee = self.gurobi, self.referee
-        gurobi.setParam("TimeLimit", min(referee.run.remaining_s, GRB.INFINITY))
+        gurobi.setParam("TimeLimit", min(referee.monitor.remaining_s, GRB.INFINITY))
         gurobi.optimize(self._on_event)
         # Every column that costs anything is bounded, so the model is never unbounded.
         if gurobi.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):

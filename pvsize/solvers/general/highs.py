@@ -11,14 +11,15 @@ from highspy import HighsModelStatus as Status
 from scipy import sparse
 
 from pvsize.core.arrays import Floats
+from pvsize.solvers.descent import neighbours
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation
 from pvsize.solvers.general.referee import Referee, SolverError
-from pvsize.solvers.general.start import neighbours, search_from_start
+from pvsize.solvers.general.start import search_from_start
 from pvsize.solvers.general.tangents import Cuts, Tangents
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import Sites
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
+from pvsize.solvers.sites import Sites
 
 _SETTINGS: dict[str, Any] = {
     "output_flag": False,
@@ -93,7 +94,7 @@ class _Search:
         referee, highs = self.referee, self.highs
         self._refine_root()
         if not self.plain and (best := referee.incumbents.best) is not None:
-            near = [] if self.has_modules else neighbours(referee.problem, best.sites)
+            near = [] if self.has_modules else neighbours(referee.problem, best.sites, 1)
             start = self.formulation.scaled_point(best.x)
             self._refine_around([*map(self.formulation.choosing, near), start])
         while not referee.may_stop():
@@ -165,7 +166,7 @@ class _Search:
             solution = pending.pop()
             if self._refine_choices(solution) and spreads and len(self.visited) < most_visits:
                 sites = problem.sites_of(self.formulation.problem_point(solution))
-                fresh = [each for each in neighbours(problem, sites) if each not in self.visited]
+                fresh = [each for each in neighbours(problem, sites, 1) if each not in self.visited]
                 self.visited.update(fresh)
                 pending += map(self.formulation.choosing, fresh)
 
@@ -208,7 +209,7 @@ class _Search:
         highs.setOptionValue("solve_relaxation", relaxed)
         # The limit of an LP is on the time of all solves so far.
         so_far = highs.getRunTime() if relaxed else 0.0
-        highs.setOptionValue("time_limit", so_far + self.referee.run.remaining_s)
+        highs.setOptionValue("time_limit", so_far + self.referee.monitor.remaining_s)
         if highs.run() == highspy.HighsStatus.kError and relaxed:
             highs.clearSolver()  # the basis of an earlier LP can be singular in this one
             highs.run()
@@ -217,8 +218,8 @@ class _Search:
     def _cut_off(self, x: Floats) -> bool:
         """Add a cut for each cone that `x` is outside of. Returns whether there was one."""
         cuts = self.tangents.at(x)
-        breach = cuts.lower - cuts.matrix @ (x / self.program.magnitude)
-        broken = breach > 2 * FEASIBILITY_TOLERANCE
+        excess = cuts.lower - cuts.matrix @ (x / self.program.magnitude)
+        broken = excess > 2 * FEASIBILITY_TOLERANCE
         self._add(Cuts(cuts.matrix[broken], cuts.lower[broken]))
         return bool(broken.any())
 

@@ -10,8 +10,8 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import Sites
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
+from pvsize.solvers.sites import Sites
 
 # Of a gap that a loose cone holds open, this share is given up once a search has taken this
 # effort, in relaxations times cones.
@@ -29,15 +29,20 @@ class SolverError(Exception):
 
 class Referee:
     def __init__(self, incumbents: Incumbents, solver_name: str) -> None:
-        self.incumbents, self.problem, self.run = incumbents, incumbents.problem, incumbents.run
+        self.incumbents, self.problem, self.monitor = (
+            incumbents,
+            incumbents.problem,
+            incumbents.monitor,
+        )
         self.solver_name = solver_name
         self.bound = -np.inf  # the solver's own
         self.sized: dict[tuple[Sites, bytes], Floats | None] = {}  # relaxed optima
+        self.tried: set[Sites] = set()
         self._least_relaxed = np.inf  # no bound can pass it
         self._nodes = 0
         self._failure: Exception | None = None
         self._dismissed = False
-        self._errands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
 
     @property
     def target(self) -> float:
@@ -45,12 +50,12 @@ class Referee:
         incumbents, ceiling = self.incumbents, self._least_relaxed
         if ceiling >= incumbents.cutoff:
             return incumbents.cutoff
-        weary = self.run.relaxations * len(self.problem.program.cones) > _LOOSE_EFFORT
-        held_open = incumbents.threshold - ceiling if weary and incumbents.best else 0.0
+        long_search = self.monitor.relaxations * len(self.problem.program.cones) > _LOOSE_EFFORT
+        held_open = incumbents.threshold - ceiling if long_search and incumbents.best else 0.0
         return ceiling - max(incumbents.gap * abs(ceiling), _LOOSE_SHARE * held_open)
 
     def must_stop(self) -> bool:
-        return self._dismissed or self._failure is not None or self.run.must_stop()
+        return self._dismissed or self._failure is not None or self.monitor.must_stop()
 
     def may_stop(self) -> bool:
         return self.must_stop() or self.bound >= self.target
@@ -61,11 +66,11 @@ class Referee:
             return
         self.bound = max(self.bound, bound)
         if nodes is not None:
-            self.run.relaxations += nodes - self._nodes if nodes >= self._nodes else nodes
+            self.monitor.relaxations += nodes - self._nodes if nodes >= self._nodes else nodes
             self._nodes = nodes
 
     def count_relaxation(self) -> None:
-        self.run.relaxations += not self._dismissed
+        self.monitor.relaxations += not self._dismissed
 
     def take(self, x: Floats) -> Floats | None:
         """Size and verify the choices in a solver's solution. Returns their relaxed optimum.
@@ -79,23 +84,24 @@ class Referee:
             threading.Event(),
         )
 
-        def errand() -> None:
+        def request() -> None:
             self.size(sites, modules)
             done.set()
 
-        self._errands.put(errand)
+        self._requests.put(request)
         while not (done.wait(_POLL_S) or self._dismissed):
             pass
         return self.sized.get(_key(sites, modules))
 
     def size(self, sites: Sites, modules: Floats | None = None) -> None:
         if (key := _key(sites, modules)) not in self.sized:
+            self.tried.add(sites)
             self.sized[key] = self._size(sites, modules)
 
     def _size(self, sites: Sites, modules: Floats | None) -> Floats | None:
         problem, incumbents = self.problem, self.incumbents
         self.count_relaxation()
-        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.run.must_stop)
+        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.monitor.must_stop)
         if relaxation.optimum is None:
             return None
         x = relaxation.optimum.x
@@ -117,16 +123,16 @@ class Referee:
             self._failure = self._failure or error
 
     def supervise(self, search: Callable[[], None]) -> Proof:
-        """Run `search` on a thread, so that this one can show progress and hear Ctrl-C."""
+        """Monitor `search` on a thread, so that this one can show progress and hear Ctrl-C."""
 
         def work() -> None:
             with self.guard():
                 search()
-            self._errands.put(None)
+            self._requests.put(None)
 
         try:
-            self.run.report("searching")
-            if not self.run.must_stop():
+            self.monitor.report("searching")
+            if not self.monitor.must_stop():
                 threading.Thread(target=work, name=self.solver_name, daemon=True).start()
                 self._serve()
         finally:
@@ -134,16 +140,16 @@ class Referee:
         return self._proof()
 
     def _serve(self) -> None:
-        """Run the search's errands until it ends, or has been asked to stop for too long."""
-        run, deadline = self.run, np.inf
-        while run.elapsed_s < deadline:
+        """Run the search's requests until it ends, or has been asked to stop for too long."""
+        monitor, deadline = self.monitor, np.inf
+        while monitor.elapsed_s < deadline:
             with suppress(queue.Empty):
-                if (errand := self._errands.get(timeout=_POLL_S)) is None:
+                if (request := self._requests.get(timeout=_POLL_S)) is None:
                     return
-                errand()
-            run.report("searching", self.bound)
-            if run.must_stop():
-                deadline = min(deadline, run.elapsed_s + _GRACE_S)
+                request()
+            monitor.report("searching", self.bound)
+            if monitor.must_stop():
+                deadline = min(deadline, monitor.elapsed_s + _GRACE_S)
 
     def _proof(self) -> Proof:
         incumbents, bound = self.incumbents, self.bound
@@ -157,7 +163,7 @@ class Referee:
             return Proof(bound, "error", f"{self.solver_name} failed: {cause}")
         if bound >= self.target:
             return Proof(bound, "effort")
-        return Proof(bound, self.run.stop_reason if self.run.must_stop() else "exhausted")
+        return Proof(bound, self.monitor.stop_reason if self.monitor.must_stop() else "exhausted")
 
 
 def _key(sites: Sites, modules: Floats | None) -> tuple[Sites, bytes]:

@@ -13,7 +13,7 @@ from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
 from pvsize.solvers.general.tangents import Tangents
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
 
 _SETTINGS = {
     "lp/threads": 1,
@@ -83,7 +83,7 @@ class _Search:
         scip, referee = self.scip, self.referee
         events = [_EVENT.BESTSOLFOUND, _EVENT.NODESOLVED, _EVENT.FIRSTLPSOLVED, _EVENT.LPSOLVED]
         scip.attachEventHandlerCallback(self._on_event, events)
-        scip.setParam("limits/time", min(referee.run.remaining_s, scip.infinity()))
+        scip.setParam("limits/time", min(referee.monitor.remaining_s, scip.infinity()))
         if referee.must_stop():
             return
         scip.optimizeNogil()

@@ -1,15 +1,15 @@
 """A good first plan, from the continuous relaxation and a few moves to neighbouring buses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import relax
+from pvsize.solvers.descent import descend
 from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import DEVICES, Problem, Sites
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
@@ -35,7 +35,7 @@ def find_start(referee: Referee) -> list[Floats]:
     problem, incumbents = referee.problem, referee.incumbents
     options = [Counts.of(problem.study.feeder, each, all_units=False) for each in problem.sitings]
     root = Node(-np.inf, tuple(counts for counts in options if counts is not None))
-    if len(root.counts) < len(DEVICES):
+    if len(root.counts) < len(options):
         return []
     source = NodeProgram(problem, root)
     referee.count_relaxation()
@@ -48,34 +48,15 @@ def find_start(referee: Referee) -> list[Floats]:
     referee.size(rounded)
     if not (root.counts[0].decided or referee.must_stop()):
         proposed = promising_sites(relaxed, root.counts[0])
-        referee.size(rounded if proposed is None else rounded._replace(pv=proposed))
+        referee.size(rounded if proposed is None else rounded.with_buses(0, proposed))
     if incumbents.best and not (root.counts[0].decided or referee.must_stop()):
         bounded = bound_sites(relaxed, root.counts[0], incumbents.threshold)
         if bounded is not None and bounded.best_sites:
-            referee.size(rounded._replace(pv=bounded.best_sites))
-    _move_to_neighbours(referee)
+            referee.size(rounded.with_buses(0, bounded.best_sites))
+
+    def stop() -> bool:
+        return bool(incumbents.loose_cones) or referee.must_stop()
+
+    moves = min(_MOVE_EFFORT // len(problem.program.cones), _MOST_MOVES)
+    descend(incumbents, referee.size, referee.tried, moves, stop, farthest=1)
     return [found.optimum.x] + ([] if incumbents.best is None else [incumbents.best.x])
-
-
-def _move_to_neighbours(referee: Referee) -> None:
-    problem, incumbents = referee.problem, referee.incumbents
-    for _ in range(min(_MOVE_EFFORT // len(problem.program.cones), _MOST_MOVES)):
-        if incumbents.best is None or incumbents.loose_cones or referee.must_stop():
-            return
-        tried = {sites for sites, _ in referee.sized}
-        moves = (each for each in neighbours(problem, incumbents.best.sites) if each not in tried)
-        if (move := next(moves, None)) is None:
-            return
-        referee.size(move)
-
-
-def neighbours(problem: Problem, sites: Sites) -> Iterator[Sites]:
-    """The site sets with one unit moved by one branch."""
-    feeder = problem.study.feeder
-    for device, siting in enumerate(problem.sitings):
-        for bus in sites[device]:
-            if siting.required[bus]:
-                continue
-            for beside in (int(feeder.parent[bus]), *feeder.children[bus]):
-                if siting.allowed[beside] and beside not in sites[device]:
-                    yield sites.moved(device, bus, beside)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.devices.device import Device
 from pvsize.model.tightening import EmptySubtrees, least_excess
 from pvsize.solvers.general.formulation import Formulation
 from pvsize.solvers.matrices import ABSENT
-from pvsize.solvers.problem import DEVICES
 
 # Solvers drop tiny coefficients, which could make a cut invalid; tiny slopes become zero instead.
 _LEAST_SLOPE, _LEAST_LIFT = 1e-3, 1e-6
@@ -45,14 +45,21 @@ class Tangents:
         self.least_q = self.by_cone(empty.least_q[periods], -np.inf)
         self.base_low = self.by_cone(empty.sending_low[periods], 1.0)
         self.base_high = self.by_cone(empty.sending_high[periods], 1.0)
-        # The binary that is 0 only where nothing below a branch feeds in that kind of power.
-        pv, compensators = (formulation.columns(f"{d}_below.occupied") for d in DEVICES)
-        reactive = compensators
-        if "pv.reactive" in program.columns:
-            reactive = np.where(
-                compensators == ABSENT, pv, np.where(pv == ABSENT, reactive, ABSENT)
-            )
-        self.feeds_p, self.feeds_q = self.by_cone(pv, ABSENT), self.by_cone(reactive, ABSENT)
+        devices = formulation.problem.devices
+        self.feeds_p = self._occupied([each for each in devices if each.injects_active_power])
+        self.feeds_q = self._occupied(
+            [each for each in devices if each.injects_reactive_power(study)]
+        )
+
+    def _occupied(self, devices: list[Device]) -> Ints:
+        """The binary that is 0 only with none of these below a branch; ABSENT if it takes two."""
+        columns = np.array(
+            [self.formulation.columns(f"{each.key}_below.occupied") for each in devices], int
+        ).reshape(len(devices), len(self.formulation.problem.study.feeder))
+        only = np.where(
+            (columns != ABSENT).sum(axis=0) == 1, columns.max(axis=0, initial=ABSENT), ABSENT
+        )
+        return self.by_cone(only, ABSENT)
 
     def by_cone(self, by_bus: np.ndarray, otherwise: float) -> np.ndarray:
         """Values by (modelled period, bus) or by bus, moved to each branch's cone."""

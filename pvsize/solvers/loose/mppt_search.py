@@ -9,29 +9,36 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvsize.checks.accounts import outlay
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Floats
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.devices.registry import PV
+from pvsize.network.conditions import Conditions
+from pvsize.network.power_flow import Flow
 from pvsize.solvers.headroom import headroom_used, scale_to_limit
 from pvsize.solvers.problem import Problem
 
 _CRITICAL_PERIODS = 2
 _FLOW_TOLERANCE = 1e-7
 _MAX_SWEEPS = 30
+# Trials land on a limit only as closely as the secant steps get; Ipopt removes the rest.
+_NEARLY_WITHIN = 1e-5
 _CELLS_AT_ONCE = 200_000
 # Trials times buses times periods: several seconds of work, the same on every run.
 _EFFORT = 2e7
 _SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)
 
 
-class TrackingSearch:
+class MpptSearch:
     def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
         self.problem, self.stop, self.study = problem, stop, problem.study
-        self.solar = self.study.profile.solar[problem.periods]
-        self.load = problem.net_load[problem.periods]
+        self.solar, self.load = problem.solar, problem.conditions.net_load
         per_size = self.load.real.sum(axis=1) / np.maximum(self.solar, 1e-9)
-        self.critical = np.argsort(per_size, kind="stable")[:_CRITICAL_PERIODS]
-        self.before = power_flow(self.study.feeder, self.load[self.critical])
+        critical = np.argsort(per_size, kind="stable")[:_CRITICAL_PERIODS]
+        self.critical, self.critical_solar = (
+            problem.conditions.during(critical),
+            self.solar[critical],
+        )
+        self.before = self.critical.flow()
         self.effort = 0.0
         self.found: dict[tuple[int, ...], tuple[float, Floats]] = {}
 
@@ -87,10 +94,6 @@ class TrackingSearch:
                 self.found[sites] = objective, sizes.copy()
         return trials, objectives
 
-    def _flow(self, sizes: Floats, periods: np.ndarray | slice) -> Flow:
-        net_load = self.load[periods] - self.solar[periods, None] * sizes[:, None, :]
-        return power_flow(self.study.feeder, net_load, _FLOW_TOLERANCE, _MAX_SWEEPS)
-
     def _at_first_limit(self, trials: Floats) -> Floats:
         siting = self.study.pv
 
@@ -102,33 +105,29 @@ class TrackingSearch:
     def _headroom_used(self, sizes: Floats) -> Floats:
         """The largest share of the room under any upper limit that each plan takes."""
         study, scenario = self.study, self.study.scenario
+        flow = _flow(self.critical, self.critical_solar, sizes)
         shares = [
-            headroom_used(study, self.before, self._flow(sizes, self.critical)).max(axis=1),
+            headroom_used(self.critical, self.before, flow).max(axis=1),
             sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
-            self._outlay(sizes) / (scenario.economics.budget or np.inf),
+            self._investment(sizes) / (scenario.economics.budget or np.inf),
         ]
         return np.max(shares, axis=0)
 
-    def _outlay(self, sizes: Floats) -> Floats:
-        return outlay(self.study.pv, sizes).sum(axis=1)
+    def _investment(self, sizes: Floats) -> Floats:
+        return self.study.pv.investment(sizes).sum(axis=1)
 
     def _objective(self, sizes: Floats) -> Floats:
         """Over the modelled periods, and inf for a plan that is clearly outside a limit."""
-        study, rates, periods = self.study, self.problem.rates, self.problem.periods
-        flow = self._flow(sizes, slice(None))
-        supply, voltage = flow.substation.real, np.abs(flow.voltage[..., 1:])
-        objective = (
-            rates.exchange_cost(supply, periods).sum(axis=1)
-            + flow.losses @ rates.loss_penalty[periods]
-            + sizes.sum(axis=1) * (rates.om[periods] @ self.solar)
-            + rates.annuity * self._outlay(sizes)
+        conditions, rates = self.problem.conditions, self.problem.rates
+        flow = _flow(conditions, self.solar, sizes)
+        om = PV.om_per_kwh(self.study) * np.outer(sizes.sum(axis=1), self.solar)
+        objective = rates.operating_cost(flow.substation.real, flow.losses, om).objective.sum(
+            axis=1
         )
-        export = study.scenario.limits.export_kw / study.feeder.base_kva
-        excesses = (
-            -supply - export,
-            voltage - study.v_max[1:],
-            study.v_min[1:] - voltage,
-            np.abs(flow.current[..., 1:]) - study.feeder.i_max[1:],
-        )
-        within = [(each < 1e-5).reshape(len(sizes), -1).all(axis=1) for each in excesses]
-        return np.where(np.all(within, axis=0), objective, np.inf)
+        objective += rates.annuity * self._investment(sizes)
+        outside = network_excess(conditions, flow, _NEARLY_WITHIN).any(axis=1)
+        return np.where(outside, np.inf, objective)
+
+
+def _flow(conditions: Conditions, solar: Floats, sizes: Floats) -> Flow:
+    return conditions.flow(solar[:, None] * sizes[:, None, :], _FLOW_TOLERANCE, _MAX_SWEEPS)

@@ -7,7 +7,7 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.solvers.conic import Optimum
 from pvsize.solvers.matrices import ABSENT
-from pvsize.solvers.problem import DEVICES, Problem
+from pvsize.solvers.problem import Problem
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.node import Node
 from pvsize.solvers.tree.placement import Marginals
@@ -22,10 +22,10 @@ def split_sites(
     sizes: list[Floats] = [
         np.where(
             counts.allowed,
-            1.0 if optimum is None else problem.program.read(f"{d}.size", optimum.x),
+            1.0 if optimum is None else problem.program.read(f"{d.key}.size", optimum.x),
             0.0,
         )
-        for d, counts in zip(DEVICES, node.counts, strict=True)
+        for d, counts in zip(problem.devices, node.counts, strict=True)
     ]
     undecided = [device for device, counts in enumerate(node.counts) if not counts.decided]
     cuts = {
@@ -66,7 +66,7 @@ def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> F
     if optimum is None:
         return np.hypot(feeder.r, feeder.x)
     prices = optimum.flow_cone_duals(program, "i2")
-    use = problem.study.profile.solar[problem.periods] if device == 0 else np.ones(len(prices))
+    use = problem.solar if device == 0 else np.ones(len(prices))
     return use**2 @ prices
 
 

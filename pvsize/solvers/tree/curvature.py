@@ -32,11 +32,11 @@ class Blend:
 class Curvature:
     """Arrays are by (modelled period, bus)."""
 
-    def __init__(self, prices: Prices, budget: float) -> None:
-        """`budget` is the most excess that a point of interest can have."""
+    def __init__(self, prices: Prices, allowance: float) -> None:
+        """`allowance` is the most excess that a point of interest can have."""
         self.feeder = feeder = prices.feeder
-        self.reach, self.parent = np.sqrt(budget), prices.parent
-        r, x, self.softness = prices.r, prices.x, prices.softness
+        self.reach, self.parent = np.sqrt(allowance), prices.parent
+        r, x, self.inverse_weight = prices.r, prices.x, prices.inverse_weight
         self.slope_p, self.slope_q = prices.slope_p, prices.slope_q
         self.conductance = np.abs(prices.shunt.real)
         self.v2, self.v2_max = prices.v2[:, self.parent], prices.v2_max[:, self.parent]
@@ -46,7 +46,7 @@ class Curvature:
         carried = 1 - 2 * (r * self.slope_p + x * self.slope_q) + z2 * slope2
         self.growth = np.exp(feeder.sum_above(np.log(np.maximum(carried, 1))))
         # One unit of sqrt(T) spent on a branch moves its Z by at most this.
-        self.freedom = np.sqrt(self.v2_max * self.softness)
+        self.freedom = np.sqrt(self.v2_max * self.inverse_weight)
         self.drop_p = 2 * np.abs(r - z2 * self.slope_p) * self.freedom
         self.drop_q = 2 * np.abs(x - z2 * self.slope_q) * self.freedom
         self.loss_p = 2 * r * np.abs(self.slope_p) * self.freedom
@@ -54,13 +54,13 @@ class Curvature:
         # The largest change in a bus's squared voltage per sqrt(Tp), per sqrt(Tq) and per T.
         self.rise_p, self.rise_q, self.rise_t = (
             self.growth * np.sqrt(np.maximum(feeder.sum_above(each**2), 0))
-            for each in (self.drop_p, self.drop_q, z2 * self.softness)
+            for each in (self.drop_p, self.drop_q, z2 * self.inverse_weight)
         )
-        self.loss_per_excess = (r * self.softness).max(axis=1)
+        self.loss_per_excess = (r * self.inverse_weight).max(axis=1)
 
     def blend(self, periods: Bools, share: Floats) -> Blend:
         """Cauchy-Schwarz turns the chosen periods into one, a branch at a time."""
-        compliance = (share[:, None] ** 2 * self.v2 * self.softness)[periods]
+        compliance = (share[:, None] ** 2 * self.v2 * self.inverse_weight)[periods]
         total = compliance.sum(axis=0)
         stiffness = np.divide(1, total, np.zeros_like(total), where=total > 0)
         row_weight = share[periods, None] * np.sqrt(stiffness)
@@ -81,9 +81,9 @@ class Curvature:
             row_weight * self._through_voltage(self.rise_t[periods], periods), axis=1
         )
         linear = float(per_excess.max()) * self.reach
-        spill_p = self._spill(periods, row_weight, self.drop_p, self.loss_p)
-        spill_q = self._spill(periods, row_weight, self.drop_q, self.loss_q)
-        return Blend(stiffness, 1 + lifted_p + spill_p + linear, lifted_q + spill_q + linear)
+        feedback_p = self._feedback(periods, row_weight, self.drop_p, self.loss_p)
+        feedback_q = self._feedback(periods, row_weight, self.drop_q, self.loss_q)
+        return Blend(stiffness, 1 + lifted_p + feedback_p + linear, lifted_q + feedback_q + linear)
 
     @cached_property
     def loss_change(self) -> tuple[Floats, Floats]:
@@ -101,10 +101,10 @@ class Curvature:
     def _through_voltage(self, rise: Floats, periods: Bools | slice) -> Floats:
         """How far changes in squared voltage can move the output below each bus."""
         upstream = rise[:, self.parent]
-        lost = self.loss_per_v2[periods] * upstream + self.conductance * rise
+        lost = self.loss_per_v2[periods] * upstream + self.conductance[periods] * rise
         return np.abs(self.slope_p[periods]) * upstream + self.feeder.sum_below(lost)
 
-    def _spill(self, periods: Bools, row_weight: Floats, drop: Floats, loss: Floats) -> float:
+    def _feedback(self, periods: Bools, row_weight: Floats, drop: Floats, loss: Floats) -> float:
         """The norm of the map from Z to the changes in losses and voltage that it causes.
 
         The map has no negative entry, so any positive vector bounds its norm (Collatz-Wielandt).
@@ -118,7 +118,7 @@ class Curvature:
             moved = self._through_voltage(rise, periods) + feeder.sum_below(loss * z)
             pull = row_weight**2 * moved
             on_path = feeder.sum_above(pull)
-            on_rise = self.conductance * on_path * growth
+            on_rise = self.conductance[periods] * on_path * growth
             on_upstream = (slope * pull + loss_per_v2 * on_path) * growth[:, self.parent]
             return loss * on_path + drop * (feeder.sum_below(on_rise + on_upstream) - on_upstream)
 

@@ -1,4 +1,4 @@
-"""What a plan pays for the flow in each branch: coarser than `NearCost`, but it needs no budget.
+"""What a plan pays for the flow in each branch: coarser than `NearCost`, but it needs no allowance.
 
 It carries the search where the relaxation is far below every real plan, as on a feeder with many
 weak laterals that a few plants cannot all serve. docs/search.md derives each term.
@@ -18,8 +18,8 @@ _MOST_TAX = 0.5
 
 
 def applies(prices: Prices) -> bool:
-    """Its voltage ceiling needs losses and compensators never to raise a voltage."""
-    return bool((prices.x >= 0).all()) and not prices.problem.study.compensators.allowed.any()
+    """Its voltage ceiling needs losses and other devices never to raise a voltage."""
+    return bool((prices.x >= 0).all()) and len(prices.problem.devices) == 1
 
 
 def far_cost(prices: Prices, counts: Counts, grid: Grid) -> GridCost:
@@ -43,7 +43,7 @@ class _Flows:
     def __init__(self, prices: Prices, counts: Counts, grid: Grid) -> None:
         self.prices = prices
         feeder, problem, parent = prices.feeder, prices.problem, prices.parent
-        load = problem.net_load[problem.periods]
+        load = problem.conditions.net_load
         drawn = [prices.shunt.conj() * v2 for v2 in (prices.v2_min, prices.v2_max)]
         self.least_load = feeder.sum_below(load.real + np.minimum(drawn[0].real, drawn[1].real))
         most_load = feeder.sum_below(load.real + np.maximum(drawn[0].real, drawn[1].real))
@@ -65,7 +65,7 @@ class _Flows:
         # That cost is convex in the lift, so its tangent bounds it.
         eased = ahead + feeder.sum_below(losses / self.v2)
         per_v2 = (self.if_empty + 2 * prices.weight * eased * unserved) / self.v2
-        reactive = np.tan(np.arccos(problem.study.scenario.pv.min_power_factor))
+        reactive = problem.study.scenario.pv.kvar_per_kw
         self.lift = 2 * (prices.r + reactive * prices.x) * (feeder.sum_below(per_v2) - per_v2)
 
         slope2 = prices.slope_p**2 + prices.slope_q**2
@@ -79,7 +79,7 @@ class _Flows:
         reach = np.minimum(usual_flow, _REVERSE_RISE / (feeder.sum_above(prices.r) + 1e-12))
         slope = 2 * prices.weight * reach / self.v2_max
         on_path = feeder.sum_above(slope) + 1e-300
-        absorbed = 2 * prices.r * prices.softness
+        absorbed = 2 * prices.r * prices.inverse_weight
         affordable = np.minimum(
             _MOST_TAX / (absorbed * on_path).max(axis=1),
             (prices.on_curtailing / on_path)[:, counts.allowed].min(axis=1),
@@ -96,7 +96,7 @@ class _Flows:
         solar, weight = self.prices.solar[period], at(self.prices.weight)
         output = solar * grid.totals
         forward = weight * (at(self.forward) - output).clip(0) ** 2 / at(self.v2)
-        surplus, give = at(self.reverse) + output, at(self.v2_max * self.prices.softness)
+        surplus, give = at(self.reverse) + output, at(self.v2_max * self.prices.inverse_weight)
         slope = np.clip(2 * surplus / (give + 1e-300), 0, at(self.steepest))
         reverse = slope * surplus - give * slope**2 / 4
         rounding = weight * solar**2 * grid.variance / np.minimum(at(self.v2), at(self.v2_max))

@@ -20,11 +20,11 @@ _MINOR_SHARE = 0.04
 
 
 class NearCost:
-    def __init__(self, prices: Prices, counts: Counts, budget: float) -> None:
-        """The costs hold for plans whose objective is within `budget` of the relaxed bound."""
-        self.prices, self.counts, self.budget = prices, counts, budget
+    def __init__(self, prices: Prices, counts: Counts, allowance: float) -> None:
+        """The costs hold for plans whose objective is within `allowance` of the relaxed bound."""
+        self.prices, self.counts, self.allowance = prices, counts, allowance
         self.solar, self.siting = prices.solar, prices.problem.study.pv
-        self.curvature = Curvature(prices, budget)
+        self.curvature = Curvature(prices, allowance)
         self.price = prices.weight.sum(axis=1)
         self.sunny = self.solar > 0
         share = self._normalised(self.price * self.solar, self.sunny)
@@ -96,7 +96,7 @@ class NearCost:
         by_total = stiffness[:, None] * ((grid.totals - target[:, None]) ** 2 - grid.variance)
         # The relaxed solution is itself slightly off the tangents.
         own = self.prices.own_excess
-        by_total[0] -= 2 * np.sqrt(own * self.budget) + 2 * own
+        by_total[0] -= 2 * np.sqrt(own * self.allowance) + 2 * own
         return stiffness * target**2, by_total
 
     def _shortfall(self, share: Floats, totals: Floats, grid: Grid) -> Floats:
@@ -108,7 +108,7 @@ class NearCost:
         per_p, per_q = (float(np.linalg.norm(share * each)) for each in self.curvature.loss_change)
         give = per_p**2 / _SHORTFALL_P + per_q**2 / _SHORTFALL_Q
         # A sharper corner would lose more to the grid's rounding than it gains.
-        give = max(give, grid.step**2 / (0.02 * self.budget))
+        give = max(give, grid.step**2 / (0.02 * self.allowance))
         needed = share @ (prices.output_below[:, 0] + prices.imported - prices.import_floor)
         missing = (
             needed - totals - np.sqrt(give * own) - share @ self.curvature.loss_per_excess * own
@@ -117,12 +117,14 @@ class NearCost:
         return slope * missing - give * slope**2 / 4 - grid.variance / give
 
     def _most_capacity(self) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the budget."""
+        """Capacity beyond this is curtailed or burnt at a cost above the allowance."""
         prices, curvature = self.prices, self.curvature
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
-        budget = self.budget + prices.own_excess
+        allowance = self.allowance + prices.own_excess
         losses = np.hypot(*curvature.loss_change) * (curvature.reach + np.sqrt(prices.own_excess))
-        room = prices.imported + prices.export_limit + losses + curvature.loss_per_excess * budget
-        curtailed = budget / prices.on_curtailing[:, self.counts.allowed].min(axis=1)
+        room = (
+            prices.imported + prices.export_limit + losses + curvature.loss_per_excess * allowance
+        )
+        curtailed = allowance / prices.on_curtailing[:, self.counts.allowed].min(axis=1)
         limits = ((prices.output_below[:, 0] + room + curtailed) / self.solar)[self.sunny]
         return float(min(largest[: self.counts.most[0]].sum(), limits.min()))

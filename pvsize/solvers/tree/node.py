@@ -10,7 +10,8 @@ from scipy import sparse
 from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.conic import Optimum
 from pvsize.solvers.matrices import ABSENT
-from pvsize.solvers.problem import DEVICES, Problem, Sites
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
 _MISFIT = 0.02
@@ -19,7 +20,7 @@ _MISFIT = 0.02
 @dataclass(frozen=True, eq=False)
 class Node:
     bound: float
-    counts: tuple[Counts, ...]  # one for each of DEVICES
+    counts: tuple[Counts, ...]  # one for each of the problem's devices
     ranges: dict[int, tuple[float, float]] = field(default_factory=dict)  # of other columns
     inherited: RelaxedNode | None = None  # an ancestor's relaxation that is this node's too
 
@@ -28,7 +29,7 @@ class Node:
         """The node's only site set, once it has just one."""
         if not all(counts.decided for counts in self.counts):
             return None
-        return Sites(*(tuple(np.flatnonzero(counts.required).tolist()) for counts in self.counts))
+        return Sites(*(np.flatnonzero(counts.required) for counts in self.counts))
 
     def narrowed(self, device: int, counts: Counts) -> Node:
         return replace(self, counts=(*self.counts[:device], counts, *self.counts[device + 1 :]))
@@ -42,8 +43,8 @@ class NodeProgram:
         for column, (low, high) in node.ranges.items():
             lower[column], upper[column] = low, high
         self.count_rows: list[Ints] = []
-        for device, counts in zip(DEVICES, node.counts, strict=True):
-            built = program.columns[f"{device}.built"]
+        for device, counts in zip(problem.devices, node.counts, strict=True):
+            built = program.columns[f"{device.key}.built"]
             exists = built != ABSENT
             lower[built[exists]] = counts.required[exists]
             upper[built[exists]] = counts.allowed[exists]
@@ -69,7 +70,9 @@ class RelaxedNode:
     bound: float
 
     def sizes(self, device: int) -> Floats:
-        return self.source.program.read(f"{DEVICES[device]}.size", self.optimum.x)
+        return self.source.program.read(
+            f"{self.source.problem.devices[device].key}.size", self.optimum.x
+        )
 
     def rounded(self, node: Node) -> Sites:
         """A site set of the node that keeps the largest relaxed sizes."""

@@ -20,7 +20,7 @@ class Prices:
         self.relaxed, self.problem = relaxed, relaxed.source.problem
         self.program, self.optimum = relaxed.source.program, relaxed.optimum
         self.feeder = self.problem.study.feeder
-        self.solar = self.problem.study.profile.solar[self.problem.periods]
+        self.solar = self.problem.solar
         self.output_below = self.feeder.sum_below(self.program.read("pv.output", self.optimum.x))
         self._refer_network()
         self._read_tangents()
@@ -29,10 +29,11 @@ class Prices:
         self._read_import_price()
 
     def _refer_network(self) -> None:
-        feeder, program = self.feeder, self.program
-        self.turns2 = turns2 = np.exp(2 * feeder.sum_above(np.log(feeder.tap)))
+        feeder, program, conditions = self.feeder, self.program, self.problem.conditions
+        self.turns2 = turns2 = conditions.turns**2
         self.parent = np.maximum(feeder.parent, 0)
-        self.r, self.x, self.shunt = feeder.r * turns2, feeder.x * turns2, feeder.shunt / turns2
+        self.r, self.x = feeder.r * turns2, feeder.x * turns2
+        self.shunt = conditions.shunt / turns2
         self.v2, self.v2_min, self.v2_max = (
             program.read("v2", values) * turns2
             for values in (self.optimum.x, program.lower, program.upper)
@@ -43,9 +44,11 @@ class Prices:
         program, optimum = self.program, self.optimum
         self.weight = optimum.flow_cone_duals(program, "i2") * self.turns2
         self.usable = bool((self.weight[:, 1:] > 0).all())
-        self.softness = np.divide(1, self.weight, np.zeros_like(self.weight), where=self.weight > 0)
+        self.inverse_weight = np.divide(
+            1, self.weight, np.zeros_like(self.weight), where=self.weight > 0
+        )
         self.slope_p, self.slope_q = (
-            -optimum.flow_cone_duals(program, name) * self.softness / 2 for name in "pq"
+            -optimum.flow_cone_duals(program, name) * self.inverse_weight / 2 for name in "pq"
         )
         paid = (optimum.cone_duals * optimum.x[program.cones])[program.is_flow_cone]
         self.own_excess = max(float(paid.sum()), 0.0)

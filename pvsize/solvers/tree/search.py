@@ -8,18 +8,18 @@ import numpy as np
 
 from pvsize.solvers.conic import Optimum, relax
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import Sites
-from pvsize.solvers.run import Proof
+from pvsize.solvers.monitor import Proof
+from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.branching import split_modules, split_sites
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.placement import Marginals
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
-# Sites are worth a solve when their bound uses less than this share of the node's budget.
+# Sites are worth a solve when their bound uses less than this share of the node's allowance.
 _PROMISING = 0.75
 _FIRST_TRIES = 2
-# A budget that shrinks below this share gives a sharper curvature, which is worth a second pass.
+# An allowance that shrinks below this share sharpens the curvature enough for a second pass.
 _SHARPER = 0.7
 
 
@@ -35,17 +35,17 @@ class Search:
         self.closed_bound = np.inf  # the least bound of all that was set aside
 
     def run(self) -> Proof:
-        run = self.incumbents.run
+        monitor = self.incumbents.monitor
         self._push_root()
         while self.open and self.open[0][0] < self.incumbents.cutoff:
-            if run.must_stop():
-                return Proof(self.bound, run.stop_reason)
+            if monitor.must_stop():
+                return Proof(self.bound, monitor.stop_reason)
             if self.incumbents.loose_cones >= self.incumbents.patience:
                 return Proof(self.bound, "effort")
             self._expand(heapq.heappop(self.open)[2])
-            run.report("searching", self.bound)
-        if self.bound < self.incumbents.cutoff and run.must_stop():
-            return Proof(self.bound, run.stop_reason)
+            monitor.report("searching", self.bound)
+        if self.bound < self.incumbents.cutoff and monitor.must_stop():
+            return Proof(self.bound, monitor.stop_reason)
         return Proof(self.bound, "gap" if self.bound >= self.incumbents.cutoff else "exhausted")
 
     @property
@@ -89,7 +89,7 @@ class Search:
         relaxed = node.inherited
         if relaxed is None or node.sites is not None:
             node, relaxed = self._relax(node)
-        if node.bound >= incumbents.cutoff or incumbents.run.must_stop():
+        if node.bound >= incumbents.cutoff or incumbents.monitor.must_stop():
             self.push(node)
         elif node.sites is not None:
             self._finish_modules(node, node.sites, relaxed.optimum if relaxed else None)
@@ -101,15 +101,15 @@ class Search:
             self.branch(node, relaxed)
 
     def _relax(self, node: Node) -> tuple[Node, RelaxedNode | None]:
-        run, source = self.incumbents.run, NodeProgram(self.problem, node)
-        run.relaxations += 1
-        found = relax(source.program, self.problem.box, run.must_stop)
+        monitor, source = self.incumbents.monitor, NodeProgram(self.problem, node)
+        monitor.relaxations += 1
+        found = relax(source.program, self.problem.box, monitor.must_stop)
         node = replace(node, bound=max(node.bound, found.bound), inherited=None)
         return node, RelaxedNode(source, found.optimum, found.bound) if found.optimum else None
 
     def branch(self, node: Node, relaxed: RelaxedNode) -> None:
         incumbents = self.incumbents
-        incumbents.run.report("searching", min(self.bound, node.bound))
+        incumbents.monitor.report("searching", min(self.bound, node.bound))
         if not (incumbents.bounds and incumbents.cutoff < np.inf) and not node.counts[0].decided:
             self._try(node, relaxed, promising_sites(relaxed, node.counts[0]))
         node, marginals = self._strengthen(replace(node, inherited=None), relaxed)
@@ -125,7 +125,7 @@ class Search:
 
     def _try(self, node: Node, relaxed: RelaxedNode, pv: tuple[int, ...] | None) -> None:
         rounded = relaxed.rounded(node)
-        self.incumbents.try_sites(rounded if pv is None else rounded._replace(pv=pv))
+        self.incumbents.try_sites(rounded if pv is None else rounded.with_buses(0, pv))
 
     def _finish_modules(self, node: Node, sites: Sites, optimum: Optimum | None) -> None:
         if optimum is not None and not self.incumbents.is_ranked_at(sites, node.bound):
@@ -148,11 +148,11 @@ class Search:
             self._try(node, relaxed, None)
             return node, None
 
-        marginals, budget = found.marginals, cutoff - relaxed.bound
+        marginals, allowance = found.marginals, cutoff - relaxed.bound
         promising = 1.0 if len(incumbents.bounds) < _FIRST_TRIES else _PROMISING
-        if marginals.least < cutoff and marginals.least - relaxed.bound < promising * budget:
+        if marginals.least < cutoff and marginals.least - relaxed.bound < promising * allowance:
             self._try(node, relaxed, found.best_sites)
-            if incumbents.cutoff - relaxed.bound < _SHARPER * budget:
+            if incumbents.cutoff - relaxed.bound < _SHARPER * allowance:
                 return self._strengthen(node, relaxed)
 
         far = [marginals.if_built[buses].min() for buses in self.problem.exclusions.far_buses]

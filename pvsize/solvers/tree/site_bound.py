@@ -17,7 +17,7 @@ from pvsize.solvers.tree.node import RelaxedNode
 from pvsize.solvers.tree.placement import Marginals, Placement, fits_in_memory
 from pvsize.solvers.tree.prices import Prices
 
-_LOCAL_BUDGET = 2e-4
+_LOCAL_ALLOWANCE = 2e-4
 # By the factor that the near cost loses: above the first the far cost helps, above the second
 # the near cost is not worth its time.
 _FAR_FROM, _NEAR_UP_TO = 1.35, 4.0
@@ -51,23 +51,26 @@ def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBoun
 
 def promising_sites(relaxed: RelaxedNode, counts: Counts) -> tuple[int, ...] | None:
     """The best sites by the curvature at the relaxed solution itself. It proves nothing."""
-    for costs in _grid_costs(relaxed, counts, _LOCAL_BUDGET * abs(relaxed.bound))[:1]:
+    for costs in _grid_costs(relaxed, counts, _LOCAL_ALLOWANCE * abs(relaxed.bound))[:1]:
         if (placement := Placement(counts, costs[0])).is_feasible:
             return placement.best_sites()
     return None
 
 
-def _grid_costs(relaxed: RelaxedNode, counts: Counts, budget: float) -> list[list[GridCost]]:
+def _grid_costs(relaxed: RelaxedNode, counts: Counts, allowance: float) -> list[list[GridCost]]:
     """Each inner list is one bound: the sum of its costs' minima."""
     problem = relaxed.source.problem
-    if not fits_in_memory(counts, GRID_STEPS) or not problem.study.profile.solar.any():
+    if not fits_in_memory(counts, GRID_STEPS) or not problem.solar.any():
+        return []
+    # The derivation takes PV for the only source of active power, and periods for independent.
+    if any(each.injects_active_power or each.couples_periods for each in problem.devices[1:]):
         return []
     prices = Prices(relaxed)
-    if not prices.usable or not budget > 0:
+    if not prices.usable or not allowance > 0:
         return []
     # Degenerate duals overflow; such costs are dropped below.
     with np.errstate(all="ignore"):
-        near = NearCost(prices, counts, budget)
+        near = NearCost(prices, counts, allowance)
         if not near.most_capacity > 0:
             return []
         bounds = [near.grid_costs()] if near.stretch < _NEAR_UP_TO else []

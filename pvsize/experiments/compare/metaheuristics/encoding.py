@@ -4,14 +4,16 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.study import Study
+from pvsize.devices.registry import DEVICES, PV
 
 
 def refuse_inexpressible(study: Study) -> None:
     """Name the scenario key that asks for more than sites and sizes of PV at full output."""
     scenario, error = study.scenario, study.scenario._places.error
     encoding = "the metaheuristics encode only PV sites and sizes"
-    if scenario.compensators.max_units > 0:
-        raise error(("compensators", "max_units"), f"{encoding}; set it to 0 to compare")
+    for device in DEVICES:
+        if device is not PV and study.sitings[device.key].max_units > 0:
+            raise error((device.key, "max_units"), f"{encoding}; set it to 0 to compare")
     if scenario.pv.min_power_factor < 1:
         raise error(("pv", "min_power_factor"), f"{encoding}; set it to 1 to compare")
     if scenario.pv.max_units == 0:
@@ -25,8 +27,8 @@ def _useful_kw(study: Study) -> float:
     feeder, profile = study.feeder, study.profile
     drawn = np.maximum(profile.net_load(feeder).real + feeder.shunt.real, 0).sum(axis=1)
     outlet_kw = drawn * feeder.base_kva + study.scenario.limits.export_kw
-    sunny = profile.solar > 0
-    return 2 * float((outlet_kw[sunny] / profile.solar[sunny]).min(initial=np.inf))
+    sunny = study.solar > 0
+    return 2 * float((outlet_kw[sunny] / study.solar[sunny]).min(initial=np.inf))
 
 
 class Encoding:

@@ -36,7 +36,7 @@ def relative_gap(objective: float, bound: float) -> float:
     return max(objective - bound, 0.0) / gap_scale(objective)
 
 
-class Run:
+class Monitor:
     def __init__(self, time_limit_s: float = math.inf, progress: ProgressCallback | None = None):
         self._started = time.perf_counter()
         self._time_limit_s = time_limit_s
@@ -47,7 +47,7 @@ class Run:
         self._bound = -math.inf
         self._stage_note = ""
 
-    def for_runners_up(self) -> "Run":
+    def for_runners_up(self) -> "Monitor":
         """The same clock and Ctrl-C, with plans and bounds of its own."""
         other = copy.copy(self)
         other.relaxations, other.incumbents, other._bound = 0, [], -math.inf

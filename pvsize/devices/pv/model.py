@@ -1,32 +1,32 @@
 """PV plants: output, inverters, modules and total capacity."""
 
-import math
+from typing import Any
 
-from pyomo.core import ConcreteModel, Constraint, Integers, Set, Var
+from pyomo.core import Constraint, Integers, Var
 
 from pvsize.core.study import Study
-from pvsize.model.branch_flow import Injections
+from pvsize.devices.modelling import PERIOD, Injections, axis
 
 
-def add_output(model: ConcreteModel, study: Study, injections: Injections) -> None:
-    pv, solar = model.pv, study.profile.solar.tolist()
-    pv.daylight = Set(initialize=[h for h in model.periods if solar[h] > 0])
-    tracking = study.scenario.pv.dispatch == "mppt"
-    pv.output = Var(pv.daylight, pv.sites, bounds=(None if tracking else 0, None))
+def add_output(pv: Any, study: Study, injections: Injections) -> None:
+    solar = study.solar.tolist()
+    pv.daylight = axis(PERIOD, (h for h in pv.model().periods if solar[h] > 0))
+    mppt = study.scenario.pv.dispatch == "mppt"
+    pv.output = Var(pv.daylight, pv.sites, bounds=(None if mppt else 0, None))
     pv.available = Constraint(
         pv.daylight,
         pv.sites,
-        rule=lambda b, h, j: (0 if tracking else None, b.output[h, j] - solar[h] * b.size[j], 0),
+        rule=lambda b, h, j: (0 if mppt else None, b.output[h, j] - solar[h] * b.size[j], 0),
     )
     for index, output in pv.output.items():
         injections.active[index].append(output)
 
 
-def add_reactive_output(model: ConcreteModel, study: Study, injections: Injections) -> None:
-    terms, pv = study.scenario.pv, model.pv
-    if terms.min_power_factor == 1 or study.feeder.kind == "dc":
+def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
+    terms, solar = study.scenario.pv, study.solar
+    if terms.min_power_factor == 1:
         return
-    slope = math.tan(math.acos(terms.min_power_factor))
+    slope = terms.kvar_per_kw
     pv.reactive = Var(pv.daylight, pv.sites)
     pv.giving = Constraint(
         pv.daylight, pv.sites, rule=lambda b, h, j: b.reactive[h, j] <= slope * b.output[h, j]
@@ -36,9 +36,9 @@ def add_reactive_output(model: ConcreteModel, study: Study, injections: Injectio
     )
     rating = terms.inverter_kva_per_kw
     # In weaker sun the power factor keeps the inverter within its rating.
-    bright = [h for h in pv.daylight if study.profile.solar[h] > rating * terms.min_power_factor]
+    pv.bright = axis(PERIOD, (h for h in pv.daylight if solar[h] > rating * terms.min_power_factor))
     pv.inverter_cone = Constraint(
-        bright,
+        pv.bright,
         pv.sites,
         rule=lambda b, h, j: (
             b.output[h, j] ** 2 + b.reactive[h, j] ** 2 <= rating**2 * b.size[j] ** 2
@@ -48,8 +48,8 @@ def add_reactive_output(model: ConcreteModel, study: Study, injections: Injectio
         injections.reactive[index].append(reactive)
 
 
-def add_capacity_rules(model: ConcreteModel, study: Study) -> None:
-    terms, pv, base = study.scenario.pv, model.pv, study.feeder.base_kva
+def add_capacity_rules(pv: Any, study: Study) -> None:
+    terms, base = study.scenario.pv, study.feeder.base_kva
     if not pv.sites:
         return
     if terms.max_total_kw is not None:

@@ -1,4 +1,4 @@
-"""Resolves where PV plants and compensators may go, bus by bus."""
+"""Resolves where PV plants may go, bus by bus."""
 
 import numpy as np
 
@@ -13,6 +13,10 @@ _ROUNDING = 1e-9  # 0.3 / 0.1 is just short of 3 modules
 
 def pv_siting(context: Context) -> Siting:
     pv, base_kva = context.scenario.pv, context.feeder.base_kva
+    if pv.min_power_factor < 1 and context.feeder.kind == "dc":
+        raise context.error(
+            ("pv", "min_power_factor"), "must be 1 on a DC feeder, which has no reactive power"
+        )
     candidates = context.candidates(pv.candidates, ("pv", "candidates"))
     required = context.sites(pv.required, ("pv", "required"))
     excluded = context.sites(pv.excluded, ("pv", "excluded"), substation_allowed=True)
@@ -38,24 +42,6 @@ def pv_siting(context: Context) -> Siting:
         max_size=max_kw / base_kva,
         capex=capex * base_kva,
         fixed_cost=fixed_cost,
-    )
-
-
-def compensator_siting(context: Context) -> Siting:
-    terms, base_kva = context.scenario.compensators, context.feeder.base_kva
-    allowed = context.candidates(terms.candidates, ("compensators", "candidates"))
-    allowed &= terms.max_kvar > 0
-    if terms.max_units and not allowed.any():
-        context.warn("No bus may take a compensator, so the plan has none.")
-    everywhere = np.ones(len(allowed))
-    return Siting(
-        max_units=terms.max_units,
-        allowed=allowed & (terms.max_units > 0),
-        required=np.zeros_like(allowed),
-        min_size=everywhere * terms.min_kvar / base_kva,
-        max_size=everywhere * terms.max_kvar / base_kva,
-        capex=everywhere * terms.capex_per_kvar * base_kva,
-        fixed_cost=everywhere * terms.fixed_cost,
     )
 
 

@@ -1,0 +1,84 @@
+"""Compensators as the rest of pvsize sees them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.context import Context
+from pvsize.core.errors import InputError
+from pvsize.core.plan import Installation
+from pvsize.core.result import Compensator, Violation
+from pvsize.core.study import Siting, Study
+from pvsize.devices.compensator import checks
+from pvsize.devices.device import Device, Rating
+
+if TYPE_CHECKING:
+    from pvsize.devices.modelling import Injections
+
+
+class ReactiveCompensators(Device):
+    key = result_field = "compensators"
+    name = label = noun = "compensator"
+    ratings = (Rating("size_kvar", "kvar"),)
+    size_limit = "compensator_size"
+    record = Compensator
+    injects_active_power = False
+    couples_periods = False
+
+    def siting(self, context: Context) -> Siting:
+        terms, base_kva = context.scenario.compensators, context.feeder.base_kva
+        if terms.max_units and context.feeder.kind == "dc":
+            raise context.error(
+                (self.key, "max_units"), "must be 0 on a DC feeder, which has no reactive power"
+            )
+        allowed = context.candidates(terms.candidates, (self.key, "candidates"))
+        allowed &= terms.max_kvar > 0
+        if terms.max_units and not allowed.any():
+            context.warn("No bus may take a compensator, so the plan has none.")
+        everywhere = np.ones(len(allowed))
+        return Siting(
+            max_units=terms.max_units,
+            allowed=allowed & (terms.max_units > 0),
+            required=np.zeros_like(allowed),
+            min_size=everywhere * terms.min_kvar / base_kva,
+            max_size=everywhere * terms.max_kvar / base_kva,
+            capex=everywhere * terms.capex_per_kvar * base_kva,
+            fixed_cost=everywhere * terms.fixed_cost,
+        )
+
+    def reach(self, study: Study) -> Complexes:
+        return np.full(len(study.profile), 1j)
+
+    def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
+        from pvsize.devices.compensator import model
+
+        model.add_output(block, injections)
+
+    def from_solution(
+        self, study: Study, size: Floats, read: Callable[[str], Floats]
+    ) -> Installation:
+        return Installation(size, 1j * read("output").clip(-size, size))
+
+    def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
+        return {"output": units.output[periods].imag}
+
+    def install(self, study: Study, *sizes: Floats) -> Installation:
+        if study.feeder.kind == "dc":
+            raise InputError("a DC feeder has no reactive power", place=self.key)
+        return super().install(study, *sizes)
+
+    def at_levels(
+        self, study: Study, units: Installation, active: Floats | float, reactive: Floats | float
+    ) -> Installation:
+        return replace(units, output=self.reach(study)[:, None] * reactive * units.size)
+
+    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
+        return checks.output_violations(study, units)
+
+
+COMPENSATOR = ReactiveCompensators()

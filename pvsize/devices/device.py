@@ -1,0 +1,138 @@
+"""What the rest of pvsize needs to know of a kind of device."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+from pvsize.core.plan import Installation
+from pvsize.core.pricing import capital_recovery_factor
+from pvsize.core.study import Siting, Study
+
+if TYPE_CHECKING:
+    from pvsize.core.context import Context
+    from pvsize.core.result import LimitName, Record, Violation
+    from pvsize.devices.modelling import Injections
+
+
+class Rating(NamedTuple):
+    """One of the figures by which a unit is ordered."""
+
+    column: str  # in plan.csv, and in the unit's record
+    unit: str
+
+
+class Device(ABC):
+    """Arrays are in per unit, by bus, by period, or by (period, bus).
+
+    The model gives each device a block with its `sites`, and `built` and `size` at each.
+    """
+
+    key: ClassVar[str]  # the scenario's section, the model's block and `evaluate`'s argument
+    name: ClassVar[str]  # in the `device` column of the tables
+    label: ClassVar[str]  # "a ... unit", "the ... size"
+    noun: ClassVar[str]  # for one unit
+    ratings: ClassVar[tuple[Rating, ...]]  # the first one is the model's `size`
+    size_limit: ClassVar[LimitName]
+    record: ClassVar[type[Record]]  # has `bus`, and a field for each rating
+    result_field: ClassVar[str]  # the summary's list of those records
+
+    # A bound that assumes otherwise of a device must switch itself off: plans are verified,
+    # bounds are not, so it would give a false `optimal`.
+    injects_active_power: ClassVar[bool]
+    couples_periods: ClassVar[bool]
+
+    @abstractmethod
+    def siting(self, context: Context) -> Siting:
+        """Resolve the device's keys bus by bus, and refuse those that do not fit the feeder."""
+
+    def fixed_siting(self, siting: Siting, given: Installation) -> Siting:
+        """A siting that allows these units and no others."""
+        built, size = given.size > 0, given.size
+        units = int(built.sum())
+        return replace(
+            siting, max_units=units, allowed=built, required=built, min_size=size, max_size=size
+        )
+
+    @abstractmethod
+    def reach(self, study: Study) -> Complexes:
+        """By period, the most active and the most reactive power of one per unit of size."""
+
+    def acting_periods(self, study: Study) -> Bools:
+        return self.reach(study) != 0
+
+    def injects_reactive_power(self, study: Study) -> bool:
+        return bool(self.reach(study).imag.any())
+
+    def is_dispatched(self, study: Study) -> bool:
+        """Whether anything is left to decide once the sizes are known."""
+        return True
+
+    @abstractmethod
+    def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
+        """Add the device's variables and rows to its block. This is where Pyomo is imported."""
+
+    def investment_terms(self, block: Any, study: Study) -> list[Any]:
+        """`investment`, in the block's variables."""
+        siting = study.sitings[self.key]
+        return [
+            float(siting.capex[j]) * block.size[j] + float(siting.fixed_cost[j]) * block.built[j]
+            for j in block.sites
+        ]
+
+    @abstractmethod
+    def from_solution(
+        self, study: Study, size: Floats, read: Callable[[str], Floats]
+    ) -> Installation:
+        """The units of a solution, with solver noise trimmed off their limits.
+
+        `read` gives a variable of the block over all periods, with zeros where it has no entry.
+        """
+
+    @abstractmethod
+    def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
+        """The values of the block's own variables in the modelled `periods`."""
+
+    def install(self, study: Study, *sizes: Floats) -> Installation:
+        """Units of these sizes, one array a rating, as they run when nothing is optimised."""
+        nothing = np.zeros((len(study.profile), len(study.feeder)), complex)
+        return self.at_levels(study, Installation(sizes[0], nothing), 1.0, 0.0)
+
+    @abstractmethod
+    def at_levels(
+        self, study: Study, units: Installation, active: Floats | float, reactive: Floats | float
+    ) -> Installation:
+        """The units run at shares of what they can give. An array is a column by period."""
+
+    def available(self, study: Study, units: Installation) -> Floats:
+        """The active power that is curtailed if it is not used."""
+        return np.zeros(units.output.shape)
+
+    @abstractmethod
+    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
+        """What the units cannot do at their size. It shares no equations with `add_rows`."""
+
+    def rule_violations(self, study: Study, units: Installation) -> list[Violation]:
+        """Siting rules of the device's own, beyond those of its `Siting`."""
+        return []
+
+    def investment(self, study: Study, units: Installation) -> Floats:
+        """The sum paid on day one at each bus."""
+        return study.sitings[self.key].investment(units.size)
+
+    def annuity(self, study: Study) -> float:
+        """The annual cost of one unit of money invested."""
+        return capital_recovery_factor(study.scenario.economics)
+
+    def om_per_kwh(self, study: Study) -> float:
+        """Charged on the active power given, which the model must then call `output`."""
+        return 0.0
+
+    def records(self, summary: Any) -> list[Any]:
+        """The device's units in a summary or an alternative."""
+        return getattr(summary, self.result_field)

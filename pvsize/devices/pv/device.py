@@ -1,0 +1,90 @@
+"""PV plants as the rest of pvsize sees them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.context import Context
+from pvsize.core.plan import Installation
+from pvsize.core.result import Unit, Violation
+from pvsize.core.study import Siting, Study
+from pvsize.devices.device import Device, Rating
+from pvsize.devices.pv import checks
+from pvsize.devices.pv.siting import pv_siting
+
+if TYPE_CHECKING:
+    from pvsize.devices.modelling import Injections
+
+
+class PvPlants(Device):
+    key = name = "pv"
+    label = "PV"
+    noun = "PV plant"
+    ratings = (Rating("size_kw", "kW"),)
+    size_limit = "pv_size"
+    record = Unit
+    result_field = "units"
+    injects_active_power = True
+    couples_periods = False
+
+    def siting(self, context: Context) -> Siting:
+        return pv_siting(context)
+
+    def reach(self, study: Study) -> Complexes:
+        return study.solar.astype(complex) * complex(1, study.scenario.pv.kvar_per_kw)
+
+    def is_dispatched(self, study: Study) -> bool:
+        terms = study.scenario.pv
+        return terms.dispatch == "curtail" or terms.min_power_factor < 1
+
+    def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
+        from pvsize.devices.pv import model
+
+        model.add_output(block, study, injections)
+        model.add_reactive_output(block, study, injections)
+        model.add_capacity_rules(block, study)
+
+    def from_solution(
+        self, study: Study, size: Floats, read: Callable[[str], Floats]
+    ) -> Installation:
+        terms, output = study.scenario.pv, np.outer(study.solar, size)
+        if terms.dispatch == "curtail":
+            output = np.clip(read("output"), 0, output)
+        most = output * terms.kvar_per_kw
+        return Installation(size, output + 1j * np.clip(read("reactive"), -most, most))
+
+    def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
+        output = units.output[periods]
+        values = {"output": output.real, "reactive": output.imag}
+        if module_kw := study.scenario.pv.module_kw:
+            modules = np.round(units.size * study.feeder.base_kva / module_kw)
+            values |= {"modules": modules, "total_modules": modules.sum(keepdims=True)}
+        return values
+
+    def at_levels(
+        self, study: Study, units: Installation, active: Floats | float, reactive: Floats | float
+    ) -> Installation:
+        terms = study.scenario.pv
+        p = self.available(study, units) * (active if terms.dispatch == "curtail" else 1.0)
+        spare = np.sqrt(np.maximum((terms.inverter_kva_per_kw * units.size) ** 2 - p**2, 0))
+        return replace(units, output=p + 1j * reactive * np.minimum(terms.kvar_per_kw * p, spare))
+
+    def available(self, study: Study, units: Installation) -> Floats:
+        return np.outer(study.solar, units.size)
+
+    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
+        return checks.output_violations(study, units)
+
+    def rule_violations(self, study: Study, units: Installation) -> list[Violation]:
+        return checks.rule_violations(study, units)
+
+    def om_per_kwh(self, study: Study) -> float:
+        return study.scenario.economics.pv_om_per_kwh
+
+
+PV = PvPlants()

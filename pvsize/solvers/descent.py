@@ -1,0 +1,53 @@
+"""Local search over sites: move one unit at a time, to nearer buses first."""
+
+from collections.abc import Callable, Container, Iterator
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.network.feeder import Feeder
+from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
+
+
+def descend(
+    incumbents: Incumbents,
+    size: Callable[[Sites], object],
+    tried: Container[Sites],
+    moves: int,
+    stop: Callable[[], bool],
+    farthest: float = np.inf,
+) -> None:
+    """`size` at most `moves` neighbours of the best plan, starting over from each better one."""
+    while (best := incumbents.best) is not None:
+        for sites in neighbours(incumbents.problem, best.sites, farthest):
+            if not moves or stop():
+                return
+            if sites not in tried:
+                moves -= 1
+                size(sites)
+                if incumbents.best is not best:
+                    break
+        else:
+            return
+
+
+def neighbours(problem: Problem, sites: Sites, farthest: float = np.inf) -> Iterator[Sites]:
+    """The site sets with one unit moved by at most `farthest` branches."""
+    moves = []
+    for device, (siting, built) in enumerate(zip(problem.sitings, sites, strict=False)):
+        free = np.setdiff1d(np.flatnonzero(siting.allowed), built)
+        for bus in built:
+            if not siting.required[bus]:
+                distance = _branches_from(problem.study.feeder, bus)
+                near = free[distance[free] <= farthest].tolist()
+                moves += [(distance[target], device, bus, target) for target in near]
+    for _, device, bus, target in sorted(moves):
+        yield sites.moved(device, bus, target)
+
+
+def _branches_from(feeder: Feeder, bus: int) -> Floats:
+    on_path = feeder.sum_below(1.0 * (np.arange(len(feeder)) == bus))
+    depth = feeder.sum_above(np.ones(len(feeder)))
+    return depth + depth[bus] - 2 * feeder.sum_above(on_path)
