@@ -1,52 +1,63 @@
-"""Plain-text tables and labelled paragraphs for the terminal."""
+"""Tables and labelled paragraphs for the terminal, as lines for `click.echo`."""
 
+import io
 import re
+import sys
 import textwrap
-import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 import click
 
 from pvsize.core.safe_text import terminal_text
+
+if TYPE_CHECKING:
+    from rich.text import Text
 
 _LABEL_WIDTH = 10
 _GUTTER = 5
 _SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:pu|kW|kvar|kVA|A)\b|%)")
 
 
-def _columns_taken(text: str) -> int:
-    return sum(
-        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
-        for char in click.unstyle(text)
-    )
-
-
-def _padding(text: str, width: int) -> str:
-    return " " * (width - _columns_taken(text))
-
-
 def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
-    """The first row is the header. Columns not in `left` are aligned right."""
-    cells = [[terminal_text(cell) for cell in row] for row in rows]
-    widths = [max(map(_columns_taken, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join(
-            cell + _padding(cell, width) if column in left else _padding(cell, width) + cell
-            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in cells
-    ]
-    return [click.style(lines[0], bold=True), *lines[1:]]
+    """The first row is the header. Columns not in `left` are aligned right.
+
+    No cell is wrapped or cut, so that each row is one line for grep.
+    """
+    from rich.text import Text
+
+    cells = [[Text(terminal_text(cell)) for cell in row] for row in rows]
+    header, *body = _grid(cells, left, gap=2)
+    return [click.style(header, bold=True), *body]
 
 
 def side_by_side(first: list[str], second: list[str], width: int) -> list[str]:
-    """One below the other where the terminal is too narrow."""
-    start = max(map(_columns_taken, first)) + _GUTTER
-    if start + max(map(_columns_taken, second)) > width:
-        return [*first, "", *second]
+    """Two tables; one below the other where the terminal is too narrow."""
+    from rich.cells import cell_len
+    from rich.text import Text
+
     pairs = zip_longest(first, second, fillvalue="")
-    return [f"{left}{_padding(left, start)}{right}".rstrip() for left, right in pairs]
+    header, *body = _grid([[*map(Text.from_ansi, pair)] for pair in pairs], (0, 1), _GUTTER)
+    if max(map(cell_len, [header, *body])) > width:
+        return [*first, "", *second]
+    return [click.style(header, bold=True), *body]
+
+
+def _grid(cells: "list[list[Text]]", left: Sequence[int], gap: int) -> list[str]:
+    from rich.console import Console
+    from rich.table import Table
+
+    grid = Table.grid(padding=(0, gap, 0, 0))
+    for place, column in enumerate(zip(*cells, strict=True)):
+        # A stated width saves rich from measuring each cell twice over.
+        width = max(1, *(cell.cell_len for cell in column))
+        grid.add_column(justify="left" if place in left else "right", width=width, no_wrap=True)
+    for row in cells:
+        grid.add_row(*row)
+    console = Console(file=io.StringIO(), width=sys.maxsize, height=len(cells))
+    lines = console.render_lines(grid, pad=False)
+    return ["".join(segment.text for segment in line).rstrip() for line in lines]
 
 
 def wrapped(text: str, width: int, hang: str = "") -> list[str]:

@@ -1,5 +1,7 @@
+import hashlib
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,6 +199,25 @@ def test_every_day_is_drawn_on_one_scale_and_weighed():
     assert names == result.periods["day"].unique().tolist()
     assert len(charts) == 2 and charts[0].y == charts[1].y
     assert read(result).row("2023-03-09")[:2] == ["97-108", f"{365 * 9 / 45:.1f}"]
+
+
+@pytest.mark.parametrize(
+    ("file", "role", "caveat"),
+    [
+        ("profiles/medellin-fitted.csv", "profile", "is not measured"),
+        ("feeders/ieee69-3891kw.csv", "feeder", "is an inference"),
+    ],
+)
+def test_a_caveat_follows_the_bundled_data_and_not_its_name(file, role, caveat):
+    result, bundled = cases.verified_result(), Path(__file__).parents[2] / file
+
+    def page(name, content):
+        inputs = {role: hashlib.sha256(content).hexdigest()}
+        provenance = {"scenario": {role: {"path": name}}, "inputs": inputs}
+        return read(result.model_copy(update={"provenance": provenance})).text
+
+    assert caveat in page("renamed.csv", bundled.read_bytes())
+    assert caveat not in page(bundled.name, b"the user's own")
 
 
 def test_names_stay_text_and_the_page_loads_nothing():

@@ -32,12 +32,17 @@ _ALWAYS_SHOWN = {
 _SHARES = ("economics.price_escalation", "economics.discount_rate")
 _SITING_RULES = ("pv.max_units", "pv.max_kw")
 _SAID_ELSEWHERE = ("name", "economics.currency")
-# Shipped data that had to be reconstructed says so wherever it appears.
+# Bundled data that had to be reconstructed says so under any name, and a user's file of the same
+# name does not. The keys are SHA-256 hashes.
 _CAVEATS = {
-    "medellin-fitted.csv": "The day in medellin-fitted.csv is not measured: it is a fit to Table 4 "
-    "of Montoya, Ramos-Paja and Grisales-Noreña (2022).",
-    "ieee69-3891kw.csv": "The feeder in ieee69-3891kw.csv is an inference: five loads differ from "
-    "the published table, so as to match the published costs.",
+    "3d42a37601ae4e7e86ee089d0c8e5b38e3b21b7c43b13c73e15e5b7061aa8cf4": (
+        "The bundled day used here is not measured: it is a fit to Table 4 of Montoya, "
+        "Ramos-Paja and Grisales-Noreña (2022)."
+    ),
+    "cf7b23db5fbff51cef739e3dae808e4c0a531ec0ed6e8e575c243378b2c6d707": (
+        "The bundled feeder used here, ieee69-3891kw, is an inference: five loads differ from the "
+        "published table, so as to match the published costs."
+    ),
 }
 
 
@@ -56,7 +61,9 @@ def assumptions_section(result: Result) -> Section:
     ]
     caption = "Every other key has its default. summary.json has them all, and the files' hashes."
     blocks: list[Block] = [Table(["Assumption", "Scenario key", "Value"], rows, "lsl", caption)]
-    blocks += [_CAVEATS[text] for _, _, text in rows if text in _CAVEATS]
+    inputs = result.provenance.get("inputs")
+    hashes = inputs.values() if isinstance(inputs, dict) else ()
+    blocks += [caveat for digest, caveat in _CAVEATS.items() if digest in hashes]
     return Section("Assumptions", blocks if rows else [])
 
 

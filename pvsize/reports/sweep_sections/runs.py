@@ -12,7 +12,7 @@ SWEEP_FILE = "sweep.json"
 SCENARIO = "scenario"
 
 
-class Run(BaseModel):
+class SweepRow(BaseModel):
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
     run: str | None = None
@@ -42,11 +42,11 @@ class Run(BaseModel):
 class _File(BaseModel):
     format_version: int
     varied: list[str]
-    runs: list[Run]
+    runs: list[SweepRow]
 
 
 class Sweep(NamedTuple):
-    runs: list[Run]
+    runs: list[SweepRow]
     keys: list[str]  # those that take more than one value
     values: dict[str, list[Any]]  # by key and SCENARIO, then by run
     labels: dict[str, list[str]]  # the same, as text
