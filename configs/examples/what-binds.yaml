@@ -4,7 +4,7 @@ feeder:
   base_kv: 11
 profile:
   path: ../../profiles/medellin-fitted.csv
-beta: 0 # so that each worth is a saving in annual cost
+beta: 0 # so that each shadow price is a saving in annual cost
 pv:
   candidates: [depot, quarry, farm]
   max_kw: 2000

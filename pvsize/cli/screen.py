@@ -5,8 +5,10 @@ import click
 from pvsize.cli.layout import labelled, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
 from pvsize.core.result import VERIFIED, Binding, Result, Violation
+from pvsize.core.violations import describe
 from pvsize.reports import formats
-from pvsize.reports.wording import each_kind_first, is_given, limit_name, sentence
+from pvsize.reports.units import totals_of
+from pvsize.reports.wording import each_kind_first, is_given, limit_name, listed, sentence
 
 _MOST_VIOLATIONS = 5
 _MOST_BINDING = 4
@@ -25,7 +27,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     facts = [
         *labelled("Finance", _finance(result), width),
         *labelled("Voltage", _voltage(result), width),
-        *labelled("Binds", _binding(result), width),
+        *labelled("Binding", _binding(result), width),
         *labelled("Year", _year(result), width),
         *labelled("Check", _check(result), width),
         *labelled("Proof", _proof(result), width),
@@ -33,7 +35,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     ]
     blocks = [
         _headline(result, width),
-        labelled("Breaks", _violations(result), width, "red"),
+        labelled("Violation", _violations(result), width, "red"),
         labelled("Caution", _year_violations(result), width, "red"),
         sites_table(result),
         accounts_tables(result, width),
@@ -59,36 +61,33 @@ def _reason(result: Result) -> str:
     if is_given(result) and result.status in VERIFIED:
         return ""
     for worst in result.verification.violations[:1]:
-        return result.message.partition(worst.message.partition("; broken in")[0])[0].strip(" :;")
+        if result.message.endswith((worst.message, describe(worst, counted=False))):
+            return result.cause
     return result.message
 
 
 def _decision(result: Result) -> str:
-    if not (result.units or result.compensators):
+    if not (totals := totals_of(result)):
         return "with nothing built"
-    built = [f"{formats.power(sum(unit.size_kw for unit in result.units))} of PV"]
-    if result.compensators:
-        kvar = formats.power(sum(unit.size_kvar for unit in result.compensators), "kvar")
-        built = [*(built if result.units else []), f"{kvar} of compensators"]
-    text, cost = " and ".join(built), result.cost
+    built = [f"{one.rated(formats.power)} of {one.device.in_bulk}" for one in totals]
+    text, cost = listed(built), result.cost
     if cost is None or cost.baseline is None:
         return text
     saving = cost.baseline - cost.total
     amount = f"{formats.money(abs(saving), result.currency)} a year"
     share = f" ({formats.percent(abs(saving) / cost.baseline)})" if cost.baseline > 0 else ""
-    plural = bool(result.units and result.compensators)
-    verb = ("save" if saving >= 0 else "cost") + ("" if plural else "s")
+    verb = ("save" if saving >= 0 else "cost") + ("" if len(built) > 1 else "s")
     return f"{text} {verb} {amount}{'' if saving >= 0 else ' more'}{share}"
 
 
-def _listed(violations: list[Violation], most: int = _MOST_VIOLATIONS) -> list[str]:
+def _violation_lines(violations: list[Violation], most: int = _MOST_VIOLATIONS) -> list[str]:
     ordered = each_kind_first(violations)
     rest = [f"and {len(ordered) - most:,} more in summary.json"] if len(ordered) > most else []
     return [violation.message for violation in ordered[:most]] + rest
 
 
 def _violations(result: Result) -> list[str]:
-    items = _listed(result.verification.violations)
+    items = _violation_lines(result.verification.violations)
     if not items or is_given(result):
         return items
     return ["with nothing built:" if result.dispatch.empty else "in the closest attempt:", *items]
@@ -98,9 +97,9 @@ def _year_violations(result: Result) -> list[str]:
     if (replay := result.replay) is None or not replay.violations:
         return []
     return [
-        f"the plan holds on the typical days, but breaks a limit in {replay.violated_periods:,} "
+        f"the plan holds on the typical days, but violates a limit in {replay.violated_periods:,} "
         f"of the year's {replay.periods:,} periods",
-        *_listed(replay.violations, most=3),
+        *_violation_lines(replay.violations, most=3),
     ]
 
 
@@ -142,6 +141,8 @@ def _binding(result: Result) -> list[str]:
     ordered = sorted(result.binding, key=lambda binding: -abs(binding.worth or 0))
     rest = len(ordered) - _MOST_BINDING
     items = [_binding_words(binding, result.currency) for binding in ordered[:_MOST_BINDING]]
+    priced = any(binding.worth is not None for binding in ordered)
+    items.insert(0, "limits, with their shadow prices:" if priced else "limits:")
     return items + ([f"and {rest:,} more in summary.json"] if rest > 0 else [])
 
 
@@ -195,7 +196,8 @@ def _proof(result: Result) -> list[str]:
     scope = " for the reduced year" if bound.scope == "reduced year" else ""
     proven = f"bound {formats.money(bound.lower)}, gap {formats.gap(bound.gap)}{scope}"
     if cost.loss_penalty:
-        return [f"{objective}: the total and a loss penalty that is not paid", proven]
+        penalty = f"loss penalty {formats.money(cost.loss_penalty)} (beta {result.beta:g})"
+        return [f"{objective} = annual cost + {penalty}", proven]
     return [f"{objective}, {proven}"]
 
 

@@ -1,8 +1,12 @@
 """The tables of a result's screen: sites, money, energy and alternatives."""
 
+from itertools import islice
+
 from pvsize.cli.layout import side_by_side, table
 from pvsize.core.result import Alternative, Cost, Energy, Result
+from pvsize.devices.registry import PV
 from pvsize.reports import formats
+from pvsize.reports.units import plan_rows, units_of
 
 _MOST_ROWS = 10
 
@@ -16,13 +20,11 @@ def sites_table(result: Result) -> list[str]:
         return []
     unit, kwh = formats.energy_unit(result.energy.demand_kwh if result.energy else 0)
     rows = [["Bus", "Device", "Size", "Investment", f"{unit} a year", "Curtailed"]]
-    for site in result.plan.head(_MOST_ROWS).itertuples():
-        if site.device == "pv":
-            device = ["PV", formats.power(site.size_kw)]
-            yearly = [formats.number(part / kwh) for part in (site.output_kwh, site.curtailed_kwh)]
-        else:
-            device, yearly = ["compensator", formats.power(site.size_kvar, "kvar")], ["", ""]
-        rows.append([site.bus, *device, formats.money(site.investment, result.currency), *yearly])
+    for bus, built, row in islice(plan_rows(result), _MOST_ROWS):
+        device, investment = built.device, formats.money(row["investment"], result.currency)
+        output = formats.number(row["output_kwh"] / kwh) * device.injects_active_power
+        curtailed = formats.number(row["curtailed_kwh"] / kwh) * (device is PV)
+        rows.append([bus, device.label, built.rated(formats.power), investment, output, curtailed])
     return _cut_short(table(rows, left=(0, 1)), len(result.plan), "plan.csv")
 
 
@@ -86,10 +88,12 @@ def _ranking(alternatives: list[Alternative], with_sizes: bool) -> list[str]:
 
 
 def _sites(option: Alternative, with_sizes: bool) -> str:
-    def site(bus: str, size: float, unit: str = "") -> str:
-        note = formats.significant(size, 2, unit) if with_sizes else unit
-        return f"{bus} ({note})" if note else bus
+    def note(size: float, unit: str) -> str:
+        unit = "" if unit == "kW" else unit  # the heading has it
+        return formats.significant(size, 2, unit) if with_sizes else unit
 
-    sites = [site(unit.bus, unit.size_kw) for unit in option.units]
-    sites += [site(unit.bus, unit.size_kvar, "kvar") for unit in option.compensators]
+    sites = []
+    for bus, built in units_of(option):
+        rated = built.rated(note).strip(" /")
+        sites.append(f"{bus} ({rated})" if rated else bus)
     return ", ".join(sites) or "nothing built"

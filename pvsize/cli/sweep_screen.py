@@ -20,9 +20,9 @@ from pvsize.experiments.sweep.runs import RunList, describe, value_text
 from pvsize.experiments.sweep.store import SWEEP_CSV, Store
 from pvsize.outputs.files import REPORT
 from pvsize.reports import formats
+from pvsize.reports.units import TotalColumn, total_columns
 
 MOST_WARNINGS = 20
-_FIGURES = ("kW", "Annual cost", "Saving", "Gap", "Time")
 
 
 class LiveSweep:
@@ -108,8 +108,12 @@ def print_results(rows: Sequence[Row], runner: Runner) -> None:
     # Two files may give their scenarios one name.
     names = {(row["name"], row["scenario"]) for row in rows}
     title = "name" if len(names) == len({name for name, _ in names}) else "scenario"
-    lines = [[*_identity(row, varied, title), row["status"], *_plan_cells(row)] for row in rows]
-    _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *_FIGURES], lines, _FIGURES)
+    totals = [column for column in total_columns() if any(row[column.name] for row in rows)]
+    lines = [
+        [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals)] for row in rows
+    ]
+    figures = ["kW", *(column.heading for column in totals), "Annual cost", "Saving", "Gap", "Time"]
+    _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *figures], lines, figures)
 
     by_reason: dict[str, list[Row]] = {}
     for row in rows:
@@ -144,14 +148,15 @@ def _described(row: Row, varied: Sequence[str]) -> str:
     return describe(row["name"], {key: row[key] for key in _own_columns(varied)})
 
 
-def _plan_cells(row: Row) -> list[str]:
+def _plan_cells(row: Row, totals: Sequence[TotalColumn]) -> list[str]:
     time = "" if row["time_s"] is None else formats.duration(row["time_s"])
     if row["total"] is None:
-        return ["", "", "", "", "", time]
+        return [""] * (5 + len(totals)) + [time]
     share = row["saving"] / abs(row["baseline"]) if row["baseline"] else None
     return [
         ", ".join(row["buses"]) or "none",
         formats.power(row["capacity_kw"], ""),
+        *(formats.power(row[column.name], "") for column in totals),
         formats.money(row["total"], row["currency"]),
         formats.percent(share),
         formats.gap(row["gap"]),

@@ -37,6 +37,7 @@ class Device(ABC):
     name: ClassVar[str]  # in the `device` column of the tables
     label: ClassVar[str]  # "a ... unit", "the ... size"
     noun: ClassVar[str]  # for one unit
+    in_bulk: ClassVar[str]  # "500 kW of ..."
     ratings: ClassVar[tuple[Rating, ...]]  # the first one is the model's `size`
     size_limit: ClassVar[LimitName]
     record: ClassVar[type[Record]]  # has `bus`, and a field for each rating
@@ -132,6 +133,13 @@ class Device(ABC):
     def om_per_kwh(self, study: Study) -> float:
         """Charged on the active power given, which the model must then call `output`."""
         return 0.0
+
+    @abstractmethod
+    def pandapower_row(self, unit: Any, terms: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        """The table for one of its records, and the arguments of pandapower's `create_<table>`.
+
+        `terms` is the device's section of the stored scenario.
+        """
 
     def records(self, summary: Any) -> list[Any]:
         """The device's units in a summary or an alternative."""

@@ -10,11 +10,11 @@ import pandas as pd
 from pvsize.core.errors import InputError
 from pvsize.core.result import TEXT_COLUMNS, Alternative
 from pvsize.core.safe_text import guard_cell, unguard_cell
+from pvsize.devices.registry import DEVICES
 
-ALTERNATIVE_COLUMNS = [
-    "rank", "bus", "size_kw", "device", "size_kvar",
-    "total", "objective", "extra_cost", "extra_objective", "proven",
-]  # fmt: skip
+_RATINGS = [*dict.fromkeys(rating.column for device in DEVICES for rating in device.ratings)]
+_COSTS = ["total", "objective", "extra_cost", "extra_objective", "proven"]
+ALTERNATIVE_COLUMNS = ["rank", "bus", _RATINGS[0], "device", *_RATINGS[1:], *_COSTS]
 
 _CHANGED = "not a table as pvsize wrote it"
 _DECIMAL_POINT = re.compile(r"[;\t] ?-?\d+\.\d+[;\t\r\n]")
@@ -68,12 +68,14 @@ def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:
 
 
 def alternatives_table(alternatives: list[Alternative]) -> pd.DataFrame:
-    """One row a device. A plan that builds nothing has one row with no bus."""
+    """One row a unit. A plan that builds nothing has one row with no bus."""
     rows = []
     for option in alternatives:
-        devices = [(unit.bus, unit.size_kw, "pv", 0.0) for unit in option.units]
-        devices += [(unit.bus, 0.0, "compensator", unit.size_kvar) for unit in option.compensators]
-        costs = (option.total, option.objective, option.extra_cost, option.extra_objective)
-        for device in devices or [("", 0.0, "", 0.0)]:
-            rows.append((option.rank, *device, *costs, option.proven))
+        shared = dict.fromkeys(_RATINGS, 0.0) | option.model_dump(include={"rank", *_COSTS})
+        units = [
+            {"device": device.name, **unit.model_dump()}
+            for device in DEVICES
+            for unit in device.records(option)
+        ]
+        rows += [shared | unit for unit in units or [{"device": "", "bus": ""}]]
     return pd.DataFrame(rows, columns=ALTERNATIVE_COLUMNS)

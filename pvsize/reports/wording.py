@@ -5,20 +5,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from pvsize.core.result import Result, Summary, Violation
+from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"
 NOTHING = "With nothing built"
 
-_LIMIT_NAMES = {
+_LIMIT_NAMES: dict[str, str] = {
     "v_min": "lower voltage limit",
     "v_max": "upper voltage limit",
     "current": "line rating",
     "export": "export limit",
     "substation": "substation rating",
-    "pv_size": "PV size limit",
-    "compensator_size": "compensator size limit",
+    **{device.size_limit: f"{device.label} size limit" for device in DEVICES},
     "total_size": "cap on total PV",
 }
 

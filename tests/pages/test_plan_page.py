@@ -110,16 +110,16 @@ def test_every_optional_part_appears():
     assert "A warning about s." in page.text
     assert ["", "pv.min_power_factor", "0.8"] in page.rows
     reactive = figure(result, "reactive-power")
-    assert series(reactive, "PV inverters").y[:-1:2] == pytest.approx(0.2 * 600 * cases.SOLAR)
-    assert series(reactive, "Compensators").y[:-1] == pytest.approx(60)
+    assert series(reactive, "PV").y[:-1:2] == pytest.approx(0.2 * 600 * cases.SOLAR)
+    assert series(reactive, "Compensation").y[:-1] == pytest.approx(60)
 
 
 def test_a_plan_that_breaks_limits_over_the_year_is_flagged_at_the_top():
     result, broken = full_result(), cases.infeasible_result().verification.violations
     replay = result.replay.model_copy(update={"violated_periods": 17, "violations": broken})
     page = read(result.model_copy(update={"replay": replay}))
-    assert "Breaks limits over the year" in page.text[:100]
-    assert "a limit is broken in 17 periods" in page.text
+    assert "Violates limits over the year" in page.text[:100]
+    assert "a limit is violated in 17 periods" in page.text
     assert page.row("Lower voltage limit")[0] == "bus c"
 
 
@@ -160,7 +160,7 @@ def test_a_failed_run_says_why_and_claims_no_proof():
     [
         (500, "This plan, 500 kW of PV at bus c, saves"),
         (0, "The feeder meets its limits with nothing built"),
-        (3000, "This plan breaks the feeder's limits"),
+        (3000, "This plan violates the feeder's limits"),
     ],
 )
 def test_a_given_plan_is_priced_without_a_claim_that_it_is_best(size_kw, words):

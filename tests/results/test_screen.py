@@ -38,12 +38,12 @@ def test_the_screen_has_the_decision_the_accounts_and_the_proof():
     )
     saving = result.cost.baseline - result.cost.total
     for expected in (
-        f"optimal, 500.0 kW of PV and 100.0 kvar of compensators save {saving:,.0f} EUR a year",
+        f"optimal, 500.0 kW of PV and 100.0 kvar of compensation save {saving:,.0f} EUR a year",
         "b PV 500.0 kW 518,245 EUR 1,460 365",
         "c compensator 100.0 kvar 12,738 EUR",
         "Bought 8,059 6,599",
         "invest 530,983 EUR",
-        "line rating at branch a-b in periods 2-3: 41.2 EUR a year per A",
+        "shadow prices: line rating at branch a-b in periods 2-3: 41.2 EUR a year per A",
         "mismatch 2.0e-09",
         "cone slack 3.0e-07",
         "bound 1,234,567, gap 0.00040 %",
@@ -78,7 +78,7 @@ def test_year_violations_come_before_the_plan():
         violations=violations,
     )
     text = words(result.model_copy(update={"replay": replay}))
-    assert text.index("breaks a limit in 7 of the year's 8,760") < text.index("Device")
+    assert text.index("violates a limit in 7 of the year's 8,760") < text.index("Device")
     assert "-0.40 %" in text
     assert "meet every limit" not in text
 

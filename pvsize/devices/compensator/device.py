@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 class ReactiveCompensators(Device):
     key = result_field = "compensators"
     name = label = noun = "compensator"
+    in_bulk = "compensation"
     ratings = (Rating("size_kvar", "kvar"),)
     size_limit = "compensator_size"
     record = Compensator
@@ -79,6 +80,11 @@ class ReactiveCompensators(Device):
 
     def output_violations(self, study: Study, units: Installation) -> list[Violation]:
         return checks.output_violations(study, units)
+
+    def pandapower_row(
+        self, unit: Compensator, terms: dict[str, Any]
+    ) -> tuple[str, dict[str, Any]]:
+        return "sgen", {"type": "STATCOM", "p_mw": 0.0, "sn_mva": unit.size_kvar / 1e3}
 
 
 COMPENSATOR = ReactiveCompensators()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 class PvPlants(Device):
     key = name = "pv"
-    label = "PV"
+    label = in_bulk = "PV"
     noun = "PV plant"
     ratings = (Rating("size_kw", "kW"),)
     size_limit = "pv_size"
@@ -85,6 +85,10 @@ class PvPlants(Device):
 
     def om_per_kwh(self, study: Study) -> float:
         return study.scenario.economics.pv_om_per_kwh
+
+    def pandapower_row(self, unit: Unit, terms: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        kva = unit.size_kw * terms.get("inverter_kva_per_kw", 1)
+        return "sgen", {"type": "PV", "p_mw": unit.size_kw / 1e3, "sn_mva": kva / 1e3}
 
 
 PV = PvPlants()

@@ -8,6 +8,7 @@ from typing import Any
 
 from pvsize.core.safe_text import guard_cell
 from pvsize.experiments.sweep.runs import value_text
+from pvsize.reports.units import total_columns
 
 FORMAT_VERSION = 1
 PENDING = "pending"
@@ -18,7 +19,8 @@ Row = dict[str, Any]
 _COSTS = ("total", "energy", "investment", "om", "loss_penalty", "objective", "baseline")
 _LISTS = ("buses", "sizes_kw", "warnings")
 RESULT_COLUMNS = (
-    "status", "reason", "units", "buses", "sizes_kw", "capacity_kw", "compensator_kvar",
+    "status", "reason", "units", "buses", "sizes_kw", "capacity_kw",
+    *(column.name for column in total_columns()),
     *_COSTS, "saving", "lower", "gap", "v_min_pu", "v_max_pu", "currency", "stopped_by", "time_s",
     "warnings",
 )  # fmt: skip
@@ -49,9 +51,11 @@ def from_summary(summary: Mapping[str, Any], run: str) -> Row:
             "buses": [unit["bus"] for unit in summary["units"]],
             "sizes_kw": sizes,
             "capacity_kw": float(sum(sizes)),
-            "compensator_kvar": float(sum(unit["size_kvar"] for unit in summary["compensators"])),
             "saving": None if cost["baseline"] is None else cost["baseline"] - cost["total"],
         }
+        for column in total_columns():
+            units = summary.get(column.result_field, [])
+            row[column.name] = float(sum(unit[column.rating] for unit in units))
     return row
 
 

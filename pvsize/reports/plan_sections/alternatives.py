@@ -3,7 +3,8 @@
 from pvsize.core.result import Alternative, Result
 from pvsize.reports import formats
 from pvsize.reports.page import Section, Table
-from pvsize.reports.wording import left_out, setting, size, unbroken
+from pvsize.reports.units import units_of
+from pvsize.reports.wording import left_out, setting, unbroken
 
 _MAX_ROWS = 40
 
@@ -40,6 +41,5 @@ def alternatives_section(result: Result) -> Section:
 
 
 def _devices(option: Alternative) -> str:
-    devices = [(unit.bus, size(unit.size_kw)) for unit in option.units]
-    devices += [(unit.bus, size(unit.size_kvar, "kvar")) for unit in option.compensators]
-    return "; ".join(bus + unbroken(f": {rating}") for bus, rating in devices) or "nothing built"
+    units = (bus + unbroken(f": {unit.rated()}") for bus, unit in units_of(option))
+    return "; ".join(units) or "nothing built"

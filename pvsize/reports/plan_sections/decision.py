@@ -1,21 +1,35 @@
 """The top of the page: the decision, the saving, and anything that qualifies them."""
 
+import pandas as pd
+
 from pvsize.core.result import Cost, Result
+from pvsize.devices.device import Device
+from pvsize.devices.registry import PV
 from pvsize.reports import formats
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
-from pvsize.reports.wording import is_given, labels, listed, most_to_gain, sentence, size, unbroken
+from pvsize.reports.units import plan_rows, totals_of
+from pvsize.reports.wording import (
+    capital,
+    is_given,
+    labels,
+    listed,
+    most_to_gain,
+    sentence,
+    unbroken,
+)
 
 _MAX_NAMED_LETTERS = 40
+_ENERGIES = ("output_kwh", "curtailed_kwh")
 
 
 def verdict(result: Result) -> tuple[str, Tone]:
     if result.status == "failed":
         return "No verified plan", "bad"
     if result.status == "infeasible":
-        return "Breaks limits" if is_given(result) else "Infeasible", "bad"
+        return "Violates limits" if is_given(result) else "Infeasible", "bad"
     if result.replay and result.replay.violated_periods:
-        return "Breaks limits over the year", "caution"
+        return "Violates limits over the year", "caution"
     if is_given(result):
         return "Given plan, verified", "good"
     if result.status == "feasible":
@@ -29,7 +43,7 @@ def headline(result: Result) -> str:
     if result.status == "failed":
         return "This plan could not be verified" if given else "No verified plan was found"
     if result.status == "infeasible":
-        return "This plan breaks the feeder's limits" if given else "No plan meets the limits"
+        return "This plan violates the feeder's limits" if given else "No plan meets the limits"
     built, saving = _built(result), _saving(result.cost)
     if not built:
         if given:
@@ -74,15 +88,11 @@ def _saving(cost: Cost | None) -> float | None:
 
 
 def _built(result: Result) -> str:
-    parts = []
-    if result.units:
-        total = size(sum(unit.size_kw for unit in result.units))
-        parts.append(f"{unbroken(total)} of PV at {_buses([unit.bus for unit in result.units])}")
-    if result.compensators:
-        total = size(sum(unit.size_kvar for unit in result.compensators), "kvar")
-        where = "" if parts else f" at {_buses([unit.bus for unit in result.compensators])}"
-        parts.append(f"{unbroken(total)} of compensation{where}")
-    return " with ".join(parts)
+    if not (totals := totals_of(result)):
+        return ""
+    parts = [f"{unbroken(one.rated())} of {one.device.in_bulk}" for one in totals]
+    where = f"{parts[0]} at {_buses(totals[0].buses)}"
+    return " with ".join(filter(None, [where, listed(parts[1:])]))
 
 
 def _buses(names: list[str]) -> str:
@@ -119,25 +129,23 @@ def _plan_table(result: Result) -> Table:
     plan = result.plan
     unit, kwh = formats.energy_unit(plan["output_kwh"].sum())
 
-    def figures(investment: float, output: float, curtailed: float, has_pv: bool) -> list[str]:
-        energies = [formats.number(value / kwh) if has_pv else "" for value in (output, curtailed)]
-        return [formats.money(investment), *energies]
+    def figures(device: Device, row: pd.Series) -> list[str]:
+        output, curtailed = (formats.number(row[key] / kwh) for key in _ENERGIES)
+        return [output * device.injects_active_power, curtailed * (device is PV)]
 
-    rows = [
-        [
-            row.bus,
-            "PV plant" if row.device == "pv" else "Compensator",
-            formats.power(row.size_kw)
-            if row.device == "pv"
-            else formats.power(row.size_kvar, "kvar"),
-            *figures(row.investment, row.output_kwh, row.curtailed_kwh, row.device == "pv"),
-        ]
-        for row in plan.itertuples()
-    ]
+    rows = []
+    for bus, built, row in plan_rows(result):
+        kind, rated = capital(built.device.noun), built.rated(formats.power)
+        rows.append(
+            [bus, kind, rated, formats.money(row["investment"]), *figures(built.device, row)]
+        )
     if len(rows) > 1:
-        paid, output, curtailed = plan[["investment", "output_kwh", "curtailed_kwh"]].sum()
-        capacity = formats.power(plan["size_kw"].sum()) if result.units else ""
-        rows.append(["Total", "", capacity, *figures(paid, output, curtailed, bool(result.units))])
+        # The sizes and energies of different devices do not add up, so these are the PV's.
+        plants = plan.loc[plan["device"] == PV.name, ["size_kw", *_ENERGIES]].sum()
+        size, output, curtailed = (
+            [formats.power(plants["size_kw"]), *figures(PV, plants)] if result.units else [""] * 3
+        )
+        rows.append(["Total", "", size, formats.money(plan["investment"].sum()), output, curtailed])
     header = [
         "Bus", "Device", "Size", f"Investment ({result.currency})",
         f"Output ({unit} a year)", f"Curtailed ({unit} a year)",

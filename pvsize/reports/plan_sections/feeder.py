@@ -2,32 +2,34 @@
 
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
+from pvsize.devices.device import Device
 from pvsize.reports import formats
 from pvsize.reports.charts.feeder_map import FeederMap, Sites
-from pvsize.reports.charts.style import BLUE, ORANGE, VERMILION
+from pvsize.reports.charts.style import VERMILION
 from pvsize.reports.page import Exhibit, Section
 from pvsize.reports.plan_sections.network import Network
-from pvsize.reports.wording import size
+from pvsize.reports.units import symbol_of, units_of
+from pvsize.reports.wording import capital
 
 
 def feeder_section(result: Result, network: Network) -> Section:
-    plants = {unit.bus: size(unit.size_kw) for unit in result.units}
-    compensators = {unit.bus: size(unit.size_kvar, "kvar") for unit in result.compensators}
-    if strangers := (plants.keys() | compensators.keys()) - set(network.buses):
+    notes: dict[Device, dict[str, str]] = {}
+    for bus, unit in units_of(result):
+        notes.setdefault(unit.device, {})[bus] = unit.rated()
+    if strangers := set().union(*notes.values()) - set(network.buses):
         raise InputError(f"no branch reaches bus {min(strangers)} of the plan", "branches.csv")
-    broken = {violation.where for violation in result.verification.violations}
+    violated = {violation.where for violation in result.verification.violations}
     troubled = {
         name: ""
         for name, above in zip(network.buses, network.parent, strict=True)
         if {f"bus {name}", f"branch {network.buses[above]}-{name}" if above >= 0 else "substation"}
-        & broken
+        & violated
     }
     sites = [
-        Sites("PV plant", plants, ORANGE),
-        Sites("Compensator", compensators, BLUE, "diamond"),
-        Sites("Limit broken at the bus or on its branch", troubled, VERMILION, "triangle"),
+        *(Sites(capital(one.noun), notes[one], *symbol_of(one)) for one in notes),
+        Sites("Violation at the bus or on its branch", troubled, VERMILION, "triangle"),
     ]
-    title = "The plan on the feeder" if plants or compensators else "The feeder"
+    title = "The plan on the feeder" if notes else "The feeder"
     diagram = FeederMap(title, network.buses, network.parent, sites, network.peak_kva.tolist())
     caption = (
         f"{formats.counted(len(network.buses), 'bus', 'buses')}, fed from bus {network.buses[0]}. "

@@ -1,4 +1,4 @@
-"""The limits that a plan breaks, and those that it sits on."""
+"""A plan's violations, and its binding limits."""
 
 from pvsize.core.result import Result, Violation
 from pvsize.reports import formats
@@ -14,36 +14,36 @@ def violations_table(violations: list[Violation], state: str) -> list[Table]:
     shown = each_kind_first(violations)[:_MAX_ROWS]
     rows = [
         [
-            capital(limit_name(broken.limit)),
-            broken.where,
-            broken.when,
-            *_amounts(broken),
-            formats.number(broken.periods) if broken.periods else "",
+            capital(limit_name(violation.limit)),
+            violation.where,
+            violation.when,
+            *_amounts(violation),
+            formats.number(violation.periods) if violation.periods else "",
         ]
-        for broken in shown
+        for violation in shown
     ]
-    caption = f"Limits broken {state.lower()}, each in its worst period."
+    caption = f"Violations {state.lower()}, each in its worst period."
     caption += left_out(len(violations), len(shown), "summary.json")
     header = ["Limit", "Where", "When", "Value", "Allowed", "Missed by", "Periods"]
     return [Table(header, rows, "sllrrrr", caption)]
 
 
-def _amounts(broken: Violation) -> list[str]:
-    if broken.value is None or broken.allowed is None:
+def _amounts(violation: Violation) -> list[str]:
+    if violation.value is None or violation.allowed is None:
         return ["", "", ""]
-    decimals = 4 if broken.unit == "pu" else 1
+    decimals = 4 if violation.unit == "pu" else 1
     return [
-        formats.number(broken.value, decimals, broken.unit),
-        formats.number(broken.allowed, decimals, broken.unit),
-        formats.significant(abs(broken.value - broken.allowed), 2, broken.unit),
+        formats.number(violation.value, decimals, violation.unit),
+        formats.number(violation.allowed, decimals, violation.unit),
+        formats.significant(abs(violation.value - violation.allowed), 2, violation.unit),
     ]
 
 
 def binding_section(result: Result) -> Section:
-    heading = "What limits the plan"
+    heading = "Binding limits"
     if not result.binding:
         return Section(heading, [])
-    by_worth = sorted(result.binding, key=lambda limit: -abs(limit.worth or 0))
+    by_price = sorted(result.binding, key=lambda limit: -abs(limit.worth or 0))
     rows = [
         [
             capital(limit_name(limit.limit)),
@@ -52,15 +52,21 @@ def binding_section(result: Result) -> Section:
             limit.per if limit.per[:1].isdigit() else f"1 {limit.per}",
             formats.significant(limit.worth and round(limit.worth, 4)),
         ]
-        for limit in by_worth[: 2 * _MAX_ROWS]
+        for limit in by_price[: 2 * _MAX_ROWS]
     ]
-    header = ["Limit", "Where", "In periods", "Eased by", f"Is worth ({result.currency} a year)"]
+    header = [
+        "Limit",
+        "Where",
+        "In periods",
+        "Eased by",
+        f"Shadow price ({result.currency} a year)",
+    ]
     caption = (
-        "Worth is the fall in the objective at these sites. It is a slope: it holds for small "
-        "changes, until another limit takes over."
+        "A shadow price is the fall in the objective when the limit is eased, with these sites. "
+        "It holds for small changes, until another limit binds."
     )
     if any(limit.worth is None for limit in result.binding):
-        caption += " Sizes in whole modules have no slope."
+        caption += " A limit on sizes in whole modules has none."
     caption += left_out(len(result.binding), len(rows), "summary.json")
-    intro = "The plan sits on these limits."
+    intro = "The plan reaches these limits."
     return Section(heading, [intro, Table(header, rows, "sllsr", caption)])

@@ -28,7 +28,7 @@ def cost_section(result: Result) -> Section:
     if result.energy:
         blocks.append(_energy_table(result.energy))
     if not result.verification.passed:
-        blocks.insert(0, "These figures price the plan as if its broken limits could be ignored.")
+        blocks.insert(0, "These figures price the plan as if its violations could be ignored.")
     return Section("Cost and energy", blocks)
 
 
@@ -119,7 +119,7 @@ def replay_section(result: Result) -> Section:
         f"to {formats.voltage(replay.v_max_pu)}, and "
     )
     if replay.violated_periods:
-        words += f"a limit is broken in {formats.counted(replay.violated_periods, 'period')}."
+        words += f"a limit is violated in {formats.counted(replay.violated_periods, 'period')}."
     else:
         words += "every limit holds in every period."
     unit, kwh = formats.energy_unit(energy.demand_kwh)

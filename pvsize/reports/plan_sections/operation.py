@@ -7,13 +7,16 @@ import pandas as pd
 
 from pvsize.core.arrays import Floats
 from pvsize.core.result import Result
+from pvsize.devices.device import Device
+from pvsize.devices.registry import DEVICES, PV
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.style import BLUE, GREEN, GREY, INK, ORANGE
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.network import Network, highest, lowest
 from pvsize.reports.plan_sections.timeline import Day, Timeline, days_of, timeline_of
-from pvsize.reports.wording import left_out
+from pvsize.reports.units import symbol_of
+from pvsize.reports.wording import capital, left_out
 
 _DAYS_A_CHART = 8
 _MAX_CHARTS = 4
@@ -35,7 +38,7 @@ def operation_section(result: Result, network: Network) -> Section:
                 else "They use all that the sun makes available."
             )
         )
-    blocks += _power_exhibits(periods, days)
+    blocks += _power_exhibits(result, periods, days)
     if len(days) > 1:
         blocks.append(_days_table(periods, days))
     blocks += _reactive_exhibit(result, periods, timeline_of(periods, days))
@@ -45,7 +48,7 @@ def operation_section(result: Result, network: Network) -> Section:
     return Section("The typical days" if typical else "The days", blocks)
 
 
-def _power_exhibits(periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
+def _power_exhibits(result: Result, periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
     demand, supply, existing, pv, curtailed = (
         periods[f"{name}_kw"].to_numpy(float)
         for name in ("demand", "substation", "existing_generation", "pv", "curtailed")
@@ -57,8 +60,10 @@ def _power_exhibits(periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
         ("PV output", ORANGE, 0.9),
         ("Curtailed", ORANGE, 0.3),
     ]
+    others = _outputs(result, periods, "p_kw")
+    others.pop(PV, None)
     supply = np.where(abs(supply) < noise, 0, supply)
-    in_view = np.concatenate([demand, supply, floors.ravel()])
+    in_view = np.concatenate([demand, supply, *floors, *others.values()])
     axis = Axis("Power (kW)", zero=True, include=(lowest(in_view), highest(in_view)))
     count = min(math.ceil(len(days) / _DAYS_A_CHART), _MAX_CHARTS)
     each = math.ceil(len(days) / count)
@@ -74,12 +79,15 @@ def _power_exhibits(periods: pd.DataFrame, days: list[Day]) -> list[Exhibit]:
         series += [
             Line("Demand", time.x, time.take(demand), INK),
             Line("From the substation", time.x, time.take(supply), BLUE, "dashed"),
+            *_device_lines(others, time),
         ]
         title = "Demand, output and curtailment" if pv.max() > noise else "Demand and supply"
         title += f", days {first + 1} to {first + len(shown)}" if count > 1 else ""
         chart = Chart(title, time.axis, axis, series, height=190 if count == 1 else 150)
         caption = "The substation also supplies the losses."
         caption += " Below zero, it exports." if lowest(supply) < -noise else ""
+        for device in (one for one in others if others[one].min() < -noise):
+            caption += f" {capital(device.in_bulk)} draws power where its line is below zero."
         name = "power" if count == 1 else f"power-{number}"
         exhibits.append(Exhibit(name, chart, caption if number == 1 else ""))
     return exhibits
@@ -111,24 +119,30 @@ def _days_table(periods: pd.DataFrame, days: list[Day]) -> Table:
     return Table(header, rows, "lsrrrrr", left_out(len(days), len(shown), "periods.csv").strip())
 
 
+def _outputs(result: Result, periods: pd.DataFrame, column: str) -> dict[Device, Floats]:
+    """By period, summed over the sites of each device that gives or takes any."""
+    noise, dispatch = _NOISE * periods["demand_kw"].abs().max(), result.dispatch
+    outputs = {}
+    for device in DEVICES:
+        by_period = dispatch[dispatch["device"] == device.name].groupby("period")[column].sum()
+        output = by_period.reindex(periods["period"], fill_value=0).to_numpy(float)
+        if np.abs(output).max() > noise:
+            outputs[device] = output
+    return outputs
+
+
+def _device_lines(outputs: dict[Device, Floats], time: Timeline) -> list[Series]:
+    return [
+        Line(capital(device.in_bulk), time.x, time.take(output), symbol_of(device)[0])
+        for device, output in outputs.items()
+    ]
+
+
 def _reactive_exhibit(result: Result, periods: pd.DataFrame, time: Timeline) -> list[Exhibit]:
-    dispatch = result.dispatch
-    noise = _NOISE * periods["demand_kw"].abs().max()
-    if not (np.abs(dispatch["q_kvar"].to_numpy(float)) > noise).any():
+    if not (lines := _device_lines(_outputs(result, periods, "q_kvar"), time)):
         return []
-
-    def supplied_by(device: str) -> Floats:
-        rows = dispatch[dispatch["device"] == device]
-        by_period = rows.groupby("period")["q_kvar"].sum()
-        return by_period.reindex(periods["period"], fill_value=0).to_numpy(float)
-
-    inverters, compensators = supplied_by("pv"), supplied_by("compensator")
     substation = time.take(periods["substation_kvar"].to_numpy(float))
-    series: list[Series] = [Line("From the substation", time.x, substation, GREY, "dashed")]
-    if np.abs(inverters).max() > noise:
-        series.append(Line("PV inverters", time.x, time.take(inverters), ORANGE))
-    if np.abs(compensators).max() > noise:
-        series.append(Line("Compensators", time.x, time.take(compensators), BLUE))
+    series = [Line("From the substation", time.x, substation, GREY, "dashed"), *lines]
     axis = Axis("Reactive power (kvar)", zero=True)
     chart = Chart("Reactive power supplied", time.axis, axis, series, height=170)
     caption = "Summed over sites; below zero, it is absorbed. dispatch.csv has each site's."

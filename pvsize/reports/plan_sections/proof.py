@@ -21,7 +21,7 @@ def proof_section(result: Result) -> Section:
         blocks.append(
             f"The objective is the annual cost plus a penalty on losses of "
             f"{formats.money(result.cost.loss_penalty, result.currency)} (beta = {result.beta:g}). "
-            "The penalty steers the choice towards lower losses; nobody pays it."
+            "The penalty favours plans with lower losses, and is no part of the annual cost."
         )
     if not result.periods.empty:
         blocks.append(_check(result))
@@ -67,7 +67,7 @@ def _check(result: Result) -> str:
     if is_attempt(result):
         return (
             f"The figures above come from the {kind} power flow, over {periods}, of an attempt "
-            "that shows which limits fail. The attempt is not a recommendation."
+            "that shows the violations. The attempt is not a recommendation."
         )
     words = (
         f"A separate {kind} power flow, which shares no equations with the optimisation, ran the "
@@ -75,8 +75,7 @@ def _check(result: Result) -> str:
     )
     if result.verification.passed:
         return words + "Every limit holds in each of those periods."
-    broken = formats.counted(len(result.verification.violations), "broken limit")
-    return words + f"It found {broken}."
+    return words + f"It found {formats.counted(len(result.verification.violations), 'violation')}."
 
 
 def _evidence(result: Result) -> list[list[str]]:

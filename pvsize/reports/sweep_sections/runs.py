@@ -2,10 +2,11 @@
 
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from pvsize.core.errors import InputError
 from pvsize.core.result import FORMAT_VERSION, VERIFIED, Status
+from pvsize.reports.units import total_columns
 from pvsize.reports.wording import value_text
 
 SWEEP_FILE = "sweep.json"
@@ -27,6 +28,14 @@ class SweepRow(BaseModel):
     baseline: float | None = None
     gap: float | None = None
     time_s: float | None = None
+    totals: dict[str, float | None] = {}  # by the name of each of `total_columns`
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_totals(cls, row: Any) -> Any:
+        if not isinstance(row, dict):
+            return row
+        return row | {"totals": {one.name: row.get(one.name) for one in total_columns()}}
 
     @property
     def has_plan(self) -> bool:

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from pvsize.reports import REPORT, formats
 from pvsize.reports.page import Link, Section, Table
 from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, grouped
+from pvsize.reports.units import total_columns
 from pvsize.reports.wording import left_out, sentence, shortened
 
 _MAX_REASONS = 20
@@ -76,13 +77,15 @@ def runs_section(sweep: Sweep) -> Section:
         columns = {" / ".join(keys): [" / ".join(labels) for labels in settings]}
     currencies = {run.currency or "" for run in sweep.runs if run.has_plan}
     shared = currencies.pop() if len(currencies) == 1 else ""
+    totals = [one for one in total_columns() if any(run.totals[one.name] for run in sweep.runs)]
     rows: list[list[str | Link]] = []
     for number, run in enumerate(sweep.runs):
-        figures = [""] * 5
+        figures = [""] * (5 + len(totals))
         if run.has_plan:
             figures = [
                 ", ".join(run.buses or []) or "none",
                 formats.significant(run.capacity_kw),
+                *(formats.significant(run.totals[one.name]) for one in totals),
                 formats.money(run.total, "" if shared else run.currency or ""),
                 formats.gap(run.gap),
                 formats.duration(run.time_s),
@@ -92,7 +95,8 @@ def runs_section(sweep: Sweep) -> Section:
             label = Link(str(number + 1), f"{quote(run.folder, safe='')}/{REPORT}")
         rows.append([label, *(column[number] for column in columns.values()), run.status, *figures])
     cost = f"Annual cost ({shared})" if shared else "Annual cost"
-    header = ["Run", *columns, "Status", "Buses", "PV (kW)", cost, "Gap", "Time"]
+    sizes = ["PV (kW)", *(one.heading for one in totals)]
+    header = ["Run", *columns, "Status", "Buses", *sizes, cost, "Gap", "Time"]
     caption = "A run's number opens its own page, while this file is in the sweep's folder."
-    table = Table(header, rows, "s" + "l" * len(columns) + "slrrrr", caption)
+    table = Table(header, rows, "s" + "l" * len(columns) + "slrrr" + "r" * len(sizes), caption)
     return Section("Every run", [table] if rows else [])
