@@ -16,7 +16,7 @@ from pvsize.core.caps import MAX_BUSES
 from pvsize.core.errors import InputError
 from pvsize.core.places import listing
 from pvsize.network.coordinates import settle_coordinates
-from pvsize.network.elements import Branch, Bus, Source
+from pvsize.network.elements import Branch, Bus, Source, exact_sum
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.per_unit import as_direct_current, to_per_unit
 from pvsize.network.supply import Supply
@@ -29,17 +29,28 @@ class FeederBuilder:
     """Buses come into being when first named. `place` is where the file states a thing."""
 
     def __init__(
-        self, base_kv: float | None = None, file: object = None, *, allow_parallel: bool = False
+        self,
+        base_kv: float | None = None,
+        file: object = None,
+        *,
+        allow_parallel: bool = False,
+        allow_cut_off_sections: bool = False,
     ) -> None:
         self.base_kv = base_kv
         self.file = file
         self.allow_parallel = allow_parallel
+        self.allow_cut_off_sections = allow_cut_off_sections
         self.buses: dict[str, Bus] = {}
         self.branches: list[Branch] = []
         self.sources: dict[str, Source] = {}
         self.not_sources: set[str] = set()  # where none is marked, what the reader can rule out
         self.geographic: bool | None = None  # whether each `Bus.xy` is in degrees, if that is known
         self.warnings: list[str] = []
+        self._notes: dict[str, dict[str, None]] = {}
+
+    def note(self, warning: str, subject: str) -> None:
+        """One warning lists all of its subjects. It comes after `warnings`, which matter more."""
+        self._notes.setdefault(warning, {})[subject] = None
 
     def add_bus(
         self,
@@ -144,9 +155,10 @@ class FeederBuilder:
         """The feeder of the only source, or of the one named."""
         supply = Supply(self.buses, self.branches, self.sources, self.file)
         root = supply.choose_source(source, self.not_sources)
-        warnings = [*self.warnings, *supply.account_for_other_buses(root, self.allow_parallel)]
-        if source is None and not self.sources:
-            warnings += supply.doubts_about(root)
+        dead = supply.buses_without_supply(root, self.allow_parallel, self.allow_cut_off_sections)
+        warnings = supply.doubts_about(root) if source is None and not self.sources else []
+        warnings += self.warnings
+        warnings += [f"{warning}: {listing(names, 4)}" for warning, names in self._notes.items()]
 
         own = supply.branches_of(root)
         kv = self._voltage_levels(root, own)
@@ -155,6 +167,12 @@ class FeederBuilder:
             own, merged = merge_parallel(own, kv)
             if merged:
                 warnings.append(f"parallel branches are planned as one: {listing(merged, 4)}")
+        if dead:
+            kw = exact_sum(self.buses[bus].load for bus in dead).real
+            left_out = (
+                f"buses without supply are left out, with {kw:,.6g} kW of load: {listing(dead)}"
+            )
+            warnings.insert(0 if kw else len(warnings), left_out)
         refuse_loops(own, self.file, self.allow_parallel)
         self._refuse_negative_resistance()
         if len(kv) > MAX_BUSES:

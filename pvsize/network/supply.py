@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from pvsize.core.errors import InputError
 from pvsize.core.places import listing
-from pvsize.network.elements import Branch, Bus, Source, exact_sum
+from pvsize.network.elements import Branch, Bus, Source
 from pvsize.network.topology import Groups, path_to, refuse_loops, walk
 
 _SOURCE_KEY = "feeder.source (--source for powerflow)"
@@ -57,15 +57,22 @@ class Supply:
             raise self._error(f"no closed branch leaves the substation, bus {root}")
         return own
 
-    def account_for_other_buses(self, root: str, allow_idle_islands: bool) -> list[str]:
-        """Refuse islands, and warn of buses that an open branch leaves without supply."""
+    def buses_without_supply(
+        self, root: str, allow_idle_islands: bool, allow_cut_off_sections: bool
+    ) -> list[str]:
+        """Those behind an open branch, and on islands that are allowed. Other islands are refused.
+
+        A section has branches of its own, whereas a load on a lone bus is a slip in its name.
+        """
         supplied = {self.joined.of(bus) for bus in (root, *self.sources)}
         dead = [bus for bus in self.buses if self.joined.of(bus) not in supplied]
         if not dead:
             return []
         wired = Groups(self.branches)
+        ends = {bus for branch in self.branches for bus in (branch.start, branch.end)}
+        suspects = [bus for bus in dead if not (allow_cut_off_sections and bus in ends)]
         islands = {
-            wired.of(bus) for bus in dead if self.buses[bus].has_power or not allow_idle_islands
+            wired.of(bus) for bus in suspects if self.buses[bus].has_power or not allow_idle_islands
         } - {wired.of(bus) for bus in (root, *self.sources)}
         if cut_off := [bus for bus in dead if wired.of(bus) in islands]:
             raise self._error(
@@ -73,8 +80,7 @@ class Supply:
                 f"to the substation, bus {root}{self._spelling_hint(cut_off)}",
                 self.buses[cut_off[0]].place,
             )
-        load = exact_sum(self.buses[bus].load for bus in dead).real
-        return [f"buses without supply are left out, with {load:,.6g} kW of load: {listing(dead)}"]
+        return dead
 
     def doubts_about(self, root: str) -> list[str]:
         """An inferred substation is wrong if the true one's only row was written backwards."""

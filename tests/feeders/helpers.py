@@ -12,7 +12,7 @@ def read(path, **settings):
     return read_feeder(FeederSpec(path=path, **settings))
 
 
-def assert_same_physics(one, other):
+def assert_same_physics(one, other, rtol=1e-11):
     """Equal in everything but names, warnings and files."""
     for field in dataclasses.fields(one):
         ours, theirs = getattr(one, field.name), getattr(other, field.name)
@@ -21,4 +21,4 @@ def assert_same_physics(one, other):
             ours, theirs = list(ours.values()), list(theirs.values())
         elif not isinstance(ours, np.ndarray | float):
             continue
-        np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-15, err_msg=field.name)
+        np.testing.assert_allclose(ours, theirs, rtol, atol=rtol * 1e-4, err_msg=field.name)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.network_file import NetworkFile
+from pvsize.inputs.feeders.ratings import apply_ratings
 from pvsize.inputs.feeders.tabular.network import read_tables
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.builder import FeederBuilder
@@ -93,12 +94,12 @@ def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
             f"feeder.base_kv ({spec.base_kv:g} kV) is not used: the file gives its own voltage, "
             f"{feeder.base_kv[0]:g} kV at the substation"
         )
-        feeder = replace(feeder, warnings=(*feeder.warnings, ignored))
+        feeder = replace(feeder, warnings=(ignored, *feeder.warnings))
     if spec.substation_v_pu is not None:
         feeder = replace(feeder, v_substation=spec.substation_v_pu)
     if spec.substation_kva is not None:
         feeder = replace(feeder, substation_s_max=spec.substation_kva / feeder.base_kva)
-    feeder = replace(feeder, i_max=feeder.i_max * spec.rating_scale)
+    feeder = apply_ratings(feeder, spec)
     if not spec.use_voltage_limits:
         unset = np.full(len(feeder), np.nan)
         feeder = replace(feeder, v_min=unset, v_max=unset)

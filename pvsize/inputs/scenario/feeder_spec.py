@@ -1,11 +1,23 @@
 """The `feeder` section. docs/networks.md describes each key."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pvsize.core.section import Section, Text
+
+
+class Rating(Section):
+    i_max_a: float | None = Field(default=None, gt=0)
+    s_max_kva: float | None = Field(default=None, gt=0)
+    unrated: bool = False
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if self.unrated == bool(self.i_max_a or self.s_max_kva):
+            raise ValueError("give i_max_a or s_max_kva, or else unrated: true")
+        return self
 
 
 class FeederSpec(Section):
@@ -16,6 +28,7 @@ class FeederSpec(Section):
     substation_v_pu: float | None = Field(default=None, ge=0.5, le=1.5)
     substation_kva: float | None = Field(default=None, gt=0)
     rating_scale: float = Field(default=1, gt=0)
+    ratings: dict[Text, Rating] = {}
     use_voltage_limits: bool = True
     open_branches: list[Text] = []
     close_branches: list[Text] = []

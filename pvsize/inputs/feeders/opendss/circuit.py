@@ -1,7 +1,10 @@
 """A solved OpenDSS circuit: its node voltages, and the element that is being looked at."""
 
+import cmath
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,37 +12,112 @@ import numpy as np
 
 from pvsize.core.arrays import Complexes
 from pvsize.core.errors import InputError
+from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, cause_of, new_engine
+from pvsize.inputs.feeders.opendss.levels import (
+    LIVE_SHARE,
+    ROOT_3,
+    Winding,
+    between_lines,
+    settle_levels,
+)
 from pvsize.inputs.feeders.opendss.script import Script
+from pvsize.network.elements import Branch
+from pvsize.network.topology import Groups
 
-ROOT_3 = math.sqrt(3)
-_LIVE_PU = 0.3  # below it, a node is a neutral or has no supply
+CONDUCTOR_CLASSES = ("line", "reactor", "capacitor")
+TRANSFORMER_CLASSES = ("transformer", "autotrans")
+SERIES_CLASSES = CONDUCTOR_CLASSES + TRANSFORMER_CLASSES
+_CONTROL_ROUNDS = 200  # OpenDSS's 10 or 15 are too few for regulators in series
+_STATIC_CONTROL = 0
+
+
+@contextmanager
+def open_circuit(path: Path, encoding: str | None = None) -> Iterator["Circuit"]:
+    """The script's circuit in an engine of its own, solved at nominal load.
+
+    Raises InputError if the script fails, and for any error of OpenDSS's inside the block.
+    """
+    with new_engine() as dss:
+        try:
+            script = Script(dss, encoding)
+            script.run(path)
+            yield Circuit(script, path)
+        except dss.DSSException as error:
+            raise InputError(cause_of(error), path) from None
+
+
+def solve_nominal(dss: Any) -> bool:
+    """A snapshot with existing PV at its peak. False if the controls do not come to rest."""
+    solution = dss.Solution
+    dss.Text.Command("set mode=snapshot")
+    dss.Text.Command("batchedit pvsystem..* irradiance=1")
+    # AllocateLoads leaves the loads' admittances stale. Any edit renews them; this is a default.
+    dss.Text.Command("batchedit load..* %stddev=10")
+    if solution.ControlMode() > _STATIC_CONTROL:  # timed controls would never act in a snapshot
+        dss.Text.Command("set controlmode=static")
+    solution.MaxControlIterations(max(solution.MaxControlIterations(), _CONTROL_ROUNDS))
+    # Links of almost no impedance can keep rounding errors above the finer tolerance.
+    for tolerance in (1e-8, 1e-5):
+        dss.Text.Command(f"set tolerance={tolerance} maxiterations=200")
+        try:
+            solution.Solve()
+        except dss.DSSException as error:
+            if error.args[0] != CONTROLS_UNSETTLED:
+                raise
+            return False
+        if solution.Converged():
+            break
+    return True
 
 
 class Circuit:
+    """The engine `dss`, and what its solution at nominal load showed.
+
+    `kv` is each bus's base, line to line, and `voltages` its live nodes in per unit to earth.
+    The buses in `line_to_line` are on a delta system, where only voltages between lines count.
+    In a positive-sequence circuit, each single-phase element stands for three.
+    """
+
     def __init__(self, script: Script, path: Path) -> None:
-        self.dss, self.path = script.dss, path
+        self.script, self.dss, self.path = script, script.dss, path
         self.element = self.dss.CktElement
         if not self.dss.Basic.NumCircuits():
             raise InputError("the script defines no circuit: name the master file", path)
-        script.execute("set mode=snapshot", path)
-        script.execute("batchedit pvsystem..* irradiance=1", path)  # existing PV at its peak
-        script.execute("set tolerance=1e-8 maxiterations=200", path)
-        script.execute("solve", path)
-        if not all(self._levels().values()):
-            script.execute(f"set voltagebases={self._rated_voltages()}", path)
-            script.execute("calcvoltagebases", path)
-            script.execute("solve", path)
+        self._names = self.dss.Circuit.AllElementNames()
+        self._refuse_other_frequency()
+        self.controls_settled = solve_nominal(self.dss)
         if not self.dss.Solution.Converged():
             raise InputError("OpenDSS's own power flow does not converge", path)
-        self.kv = self._levels()
-        self.voltages = {bus: self._live_nodes(bus) for bus in self.kv}
+        self.is_positive_sequence = bool(self.dss.Settings.CktModel())
+        to_earth, self.stated_kv = self._node_voltages(), self._bases()
+        self.kv, self.line_to_line = settle_levels(
+            to_earth, self.stated_kv, self._zones(), list(self._windings())
+        )
+        self.phase_nodes = {bus: len(to_earth[bus].keys() & {1, 2, 3}) for bus in self.kv}
+        self.voltages: dict[str, dict[int, complex]] = {}
+        for bus, kv in self.kv.items():
+            if kv != self.stated_kv[bus]:
+                self.dss.Text.Command(f'setkvbase bus="{bus}" kvll={kv}')
+            nodes = {node: v * ROOT_3 / kv for node, v in to_earth[bus].items()} if kv else {}
+            self.voltages[bus] = {node: v for node, v in nodes.items() if abs(v) > LIVE_SHARE}
 
     def elements(self, *classes: str) -> Iterator[str]:
         """Makes each element of these classes the active one in turn, and gives its name."""
-        for name in self.dss.Circuit.AllElementNames():
+        for name in self._names:
             if name.partition(".")[0].lower() in classes:
                 self.dss.Circuit.SetActiveElement(name)
                 yield name
+
+    def enabled(self, *classes: str) -> Iterator[str]:
+        """As `elements`, less those that the script has disabled."""
+        return (name for name in self.elements(*classes) if self.element.Enabled())
+
+    def magnitudes(self, bus: str) -> list[float]:
+        """The voltages that the bus's customers get, in per unit."""
+        phasors = list(self.voltages[bus].values())
+        if bus in self.line_to_line and len(phasors) > 1:
+            return [v / ROOT_3 for v in between_lines(phasors)]
+        return [abs(v) for v in phasors]
 
     def buses(self) -> list[str]:
         """The active element's bus at each terminal."""
@@ -49,15 +127,19 @@ class Circuit:
         conductors = self.element.NumConductors()
         return self.element.NodeOrder()[terminal * conductors : (terminal + 1) * conductors]
 
+    def copies(self) -> int:
+        """How many elements the active one stands for."""
+        return 3 if self.is_positive_sequence and self.element.NumPhases() == 1 else 1
+
     def balanced_phasors(self, terminal: int) -> Complexes:
         """Each conductor's voltage if the bus were balanced at 1 pu; 0 for a neutral."""
+        sixth = math.pi / 3
         live = self.voltages.get(self.buses()[terminal])
-        live = live or {node: np.exp(-2j * np.pi / 3 * node) for node in (1, 2, 3)}
+        live = live or {node: cmath.rect(1, -2 * sixth * node) for node in (1, 2, 3)}
         first = next(iter(live.values()))
-        sixth = np.pi / 3
         return np.array(
             [
-                np.exp(1j * sixth * round(np.angle(live[node] / first) / sixth))
+                cmath.rect(1, sixth * round(cmath.phase(live[node] / first) / sixth))
                 if node in live
                 else 0
                 for node in self.nodes(terminal)
@@ -71,30 +153,59 @@ class Circuit:
         return values.reshape(math.isqrt(len(values)), -1)
 
     def power_drawn(self) -> complex:
-        return complex(_complex(self.element.Powers()).sum())
+        """By the active element, over all of its terminals, in kW and kvar."""
+        return complex(*self.element.Losses()) / 1e3
 
-    def _levels(self) -> dict[str, float]:
-        levels = {}
-        for bus in self.dss.Circuit.AllBusNames():
-            self.dss.Circuit.SetActiveBus(bus)
-            levels[bus] = round(self.dss.Bus.kVBase() * ROOT_3, 9)
-        return levels
+    def _refuse_other_frequency(self) -> None:
+        hertz = self.dss.Solution.Frequency()
+        for name in self.enabled("vsource"):
+            if not math.isclose(own := float(self.dss.Properties.Value("frequency")), hertz):
+                raise InputError(
+                    f"the source runs at {own:g} Hz and the circuit is solved at {hertz:g} Hz, so "
+                    "it has no voltage: put Set DefaultBaseFrequency before New Circuit",
+                    self.path,
+                    name,
+                )
 
-    def _rated_voltages(self) -> list[float]:
-        """Candidate bases, for a script that sets none."""
-        rated = {self.dss.Vsources.BasekV() for _ in self.dss.Vsources}
-        for transformer in self.dss.Transformers:
-            for winding in range(1, transformer.NumWindings() + 1):
-                transformer.Wdg(winding)
-                to_neutral = self.element.NumPhases() == 1 and 0 in self.nodes(winding - 1)
-                rated.add(transformer.kV() * (ROOT_3 if to_neutral else 1))
-        return sorted(rated)
+    def _node_voltages(self) -> dict[str, dict[int, complex]]:
+        voltages: dict[str, dict[int, complex]] = defaultdict(dict)
+        kv = (_complex(self.dss.Circuit.AllBusVolts()) / 1e3).tolist()
+        for name, value in zip(self.dss.Circuit.AllNodeNames(), kv, strict=True):
+            bus, _, node = name.rpartition(".")
+            voltages[bus][int(node)] = value
+        return voltages
 
-    def _live_nodes(self, bus: str) -> dict[int, complex]:
-        self.dss.Circuit.SetActiveBus(bus)
-        voltages = _complex(self.dss.Bus.PuVoltage()).tolist()
-        nodes = zip(self.dss.Bus.Nodes(), voltages, strict=True)
-        return {node: voltage for node, voltage in nodes if abs(voltage) > _LIVE_PU}
+    def _bases(self) -> dict[str, float]:
+        bases = {}
+        for position, bus in enumerate(self.dss.Circuit.AllBusNames()):
+            self.dss.Circuit.SetActiveBusi(position)
+            bases[bus] = round(self.dss.Bus.kVBase() * ROOT_3, 9)
+        return bases
+
+    def _zones(self) -> Groups:
+        ends = (self.buses() for _ in self.enabled(*CONDUCTOR_CLASSES))
+        return Groups(Branch(buses[0], buses[-1], 0j) for buses in ends)
+
+    def _windings(self) -> Iterator[Winding]:
+        properties = self.dss.Properties
+        for name in self.enabled("vsource", *TRANSFORMER_CLASSES):
+            buses, is_single = self.buses(), self.element.NumPhases() == 1
+            if name.lower().startswith("vsource."):
+                across = (self.nodes(0)[0], 0) if is_single else None
+                yield Winding(buses[0], float(properties.Value("basekv")), False, across)
+                continue
+            windings = zip(buses, self.listed("kvs"), self.listed("conns"), strict=True)
+            for terminal, (bus, kv, connection) in enumerate(windings):
+                one, other, *_ = self.nodes(terminal)
+                if connection == "series":  # an autotransformer's rating is to earth
+                    other = 0
+                yield Winding(
+                    bus, float(kv), connection == "delta", (one, other) if is_single else None
+                )
+
+    def listed(self, key: str) -> list[str]:
+        """A property of the active element that has a value for each winding."""
+        return self.dss.Properties.Value(key).lower().strip("[]() ").replace(",", " ").split()
 
 
 def _complex(pairs: Any) -> Complexes:

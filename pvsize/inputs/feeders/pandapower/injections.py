@@ -1,11 +1,9 @@
 """A net's sources, loads, generators and shunts."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from pvsize.core.places import listing
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.network.builder import FeederBuilder
 
@@ -20,15 +18,12 @@ class Injections:
     def __init__(self, builder: FeederBuilder, net: Any, solved: Any | None) -> None:
         """`solved` is a copy of the net with runpp's results, if it has any."""
         self.builder, self.net, self.solved = builder, net, solved
-        self._simplified: dict[str, list[str]] = defaultdict(list)
 
     def add_all(self) -> None:
         self._add_sources()
         self._add_loads()
         self._add_generation()
         self._add_shunts()
-        for how, places in self._simplified.items():
-            self.builder.warnings.append(f"{how}: {listing(places)}")
 
     def _add_sources(self) -> None:
         slack = (gen for gen in self._active("gen") if gen.get("slack", False))
@@ -100,4 +95,4 @@ class Injections:
         return sum(element.power(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
 
     def _note(self, element: Element, how: str) -> None:
-        self._simplified[how].append(element.place)
+        self.builder.note(how, element.place)

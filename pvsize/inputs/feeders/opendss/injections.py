@@ -1,0 +1,91 @@
+"""A circuit's sources, loads, plants and shunts."""
+
+import math
+from functools import cache
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from pvsize.core.errors import InputError
+from pvsize.inputs.feeders.opendss.circuit import Circuit
+from pvsize.network.builder import FeederBuilder
+
+_PLANTS = ("generator", "pvsystem", "storage")
+_SOURCE_DROP_PU = 0.005  # a smaller drop in the source's impedance is not worth a warning
+_POWER_TOLERANCE = 1e-3  # of a load; well above the power flow's own error
+
+
+def add_sources(builder: FeederBuilder, circuit: Circuit) -> None:
+    for name in circuit.enabled("vsource"):
+        bus = circuit.buses()[0]
+        if not circuit.voltages[bus]:
+            raise InputError("the source's bus has no voltage", circuit.path, name)
+        v_pu = fmean(circuit.magnitudes(bus))
+        builder.add_source(bus, v_pu, place=name)
+        circuit.dss.Vsources.Name(name.partition(".")[2])
+        setting = circuit.dss.Vsources.PU() * circuit.dss.Vsources.BasekV() / circuit.kv[bus]
+        if circuit.element.NumPhases() == 3 and abs(v_pu - setting) > _SOURCE_DROP_PU:
+            builder.note(
+                "a source's impedance is left out, so its bus holds its voltage at nominal load",
+                f"{name} ({v_pu:.4f} pu, where it is set to {setting:.4f} pu)",
+            )
+
+
+def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
+    """At their nominal power, with the script's load multiplier and growth."""
+    dss = circuit.dss
+    loads, multiplier = dss.Loads, dss.Solution.LoadMult()
+    has_classes = len({load.Class() for load in loads}) > 1
+    growth = cache(lambda shape: _growth(dss, shape))
+    for load in loads:
+        name, bus = circuit.element.Name(), circuit.buses()[0]
+        if circuit.element.IsOpen(1, 0):
+            continue
+        power, drawn = complex(load.kW(), load.kvar()) * circuit.copies(), circuit.power_drawn()
+        load_class = str(load.Class()) if has_classes else ""
+        is_constant = load.Model() == 1
+        power *= multiplier if load.Status() == 0 else 1.0  # fixed and exempt loads ignore it
+        power *= growth(load.Growth())
+        builder.add_load(bus, power.real, power.imag, load_class, name)
+        # Outside its vminpu and vmaxpu, even a constant-power load becomes an impedance.
+        is_in_band = abs(drawn - power) <= _POWER_TOLERANCE * abs(power)
+        if circuit.voltages[bus] and not (is_constant and is_in_band):
+            builder.note("voltage-dependent loads are read as constant power", name)
+    for name in circuit.enabled("indmach012"):
+        drawn = circuit.power_drawn()
+        builder.add_load(circuit.buses()[0], drawn.real, drawn.imag, "1" * has_classes, name)
+
+
+def add_plants_and_shunts(builder: FeederBuilder, circuit: Circuit) -> None:
+    for name in circuit.enabled(*_PLANTS):
+        given, kind = -circuit.power_drawn(), name.partition(".")[0].lower()
+        builder.add_generation(circuit.buses()[0], given.real, given.imag, kind == "pvsystem", name)
+        if kind == "storage":
+            builder.note("storage is read as a constant power", name)
+    for name in circuit.enabled("capacitor", "reactor"):
+        bus, *others = circuit.buses()
+        if set(others) <= {bus}:
+            ends = range(circuit.element.NumTerminals())
+            phasors = np.concatenate([circuit.balanced_phasors(end) for end in ends])
+            siemens = phasors.conj() @ circuit.admittances() @ phasors * circuit.copies() / 3
+            kva = complex(1e3 * siemens * circuit.kv[bus] ** 2)
+            builder.add_shunt(bus, kva.imag, max(kva.real, 0), name)
+
+
+def _growth(dss: Any, shape: str) -> float:
+    """A load's multiplier in the year that the script sets. Year 0 means no growth."""
+    year = dss.Solution.Year()
+    if not year:
+        return 1.0
+    if not shape:
+        return (1 + dss.Solution.PctGrowth() / 100) ** (year - 1)
+
+    def listed(key: str) -> list[float]:
+        dss.Text.Command(f"? growthshape.{shape}.{key}")
+        return [float(word) for word in dss.Text.Result().strip("[] ").replace(",", " ").split()]
+
+    # Each multiplier applies every year, from its own year until the next one's.
+    starts = [min(start, year) for start in listed("year")]
+    spans = np.diff([*starts, year])
+    return math.prod(rate**span for rate, span in zip(listed("mult"), spans, strict=True))

@@ -1,0 +1,36 @@
+"""Bus coordinates, from OpenDSS's Buscoords, LatLongCoords and SetBusXY."""
+
+from dataclasses import dataclass, field
+
+from pvsize.inputs.feeders.opendss.syntax import Word, in_full, statements, words
+
+
+@dataclass
+class Positions:
+    xy: dict[str, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool | None = None  # None unless the script says so
+
+    def add_file(self, text: str, latitude_first: bool) -> None:
+        """Rows of bus, x and y. Any other row, such as a heading, is passed over."""
+        self.geographic = True if latitude_first else None
+        for _, line in statements(text):
+            if ";" in line:  # as a spreadsheet saves it where the comma is the decimal mark
+                line = line.replace(",", ".").replace(";", " ")
+            cells = [word.value for word in words(line)]
+            if len(cells) >= 3:
+                bus, x, y = cells[:3]
+                self._add(bus, *((y, x) if latitude_first else (x, y)))
+
+    def add_bus(self, arguments: list[Word]) -> None:
+        names = ("bus", "x", "y")
+        given = {
+            in_full(word.name, names) or default: word.value
+            for default, word in zip(names, arguments, strict=False)
+        }
+        self._add(*(given.get(name, "") for name in names))
+
+    def _add(self, bus: str, x: str, y: str) -> None:
+        try:
+            self.xy[bus.partition(".")[0].lower()] = float(x), float(y)
+        except ValueError:
+            return
