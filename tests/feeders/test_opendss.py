@@ -242,7 +242,7 @@ def test_the_scenario_sets_one_rating(script, name, rating, loading):
         loading, 0.01
     )
     assert limit_a["b"] == pytest.approx(480)
-    with pytest.raises(InputError, match="'b-form', which is no branch.*'b-farm'"):
+    with pytest.raises(InputError, match=r"'b-form', which is no branch.*'b-farm'"):
         read(path, ratings={"b-form": rating})
 
 
