@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from pvsize.core.errors import InputError
+from pvsize.inputs.preparation.prepare import prepare
+from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.circuits import (
     BASES,
@@ -318,3 +320,19 @@ def test_a_section_that_nothing_feeds_is_left_out_with_its_load(script):
 def test_default_candidates_are_three_phase_buses_at_the_feeders_voltage(script, text, candidates):
     feeder = read(script(text + BASES))
     assert sorted(np.array(feeder.buses)[feeder.default_candidates]) == candidates.split()
+
+
+@pytest.mark.parametrize(
+    ("pv", "allowed"),
+    [
+        ({}, "a b c d"),
+        ({"candidates": ["spur"]}, "spur"),
+        ({"required": ["spur"]}, "a b c d spur"),
+        ({"sites": {"spur": {"max_kw": 50}}}, "a b c d spur"),
+    ],
+)
+def test_a_bus_that_the_scenario_names_is_allowed(script, pv, allowed):
+    path = script(BODY + "new line.spur phases=1 bus1=b.2 bus2=spur.2\n" + BASES)
+    feeder = {"path": str(path), "base_kv": None}
+    study = prepare(load_scenario({"extends": "ieee33", "feeder": feeder, "pv": pv}))
+    assert sorted(np.array(study.feeder.buses)[study.sitings["pv"].allowed]) == allowed.split()

@@ -18,6 +18,8 @@ def pv_siting(context: Context) -> Siting:
             ("pv", "min_power_factor"), "must be 1 on a DC feeder, which has no reactive power"
         )
     candidates = context.candidates(pv.candidates, ("pv", "candidates"))
+    if pv.candidates is None:  # a bus that has terms of its own is meant, wherever it lies
+        candidates[[context.bus(name, ("pv", "sites", name)) for name in pv.sites]] = True
     required = context.sites(pv.required, ("pv", "required"))
     excluded = context.sites(pv.excluded, ("pv", "excluded"), substation_allowed=True)
     allowed = (candidates | required) & ~excluded
