@@ -4,20 +4,22 @@ JOBS ?= 2
 SCENARIO ?= configs/ieee33.yaml
 
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
-PYTHON ?= $(shell for name in python3 python python3.13 python3.12 python3.11; do \
+PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
 	if $$name -c '$(NEW_ENOUGH)' 2>/dev/null; then echo $$name; break; fi; done)
 
 RUN := "$(VENV)/bin/python" -m
 BASE := $(VENV)/.pvsize-base
 DEV := $(VENV)/.pvsize-dev
+FLOORS := $(VENV)/floors
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install solve sweep reproduce test test-slow lint types check-wheel bench bench-quick
+.PHONY: help install solve sweep reproduce test test-slow test-floors lint types check-wheel \
+	check-platforms bench bench-quick
 # Two targets at once would run pip twice in one environment.
 .NOTPARALLEL:
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-16s %s\n", $$1, $$2 }' Makefile
 
 install: $(BASE) ## Install pvsize in .venv
 
@@ -36,6 +38,16 @@ test: $(DEV) ## Run the tests on JOBS=2 cores
 test-slow: $(DEV) ## Run the tests that `make test` leaves out
 	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m slow
 
+# casadi is listed apart, as most machines would otherwise resolve without it.
+test-floors: $(DEV) ## Run the tests on the oldest release that pyproject.toml allows of each dependency
+	"$(PYTHON)" -m venv --clear "$(FLOORS)"
+	grep -o 'casadi>=[0-9.]*' pyproject.toml | $(RUN) uv pip compile pyproject.toml - --quiet \
+		--extra all --resolution lowest-direct --only-binary :all: --python "$(FLOORS)" \
+		--output-file "$(FLOORS)/floors.txt"
+	$(RUN) uv pip install --quiet --python "$(FLOORS)" --constraints "$(FLOORS)/floors.txt" \
+		--editable '.[dev]'
+	$(ONE_THREAD) "$(FLOORS)/bin/python" -m pytest -n $(JOBS)
+
 lint: $(DEV) ## Check style, format and the layers
 	"$(VENV)/bin/lint-imports" --no-cache --no-logo
 	$(RUN) ruff check .
@@ -46,6 +58,9 @@ types: $(DEV) ## Check types
 
 check-wheel: $(DEV) ## Build the packages, and use them in a new environment
 	"$(VENV)/bin/python" .ci/check_wheel.py
+
+check-platforms: $(DEV) ## Check that each dependency has a wheel for every Python and system
+	"$(VENV)/bin/python" .ci/check_platforms.py
 
 bench: $(DEV) ## Run the whole benchmark
 	$(RUN) benchmarks.run

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shutil
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -74,7 +73,9 @@ class Delivery:
         finally:
             for warning in result.warnings:
                 click.echo(f"Warning: {terminal_text(warning)}", err=True)
-            _show("\n".join([render_screen(result, width), *labelled("Files", written, width)]))
+            click.echo(
+                "\n".join([render_screen(result, width), *labelled("Files", written, width)])
+            )
 
     def _write_folder(self, result: Result, report: bool) -> list[str]:
         from pvsize.outputs.files import REPORT, write_result
@@ -94,9 +95,3 @@ class Delivery:
 
         write_atomically(self.net_file, net_json_with_plan(self.scenario.feeder, result))
         return [f"{self.net_file} (the network with the plan)"]
-
-
-def _show(text: str) -> None:
-    """A name that the terminal's encoding lacks is spelled out instead of raising."""
-    encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,6 +1,8 @@
 """`pvsize init`."""
 
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import click
@@ -20,4 +22,9 @@ def init(folder: Path) -> None:
     files = write_starter(folder)
     for file in files:
         click.echo(f"Wrote {terminal_text(file)}")
-    click.echo(f"Next: pvsize solve {terminal_text(shlex.quote(str(files[0])))}")
+    click.echo(f"Next: pvsize solve {terminal_text(_quoted(str(files[0])))}")
+
+
+def _quoted(word: str) -> str:
+    """As this system's shell takes it: the Windows prompt knows no single quotes."""
+    return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)

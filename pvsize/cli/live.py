@@ -1,6 +1,7 @@
 """One line of live progress on stderr, shown only on a terminal."""
 
 import os
+import shutil
 import sys
 import threading
 import time
@@ -31,7 +32,8 @@ def progress_line(progress: Progress, elapsed_s: float) -> str:
 class _Line:
     def __init__(self, stage: str) -> None:
         # Pyomo redirects stderr while a solver runs; a copy still reaches the terminal.
-        self.terminal = os.dup(sys.stderr.fileno())
+        copy = os.dup(sys.stderr.fileno())
+        self.terminal = os.fdopen(copy, "w", encoding=sys.stderr.encoding, errors="replace")
         self.started = time.monotonic()
         self.latest = Progress(stage, 0.0)
         self.done = threading.Event()
@@ -42,18 +44,24 @@ class _Line:
 
     def keep_drawing(self) -> None:
         """On its own thread, so that the clock runs between a solver's reports."""
-        with suppress(OSError):
+        with suppress(OSError), self.terminal:
             while not self.done.wait(_REDRAW_S):
                 self._draw(progress_line(self.latest, time.monotonic() - self.started))
             self._draw("")
 
     def _draw(self, text: str) -> None:
-        room = (os.get_terminal_size(self.terminal).columns or 80) - 1
+        room = (self._columns() or 80) - 1
         while len(text) > room and "  " in text:
             text = text.rpartition("  ")[0]
         # The cursor rests at the start, where an echoed ^C is overwritten too.
-        os.write(self.terminal, f"\r{text.ljust(self.shown)[:room]}\r".encode(errors="replace"))
+        print(f"\r{text.ljust(self.shown)[:room]}\r", end="", file=self.terminal, flush=True)
         self.shown = len(text)
+
+    def _columns(self) -> int:
+        try:
+            return os.get_terminal_size(self.terminal.fileno()).columns
+        except (OSError, ValueError):  # Python 3.11 on Windows measures only the standard streams
+            return shutil.get_terminal_size().columns
 
 
 @contextmanager
@@ -70,4 +78,3 @@ def live_progress(stage: str) -> Iterator[ProgressCallback | None]:
     finally:
         line.done.set()
         drawing.join()
-        os.close(line.terminal)

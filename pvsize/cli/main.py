@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import io
 import os
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -43,6 +45,7 @@ class _Commands(click.Group):
         return getattr(import_module(f"pvsize.cli.{cmd_name}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
+        _spell_out_unprintable_names()
         _use_one_thread_by_default()
         _collect_garbage_seldom()
         enable_quick_imports()
@@ -54,6 +57,13 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(EXIT_INTERRUPTED)
+
+
+def _spell_out_unprintable_names() -> None:
+    """Redirected output on Windows is in a code page, which lacks most of the world's letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _use_one_thread_by_default() -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvsize.core.atomic import strict_json
+from pvsize.cli.json_output import print_json
 from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
 
@@ -39,7 +39,7 @@ def powerflow(feeder: str, as_json: bool, **options: Any) -> None:
     for warning in flow.warnings:
         click.echo(f"Warning: {terminal_text(warning)}", err=True)
     if as_json:
-        click.echo(strict_json(flow.to_dict()), nl=False)
+        print_json(flow.to_dict())
     else:
         for label, text in _lines(flow):
             click.echo(f"{label:<17}{terminal_text(text)}")

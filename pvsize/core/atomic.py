@@ -4,7 +4,7 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,12 +17,22 @@ class WriteError(InputError):
     """A file or folder could not be written."""
 
 
+class FileInUseError(WriteError):
+    """Windows lets no one replace a file that another program has open."""
+
+
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
     """Turn the system's errors into one that names `path` and the cause."""
     try:
         yield
     except OSError as error:
+        if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (never raises)
+            raise FileInUseError(
+                "cannot replace this file: it is open in another program, such as Excel, or is "
+                "protected; close it and run again, or choose another folder",
+                path,
+            ) from error
         cause = error.strerror or str(error)
         raise WriteError(f"cannot write here: {cause[:1].lower()}{cause[1:]}", path) from error
 
@@ -64,6 +74,14 @@ def check_writable(folder: Path) -> None:
             write_new(probe, "probe")
         finally:
             probe.unlink(missing_ok=True)
+
+
+def check_replaceable(folder: Path, names: Iterable[str]) -> None:
+    """Fail before anything changes if another program holds one of these files open."""
+    for path in (folder / name for name in names):
+        with writing_to(path):
+            if path.is_file():
+                path.replace(path)  # changes nothing, and fails where a real replacement would
 
 
 def _present(path: Path) -> bool:

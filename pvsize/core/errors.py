@@ -23,6 +23,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' "
+            f"{purpose} needs the '{extra}' extra: run pip install \".[{extra}]\" "
             f"in the pvsize source folder ({error})"
         ) from error

@@ -1,36 +1,28 @@
 """Replace a set of files as one, in a folder that may hold other files too.
 
-The new files are written to a staging folder. One rename then commits them all, and they move
-into place, the marker last. Whoever comes after a crash finds the old set or the whole new one,
-and a script that sees the marker sees a complete set.
+The new files are written to a staging folder, and one rename commits them all. The old files then
+move aside, the marker first, and the new ones into place, the marker last. Whoever comes after a
+crash finds the old set or the whole new one, and a script that sees the marker sees a complete set.
+If an old file cannot move, as on Windows while Excel has it open, the old set is put back.
 """
 
-import os
 import shutil
-import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from pvsize.core.atomic import TEMPORARY_PREFIX, write_new
+from pvsize.core.atomic import (
+    TEMPORARY_PREFIX,
+    WriteError,
+    check_replaceable,
+    write_new,
+    writing_to,
+)
 
 _STAGING = f"{TEMPORARY_PREFIX}staging"
 _COMMITTED = f"{TEMPORARY_PREFIX}committed"
+_REPLACED = f"{TEMPORARY_PREFIX}replaced"
 _REMOVE = ".remove"  # an empty file with this suffix asks for its namesake's removal
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """One process at a time, where the system can lock a folder. It leaves no file behind."""
-    with ExitStack() as stack:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):
-                descriptor = os.open(folder, os.O_RDONLY)
-                stack.callback(os.close, descriptor)
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
 
 
 def current_path(folder: Path, name: str) -> Path:
@@ -43,7 +35,8 @@ def replace_set(
     folder: Path, files: Mapping[str, str | bytes], stale: Iterable[str], marker: str
 ) -> None:
     """Write `files` and remove `stale`. The caller holds the lock and has called `settle`."""
-    staging = folder / _STAGING
+    staging, stale = folder / _STAGING, list(stale)
+    check_replaceable(folder, [*files, *stale])
     try:
         staging.mkdir()
         for name, content in files.items():
@@ -53,23 +46,40 @@ def replace_set(
         staging.rename(folder / _COMMITTED)
         settle(folder, marker)
     except BaseException:
-        with suppress(OSError):
+        with suppress(OSError, WriteError):
             settle(folder, marker)
         raise
 
 
 def settle(folder: Path, marker: str) -> None:
     """Drop a write that was never committed, and finish one that was."""
-    shutil.rmtree(folder / _STAGING, ignore_errors=True)
     committed = folder / _COMMITTED
-    if not committed.is_dir():
-        return
-    if (committed / marker).exists():
-        (folder / marker).unlink(missing_ok=True)
-    for path in sorted(committed.iterdir(), key=lambda path: path.name == marker):
-        if path.suffix == _REMOVE:
-            (folder / path.stem).unlink(missing_ok=True)
-            path.unlink()
-        else:
-            path.replace(folder / path.name)
-    committed.rmdir()
+    if committed.is_dir():
+        paths = sorted(committed.iterdir(), key=lambda path: path.name == marker)
+        _move_aside(folder, [path.name.removesuffix(_REMOVE) for path in paths[::-1]], marker)
+        for path in paths:
+            if path.suffix == _REMOVE:
+                path.unlink()
+            else:
+                path.replace(folder / path.name)
+        committed.rmdir()
+    for leftover in (_STAGING, _REPLACED):
+        shutil.rmtree(folder / leftover, ignore_errors=True)
+
+
+def _move_aside(folder: Path, names: list[str], marker: str) -> None:
+    """All of them, or none."""
+    replaced, moved = folder / _REPLACED, []
+    replaced.mkdir(exist_ok=True)
+    try:
+        for name in names:
+            with writing_to(folder / name):
+                if (folder / name).is_file():
+                    (folder / name).replace(replaced / name)
+                    moved.append(name)
+    except WriteError:
+        for name in reversed(moved):
+            (replaced / name).replace(folder / name)
+        if (folder / marker).exists():  # or else the committed set is the only whole one
+            (folder / _COMMITTED).rename(folder / _STAGING)
+        raise

@@ -9,12 +9,19 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pvsize.core.atomic import WriteError, check_writable, strict_json, writing_to
+from pvsize.core.atomic import (
+    WriteError,
+    check_replaceable,
+    check_writable,
+    strict_json,
+    writing_to,
+)
 from pvsize.core.errors import InputError
 from pvsize.core.result import FORMAT_VERSION, TABLE_COLUMNS, VERIFIED, Result, Summary
 from pvsize.core.text import decode, read_bytes
 from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
-from pvsize.outputs.file_set import current_path, locked, replace_set, settle
+from pvsize.outputs.file_set import current_path, replace_set, settle
+from pvsize.outputs.folder_lock import locked
 from pvsize.reports import REPORT
 
 SUMMARY = "summary.json"
@@ -63,6 +70,7 @@ def check_result_folder(folder: Path, report: bool = True, alternatives: bool = 
     with writing_to(folder), locked(folder):
         settle(folder, SUMMARY)
         _refuse_foreign_files(folder, names)
+        check_replaceable(folder, sorted(_own_files(folder)))
 
 
 def _store(folder: Path, files: Mapping[str, str | bytes], verified: bool) -> Path:
@@ -112,7 +120,7 @@ def _remove_unverified(folder: Path) -> None:
     """An earlier failure would otherwise look newer than the result that followed it."""
     if _stored_summary(folder).get("status") in VERIFIED:
         return
-    with suppress(OSError):
+    with suppress(OSError, WriteError):
         if own := _own_files(folder):
             replace_set(folder, {}, own, SUMMARY)
             folder.rmdir()

@@ -152,7 +152,6 @@ def test_a_crash_at_any_step_leaves_one_whole_result(tmp_path, monkeypatch):
     assert survivors == {True, False}
 
 
-@pytest.mark.skipif(os.name != "posix", reason="folders are locked only on POSIX")
 def test_two_writers_never_mix_their_files(tmp_path):
     results, seen = [verified_result(size_kw=size) for size in (200, 300)], []
 

@@ -2,6 +2,7 @@ import csv
 import errno
 import os
 import shutil
+from contextlib import ExitStack
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ from pvsize.core.errors import InputError
 from pvsize.experiments.sweep import runner
 from pvsize.experiments.sweep.task import Attempt
 from pvsize.outputs.files import load_result, result_files
+from tests.platforms.excel import open_in_excel
 from tests.sweep.bench import FEEDER, snapshot
 
 
@@ -181,3 +183,25 @@ def test_progress_counts_runs_and_estimates_the_time_left(bench):
     assert [(s.row["beta"], s.done, s.failed) for s in ends] == [(1, 2, 0), (2, 2, 1), (3, 3, 1)]
     assert {(state.total, state.reused) for state in seen} == {(4, 1)}
     assert seen[0].left_s is None and ends[0].left_s > 0 and ends[-1].left_s == 0
+
+
+def test_a_table_opened_in_excel_stops_no_running_sweep_and_is_named(bench):
+    with ExitStack() as excel:
+
+        def open_the_table(state):
+            if state.row and state.done == 1:
+                excel.enter_context(open_in_excel(bench.out / "sweep.csv"))
+
+        assert "sweep.csv: cannot replace" in bench.sweep("0:2", open_the_table).fault
+        assert bench.statuses() == pd.read_csv(bench.out / "sweep.csv").status.tolist()
+        with pytest.raises(InputError, match=r"sweep\.csv: cannot replace"):
+            bench.sweep("0:3")
+    assert bench.sweep("0:2").reused == 3
+    assert bench.statuses() == ["optimal"] * 3
+
+
+def test_a_damaged_table_is_written_again_from_the_runs(bench):
+    bench.sweep("0")
+    (bench.out / "sweep.json").write_text('{"varied": [')
+    assert bench.sweep("0").reused == 1
+    assert bench.statuses() == ["optimal"]

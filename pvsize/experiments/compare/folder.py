@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from pvsize.core.atomic import WriteError, check_writable, writing_to
+from pvsize.core.atomic import WriteError, check_replaceable, check_writable, writing_to
 from pvsize.core.result import Unit
 from pvsize.core.safe_text import guard_cell
 from pvsize.outputs.csv_tables import to_csv
-from pvsize.outputs.file_set import locked, replace_set, settle
+from pvsize.outputs.file_set import replace_set, settle
+from pvsize.outputs.folder_lock import locked
 
 _SOLVER_NOISE = 0.005  # of the last digit, so that 2399.9999 reads as 2400.0
 
@@ -33,6 +34,7 @@ class FileSet:
                 "folder accounts for; move that away or choose another folder",
                 folder,
             )
+        check_replaceable(folder, [self.marker, *self.others])
 
     def write(self, folder: Path, files: Mapping[str, str]) -> None:
         self.check(folder)

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pvsize.core.atomic import WriteError
+from pvsize.core.atomic import FileInUseError, WriteError
 from pvsize.core.errors import import_extra
 from pvsize.core.outcome import Outcome
 from pvsize.core.result import Result, Search, Timing
@@ -106,7 +106,8 @@ class Runner:
             self._tell("" if pool.capacity() else "waiting for Dask workers")
             unwritten |= self._collect(pool)
             if unwritten and (started := time.monotonic()) >= tables_due:
-                self._write_tables()
+                with suppress(FileInUseError):  # a look at the table must not end the sweep
+                    self._write_tables()
                 spent = time.monotonic() - started
                 tables_due, unwritten = started + max(TABLES_EVERY_S, 50 * spent), False
         if self._running:

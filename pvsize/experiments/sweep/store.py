@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from pvsize.core.atomic import (
     TEMPORARY_PREFIX,
     WriteError,
+    check_replaceable,
     check_writable,
     strict_json,
     write_atomically,
     writing_to,
 )
 from pvsize.core.result import TABLE_COLUMNS
+from pvsize.experiments.sweep.key import KEY_DIGITS
 from pvsize.experiments.sweep.rows import (
     Row,
     from_summary,
@@ -24,12 +24,13 @@ from pvsize.experiments.sweep.rows import (
     rows_as_csv,
     sweep_document,
 )
-from pvsize.outputs.file_set import current_path, locked, replace_set, settle
+from pvsize.outputs.file_set import current_path, replace_set, settle
 from pvsize.outputs.files import ALTERNATIVES, REPORT, SUMMARY, UNVERIFIED
+from pvsize.outputs.folder_lock import locked
 
 SWEEP_JSON = "sweep.json"
 SWEEP_CSV = "sweep.csv"
-LOCK = ".sweep.lock"
+_SWEEP_LOCK = ".sweep.lock"
 
 
 class Store:
@@ -38,23 +39,15 @@ class Store:
 
     @contextmanager
     def opened(self, waiting: Callable[[], None]) -> Iterator[None]:
-        """Hold the folder against other sweeps. The system frees it if this process is killed."""
+        """Hold the folder against other sweeps."""
         check_writable(self.folder)
         self._refuse_foreign_files()
-        lock = FileLock(self.folder / LOCK)
         with writing_to(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            while not lock.is_locked:
-                try:
-                    lock.acquire(timeout=0.2)
-                except Timeout:
-                    waiting()
-        try:
+        with locked(self.folder, _SWEEP_LOCK, waiting):
             with writing_to(self.folder):
                 self._clear_up_after_kill()
             yield
-        finally:
-            lock.release()
 
     def finished(self, key: str) -> Row | None:
         """The stored run, unless it is missing, damaged or worth another try."""
@@ -89,6 +82,7 @@ class Store:
 
     def write_tables(self, varied: Sequence[str], rows: Sequence[Row]) -> None:
         """Also drops the page, which would describe older rows."""
+        check_replaceable(self.folder, (SWEEP_JSON, SWEEP_CSV, REPORT))
         write_atomically(self.folder / SWEEP_JSON, strict_json(sweep_document(varied, rows)))
         write_atomically(self.folder / SWEEP_CSV, rows_as_csv(rows))
         with writing_to(self.folder / REPORT):
@@ -114,7 +108,8 @@ class Store:
         with suppress(OSError, ValueError, AttributeError, RecursionError):
             if {"varied", "runs"} <= json.loads((self.folder / SWEEP_JSON).read_bytes()).keys():
                 return True
-        return (self.folder / LOCK).exists() and not (self.folder / SUMMARY).exists()
+        runs = self.folder.glob(f"*-{'[0-9a-f]' * KEY_DIGITS}/{SUMMARY}")
+        return any(runs) and not (self.folder / SUMMARY).exists()
 
     def _clear_up_after_kill(self) -> None:
         for leftover in self.folder.glob(f"{TEMPORARY_PREFIX}*.tmp"):

@@ -11,8 +11,9 @@ from pvsize.core.study import Study
 
 # Those that can change a figure. A package that is not installed is left out.
 _PACKAGES = (
-    "numpy", "scipy", "pandas", "pyomo", "clarabel", "cyipopt", "cyipopt-wheels", "numba",
-    "highspy", "pyscipopt", "gurobipy", "tsam", "pvlib", "pandapower", "opendssdirect.py",
+    "numpy", "scipy", "pandas", "pyomo", "clarabel", "cyipopt", "cyipopt-wheels", "casadi",
+    "numba", "highspy", "pyscipopt", "gurobipy", "tsam", "pvlib",
+    "pandapower", "opendssdirect.py",
 )  # fmt: skip
 
 

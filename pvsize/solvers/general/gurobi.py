@@ -5,7 +5,6 @@ from typing import Any
 import gurobipy
 import numpy as np
 from gurobipy import GRB
-from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
@@ -15,6 +14,7 @@ from pvsize.solvers.general.formulation import (
     add_cuts,
     column_count,
 )
+from pvsize.solvers.general.pyomo_internals import to_gurobi
 from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
 from pvsize.solvers.general.tangents import Tangents
@@ -82,12 +82,8 @@ class _Search:
         model, variables = formulation.scaled_model()
         if not plain:
             add_cuts(model, variables, *first_cuts(Tangents(formulation), points))
-        interface = GurobiPersistent()
-        # Pyomo's own environment prints a banner, and its solve() takes over stdout and stderr.
-        interface.env = lambda: environment
-        interface.set_instance(model)
-        gurobi = self.gurobi = interface._solver_model
-        self.columns = [interface._pyomo_var_to_solver_var_map[each] for each in variables]
+        gurobi, self.columns = to_gurobi(model, variables, environment)
+        self.gurobi = gurobi
         for name, value in _SETTINGS.items():
             gurobi.setParam(name, value)
         for column in [] if plain else formulation.branch_first().tolist():

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyomo.contrib.solver.solvers.scip.scip_persistent import ScipPersistent
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation, add_cuts
+from pvsize.solvers.general.pyomo_internals import to_scip
 from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
 from pvsize.solvers.general.tangents import Tangents
@@ -52,11 +52,8 @@ class _Search:
             add_cuts(model, variables, *first_cuts(Tangents(formulation), points))
         # Pyomo would put the objective in a row, which makes every LP degenerate.
         model.objective.deactivate()
-        interface = ScipPersistent()
-        interface.set_instance(model)
-        # Pyomo's solve() has no callbacks, priorities or complete starts.
-        scip = self.scip = interface._solver_model
-        self.columns = [interface._pyomo_var_to_solver_var_map[each] for each in variables]
+        scip, self.columns = to_scip(model, variables)
+        self.scip = scip
         costs = zip(formulation.cost.tolist(), self.columns, strict=True)
         scip.setObjective(pyscipopt.quicksum(c * x for c, x in costs if c) + formulation.constant)
         scip.hideOutput()
