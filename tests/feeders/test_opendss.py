@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pvsize.core.errors import InputError
-from pvsize.inputs.preparation.prepare import prepare
+from pvsize.inputs.preparation.prepare import prepare_study
 from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.circuits import (
@@ -334,5 +334,5 @@ def test_default_candidates_are_three_phase_buses_at_the_feeders_voltage(script,
 def test_a_bus_that_the_scenario_names_is_allowed(script, pv, allowed):
     path = script(BODY + "new line.spur phases=1 bus1=b.2 bus2=spur.2\n" + BASES)
     feeder = {"path": str(path), "base_kv": None}
-    study = prepare(load_scenario({"extends": "ieee33", "feeder": feeder, "pv": pv}))
+    study = prepare_study(load_scenario({"extends": "ieee33", "feeder": feeder, "pv": pv}))
     assert sorted(np.array(study.feeder.buses)[study.sitings["pv"].allowed]) == allowed.split()
