@@ -59,7 +59,10 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
         device.annuity(study) * float(device.investment(study, units).sum())
         for device, units in installed(plan)
     )
-    total = energy + investment + om
+    charge, charge_before = (
+        float(baseline.rates.demand_charge(each.substation.real)) for each in (flow, baseline.flow)
+    )
+    total, has_baseline = energy + charge + investment + om, baseline.flow.converged.all()
     return Cost(
         total=total,
         energy=energy,
@@ -67,7 +70,9 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
         om=om,
         loss_penalty=loss_penalty,
         objective=total + loss_penalty,
-        baseline=float(before.energy.sum()) if baseline.flow.converged.all() else None,
+        baseline=float(before.energy.sum()) + charge_before if has_baseline else None,
+        demand_charge=charge,
+        baseline_demand_charge=charge_before if has_baseline else None,
     )
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.months import Months
 from pvsize.core.study import Study
 
 if TYPE_CHECKING:
@@ -48,10 +49,23 @@ class Rates:
     bought: Floats
     sold: Floats
     loss_penalty: Floats
+    per_peak: float  # the demand charge on one per unit, in one month of every year
+    months: Months
 
     def during(self, periods: Ints) -> Rates:
         arrays = {name: values for name, values in vars(self).items() if np.ndim(values)}
-        return replace(self, **{name: values[periods] for name, values in arrays.items()})
+        parts = {name: values[periods] for name, values in arrays.items()}
+        return replace(self, months=self.months.during(periods), **parts)
+
+    def after(self, periods: Ints, supply: Floats) -> Rates:
+        """With the peaks that the substation's `supply` in those periods has already set."""
+        return replace(self, months=self.months.after(periods, supply))
+
+    def demand_charge(self, supply: Floats) -> Floats:
+        """Of the substation's active power, with periods on the last axis."""
+        if not self.per_peak:
+            return np.zeros(supply.shape[:-1])
+        return self.per_peak * self.months.peaks(supply) @ self.months.count
 
     def operating_cost(
         self, supply: Floats, losses: Floats | float, om_per_hour: Floats | float = 0.0
@@ -80,4 +94,6 @@ def annual_rates(study: Study) -> Rates:
         sold=kwh * sell * levelled,
         # A negative price must not turn the penalty into a reward for losses.
         loss_penalty=kwh * np.maximum(buy, 0) * study.scenario.beta,
+        per_peak=study.feeder.base_kva * economics.demand_charge_per_kw_month * levelled,
+        months=profile.months,
     )

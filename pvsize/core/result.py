@@ -31,7 +31,7 @@ class Compensator(Record):
 
 
 class Cost(Record):
-    """Annual. `total` is energy + investment + om; `objective` adds `loss_penalty`."""
+    """Annual. `total` is energy + demand_charge + investment + om; `objective` adds the penalty."""
 
     total: float
     energy: float  # purchases less export revenue
@@ -40,6 +40,8 @@ class Cost(Record):
     loss_penalty: float
     objective: float
     baseline: float | None  # None where the feeder has no power flow without the plan
+    demand_charge: float = 0
+    baseline_demand_charge: float | None = 0  # the part of `baseline` that is no energy
 
 
 class Bound(Record):
@@ -137,6 +139,9 @@ class Replay(Record):
     v_max_pu: float | None
     violated_periods: int
     violations: list[Violation]
+    saving_error: float | None = None  # the aggregation error of baseline - total
+    monthly_peak_kw: list[float] = []
+    baseline_monthly_peak_kw: list[float] = []
 
 
 class Search(Record):

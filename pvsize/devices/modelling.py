@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core import ConstraintList, Set
 
-PERIOD, BUS = "period", "bus"
+PERIOD, BUS, MONTH = "period", "bus", "month"
 
 Terms = dict[tuple[int, int], list[Any]]
 
@@ -21,7 +21,7 @@ class Injections:
 
 
 def axis(kind: str, members: Iterable[int]) -> Set:
-    """An index set that declares whether it holds periods or buses."""
+    """An index set that declares whether it holds periods, buses or months."""
     return Set(initialize=[int(member) for member in members], doc=kind)
 
 
@@ -30,6 +30,6 @@ def axes_of(component: Any) -> tuple[str, ...]:
     if not component.is_indexed() or isinstance(component, ConstraintList):
         return ()
     axes = tuple(index.doc for index in component.index_set().subsets())
-    if not set(axes) <= {PERIOD, BUS}:
+    if not set(axes) <= {PERIOD, BUS, MONTH}:
         raise ValueError(f"{component.name} has an index that was not made with axis()")
     return axes

@@ -22,7 +22,7 @@ _CEILING_MARGIN = 1.05
 def add_variables(model: ConcreteModel, study: Study) -> None:
     conditions = conditions_of(study)
     low, high = (end.tolist() for end in conditions.v2_range)
-    i2_max = (np.minimum(conditions.i_max, _current_ceiling(study)) ** 2).tolist()
+    i2_max = (np.minimum(conditions.i_max, current_ceiling(study)) ** 2).tolist()
 
     model.p = Var(model.periods, model.branches)
     model.q = Var(model.periods, model.branches)
@@ -30,7 +30,7 @@ def add_variables(model: ConcreteModel, study: Study) -> None:
     model.v2 = Var(model.periods, model.buses, bounds=lambda _, h, j: (low[h][j], high[h][j]))
 
 
-def _current_ceiling(study: Study) -> Floats:
+def current_ceiling(study: Study) -> Floats:
     """No real current exceeds the sum of all that the buses below can draw or inject."""
     feeder, conditions = study.feeder, conditions_of(study)
     turns, v_min = conditions.turns, conditions.v_min

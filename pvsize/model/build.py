@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel
 
+from pvsize.core.pricing import Rates
 from pvsize.core.study import Study
 from pvsize.devices.modelling import BUS, PERIOD, Injections, axis
 from pvsize.devices.registry import devices_in
 from pvsize.model import branch_flow, economics, substation
 from pvsize.model.alternatives import Exclusions, add_exclusions
+from pvsize.model.demand_charge import add_demand_charge
 from pvsize.model.siting import add_siting
 
 
 def build_model(
-    study: Study, periods: Sequence[int], settled_cost: float, exclusions: Exclusions
+    study: Study, periods: Sequence[int], rates: Rates, settled_cost: float, exclusions: Exclusions
 ) -> ConcreteModel:
-    """The model over `periods`; `settled_cost` is the objective of all other periods."""
+    """The model over `periods`, which `rates` cover; `settled_cost` is that of all others."""
     model = ConcreteModel()
     model.periods = axis(PERIOD, periods)
     model.buses = axis(BUS, range(len(study.feeder)))
@@ -39,5 +41,6 @@ def build_model(
 
         add_exclusions(model, study, exclusions)
         economics.add_budget(model, study)
-        economics.add_objective(model, study, settled_cost)
+        demand_charge = add_demand_charge(model, study, rates)
+        economics.add_objective(model, study, settled_cost + demand_charge)
     return model

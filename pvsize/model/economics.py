@@ -21,7 +21,7 @@ def add_budget(model: ConcreteModel, study: Study) -> None:
         model.budget = Constraint(expr=invested <= budget)
 
 
-def add_objective(model: ConcreteModel, study: Study, settled_cost: float) -> None:
+def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
     rates, r, devices = annual_rates(study), study.feeder.r.tolist(), devices_in(study)
     bought, sold = rates.bought.tolist(), rates.sold.tolist()
     kwh, penalty = rates.kwh.tolist(), rates.loss_penalty.tolist()
@@ -35,4 +35,4 @@ def add_objective(model: ConcreteModel, study: Study, settled_cost: float) -> No
         for (h, _), output in model.component(device.key).output.items()
     )
     loss_penalty = quicksum(penalty[h] * r[j] * i2 for (h, j), i2 in model.i2.items())
-    model.objective = Objective(expr=settled_cost + energy + investment + om + loss_penalty)
+    model.objective = Objective(expr=other_costs + energy + investment + om + loss_penalty)

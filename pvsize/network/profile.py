@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.months import Months
 from pvsize.network.feeder import Feeder
 
 
@@ -26,9 +28,20 @@ class Profile:
     export_price: Floats | None = None
     year: Profile | None = None  # every period, when these are typical days drawn from a year
     warnings: tuple[str, ...] = ()
+    billing: Months | None = None  # where the days' own dates do not give the months
+    length_h: Floats | None = None  # of each period, where that is not always `step_h`
 
     def __len__(self) -> int:
         return len(self.demand)
+
+    @cached_property
+    def months(self) -> Months:
+        return self.billing or Months.of(self.day, self.daily_hours)
+
+    @property
+    def hours(self) -> Floats:
+        """How long each period lasts."""
+        return np.full(len(self), self.step_h) if self.length_h is None else self.length_h
 
     def label(self, period: int) -> str:
         """A period as messages name it."""
@@ -64,4 +77,6 @@ class Profile:
             import_price=None if self.import_price is None else self.import_price[periods],
             export_price=None if self.export_price is None else self.export_price[periods],
             year=None,
+            billing=self.months.during(periods),
+            length_h=None if self.length_h is None else self.length_h[periods],
         )

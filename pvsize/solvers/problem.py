@@ -41,11 +41,14 @@ class Problem:
         controllable = controllable_periods(study)
         self.periods = controllable if controllable.size else np.array([0])
         self.conditions = conditions_of(study).during(self.periods)
-        self.rates = baseline_of(study).rates.during(self.periods)
+        baseline = baseline_of(study)
+        settled = np.delete(np.arange(len(study.profile)), self.periods)
+        rates = baseline.rates.after(settled, baseline.flow.substation.real[settled])
+        self.rates = rates.during(self.periods)
         self.solar = study.solar[self.periods]
         self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
         self.model = build_model(
-            study, self.periods.tolist(), self._settled_cost(), self.exclusions
+            study, self.periods.tolist(), self.rates, self._settled_cost(), self.exclusions
         )
         program = extract(self.model)
         self.program = replace(program, magnitude=self._magnitudes(program))
@@ -114,7 +117,7 @@ class Problem:
             "p": sent.real, "q": sent.imag,
             "i2": abs(flow.current) ** 2, "v2": abs(flow.voltage) ** 2, "grid_p": supply.real,
             "grid_q": supply.imag, "grid_s": abs(supply), "bought": supply.real.clip(0),
-            "sold": (-supply.real).clip(0),
+            "sold": (-supply.real).clip(0), "peak": self.rates.months.peaks(supply.real),
         }  # fmt: skip
         for device, units in installed(plan):
             built = (units.size > 0) | self.study.sitings[device.key].required

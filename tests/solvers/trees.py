@@ -16,7 +16,7 @@ from pvsize.solvers.sites import Sites
 
 FEATURES = (
     "v_min", "v_max", "current", "min_size", "export", "zero_load", "tiny_impedance", "physics",
-    "site_terms", "budget", "modules", "inverter", "compensators", "prices", "dc",
+    "site_terms", "budget", "modules", "inverter", "compensators", "prices", "dc", "demand_charge",
 )  # fmt: skip
 
 
@@ -113,6 +113,9 @@ def random_study(seed, features=(), buses=7, units=2, **overrides):
         pv["min_power_factor"] = rng.uniform(0.85, 0.97)
     if "compensators" in features and "dc" not in features:
         sections["compensators"] = {"max_units": 1, "max_kvar": load_kw / 2, "capex_per_kvar": 40}
+
+    if "demand_charge" in features:
+        economics["demand_charge_per_kw_month"] = rng.uniform(5, 60)
 
     sections |= {"pv": pv, "limits": limits, "economics": economics}
     for key, value in overrides.items():

@@ -37,6 +37,7 @@ class Limits(Section):
 class Economics(Section):
     energy_price: float = 0.139
     export_price: float = 0
+    demand_charge_per_kw_month: float = Field(default=0, ge=0)
     discount_rate: float = Field(default=0.10, ge=0, lt=1)
     price_escalation: float = Field(default=0.02, gt=-1, lt=1)
     years: int = Field(default=20, ge=1, le=100)

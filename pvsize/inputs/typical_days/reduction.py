@@ -11,6 +11,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.errors import import_extra
+from pvsize.inputs.typical_days.months import billed_days
 from pvsize.inputs.typical_days.weights import matched_weights
 from pvsize.network.feeder import Feeder
 from pvsize.network.profile import Profile
@@ -49,6 +50,8 @@ def reduce_year(year: Profile, typical_days: int, feeder: Feeder | None = None) 
         step_h=year.step_h * _stride(year.step_h),
         daily_hours=daily_hours * 24 / daily_hours.sum(),
         year=year,
+        billing=billed_days(year, active, day, periods),
+        length_h=hours,
     )
 
 

@@ -14,7 +14,8 @@ def finance_of(economics: Economics, cost: Cost, energy: Energy, pv_investment: 
     investment = cost.investment / annuity
     npv = irr = payback = None
     if cost.baseline is not None:
-        saving_today = (cost.baseline - cost.energy) / (annuity * escalation_sum(economics))
+        bills = cost.energy + cost.demand_charge
+        saving_today = (cost.baseline - bills) / (annuity * escalation_sum(economics))
         years = np.arange(1, economics.years + 1, dtype=np.float64)
         inflows: Floats = saving_today * (1 + economics.price_escalation) ** years - cost.om
         npv = float(inflows @ (1 + economics.discount_rate) ** -years) - investment

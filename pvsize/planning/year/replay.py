@@ -9,10 +9,12 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import assess
+from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
+from pvsize.core.pricing import annual_rates
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
@@ -72,43 +74,74 @@ def replay_year(study: Study, plan: Plan) -> Replay:
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
+    supply = np.empty((2, len(year)))  # with the plan, and without
     length = max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
     for periods in np.split(np.arange(len(year)), range(length, len(year), length)):
-        chunk = whole.during(periods)
+        chunk = _without_demand_charge(whole.during(periods))
         dispatch = operate(chunk, plan)
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
         )
         violations.append((periods, assessment.violations))
+        flows = assessment.flow, baseline_of(chunk).flow
+        supply[:, periods] = [flow.substation.real for flow in flows]
         if (solved := np.flatnonzero(assessment.flow.converged)).size:
             accounts.append(_account(chunk.during(solved), dispatch.during(solved)))
 
     typical = assess(study, plan, given=True).cost
     if typical is None or not accounts:
         raise InputError("the feeder has no power flow with this plan")
-    cost = _yearly(account.cost for account in accounts)
-    energy = _yearly(account.energy for account in accounts)
+    sums = _yearly(each.cost for each in accounts), _yearly(each.energy for each in accounts)
     # Periods with no power flow are violations; they are priced like the average of the others.
     share = sum(account.share for account in accounts)
-    cost, energy = ({k: v and v / share for k, v in sums.items()} for sums in (cost, energy))
-    total = cost["energy"] + cost["om"] + typical.investment
-    cost |= {
-        "investment": typical.investment,
-        "total": total,
-        "objective": total + cost["loss_penalty"],
-    }
+    running, energy = ({k: v and v / share for k, v in each.items()} for each in sums)
+    cost = _whole_cost(Cost(**running), typical, *annual_rates(whole).demand_charge(supply))
+    peak_kw, baseline_peak_kw = (study.feeder.base_kva * year.months.peaks(supply)).tolist()
     return Replay(
         periods=len(year),
         typical_days=len(set(study.profile.day)),
-        cost=Cost(**cost),
+        cost=cost,
         energy=Energy(**energy),
-        aggregation_error=(typical.total - total) / abs(total) if total else 0.0,
+        aggregation_error=_error(typical.total, cost.total),
         v_min_pu=min(account.v_min_pu for account in accounts),
         v_max_pu=max(account.v_max_pu for account in accounts),
         violated_periods=violated_periods,
         violations=merged_violations(year, violations),
+        saving_error=None
+        if typical.baseline is None or cost.baseline is None
+        else _error(typical.baseline - typical.total, cost.baseline - cost.total),
+        monthly_peak_kw=peak_kw,
+        baseline_monthly_peak_kw=baseline_peak_kw,
     )
+
+
+def _without_demand_charge(study: Study) -> Study:
+    """Each period is then run, and priced, for its own cost."""
+    economics = study.scenario.economics.model_copy(update={"demand_charge_per_kw_month": 0})
+    return replace(study, scenario=study.scenario.model_copy(update={"economics": economics}))
+
+
+def _whole_cost(running: Cost, typical: Cost, charge: float, charge_before: float) -> Cost:
+    """`running` has the sums over periods, to which the investment and the peaks are added."""
+    total = running.energy + charge + typical.investment + running.om
+    baseline = running.baseline
+    return Cost(
+        total=total,
+        energy=running.energy,
+        investment=typical.investment,
+        om=running.om,
+        loss_penalty=running.loss_penalty,
+        objective=total + running.loss_penalty,
+        baseline=None if baseline is None else baseline + charge_before,
+        demand_charge=charge,
+        baseline_demand_charge=None if baseline is None else charge_before,
+    )
+
+
+def _error(on_typical_days: float, over_the_year: float) -> float:
+    # Less than one unit of money is rounding, as in the saving of a plan that builds nothing.
+    return (on_typical_days - over_the_year) / max(abs(over_the_year), 1.0)
 
 
 def _account(study: Study, plan: Plan) -> _Account:

@@ -125,6 +125,7 @@ class MpptSearch:
             axis=1
         )
         objective += rates.annuity * self._investment(sizes)
+        objective += rates.demand_charge(flow.substation.real)
         outside = network_excess(conditions, flow, _NEARLY_WITHIN).any(axis=1)
         return np.where(outside, np.inf, objective)
 

@@ -39,18 +39,19 @@ class Fitness:
         feeder, conditions, rates = study.feeder, conditions_of(study), annual_rates(study)
         sunny, dark = np.flatnonzero(study.solar), np.flatnonzero(study.solar == 0)
         self._solar, self._conditions = study.solar[sunny], conditions.during(sunny)
-        self._rates = rates.during(sunny)
         self._path_resistance = np.maximum(feeder.sum_above(feeder.r), _SMALLEST_RESISTANCE)[1:]
         self._om = PV.om_per_kwh(study) * float(rates.kwh @ study.solar)
 
         night = conditions.during(dark)
         flow = night.flow(np.zeros((1, 1, 1)))
+        self._rates = rates.after(dark, flow.substation.real[0]).during(sunny)
         self._dark_cost = _energy_cost(rates.during(dark), flow)
         self._dark_excess = self._network_excess(night, flow, np.ones(len(dark)))
 
         # More than one per unit of PV can earn or cost in a year, so breaking a limit never pays.
         self._capex = float(study.pv.capex[study.pv.allowed].max())
         earnings = float(np.maximum(np.abs(rates.bought), np.abs(rates.sold)) @ study.solar)
+        earnings += 12 * rates.per_peak * float(study.solar.max())
         self._penalty_rate = earnings + self._om + rates.annuity * self._capex or 1.0
         self._module = (study.scenario.pv.module_kw or 0.0) / feeder.base_kva
 
@@ -67,7 +68,8 @@ class Fitness:
         total_size = sizes.sum(axis=1)
         investment = siting.investment(sizes).sum(axis=1)
         energy = self._dark_cost + _energy_cost(self._rates, flow)
-        cost = energy + self._rates.annuity * investment + self._om * total_size
+        bills = energy + self._rates.demand_charge(flow.substation.real)
+        cost = bills + self._rates.annuity * investment + self._om * total_size
 
         excess = self._dark_excess + self._network_excess(self._conditions, flow, self._solar)
         excess += self._plan_excess(total_size, investment)

@@ -1,0 +1,34 @@
+"""Each month's highest import, on which the demand charge is billed."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var, quicksum
+
+from pvsize.core.pricing import Rates
+from pvsize.core.study import Study
+from pvsize.devices.modelling import MONTH, axis
+from pvsize.model.branch_flow import current_ceiling
+from pvsize.network.conditions import conditions_of
+
+
+def add_demand_charge(model: ConcreteModel, study: Study, rates: Rates) -> Any:
+    """Returns its annual cost. `rates` cover the modelled periods."""
+    if not rates.per_peak:
+        return 0.0
+    months = rates.months
+    # No real import comes near this. A bound from the duals needs every variable to have a range.
+    most = float((current_ceiling(study)[:, 0] * conditions_of(study).v_substation).max())
+    least = months.so_far.tolist()
+    model.months = axis(MONTH, range(len(least)))
+    model.peak = Var(model.months, bounds=lambda _, m: (least[m], least[m] + most))
+
+    billed = np.zeros((len(least), len(study.profile)), bool)
+    billed[:, list(model.periods)] = months.billed
+    model.under_peak = Constraint(
+        model.months,
+        model.periods,
+        rule=lambda b, m, h: b.bought[h] <= b.peak[m] if billed[m, h] else Constraint.Skip,
+    )
+    prices = (rates.per_peak * months.count).tolist()
+    return quicksum(price * model.peak[m] for m, price in enumerate(prices))
