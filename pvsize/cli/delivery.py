@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ import click
 from pvsize.cli.layout import labelled
 from pvsize.cli.live import live_progress
 from pvsize.core.atomic import check_writable, write_atomically
-from pvsize.core.safe_text import file_name, terminal_text
+from pvsize.core.safe_text import file_name
 
 if TYPE_CHECKING:
     from pvsize.core.result import Result
@@ -59,7 +60,7 @@ class Delivery:
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe loses nothing; the screen shows even if they fail."""
-        from pvsize.cli.screen import render_screen
+        from pvsize.cli.screen import render_screen, warning_lines
 
         width = min(max(shutil.get_terminal_size().columns, 60), 100)
         written: list[str] = []
@@ -71,8 +72,8 @@ class Delivery:
             written = written or self._write_folder(result, report=False)
             raise
         finally:
-            for warning in result.warnings:
-                click.echo(f"Warning: {terminal_text(warning)}", err=True)
+            for line in warning_lines(result, width if sys.stderr.isatty() else None):
+                click.echo(line, err=True)
             click.echo(
                 "\n".join([render_screen(result, width), *labelled("Files", written, width)])
             )

@@ -1,5 +1,7 @@
 """A result as one screen of text."""
 
+import sys
+
 import click
 
 from pvsize.cli.layout import labelled, wrapped
@@ -8,6 +10,7 @@ from pvsize.core.result import VERIFIED, Binding, Result, Violation
 from pvsize.core.violations import describe
 from pvsize.reports import formats
 from pvsize.reports.units import totals_of
+from pvsize.reports.warning_groups import warning_groups
 from pvsize.reports.wording import each_kind_first, is_given, limit_name, listed, sentence
 
 _MOST_VIOLATIONS = 5
@@ -43,6 +46,20 @@ def render_screen(result: Result, width: int = 80) -> str:
         facts,
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def warning_lines(result: Result, width: int | None = None) -> list[str]:
+    """By subject, the most important first. Without a width each is one line, as a log wants."""
+    lines = []
+    for subject, shown, rest in warning_groups(result):
+        items = [f"Warning: {shown[0]}"]
+        if len(shown) > 1:
+            lines.append(click.style(f"Warnings about {subject}:", fg="yellow", bold=True))
+            items = [f"  - {item}" for item in shown]
+            items += [f"  - and {len(rest):,} more in summary.json"] * bool(rest)
+        for item in items:
+            lines += wrapped(item, width or sys.maxsize, hang="    ")
+    return lines
 
 
 def _headline(result: Result, width: int) -> list[str]:

@@ -177,6 +177,8 @@ class Summary(Record):
     search: Search
     timing: Timing
     warnings: list[str] = []
+    input_warnings: dict[str, list[str]] = {}  # those about the "feeder", "profile" or "scenario"
+    coordinates: Literal["longitude and latitude", "x and y"] | None = None  # of `bus_positions`
     provenance: dict[str, Any]  # "scenario" (resolved), "inputs" (hashes), "versions"
 
 
@@ -194,13 +196,13 @@ TABLE_COLUMNS = {
         "loading_percent", "losses_kw",
     ],
 }  # fmt: skip
+POSITION_COLUMNS = ["bus", "x", "y"]
 TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day"})
 
 
 def _table(name: str) -> Any:
-    return Field(
-        default_factory=lambda: pd.DataFrame(columns=TABLE_COLUMNS[name]), exclude=True, repr=False
-    )
+    columns = POSITION_COLUMNS if name == "bus_positions" else TABLE_COLUMNS[name]
+    return Field(default_factory=lambda: pd.DataFrame(columns=columns), exclude=True, repr=False)
 
 
 class Result(Summary):
@@ -211,3 +213,4 @@ class Result(Summary):
     periods: pd.DataFrame = _table("periods")
     voltages: pd.DataFrame = _table("voltages")
     branches: pd.DataFrame = _table("branches")
+    bus_positions: pd.DataFrame = _table("bus_positions")

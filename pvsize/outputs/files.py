@@ -17,15 +17,26 @@ from pvsize.core.atomic import (
     writing_to,
 )
 from pvsize.core.errors import InputError
-from pvsize.core.result import FORMAT_VERSION, TABLE_COLUMNS, VERIFIED, Result, Summary
+from pvsize.core.result import (
+    FORMAT_VERSION,
+    POSITION_COLUMNS,
+    TABLE_COLUMNS,
+    VERIFIED,
+    Result,
+    Summary,
+)
 from pvsize.core.text import decode, read_bytes
+from pvsize.devices.registry import DEVICES
 from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
 from pvsize.outputs.file_set import current_path, replace_set, settle
 from pvsize.outputs.folder_lock import locked
+from pvsize.outputs.plan_geojson import plan_geojson
 from pvsize.reports import REPORT
 
 SUMMARY = "summary.json"
 ALTERNATIVES = "alternatives.csv"
+POSITIONS = "bus_positions.csv"
+GEOJSON = "plan.geojson"
 UNVERIFIED = "unverified"  # the subfolder for a run that must not replace a verified result
 
 _ALWAYS_WRITTEN = (SUMMARY, *(f"{table}.csv" for table in TABLE_COLUMNS))
@@ -39,6 +50,8 @@ def result_files(result: Result, report: bool = True) -> dict[str, str | bytes]:
     }
     if result.alternatives:
         files[ALTERNATIVES] = to_csv(alternatives_table(result.alternatives))
+    if geojson := plan_geojson(result):
+        files |= {POSITIONS: to_csv(result.bus_positions), GEOJSON: geojson}
     if report:
         from pvsize.reports.plan_page import render_plan_page
 
@@ -67,6 +80,7 @@ def check_result_folder(folder: Path, report: bool = True, alternatives: bool = 
     """Raise now what `write_result` would raise after the solve."""
     check_writable(folder)
     names = [*_ALWAYS_WRITTEN, *[REPORT] * report, *[ALTERNATIVES] * alternatives]
+    names += [POSITIONS, GEOJSON]  # the feeder, which may have coordinates, is not read yet
     with writing_to(folder), locked(folder):
         settle(folder, SUMMARY)
         _refuse_foreign_files(folder, names)
@@ -101,6 +115,8 @@ def _own_files(folder: Path) -> set[str]:
     if not (summary := _stored_summary(folder)):
         return set()
     names = {*_ALWAYS_WRITTEN, *([ALTERNATIVES] if summary.get("alternatives") else [])}
+    if summary.get("coordinates"):
+        names |= {POSITIONS, GEOJSON}
     if (folder / REPORT).is_file() and b"pvsize" in (folder / REPORT).read_bytes():
         names.add(REPORT)
     return {name for name in names if (folder / name).is_file()}
@@ -137,6 +153,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
         for table, columns in TABLE_COLUMNS.items():
             path = current_path(folder, f"{table}.csv")
             tables[table] = from_csv(_read(path), columns, path)
+        if summary.coordinates:
+            path = current_path(folder, POSITIONS)
+            tables["bus_positions"] = from_csv(_read(path), POSITION_COLUMNS, path)
     result = Result(**dict(summary), **tables)
     _check_files_agree(result, folder)
     return result
@@ -144,10 +163,11 @@ def load_result(folder: str | PathLike[str]) -> Result:
 
 def _check_files_agree(result: Result, folder: Path) -> None:
     """Catch rows that were lost or added since, which a report would show as fact."""
-    built = [unit.bus for unit in result.units] + [unit.bus for unit in result.compensators]
+    built = [(device.name, unit.bus) for device in DEVICES for unit in device.records(result)]
+    listed = zip(result.plan["device"], result.plan["bus"], strict=True)
     periods = len(result.periods)
     agreement = {
-        f"plan.csv and {SUMMARY}": sorted(result.plan["bus"]) == sorted(built),
+        f"plan.csv and {SUMMARY}": sorted(listed) == sorted(built),
         "dispatch.csv, plan.csv and periods.csv": (
             not built or len(result.dispatch) == periods * len(built)
         ),

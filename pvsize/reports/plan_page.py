@@ -13,6 +13,7 @@ from pvsize.reports.plan_sections.network import network_of
 from pvsize.reports.plan_sections.operation import operation_section
 from pvsize.reports.plan_sections.proof import proof_section
 from pvsize.reports.plan_sections.voltages import voltage_section
+from pvsize.reports.plan_sections.warnings import warnings_section
 
 
 def plan_page(result: Result) -> Page:
@@ -32,6 +33,7 @@ def plan_page(result: Result) -> Page:
         alternatives_section(result),
         proof_section(result),
         assumptions_section(result),
+        warnings_section(result),
     ]
     versions = result.provenance.get("versions")
     version = versions.get("pvsize", "") if isinstance(versions, dict) else ""

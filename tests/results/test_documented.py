@@ -43,6 +43,7 @@ def test_the_manual_has_every_key_and_column_and_no_other():
     expected = {heading: set(record.model_fields) for heading, record in RECORDS.items()}
     expected |= {f"{table}.csv": set(columns) for table, columns in result.TABLE_COLUMNS.items()}
     expected["alternatives.csv"] = set(ALTERNATIVE_COLUMNS)
+    expected["bus_positions.csv"] = set(result.POSITION_COLUMNS)
     expected["limit"] = set(get_args(result.LimitName))
     expected["provenance"] = set(verified_result().provenance)
     assert documented() == expected

@@ -17,7 +17,12 @@ from pvsize.core.violations import worst_first
 from pvsize.devices.registry import PV
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import provenance_of, without_folders
-from pvsize.planning.assembly.tables import device_tables, network_tables, unit_records
+from pvsize.planning.assembly.tables import (
+    bus_positions,
+    device_tables,
+    network_tables,
+    unit_records,
+)
 
 
 def build_result(study: Study, outcome: Outcome) -> Result:
@@ -56,9 +61,20 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
+        input_warnings=_input_warnings(study),
         provenance=provenance,
         **details,
     )
+
+
+def _input_warnings(study: Study) -> dict[str, list[str]]:
+    sources = dict.fromkeys(study.profile.warnings, "profile")
+    sources |= dict.fromkeys(study.feeder.warnings, "feeder")
+    by_input: dict[str, list[str]] = {}
+    for warning in study.warnings:
+        source = sources.get(warning, "scenario")
+        by_input.setdefault(source, []).append(without_folders(study, warning))
+    return by_input
 
 
 def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:
@@ -81,7 +97,7 @@ def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -
 
 def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool) -> dict[str, Any]:
     """An attempt that only shows which limits fail gets its tables, and no units or price."""
-    details: dict[str, Any] = network_tables(study, plan, assessment.flow)
+    details: dict[str, Any] = network_tables(study, plan, assessment.flow) | bus_positions(study)
     devices = device_tables(study, plan)
     details["dispatch"] = devices["dispatch"]
     if not priced:

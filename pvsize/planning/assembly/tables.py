@@ -111,6 +111,17 @@ def network_tables(study: Study, plan: Plan, flow: Flow) -> dict[str, pd.DataFra
     }
 
 
+def bus_positions(study: Study) -> dict[str, Any]:
+    """The result's fields that say where the buses lie, if the feeder's file does."""
+    feeder = study.feeder
+    if feeder.coordinates is None:
+        return {}
+    x, y = feeder.coordinates.T
+    table = pd.DataFrame({"bus": feeder.buses, "x": x, "y": y}).dropna(ignore_index=True)
+    kind = "longitude and latitude" if feeder.geographic else "x and y"
+    return {"coordinates": kind, "bus_positions": table}
+
+
 def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
     feeder, profile, base = study.feeder, study.profile, study.feeder.base_kva
     baseline = baseline_of(study)

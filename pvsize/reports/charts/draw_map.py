@@ -84,7 +84,10 @@ def _to_scale(diagram: FeederMap) -> _Layout:
     places = np.asarray(diagram.positions, float) * (1, -1)
     places -= places.min(axis=0)
     extent = places.max(axis=0)
-    room = (diagram.width - 4 * _MARGIN, min(_MAX_SCALED_HEIGHT, _ROOMY_ROW * len(places)))
+    room = (
+        diagram.width - 4 * _MARGIN,
+        min(_MAX_SCALED_HEIGHT, 1.5 * _ROOMY_ROW * len(places) ** 0.5),
+    )
     places /= (extent / room).max() or 1.0
     places[:, 0] += (diagram.width - places[:, 0].max()) / 2
     lengths = np.hypot(*(places[1:] - places[list(diagram.parent[1:])]).T)

@@ -8,6 +8,7 @@ from pvsize.devices.registry import PV
 from pvsize.reports import formats
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
+from pvsize.reports.plan_sections.warnings import leading_warnings
 from pvsize.reports.units import plan_rows, totals_of
 from pvsize.reports.wording import (
     capital,
@@ -78,9 +79,7 @@ def decision_section(result: Result) -> Section:
         )
     if result.status == "feasible" and not is_given(result):
         blocks.append(Notice("A better plan may exist", [_open_gap(result)]))
-    if result.warnings:
-        blocks.append(Notice("Warnings", [sentence(warning) for warning in result.warnings]))
-    return Section("", blocks)
+    return Section("", [*blocks, *leading_warnings(result)])
 
 
 def _saving(cost: Cost | None) -> float | None:

@@ -1,4 +1,4 @@
-"""The feeder drawn as a tree, with the plan on it."""
+"""The feeder as it lies or as a tree, with the plan on it."""
 
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
@@ -10,6 +10,8 @@ from pvsize.reports.page import Exhibit, Section
 from pvsize.reports.plan_sections.network import Network
 from pvsize.reports.units import symbol_of, units_of
 from pvsize.reports.wording import capital
+
+_NOT_TO_SCALE = "Distances are not to scale."
 
 
 def feeder_section(result: Result, network: Network) -> Section:
@@ -30,9 +32,14 @@ def feeder_section(result: Result, network: Network) -> Section:
         Sites("Violation at the bus or on its branch", troubled, VERMILION, "triangle"),
     ]
     title = "The plan on the feeder" if notes else "The feeder"
-    diagram = FeederMap(title, network.buses, network.parent, sites, network.peak_kva.tolist())
+    geography = network.geography
+    positions = geography and geography.positions()
+    diagram = FeederMap(
+        title, network.buses, network.parent, sites, network.peak_kva, positions=positions
+    )
+    scale = geography.caption() if geography and positions is not None else _NOT_TO_SCALE
     caption = (
         f"{formats.counted(len(network.buses), 'bus', 'buses')}, fed from bus {network.buses[0]}. "
-        "Thicker lines carry more power at their peak. Distances are not to scale."
+        f"Thicker lines carry more power at their peak. {scale}"
     )
     return Section("The feeder", [Exhibit("feeder", diagram, caption)])

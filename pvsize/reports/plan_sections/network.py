@@ -8,6 +8,7 @@ import pandas as pd
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
+from pvsize.reports.geography import Geography, geography_of
 
 _ALWAYS_KNOWN = ("hour", "hours_per_year", "demand_kw")  # the rest may lack a power flow
 
@@ -26,6 +27,7 @@ class Network(NamedTuple):
     baseline_current: Floats
     rating: Floats  # by branch
     peak_kva: Floats
+    geography: Geography | None
 
 
 def network_of(result: Result) -> Network | None:
@@ -63,6 +65,7 @@ def network_of(result: Result) -> Network | None:
         baseline_current=i_before,
         rating=highest(rating),
         peak_kva=highest(np.hypot(p, q)),
+        geography=_geography(result, buses, parent),
     )
 
 
@@ -86,6 +89,12 @@ def lowest(values: Floats, axis: int = 0) -> Any:
 
 def highest(values: Floats, axis: int = 0) -> Any:
     return np.fmax.reduce(values, axis=axis)
+
+
+def _geography(result: Result, buses: list[str], parent: list[int]) -> Geography | None:
+    placed = result.bus_positions.drop_duplicates("bus").set_index("bus")
+    points = placed.reindex(buses)[["x", "y"]].to_numpy(float)
+    return geography_of(buses, parent, points, result.coordinates == "longitude and latitude")
 
 
 def _tree(branches: pd.DataFrame) -> tuple[list[str], list[int]]:

@@ -1,0 +1,57 @@
+"""Figures by bus and branch as GeoJSON (RFC 7946), for a GIS or a web map."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pvsize.reports.geography import Geography
+
+Properties = Mapping[str, Any]
+
+# The RFC allows other coordinates than WGS 84 by arrangement. GDAL, and so QGIS, reads this older
+# member, and then does not take them for degrees.
+_NOT_ON_THE_GLOBE = {
+    "description": "Coordinates are the feeder file's own x and y, not longitude and latitude.",
+    "crs": {"type": "name", "properties": {"name": 'LOCAL_CS["Feeder file",UNIT["unknown",1]]'}},
+}
+
+
+def geojson_text(
+    geography: Geography,
+    points: Iterable[tuple[str, Properties]],
+    branches: Mapping[str, Properties] | None = None,
+) -> str:
+    """A point for each entry of `points`, by bus name, then a line for each branch with a length.
+
+    `branches` adds properties by the bus that a branch feeds. A point at a bus that has no
+    coordinates names in `placed_at` the bus whose place it takes.
+    """
+    buses, places = geography.buses, geography.points.tolist()
+    index = {name: bus for bus, name in enumerate(buses)}
+    features = []
+    for name, properties in points:
+        bus = index[name]
+        stand_in = buses[geography.placed_at[bus]]
+        borrowed = {} if stand_in == name else {"placed_at": stand_in}
+        features.append(_feature("Point", places[bus], {"bus": name, **properties, **borrowed}))
+    for bus, above in enumerate(geography.parent):
+        if bus and places[above] != places[bus]:
+            ends = {"from_bus": buses[above], "to_bus": buses[bus]}
+            figures = (branches or {}).get(buses[bus], {})
+            features.append(
+                _feature("LineString", [places[above], places[bus]], {**ends, **figures})
+            )
+    head = {"type": "FeatureCollection", **({} if geography.geographic else _NOT_ON_THE_GLOBE)}
+    # A feature a line keeps the file small, and easy to compare.
+    return json.dumps(head)[:-1] + ', "features": [\n' + ",\n".join(features) + "\n]}\n"
+
+
+def _feature(kind: str, coordinates: list[Any], properties: Properties) -> str:
+    known = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in properties.items()
+    }
+    geometry = {"type": kind, "coordinates": coordinates}
+    feature = {"type": "Feature", "geometry": geometry, "properties": known}
+    return json.dumps(feature, ensure_ascii=False)

@@ -1,0 +1,35 @@
+"""A result's warnings by subject, so that a file's many remarks cannot bury one on the plan."""
+
+from typing import NamedTuple
+
+from pvsize.core.result import Summary
+
+# Of each subject. More would push the plan off the screen; fewer would hide a reader's own faults.
+_MOST_SHOWN = 4
+_INPUTS = {"scenario": "the scenario", "profile": "the profile", "feeder": "the feeder"}
+
+
+class WarningGroup(NamedTuple):
+    subject: str  # "the plan", "the feeder"
+    shown: list[str]
+    rest: list[str]
+
+
+def warning_groups(result: Summary) -> list[WarningGroup]:
+    """The plan's first, then those of the inputs that the user can most readily change."""
+    by_subject: dict[str, list[str]] = {name: [] for name in ("this result", *_INPUTS.values())}
+    subjects = {
+        warning: subject
+        for key, subject in _INPUTS.items()
+        for warning in result.input_warnings.get(key, [])
+    }
+    for warning in result.warnings:
+        by_subject[subjects.get(warning, "this result")].append(warning)
+    groups = []
+    for subject, warnings in by_subject.items():
+        # Warnings that open alike are of one kind, and each kind gets a turn before any repeats.
+        first = {tuple(warning.split()[:3]): warning for warning in reversed(warnings)}.values()
+        ordered = sorted(warnings, key=set(first).__contains__, reverse=True)
+        count = _MOST_SHOWN if len(ordered) > _MOST_SHOWN + 1 else len(ordered)
+        groups.append(WarningGroup(subject, ordered[:count], ordered[count:]))
+    return [group for group in groups if group.shown]
