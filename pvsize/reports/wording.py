@@ -18,6 +18,7 @@ _LIMIT_NAMES: dict[str, str] = {
     "current": "line rating",
     "export": "export limit",
     "substation": "substation rating",
+    "voltage_change": "voltage step",
     **{device.size_limit: f"{device.label} size limit" for device in DEVICES},
     "total_size": "cap on total PV",
 }

@@ -17,12 +17,7 @@ def pv_siting(context: Context) -> Siting:
         raise context.error(
             ("pv", "min_power_factor"), "must be 1 on a DC feeder, which has no reactive power"
         )
-    candidates = context.candidates(pv.candidates, ("pv", "candidates"))
-    if pv.candidates is None:  # a bus that has terms of its own is meant, wherever it lies
-        candidates[[context.bus(name, ("pv", "sites", name)) for name in pv.sites]] = True
-    required = context.sites(pv.required, ("pv", "required"))
-    excluded = context.sites(pv.excluded, ("pv", "excluded"), substation_allowed=True)
-    allowed = (candidates | required) & ~excluded
+    allowed, required, excluded = named_buses(context)
     min_kw, max_kw, capex, fixed_cost = _terms(context, allowed)
     if pv.module_kw is not None:
         min_kw, max_kw = _whole_modules(context, pv.module_kw, min_kw, max_kw, allowed)
@@ -45,6 +40,17 @@ def pv_siting(context: Context) -> Siting:
         capex=capex * base_kva,
         fixed_cost=fixed_cost,
     )
+
+
+def named_buses(context: Context) -> tuple[Bools, Bools, Bools]:
+    """The buses that are candidates, required and excluded, whatever the sizes."""
+    pv = context.scenario.pv
+    candidates = context.candidates(pv.candidates, ("pv", "candidates"))
+    if pv.candidates is None:  # a bus that has terms of its own is meant, wherever it lies
+        candidates[[context.bus(name, ("pv", "sites", name)) for name in pv.sites]] = True
+    required = context.sites(pv.required, ("pv", "required"))
+    excluded = context.sites(pv.excluded, ("pv", "excluded"), substation_allowed=True)
+    return (candidates | required) & ~excluded, required, excluded
 
 
 def _terms(context: Context, allowed: Bools) -> tuple[Floats, Floats, Floats, Floats]:
