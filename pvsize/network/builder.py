@@ -23,6 +23,17 @@ from pvsize.network.supply import Supply
 from pvsize.network.topology import merge_parallel, refuse_loops, walk
 
 LARGEST_VALUE = 1e12
+# In per unit. A limit outside its range is a slip of units, and would bind never or always.
+V_MIN_RANGE = (0.5, 1.2)
+V_MAX_RANGE = (0.8, 2.0)
+
+
+def limits_or_none(v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
+    """With nan for the figures, such as 0 and 2, that programs write where a bus has no limit."""
+    return (
+        v_min_pu if v_min_pu >= V_MIN_RANGE[0] else math.nan,
+        v_max_pu if 0 < v_max_pu < V_MAX_RANGE[1] else math.nan,
+    )
 
 
 class FeederBuilder:
@@ -62,12 +73,19 @@ class FeederBuilder:
     ) -> None:
         if base_kv is not None and not 1e-3 <= base_kv <= 2000:
             raise self._error(f"bus {name} has a voltage level of {base_kv:g} kV", place)
-        if v_min_pu > v_max_pu or any(v <= 0 or v >= 2 for v in (v_min_pu, v_max_pu)):
-            raise self._error(
-                f"bus {name} has voltage limits {v_min_pu:g} to {v_max_pu:g}: they must be in "
-                "per unit, between 0 and 2, the lower one first",
-                place,
-            )
+        for which, limit, (least, most) in (
+            ("a lower", v_min_pu, V_MIN_RANGE),
+            ("an upper", v_max_pu, V_MAX_RANGE),
+        ):
+            if limit < least or limit >= most:
+                raise self._error(
+                    f"bus {name} has {which} voltage limit of {limit:g} per unit, where one of "
+                    f"{least:g} to {most:g} is expected: check its unit, or leave it out for none",
+                    place,
+                )
+        if v_min_pu > v_max_pu:
+            cause = f"bus {name} has voltage limits {v_min_pu:g} to {v_max_pu:g}"
+            raise self._error(f"{cause}: the lower one comes first", place)
         bus = self._bus(name, place)
         bus.base_kv, bus.v_min_pu, bus.v_max_pu = base_kv, v_min_pu, v_max_pu
 

@@ -14,6 +14,7 @@ class Bus:
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
     phases: int = 3
+    in_service: bool = True
     xy: tuple[float, float] = (math.nan, math.nan)
     loads: dict[str, list[complex]] = field(default_factory=dict)
     firm: list[complex] = field(default_factory=list)

@@ -70,7 +70,8 @@ class Supply:
             return []
         wired = Groups(self.branches)
         ends = {bus for branch in self.branches for bus in (branch.start, branch.end)}
-        suspects = [bus for bus in dead if not (allow_cut_off_sections and bus in ends)]
+        excused = ends if allow_cut_off_sections else set()
+        suspects = [bus for bus in dead if self.buses[bus].in_service and bus not in excused]
         islands = {
             wired.of(bus) for bus in suspects if self.buses[bus].has_power or not allow_idle_islands
         } - {wired.of(bus) for bus in (root, *self.sources)}

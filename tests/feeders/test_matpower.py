@@ -184,3 +184,26 @@ def test_names_and_costs_change_nothing_and_other_fields_are_named(case):
 def test_bad_data_is_named(case, old, new, message):
     with pytest.raises(InputError, match=message):
         read(case(SMALL.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        "mpc.gencost = ones(3,1)*[2 0 0 3 0 1 0];",
+        "mpc.gencost = repmat([2 0 0; ...\n 3 0 1], 3, 1); % costs\nmpc.gencost(:, 5) = rand(3);",
+    ],
+)
+def test_costs_need_not_be_understood(case, costs):
+    halved = "\nmpc.bus(:, 3) = mpc.bus(:, 3) / 2;\n"
+    assert_same_physics(read(case(SMALL + costs + halved)), read(case(SMALL + halved)))
+
+
+def test_an_isolated_bus_is_left_out_with_its_load(case):
+    feeder = read(case(SMALL + "mpc.bus = [mpc.bus; 4 4 0.5 0.1 0 0 1 1 0 11 1 1.1 0.9];"))
+    assert feeder.warnings[0] == "buses without supply are left out, with 500 kW of load: 4"
+
+
+def test_the_last_generator_sets_the_substations_voltage(case):
+    feeder = read(case(SMALL + "mpc.gen = [mpc.gen; 1 0 0 9 -9 1.05 10 1];"))
+    assert feeder.v_substation == 1.05
+    assert "differ in Vg" in feeder.warnings[0]

@@ -8,6 +8,7 @@ import pytest
 
 from pvsize.core.errors import InputError
 from pvsize.core.result import Compensator, Search, Summary, Timing, Unit, Verification
+from pvsize.inputs.feeders.pandapower.json_file import load_net
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.outputs.pandapower_net import add_plan_to_net, check_writable, net_json_with_plan
@@ -278,3 +279,40 @@ def test_a_plan_on_each_published_net_holds_in_runpp(make, source, tmp_path):
     pp.runpp(net, numba=False)
     ours = result.voltages.query("period == 3")
     np.testing.assert_allclose(ours.v_pu, net.res_bus.vm_pu[ours.bus.astype(int)], atol=1e-6)
+
+
+def test_controllers_in_an_older_file_load_and_only_those_of_taps_act(net, tmp_path):
+    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.control.ConstControl(net, "load", "p_mw", [0])
+    net.version = net.format_version = "3.0.0"
+    loaded = load_net(saved(net, tmp_path))
+    for each in (net, loaded):
+        pp.runpp(each, run_control=True, numba=False)
+    assert loaded.trafo.tap_pos[0] == net.trafo.tap_pos[0] != -2
+    assert type(loaded.controller.object[1]).__name__ == "Controller"
+
+
+def test_an_impedance_that_follows_the_tap_is_read_from_its_curve(net, tmp_path):
+    curve = pp.control.SplineCharacteristic(net, [-3, 0, 3], [20, 12, 11])
+    net.trafo["tap_dependent_impedance"] = [True, False]
+    net.trafo["vk_percent_characteristic"] = [curve.index, np.nan]
+    net.trafo = net.trafo.drop(columns="tap_dependency_table")
+    assert_agrees_with_runpp(net, powerflow(saved(net, tmp_path)))
+
+
+def test_a_tap_that_has_no_effect_is_named(net):
+    net.trafo.loc[1, "tap_changer_type"] = None
+    flow = powerflow(net)
+    assert_agrees_with_runpp(net, flow)
+    assert any(
+        "no effect" in warning and warning.endswith(": trafo 1") for warning in flow.warnings
+    )
+
+
+def test_geodata_and_element_names_are_kept(net, tmp_path):
+    for bus, point in ((1, [7.76, 48.41]), (2, [7.77, 48.42]), (3, "torn")):
+        net.bus.loc[bus, "geo"] = json.dumps({"type": "Point", "coordinates": point})
+    feeder = read(saved(net, tmp_path))
+    assert feeder.geographic and tuple(feeder.coordinates[feeder.index["2"]]) == (7.77, 48.42)
+    assert np.isnan(feeder.coordinates[feeder.index["3"]]).all()
+    assert feeder.elements[feeder.index["5"]] == ("trafo 1",)

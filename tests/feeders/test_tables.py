@@ -272,3 +272,31 @@ def test_files_that_cannot_be_read(tmp_path):
     for name, message in (("big", "the limit is"), ("lost", "no such file"), (".", "a folder")):
         with pytest.raises(InputError, match=message):
             read_text(tmp_path / name, max_bytes=10)
+
+
+def test_numbers_in_the_first_row_are_no_header(feeder_of):
+    with pytest.raises(InputError, match=r"line 1: no header row.*starts with numbers.*from_bus,"):
+        feeder_of("1\t1\t2\t0.35\t0.41\n2\t2\t3\t0.82\t0.55\n")
+
+
+@pytest.mark.parametrize(
+    ("buses", "point", "geographic"),
+    [
+        ("bus,x,y\nS,0,0\nA,3,4\nB,,\n", (3, 4), False),
+        ("bus,X (m),Y (m)\nS,630161,3359837\nA,630177,3359839\n", (630177, 3359839), False),
+        ("bus,x,y\nS,7.76,48.41\nA,7.77,48.42\nB,0,0\n", (7.77, 48.42), True),
+        ("bus,Lat,Lon\nS,1,2\nA,3,4\n", (4, 3), True),
+    ],
+)
+def test_coordinates_are_read(feeder_of, buses, point, geographic):
+    feeder = feeder_of(CLEAN, buses)
+    assert tuple(feeder.coordinates[feeder.index["A"]]) == point
+    assert np.isnan(feeder.coordinates[feeder.index["B"]]).all()
+    assert (feeder.geographic, feeder.warnings) == (geographic, ())
+    assert feeder_of(CLEAN).coordinates is None
+
+
+def test_a_zero_byte_is_stray_only_at_a_lines_end(feeder_of):
+    assert_same_physics(feeder_of(CLEAN.replace("600\n", "600\0\n")), feeder_of(CLEAN))
+    with pytest.raises(InputError, match="binary"):
+        feeder_of(CLEAN.replace("1200", "1\x0000"))

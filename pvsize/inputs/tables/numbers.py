@@ -21,6 +21,10 @@ class StoredNumber(str):
     """The text of a spreadsheet cell that holds a number, so its point is a decimal point."""
 
 
+class StoredPercent(StoredNumber):
+    """A cell that shows a percentage. Its text is the fraction: 0.97 for 97%."""
+
+
 def readings(cell: str) -> dict[str, float]:
     """The cell's finite value under each decimal mark that can explain it."""
     if isinstance(cell, StoredNumber):

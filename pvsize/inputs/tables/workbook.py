@@ -14,7 +14,7 @@ from typing import Any
 from pvsize.core.caps import MAX_DATA_FILE_BYTES
 from pvsize.core.errors import InputError
 from pvsize.core.text import without_invisibles
-from pvsize.inputs.tables.numbers import StoredNumber
+from pvsize.inputs.tables.formats import number_text
 
 MAX_UNPACKED_BYTES = 4 * MAX_DATA_FILE_BYTES
 EXCEL_ROWS = 2**20
@@ -67,26 +67,30 @@ def _open(data: bytes, data_only: bool) -> Any:
 
 
 def _rows(sheet: Any, formulas: Any | None, path: Path) -> Iterator[list[str]]:
-    def values(of: Any) -> Iterator[tuple[object, ...]]:
+    def rows(of: Any) -> Iterator[tuple[Any, ...]]:
         of.reset_dimensions()  # some programs store a wrong extent
-        return islice(of.iter_rows(values_only=True), EXCEL_ROWS)
+        return islice(of.iter_rows(), EXCEL_ROWS)
 
     with _reading(path):
-        typed_rows = values(formulas) if formulas else repeat(())
-        for saved, typed in zip(values(sheet), typed_rows, strict=False):
-            cells = [_cell_text(value) for value in saved]
+        typed_rows = rows(formulas) if formulas else repeat(())
+        for saved, typed in zip(rows(sheet), typed_rows, strict=False):
+            cells = [_cell_text(cell) for cell in saved]
             for column, formula in enumerate(typed):
-                if formula is not None and saved[column] is None:
+                if formula.value is not None and saved[column].value is None:
                     cells[column] = UNCALCULATED
             yield cells
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(cell: Any) -> str:
+    value = cell.value
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(repr(value).removesuffix(".0"))
+        return number_text(value, cell.number_format)
     if isinstance(value, datetime.datetime):
         # Excel stores times as fractions of a day, a little off the second.
         return str((value + datetime.timedelta(milliseconds=500)).replace(microsecond=0))
+    if isinstance(value, datetime.timedelta):  # the format [h]:mm, which can show 24:00
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return without_invisibles(str(value)).strip()

@@ -11,7 +11,7 @@ from pvsize.inputs.feeders.matpower.statements import INDEX_FUNCTIONS, case_fiel
 from pvsize.inputs.feeders.matpower.values import Matrix
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
-from pvsize.network.builder import FeederBuilder
+from pvsize.network.builder import FeederBuilder, limits_or_none
 from pvsize.network.feeder import Feeder
 
 VOLTAGE_CONTROLLED, REFERENCE, ISOLATED = 2, 3, 4
@@ -60,11 +60,12 @@ class _Case:
                 self.without_level.append(name)
             bus["BASE_KV"] = bus["BASE_KV"] or self.spec.base_kv or 1.0
             self.buses[name] = bus
-            v_min, v_max = (v if 0 < v < 2 else math.nan for v in (bus["VMIN"], bus["VMAX"]))
+            v_min, v_max = limits_or_none(bus["VMIN"], bus["VMAX"])
             if v_min == v_max:
                 v_min = v_max = math.nan
                 pinned += [] if bus["BUS_TYPE"] == REFERENCE else [name]
             self.builder.add_bus(name, bus["BASE_KV"], v_min, v_max, place)
+            self.builder.buses[name].in_service = bus["BUS_TYPE"] != ISOLATED
             self.builder.add_load(name, 1e3 * bus["PD"], 1e3 * bus["QD"], place=place)
             self.builder.add_shunt(name, 1e3 * bus["BS"], 1e3 * bus["GS"], place)
         if pinned:
@@ -87,7 +88,9 @@ class _Case:
             if not gen["GEN_STATUS"] > 0:
                 continue
             if bus_type == REFERENCE:
-                settings.setdefault(name, gen["VG"])
+                if settings.get(name, gen["VG"]) != gen["VG"]:
+                    self.builder.note("generators differ in Vg, and the last holds, at bus", name)
+                settings[name] = gen["VG"]
                 continue
             self.builder.add_generation(name, 1e3 * gen["PG"], 1e3 * gen["QG"], place=place)
             regulating += [name] if bus_type == VOLTAGE_CONTROLLED else []

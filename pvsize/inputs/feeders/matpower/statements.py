@@ -29,6 +29,9 @@ INDEX_FUNCTIONS = {
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
 }
 _NAME_LIST = r"\[(?:[\w ,~\t]|\.\.\.[^\n]*\n)*+\]"
+# Any other field, such as gencost, may be computed in ways that are not interpreted.
+_POWER_FLOW_FIELDS = ("baseMVA", "bus", "branch", "gen")
+_ANY_ASSIGNMENT = r"(?:\([^=\n]*\))?\s*=(?:\[[^\]]*\]|\.\.\.[^\n]*\n|[^;\n%\[=])++"
 _REFUSAL = "only assignments are interpreted; save the finished case with MATPOWER's savecase"
 
 
@@ -111,6 +114,19 @@ class _Program:
     def _assignment(self) -> None:
         scanner = self.scanner
         name = scanner.take(NAME)
+        start = scanner.position
+        try:
+            self._assign(name)
+        except ValueError:
+            field = (name or "").removeprefix(self.prefix)
+            if field == name or field in _POWER_FLOW_FIELDS:
+                raise
+            scanner.position = start
+            scanner.expect(_ANY_ASSIGNMENT, "an assignment")
+            self.variables[str(name)] = self.expressions.charge(values.OPAQUE)
+
+    def _assign(self, name: str | None) -> None:
+        scanner = self.scanner
         subscripts = None
         if name in self.variables and scanner.take(r"\("):
             subscripts = self.expressions.subscripts(self.variables[name])

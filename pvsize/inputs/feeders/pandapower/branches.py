@@ -38,6 +38,13 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
                 place=branch.place,
                 elements=(branch.place,),
             )
+    for trafo in elements(net, builder.file, "trafo"):
+        if trafo.in_service and any(_is_idle_tap(trafo, changer) for changer in ("tap", "tap2")):
+            builder.note(
+                "an off-neutral tap has no effect, here as in runpp, until its tap_changer_type "
+                "and tap_side are set",
+                trafo.place,
+            )
     for switch in switches:
         if switch.get("et") == "b":
             x_ohm = switch.number("z_ohm", 0) / math.hypot(1, SWITCH_R_OVER_X)
@@ -71,7 +78,7 @@ def _transformer(trafo: Element) -> dict[str, Any]:
     step = _tabulated_step(trafo)
     kv, shift = _tapped_voltages(trafo, step)
     mva = trafo.positive("sn_mva") * trafo.positive("parallel", 1)
-    vk, vkr = ((step or trafo).number(column) / 100 for column in ("vk_percent", "vkr_percent"))
+    vk, vkr = (_at_tap(trafo, step, column) / 100 for column in ("vk_percent", "vkr_percent"))
     if abs(vkr) > abs(vk):
         raise trafo.error("vkr_percent exceeds vk_percent")
     core = trafo.number("pfe_kw", 0) / 1e3 / trafo.positive("sn_mva")
@@ -117,6 +124,25 @@ def _tapped_voltages(trafo: Element, step: Element | None) -> tuple[dict[str, fl
             kv[side] *= abs(ratio)
             shift += math.degrees(cmath.phase(ratio)) * (1 if side == "hv" else -1)
     return kv, shift
+
+
+def _is_idle_tap(trafo: Element, changer: str) -> bool:
+    steps = trafo.number(f"{changer}_pos", 0) - trafo.number(f"{changer}_neutral", 0)
+    is_tabulated = changer == "tap" and trafo.get("tap_dependency_table", False)
+    is_set = trafo.get(f"{changer}_side") and (is_tabulated or trafo.get(f"{changer}_changer_type"))
+    return bool(steps and trafo.number(f"{changer}_step_percent", 0) and not is_set)
+
+
+def _at_tap(trafo: Element, step: Element | None, column: str) -> float:
+    """From the tap's row of a table, or from a curve, as pandapower 2 stored it."""
+    curve = trafo.get(f"{column}_characteristic")
+    if step or curve is None or not trafo.get("tap_dependent_impedance", False):
+        return (step or trafo).number(column)
+    position = trafo.number("tap_pos")
+    try:
+        return float(trafo.net.characteristic.object.at[int(curve)](position))
+    except (AttributeError, KeyError, TypeError, ValueError, NotImplementedError):
+        raise trafo.error(f"characteristic {curve}, which gives {column}, cannot be read") from None
 
 
 def _tabulated_step(trafo: Element) -> Element | None:

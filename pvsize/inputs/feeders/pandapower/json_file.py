@@ -1,4 +1,4 @@
-"""pandapower's JSON, less the objects whose loading would import modules that the file names."""
+"""pandapower's JSON. The file's word on what to import is never taken."""
 
 import json
 import logging
@@ -12,6 +12,21 @@ from pvsize.core.errors import InputError, import_extra
 from pvsize.core.text import read_text
 
 _TABLE_KEYS = ("_module", "_class", "orient", "dtype", "is_multiindex", "is_multicolumn")
+# The only objects that are rebuilt, from plain values, and the module of each.
+_MODULES = {
+    "DiscreteTapControl": "pandapower.control.controller.trafo.DiscreteTapControl",
+    "ContinuousTapControl": "pandapower.control.controller.trafo.ContinuousTapControl",
+    "Characteristic": "pandapower.control.util.characteristic",
+    "SplineCharacteristic": "pandapower.control.util.characteristic",
+    "array": "numpy",
+    "tuple": "builtins",
+}
+# Stands for any other controller. It does nothing.
+_IDLE_CONTROLLER = {
+    "_module": "pandapower.control.basic_controller",
+    "_class": "Controller",
+    "_object": '{"index": null}',
+}
 
 
 def import_pandapower() -> Any:
@@ -55,7 +70,7 @@ def load_net(path: Path) -> Any:
     pandapower = import_pandapower()
     try:
         plain = {
-            name: _plain_table(value) if _is_table(value) else _plain(value)
+            name: _plain_table(value, name) if _is_table(value) else _plain(value)
             for name, value in tables.items()
             if not name.startswith(("_", "res_")) and name != "profiles"
         }
@@ -78,9 +93,12 @@ def _is_table(value: Any) -> bool:
     )
 
 
-def _plain_table(table: dict[str, Any]) -> dict[str, Any]:
+def _plain_table(table: dict[str, Any], name: str) -> dict[str, Any]:
     kept = {key: _plain(table[key]) for key in _TABLE_KEYS if key in table}
-    return kept | {"_object": json.dumps(_plain(json.loads(table["_object"])))}
+    content = _plain(json.loads(table["_object"]))
+    if name == "controller":  # its first column holds the objects, and none may be missing
+        content["data"] = [[held or _IDLE_CONTROLLER, *rest] for held, *rest in content["data"]]
+    return kept | {"_object": json.dumps(content)}
 
 
 def _plain(value: Any) -> Any:
@@ -92,6 +110,16 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "_module" in value or "_class" in value:
-        number = value.get("_object")
-        return number if isinstance(number, int | float) else None
+        return _plain_object(str(value.get("_class")), value.get("_object"))
     return {key: _plain(item) for key, item in value.items()}
+
+
+def _plain_object(kind: str, content: Any) -> Any:
+    if isinstance(content, int | float):
+        return content
+    if kind in ("bool", "bool_"):
+        return content == "true"
+    if kind not in _MODULES:
+        return None
+    plain = json.dumps(_plain(json.loads(content))) if isinstance(content, str) else _plain(content)
+    return {"_module": _MODULES[kind], "_class": kind, "_object": plain}

@@ -53,8 +53,8 @@ def _reactive_load(table: Columns, p: list[float], kind: str) -> list[float]:
     if "q_kvar" not in table and "power_factor" in table:
         factors = table.numbers("power_factor")
         for row, factor in enumerate(factors):
-            if p[row] and not 0 < factor <= 1:
-                raise table.fail("a power factor lies above 0 and up to 1", row, "power_factor")
+            if p[row] and not 0.05 <= factor <= 1:  # a lower one was divided by 100 once too often
+                raise table.fail("a power factor lies from 0.05 to 1", row, "power_factor")
         return [kw and kw * math.tan(math.acos(pf)) for kw, pf in zip(p, factors, strict=True)]
     if "p_kw" in table and kind == "ac":
         table.require("q_kvar")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
-from pvsize.inputs.feeders.tabular.headings import Heading, is_label, read_heading, squash
-from pvsize.inputs.tables.numbers import readings
+from pvsize.inputs.feeders.tabular.headings import Heading, is_label, is_ratio, read_heading, squash
+from pvsize.inputs.tables.numbers import StoredPercent, readings
 from pvsize.inputs.tables.table import Row, Sheet, Table, find_table
 
 BUS_KEYS = frozenset({
@@ -88,10 +88,17 @@ class Columns:
         column, heading = self._found[key]
         empty = _NO_VALUE | ({"inf", "Inf"} if blank == math.inf else set())
         rows = [
-            Row(line, tuple("" if cell in empty else cell for cell in cells))
+            Row(line, tuple("" if cell in empty else _less_percent_sign(cell) for cell in cells))
             for line, cells in self.table.rows
         ]
-        values = replace(self.table, rows=rows).numbers(column, math.nan) * (heading.scale or 1)
+        values = replace(self.table, rows=rows).numbers(column, math.nan)
+        for row, cell in enumerate(self.table.texts(column)):
+            if not (isinstance(cell, StoredPercent) or cell.endswith("%")):
+                values[row] *= heading.scale or 1
+            elif not is_ratio(key):
+                raise self.fail(f"the cell shows a percentage, but {key} is no ratio", row, key)
+            elif cell.endswith("%"):
+                values[row] /= 100
         if heading.per_km:
             self.require("length_km")
             lengths = self.numbers("length_km")
@@ -145,7 +152,18 @@ def bus_columns(sheet: Sheet) -> Columns | None:
     return None if table is None else Columns(table, _BUS_TABLE_KEYS)
 
 
+def is_data(cells: Sequence[str]) -> bool:
+    """Whether a row is mostly numbers, as no header is, although 1 and 2 may head the buses."""
+    return sum(bool(readings(cell)) for cell in cells) > max(len(cells) / 2, 2)
+
+
+def _less_percent_sign(cell: str) -> str:
+    return cell[:-1].rstrip() or cell if cell.endswith("%") else cell
+
+
 def _keys(cells: Sequence[str]) -> set[str]:
+    if is_data(cells):
+        return set()
     return {heading.key for cell in cells if (heading := read_heading(cell))}
 
 

@@ -104,6 +104,11 @@ def read_heading(text: str) -> Heading | None:
     return heading
 
 
+def is_ratio(key: str) -> bool:
+    """Whether the column may hold percentages."""
+    return _COLUMNS[key][1] is _RATIO
+
+
 def is_label(text: str) -> bool:
     """Whether a heading plainly holds no physics, so that leaving it unread needs no warning."""
     return squash(text) in _LABELS

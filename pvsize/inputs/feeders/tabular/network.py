@@ -11,7 +11,7 @@ from pvsize.core.errors import InputError
 from pvsize.core.places import listing
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.tabular.buses import add_bus_rows
-from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns
+from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns, is_data
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.tables.table import Sheet, read_sheets
 from pvsize.network.builder import FeederBuilder
@@ -59,13 +59,8 @@ def _find_tables(path: Path, spec: FeederSpec) -> tuple[Columns, Columns | None]
     own = sheets(path, spec.sheet)
     branches = _only_table(own, branch_columns, "branch", "sheet")
     if branches is None:
-        first = next((sheet for sheet in own if sheet.rows), None)
-        raise InputError(
-            "no header row has from_bus and to_bus columns; a feeder table starts with "
-            "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar",
-            path,
-            first.place(first.rows[0].line) if first else None,
-        )
+        example = "a feeder table starts with from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar"
+        raise _no_header(own, path, "from_bus and to_bus columns", example)
     if not len(branches):
         raise branches.table.error("no branch follows the header")
 
@@ -76,11 +71,19 @@ def _find_tables(path: Path, spec: FeederSpec) -> tuple[Columns, Columns | None]
     others = [sheet for sheet in own if (sheet.path, sheet.name) != (taken.path, taken.name)]
     buses = _only_table(others, bus_columns, "bus", "bus_sheet")
     if buses is None and asked:
-        raise InputError(
-            "no header row has a bus column and its data; a bus table starts with bus,p_kw,q_kvar",
-            spec.bus_path or path,
-        )
+        example = "a bus table starts with bus,p_kw,q_kvar"
+        raise _no_header(others, spec.bus_path or path, "a bus column and its data", example)
     return branches, buses
+
+
+def _no_header(sheets: list[Sheet], path: Path, wanted: str, example: str) -> InputError:
+    first = next((sheet for sheet in sheets if sheet.rows), None)
+    cause = f"no header row has {wanted}"
+    if first and is_data(first.rows[0].cells):
+        cause += ", as the table starts with numbers: add a row that names each column and unit"
+    return InputError(
+        f"{cause}; {example}", path, first.place(first.rows[0].line) if first else None
+    )
 
 
 def _only_table(
@@ -181,4 +184,4 @@ def _warn_of_reversed_rows(feeder: Feeder, table: Columns, loaded: list[bool]) -
         f"a row that does not feed bus {listing(doubtful)} adds load there, since a load belongs "
         "to to_bus: check that the row is not written backwards"
     )
-    return replace(feeder, warnings=(*feeder.warnings, warning))
+    return replace(feeder, warnings=(warning, *feeder.warnings))
