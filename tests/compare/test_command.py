@@ -80,9 +80,9 @@ def test_the_references_are_the_exact_solves_at_beta_zero(scenario):
     for reference, dispatch in ((compared.mppt, "mppt"), (compared.curtailed, "curtail")):
         solved = pvsize.solve(scenario, overrides={"beta": 0, "pv.dispatch": dispatch})
         assert reference.total == pytest.approx(solved.cost.total, rel=1e-9)
-    (standing,) = compared.methods
-    assert (standing.method, standing.evaluations, standing.deviation) == ("mine", 1, None)
-    assert compared.curtailed.total < compared.mppt.total < standing.best < compared.baseline
+    (summary,) = compared.methods
+    assert (summary.method, summary.evaluations, summary.deviation) == ("mine", 1, None)
+    assert compared.curtailed.total < compared.mppt.total < summary.best < compared.baseline
     assert not Path("results").exists()
 
 
@@ -138,9 +138,9 @@ def test_names_stay_text(tmp_path):
 def test_each_method_s_best_of_ten_is_near_the_mppt_plan(name):
     compared = pvsize.compare(name)
     assert len(compared.methods) == 6
-    for standing in compared.methods:
-        assert standing.verified_runs == 10
-        assert -2e-5 < standing.to_mppt < 1e-3
+    for summary in compared.methods:
+        assert summary.verified_runs == 10
+        assert -2e-5 < summary.to_mppt < 1e-3
 
 
 @pytest.mark.slow

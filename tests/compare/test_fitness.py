@@ -10,7 +10,7 @@ from pvsize.core.plan import Plan
 from pvsize.experiments.compare.metaheuristics import fitness as fitness_module
 from pvsize.experiments.compare.metaheuristics.encoding import Encoding, refuse_inexpressible
 from pvsize.experiments.compare.metaheuristics.fitness import NO_POWER_FLOW, Fitness
-from pvsize.experiments.compare.metaheuristics.problem import Ledger, SearchProblem
+from pvsize.experiments.compare.metaheuristics.problem import EvaluationLog, SearchProblem
 from pvsize.network import conditions
 from tests.compare.small_cases import small_study
 
@@ -41,7 +41,7 @@ CASES = {
 
 
 def random_sizes(study, count):
-    vectors = SearchProblem(Ledger(study, 1)).sample(count, np.random.default_rng(1))
+    vectors = SearchProblem(EvaluationLog(study, 1)).sample(count, np.random.default_rng(1))
     return Encoding(study).sizes(vectors)
 
 

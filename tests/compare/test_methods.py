@@ -1,5 +1,7 @@
 import itertools
+import os
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from pvsize.core.plan import Plan
 from pvsize.experiments.compare.metaheuristics.dcvsa import vortex_radius
 from pvsize.experiments.compare.metaheuristics.methods import BUILT_IN, choose_methods
 from pvsize.experiments.compare.metaheuristics.nma import newton_steps
-from pvsize.experiments.compare.metaheuristics.problem import Ledger
+from pvsize.experiments.compare.metaheuristics.problem import EvaluationLog
 from pvsize.experiments.compare.runs import run_all, run_once
 from pvsize.experiments.compare.statistics import convergence
 from pvsize.network.power_flow import power_flow
@@ -20,9 +22,9 @@ from tests.compare.small_cases import small_study
 STUDY = small_study()
 
 
-def run(method, budget=50, study=STUDY, number=1, seed=0):
-    (entrant,) = choose_methods(method)
-    return run_once(study, entrant, number, seed, budget)
+def run(method, evaluations=50, study=STUDY, number=1, seed=0):
+    (named,) = choose_methods(method)
+    return run_once(study, named, number, seed, evaluations)
 
 
 def figures(runs):
@@ -53,10 +55,10 @@ def test_each_method_reaches_the_enumerated_optimum(method, enumerated_optimum):
 
 
 @pytest.mark.parametrize("method", BUILT_IN)
-@pytest.mark.parametrize("budget", [7, 133])
-def test_each_method_spends_exactly_its_budget(method, budget):
-    done = run(method, budget)
-    assert (done.status, done.evaluations) == ("verified", budget)
+@pytest.mark.parametrize("evaluations", [7, 133])
+def test_each_method_spends_exactly_its_evaluations(method, evaluations):
+    done = run(method, evaluations)
+    assert (done.status, done.evaluations) == ("verified", evaluations)
 
 
 @pytest.mark.filterwarnings("error")
@@ -124,10 +126,10 @@ def test_a_bad_vector_is_reported_at_the_line_that_passed_it(vector, cause):
 
 
 def test_the_ledger_dates_each_improvement():
-    ledger = Ledger(STUDY, 10)
-    ledger.evaluate(np.array([[3, 5, kw, 0] for kw in (100, 50, 300)], float))
-    ledger.evaluate(np.array([[3, 5, kw, 0] for kw in (200, 400)], float))
-    assert [spent for spent, _ in ledger.improvements] == [1, 3, 5]
+    log = EvaluationLog(STUDY, 10)
+    log.evaluate(np.array([[3, 5, kw, 0] for kw in (100, 50, 300)], float))
+    log.evaluate(np.array([[3, 5, kw, 0] for kw in (200, 400)], float))
+    assert [spent for spent, _ in log.improvements] == [1, 3, 5]
 
 
 def test_convergence_is_blank_until_a_plan_is_feasible():
@@ -154,13 +156,37 @@ def test_any_number_of_jobs_gives_the_same_figures(tmp_path):
         while problem.remaining:
             problem.evaluate(np.random.uniform(problem.lower, problem.upper) * random.random())
 
-    entrants = choose_methods(["gndo", f"{tmp_path / 'mine.py'}:from_file", global_streams])
+    methods = choose_methods(["gndo", f"{tmp_path / 'mine.py'}:from_file", global_streams])
     before = random.getstate()
-    alone = list(run_all(STUDY, entrants, 3, 5, 60, jobs=1))
+    alone = list(run_all(STUDY, methods, 3, 5, 60, jobs=1))
     assert random.getstate() == before
     assert [one.status for one in alone] == ["verified"] * 9
-    assert figures(run_all(STUDY, entrants, 3, 5, 60, jobs=2)) == figures(alone)
-    assert figures(run_all(STUDY, entrants[1:2], 2, 5, 60, jobs=1)) == figures(alone[3:5])
+    assert figures(run_all(STUDY, methods, 3, 5, 60, jobs=2)) == figures(alone)
+    assert figures(run_all(STUDY, methods[1:2], 2, 5, 60, jobs=1)) == figures(alone[3:5])
+
+
+def test_a_crash_costs_only_its_own_run_and_what_a_worker_prints_is_shown(capsys):
+    def crashes(problem, rng):
+        print("about to crash")
+        os._exit(7)
+
+    crashed, sound = run_all(STUDY, choose_methods([crashes, "gndo"]), 1, 0, 40, jobs=2)
+    assert (crashed.status, sound.status) == ("error", "verified")
+    assert "exited with code 7" in crashed.message
+    assert "about to crash" in capsys.readouterr().err
+
+
+def test_a_method_that_cannot_go_to_a_worker_is_bad_input_and_still_runs_alone():
+    lock = threading.Lock()
+
+    def holds_a_lock(problem, rng):
+        with lock:
+            problem.evaluate(problem.sample(40, rng))
+
+    methods = choose_methods(holds_a_lock)
+    with pytest.raises(InputError, match="use jobs=1"):
+        list(run_all(STUDY, methods, 2, 0, 40, jobs=2))
+    assert [one.evaluations for one in run_all(STUDY, methods, 2, 0, 40, jobs=1)] == [40, 40]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from pvsize.experiments.sweep import process
+from pvsize.experiments.pool import process
 from pvsize.outputs.files import load_result
 from tests.sweep.bench import is_gone, snapshot, until
 
@@ -42,14 +42,14 @@ def test_a_hung_solver_is_ended(bench):
 
 @pytest.mark.slow
 def test_a_worker_is_replaced_after_its_share_of_runs(bench, monkeypatch):
-    monkeypatch.setattr(process, "TASKS_PER_PROCESS", 2)
+    monkeypatch.setattr(process, "CALLS_PER_PROCESS", 2)
     bench.sweep("0:2")
     first, second, third = (pid for _, pid in bench.starts())
     assert first == second != third
 
 
 def test_a_worker_that_died_while_idle_blames_no_run(bench):
-    solver, go_on = process.SolverProcess(), lambda: process.Order.CONTINUE
+    solver, go_on = process.WorkerProcess(), lambda: process.Instruction.CONTINUE
     assert "UnpicklingError" in solver.attempt(b"\xff", 60, go_on).error
     os.kill(solver._child._process.pid, signal.SIGKILL)
     assert "UnpicklingError" in solver.attempt(b"\xff", 60, go_on).error

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from pvsize.core.errors import InputError
+from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep import runner
-from pvsize.experiments.sweep.task import Attempt
-from pvsize.outputs.files import load_result, result_files
+from pvsize.outputs.files import load_result
 from tests.platforms.excel import open_in_excel
 from tests.sweep.bench import FEEDER, snapshot
 
@@ -25,12 +25,12 @@ class InlinePool:
     def capacity(self):
         return 1
 
-    def start(self, key, task):
+    def start(self, key, task, deadline_s):
         self.tasks.append((key, task))
 
     def collect(self, timeout_s):
         key, task = self.tasks.pop()
-        return key, Attempt(result_files(task.solve(task.study), task.report))
+        return key, Attempt(task())
 
     def close(self):
         self.tasks.clear()

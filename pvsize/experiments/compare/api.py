@@ -15,15 +15,16 @@ from pvsize.experiments.compare import defaults
 from pvsize.experiments.compare.exact import solve_or_stop, variant
 from pvsize.experiments.compare.files import COMPARISON_FILES, comparison_files
 from pvsize.experiments.compare.metaheuristics.encoding import refuse_inexpressible
-from pvsize.experiments.compare.metaheuristics.methods import Entrant, Methods, choose_methods
-from pvsize.experiments.compare.records import Comparison, Reference, Run, Standing
+from pvsize.experiments.compare.metaheuristics.methods import Methods, NamedMethod, choose_methods
+from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary, Reference
 from pvsize.experiments.compare.runs import run_all
-from pvsize.experiments.compare.statistics import convergence, standings
+from pvsize.experiments.compare.statistics import convergence, summarise_methods
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
 from pvsize.planning.assembly.provenance import provenance_of
 from pvsize.reports import formats
 
+# Far above any published study, so that only a slip of the keyboard is refused.
 _MAX_RUNS = 10_000
 _MAX_EVALUATIONS = 10**9
 
@@ -42,17 +43,40 @@ def compare(
 ) -> Comparison:
     """Run metaheuristics on the annual cost under MPPT, beside the exact solver's plans.
 
-    A method is a built-in name, `"file.py:function"`, or a function of `(problem, rng)`.
+    Args:
+        scenario: A path, a bundled name, a mapping of scenario keys or a `Scenario`. Its `beta`,
+            `pv.dispatch` and `alternatives` are ignored.
+        methods: One method, a list of them, or a mapping of names to them. A method is a built-in
+            name, `"file.py:function"`, or a function of a `SearchProblem` and a
+            `numpy.random.Generator`. By default, the six built-in ones.
+        runs: Runs of each method.
+        seed: Fixes every random draw, whatever `jobs` is.
+        evaluations: How many plans one run may price.
+        jobs: Runs at once; by default, one a core. With 1, they run in this process.
+        overrides: Values by dotted scenario key.
+        out: The folder for the tables and the figure. Without it, nothing is written.
+        progress: Called with a `Progress` at each stage, and as runs end.
+
+    Returns:
+        A `Comparison`. A method that raises or crashes gives runs with the status "error".
+
+    Raises:
+        InputError: On bad input, a method that cannot be loaded or sent to a worker, a scenario
+            that the methods' encoding cannot express, or a folder that cannot be written.
+
+    Example:
+        >>> comparison = pvsize.compare("ieee33", ["gndo", "cbga"], runs=3)
+        >>> above_mppt = {summary.method: summary.to_mppt for summary in comparison.methods}
     """
     _check_count("runs", runs, 1, _MAX_RUNS)
     _check_count("seed", seed, 0, 2**128)
     _check_count("evaluations", evaluations, 1, _MAX_EVALUATIONS)
     _check_count("jobs", 1 if jobs is None else jobs, 1, _MAX_RUNS)
-    entrants = choose_methods(methods)
+    chosen = choose_methods(methods)
     if out is not None:
         COMPARISON_FILES.check(Path(out))
     study = prepare_study(load_scenario(scenario, overrides))
-    comparison = compare_study(study, entrants, runs, seed, evaluations, jobs, progress)
+    comparison = compare_study(study, chosen, runs, seed, evaluations, jobs, progress)
     if out is not None:
         COMPARISON_FILES.write(Path(out), comparison_files(comparison))
     return comparison
@@ -65,7 +89,7 @@ def _check_count(name: str, value: object, least: int, most: int) -> None:
 
 def compare_study(
     study: Study,
-    entrants: Sequence[Entrant],
+    methods: Sequence[NamedMethod],
     runs: int,
     seed: int,
     evaluations: int,
@@ -83,13 +107,13 @@ def compare_study(
     if study.profile.year is not None:
         warnings.append("every cost and check is on the typical days, not on the whole year")
         study = replace(study, profile=replace(study.profile, year=None))
-    hashes = {entrant.name: entrant.file_hash() for entrant in entrants}
+    hashes = {method.name: method.file_hash() for method in methods}
 
     report("solving with curtailment")
     solved = solve_or_stop(variant(study, "curtail"))
     curtailed = Reference.of(solved)
     study = variant(study, "mppt")
-    done: list[Run] = []
+    done: list[MethodRun] = []
     # MPPT is one way to dispatch, so it cannot succeed where curtailment is proven to fail.
     if curtailed.status == "infeasible":
         mppt = curtailed
@@ -97,11 +121,11 @@ def compare_study(
         report("solving under MPPT")
         mppt = Reference.of(solve_or_stop(study))
         report("starting the runs")
-        for run in run_all(study, entrants, runs, seed, evaluations, jobs):
+        for run in run_all(study, methods, runs, seed, evaluations, jobs):
             done.append(run)
-            report(f"{len(done)} of {runs * len(entrants)} runs done")
+            report(f"{len(done)} of {runs * len(methods)} runs done")
 
-    methods = standings(done, mppt, curtailed)
+    summaries = summarise_methods(done, mppt, curtailed)
     return Comparison(
         name=study.scenario.name,
         currency=study.scenario.economics.currency,
@@ -110,16 +134,16 @@ def compare_study(
         baseline=solved.cost.baseline if solved.cost else None,
         mppt=mppt,
         curtailed=curtailed,
-        methods=methods,
+        methods=summaries,
         runs=done,
-        warnings=[*warnings, *_run_warnings(done), *_cheaper_warnings(study, methods, mppt)],
+        warnings=[*warnings, *_run_warnings(done), *_cheaper_warnings(study, summaries, mppt)],
         provenance=provenance_of(study) | {"methods": hashes},
         convergence=convergence(done, evaluations),
     )
 
 
-def _run_warnings(runs: Sequence[Run]) -> list[str]:
-    groups: dict[tuple[str, str], list[Run]] = {}
+def _run_warnings(runs: Sequence[MethodRun]) -> list[str]:
+    groups: dict[tuple[str, str], list[MethodRun]] = {}
     for run in runs:
         if run.status != "verified":
             groups.setdefault((run.method, run.status), []).append(run)
@@ -130,7 +154,7 @@ def _run_warnings(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def _cheaper_warnings(study: Study, methods: Sequence[Standing], mppt: Reference) -> list[str]:
+def _cheaper_warnings(study: Study, methods: Sequence[MethodSummary], mppt: Reference) -> list[str]:
     return [
         f"{method.method} found a plan {formats.gap(-method.to_mppt)} cheaper than the solver's "
         f"MPPT plan, whose gap is {formats.gap(mppt.gap)}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvsize.core.atomic import strict_json
 from pvsize.experiments.compare.folder import FileSet, plan_text, rows_csv
-from pvsize.experiments.compare.records import Comparison, Run, Standing
+from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary
 from pvsize.reports.charts.chart import Axis, Chart, Line
 from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import DASHES
@@ -16,7 +16,7 @@ COMPARISON_FILES = FileSet(
     "compare.json", ("compare.csv", "runs.csv", "convergence.csv", "convergence.svg")
 )
 
-_CLOSEST_PERCENT = 1e-3  # where the logarithmic axis ends
+_CLOSEST_PERCENT = 1e-3  # the logarithmic axis ends here: lower shows only the solver's tolerance
 
 
 def comparison_files(comparison: Comparison) -> dict[str, str]:
@@ -29,7 +29,7 @@ def comparison_files(comparison: Comparison) -> dict[str, str]:
     }
 
 
-def _csv(records: Sequence[Standing | Run]) -> str:
+def _csv(records: Sequence[MethodSummary | MethodRun]) -> str:
     return rows_csv(
         [
             record.model_dump(exclude={"units"}) | {"plan": plan_text(record.units, 3)}

@@ -35,7 +35,7 @@ class Reference(Record):
         )
 
 
-class Run(Record):
+class MethodRun(Record):
     method: str
     run: int  # from 1
     status: Literal["verified", "no feasible plan", "error"]
@@ -47,7 +47,7 @@ class Run(Record):
     improvements: list[tuple[int, float]] = Field(default=[], exclude=True, repr=False)
 
 
-class Standing(Record):
+class MethodSummary(Record):
     """One method. Costs are over its verified runs, and `to_*` are shares of the reference."""
 
     method: str
@@ -65,6 +65,23 @@ class Standing(Record):
 
 
 class Comparison(Record):
+    """What `compare` returns: compare.json, and the convergence curves. Costs are annual.
+
+    Attributes:
+        name: The scenario's name.
+        currency: The currency of every cost.
+        seed: The seed of the runs.
+        evaluations: How many plans each run could price.
+        baseline: The cost with nothing built, or None if it is not known.
+        mppt: The exact solver's plan under MPPT, with its `total`, `lower_bound` and `gap`.
+        curtailed: The same with curtailment, which no method can beat.
+        methods: For each method, its `best`, `mean` and `worst` cost, and its best `units`.
+        runs: Every run, with its `status`, `total` and `units`.
+        warnings: What the command prints on stderr.
+        provenance: The resolved scenario, the hashes of inputs and methods, and the versions.
+        convergence: The best, median and worst run's cost so far, by method and `evaluations`.
+    """
+
     format_version: int = FORMAT_VERSION
     name: str
     currency: str
@@ -73,8 +90,8 @@ class Comparison(Record):
     baseline: float | None
     mppt: Reference
     curtailed: Reference
-    methods: list[Standing]
-    runs: list[Run]
+    methods: list[MethodSummary]
+    runs: list[MethodRun]
     warnings: list[str]
     provenance: dict[str, Any]
     convergence: pd.DataFrame = Field(exclude=True, repr=False)

@@ -1,16 +1,12 @@
-"""Seeded runs under one budget, in parallel, each rechecked."""
+"""Seeded runs with the same number of evaluations, in parallel, each rechecked."""
 
-import os
 import random
-import signal
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pickle import PicklingError
 
-import joblib
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -19,79 +15,93 @@ from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
 from pvsize.core.result import Unit
 from pvsize.core.study import Study
-from pvsize.experiments.compare.metaheuristics.methods import Entrant, describe
-from pvsize.experiments.compare.metaheuristics.problem import BudgetSpent, Ledger, SearchProblem
-from pvsize.experiments.compare.records import Run
+from pvsize.experiments.compare.metaheuristics.methods import NamedMethod, describe
+from pvsize.experiments.compare.metaheuristics.problem import (
+    EvaluationLog,
+    OutOfEvaluations,
+    SearchProblem,
+)
+from pvsize.experiments.compare.records import MethodRun
+from pvsize.experiments.pool.local import Call, LocalPool, worker_count
+from pvsize.experiments.pool.worker import Attempt
+
+_POLL_S = 0.2  # Windows hears Ctrl-C only between waits
 
 
 def run_all(
-    study: Study, entrants: Sequence[Entrant], runs: int, seed: int, budget: int, jobs: int | None
-) -> Iterator[Run]:
-    """Each method's runs, in order."""
-    calls = [
-        joblib.delayed(run_once)(study, entrant, run, seed, budget)
-        for entrant in entrants
-        for run in range(1, runs + 1)
-    ]
-    workers = min(jobs or joblib.cpu_count(), len(calls))
-    pool = joblib.Parallel(
-        workers,
-        batch_size=1,
-        max_nbytes=None,
-        return_as="generator",
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
-    )
-    try:
-        yield from pool(calls)
-    except PicklingError as error:
-        cause = "a method cannot be sent to another process; use jobs=1, or put it in a file"
-        raise InputError(cause, place="methods") from error
-    except BrokenExecutor as error:
-        cause = "a worker process died: a method crashed it, or memory ran out (try fewer jobs)"
-        raise InputError(cause, place="methods") from error
+    study: Study,
+    methods: Sequence[NamedMethod],
+    runs: int,
+    seed: int,
+    evaluations: int,
+    jobs: int | None,
+) -> Iterator[MethodRun]:
+    """Each method's runs, in order. One job runs in this process, where a debugger can follow."""
+    listed = [(method, run) for method in methods for run in range(1, runs + 1)]
+    calls = [partial(run_once, study, method, run, seed, evaluations) for method, run in listed]
+    if (workers := worker_count(jobs, len(calls))) == 1:
+        yield from (call() for call in calls)
+        return
+    with closing(LocalPool(workers, echo=True)) as pool:
+        for (method, run), attempt in zip(listed, _in_order(pool, calls), strict=True):
+            yield attempt.value or MethodRun(
+                method=method.name,
+                run=run,
+                status="error",
+                message=attempt.error or "stopped from outside the comparison",
+                evaluations=0,
+                time_s=0,
+            )
 
 
-def _start_worker(parent: int) -> None:
-    """The parent takes Ctrl-C and ends the workers. If it is killed, they end themselves."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+def _in_order(pool: LocalPool, calls: Sequence[Call]) -> Iterator[Attempt]:
+    ended: dict[str, Attempt] = {}
+    started = 0
+    for number in range(len(calls)):
+        while str(number) not in ended:
+            # Each waiting call holds a copy of the study, so few are handed over at a time.
+            while started < min(len(calls), number + len(ended) + pool.capacity()):
+                try:
+                    pool.start(str(started), calls[started])
+                except (PicklingError, TypeError, ValueError) as error:
+                    cause = f"a method cannot be sent to another process ({error})"
+                    advice = "use jobs=1, or put it in a file"
+                    raise InputError(f"{cause}; {advice}", place="methods") from error
+                started += 1
+            if outcome := pool.collect(_POLL_S):
+                ended[outcome[0]] = outcome[1]
+        yield ended.pop(str(number))
 
 
-def _exit_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(1)
-    os._exit(1)
-
-
-def run_once(study: Study, entrant: Entrant, run: int, seed: int, budget: int) -> Run:
+def run_once(study: Study, method: NamedMethod, run: int, seed: int, evaluations: int) -> MethodRun:
     """The stream depends on `seed` and `run` alone: not on the method, the order or the process."""
-    ledger = Ledger(study, budget)
+    log = EvaluationLog(study, evaluations)
     seeds = np.random.SeedSequence([seed, run])
     failure, started = "", time.perf_counter()
     try:
-        with _global_streams(seeds), entrant.loaded() as method, threadpool_limits(1):
+        with _global_streams(seeds), method.loaded() as function, threadpool_limits(1):
             started = time.perf_counter()
-            with suppress(BudgetSpent):
-                method(SearchProblem(ledger), np.random.default_rng(seeds))
+            with suppress(OutOfEvaluations):
+                function(SearchProblem(log), np.random.default_rng(seeds))
     except (Exception, SystemExit) as error:
         failure = describe(error)
-    unchecked = Run(
-        method=entrant.name,
+    unchecked = MethodRun(
+        method=method.name,
         run=run,
         status="error" if failure else "no feasible plan",
         message=failure or "it evaluated no plan that keeps every limit",
-        evaluations=ledger.spent,
+        evaluations=log.spent,
         time_s=time.perf_counter() - started,
     )
-    if failure or ledger.best_sizes is None:
+    if failure or log.best_sizes is None:
         return unchecked
-    plan = Plan.at_full_output(ledger.best_sizes, study.solar)
-    return _recheck(study, plan, unchecked, ledger.improvements)
+    plan = Plan.at_full_output(log.best_sizes, study.solar)
+    return _recheck(study, plan, unchecked, log.improvements)
 
 
-def _recheck(study: Study, plan: Plan, run: Run, improvements: list[tuple[int, float]]) -> Run:
+def _recheck(
+    study: Study, plan: Plan, run: MethodRun, improvements: list[tuple[int, float]]
+) -> MethodRun:
     assessment = assess(study, plan)
     if assessment.violations or assessment.cost is None:
         message = f"its best plan failed the recheck: {assessment.violations[0].message}"

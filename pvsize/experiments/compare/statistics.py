@@ -1,4 +1,4 @@
-"""From runs to each method's standing and convergence curve."""
+"""From runs to each method's statistics and convergence curve."""
 
 import statistics
 from collections.abc import Sequence
@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.experiments.compare.records import Reference, Run, Standing
+from pvsize.experiments.compare.records import MethodRun, MethodSummary, Reference
 
-_CHECKPOINTS = 200
+_CHECKPOINTS = 200  # points on a curve: its smoothness against the size of the files
 _CURVE_COLUMNS = ["method", "evaluations", "best", "median", "worst"]
 
 
@@ -17,19 +17,21 @@ def share_above(cost: float | None, reference: float | None) -> float | None:
     return None if cost is None or not reference else (cost - reference) / abs(reference)
 
 
-def _by_method(runs: Sequence[Run]) -> dict[str, list[Run]]:
+def _by_method(runs: Sequence[MethodRun]) -> dict[str, list[MethodRun]]:
     names = dict.fromkeys(run.method for run in runs)
     return {name: [run for run in runs if run.method == name] for name in names}
 
 
-def standings(runs: Sequence[Run], mppt: Reference, curtailed: Reference) -> list[Standing]:
-    return [_standing(own, mppt, curtailed) for own in _by_method(runs).values()]
+def summarise_methods(
+    runs: Sequence[MethodRun], mppt: Reference, curtailed: Reference
+) -> list[MethodSummary]:
+    return [_summarise(own, mppt, curtailed) for own in _by_method(runs).values()]
 
 
-def _standing(runs: list[Run], mppt: Reference, curtailed: Reference) -> Standing:
+def _summarise(runs: list[MethodRun], mppt: Reference, curtailed: Reference) -> MethodSummary:
     costs = [run.total for run in runs if run.total is not None]
     best = min(costs, default=None)
-    return Standing(
+    return MethodSummary(
         method=runs[0].method,
         runs=len(runs),
         verified_runs=len(costs),
@@ -45,10 +47,10 @@ def _standing(runs: list[Run], mppt: Reference, curtailed: Reference) -> Standin
     )
 
 
-def convergence(runs: Sequence[Run], budget: int) -> pd.DataFrame:
-    """The cheapest feasible plan so far. A run that has none yet counts as infinitely dear."""
+def convergence(runs: Sequence[MethodRun], evaluations: int) -> pd.DataFrame:
+    """The cheapest feasible plan so far. A run that has none yet counts as infinitely costly."""
     steps = np.arange(1, _CHECKPOINTS + 1)
-    checkpoints = np.unique(-(-steps * budget // _CHECKPOINTS))
+    checkpoints = np.unique(-(-steps * evaluations // _CHECKPOINTS))
     curves = []
     for name, own in _by_method(runs).items():
         costs = np.array([_cost_at(checkpoints, run) for run in own])
@@ -58,6 +60,6 @@ def convergence(runs: Sequence[Run], budget: int) -> pd.DataFrame:
     return pd.concat(curves or [pd.DataFrame(columns=_CURVE_COLUMNS)], ignore_index=True)
 
 
-def _cost_at(checkpoints: Ints, run: Run) -> Floats:
+def _cost_at(checkpoints: Ints, run: MethodRun) -> Floats:
     spent, costs = np.array([(0, np.inf), *run.improvements]).T
     return costs[np.searchsorted(spent, checkpoints, "right") - 1]

@@ -30,11 +30,11 @@ def reproduce(
     evaluations: int = defaults.EVALUATIONS,
 ) -> Reproduction:
     REPRODUCTION_FILES.check(out)
-    started, entrants = time.perf_counter(), choose_methods(None)
+    started, methods = time.perf_counter(), choose_methods(None)
     studies = {case.scenario: paper_study(case.scenario) for case in CASES}
     tables = []
     for case, study in zip(CASES, studies.values(), strict=True):
-        compared = compare_study(study, entrants, runs, defaults.SEED, evaluations, jobs, progress)
+        compared = compare_study(study, methods, runs, defaults.SEED, evaluations, jobs, progress)
         if progress:
             stage = f"{case.scenario}: solving each beta and pricing the published plans"
             progress(Progress(stage, time.perf_counter() - started))

@@ -11,7 +11,7 @@ from pvsize.core.study import Study
 from pvsize.experiments.reproduce.records import Repriced
 from pvsize.planning.steps import evaluate_study
 
-_HALVINGS = 30
+_HALVINGS = 30  # a power flow each; this finds the scale to 1e-9
 
 
 def reprice(study: Study, units: Sequence[Unit]) -> Repriced:

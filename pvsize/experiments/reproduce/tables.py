@@ -53,9 +53,9 @@ def _exact(solved: Reference) -> Ours:
 def _counterpart(plan: Printed, comparison: Comparison, optima: Mapping[float, Reference]) -> Ours:
     if plan.dispatch == "curtail":
         return _exact(optima[plan.beta])
-    standing = next(one for one in comparison.methods if one.method == plan.method.lower())
-    status = "failed" if standing.best is None else "feasible"
-    return Ours(status=status, units=standing.units, total=standing.best)
+    summary = next(one for one in comparison.methods if one.method == plan.method.lower())
+    status = "failed" if summary.best is None else "feasible"
+    return Ours(status=status, units=summary.units, total=summary.best)
 
 
 def separate_gains(rows: Sequence[Row], mppt: Reference, curtailed: Reference) -> Gains | None:

@@ -19,10 +19,19 @@ from pvsize.inputs.scenario.loading import ScenarioSource
 
 @dataclass(frozen=True, eq=False)
 class SweepResult:
+    """What `sweep` returns.
+
+    Attributes:
+        folder: Where the runs and the tables are stored. `load_result(folder / run)` opens a run.
+        table: The rows of sweep.json, one a run.
+        complete: Whether every run has a verified plan or a proof of infeasibility, and is stored.
+        message: What stopped the sweep early, or empty.
+    """
+
     folder: Path
-    table: pd.DataFrame = field(repr=False)  # the rows of sweep.json
-    complete: bool  # every run has a verified plan or a proof of infeasibility, and is stored
-    message: str  # what stopped the sweep early, or empty
+    table: pd.DataFrame = field(repr=False)
+    complete: bool
+    message: str
 
 
 def sweep(
@@ -39,8 +48,27 @@ def sweep(
 ) -> SweepResult:
     """Solve each scenario with every combination of `vary`, except the runs stored in `out`.
 
-    Raises InputError before the first run if any is invalid. Ctrl-C is raised again once the
-    results so far are stored.
+    Args:
+        scenarios: A sweep file, a scenario in any form that `solve` takes, or a list of them.
+        vary: Values by dotted scenario key: a collection, or text such as `"0:1:0.25"`.
+        overrides: One value by dotted scenario key, for every run.
+        out: The sweep's folder; by default `results/sweep`, or `results/sweep-NAME` for a file.
+        jobs: Runs at once; by default one a core, or one a Dask worker thread.
+        scheduler: The address of a Dask scheduler to solve on, such as `tcp://HOST:8786`.
+        force: Whether to solve finished runs again.
+        report: Whether to draw the HTML pages.
+        progress: Called with a `SweepProgress` several times a second.
+
+    Returns:
+        A `SweepResult`. A run that fails or crashes is a row with the status "failed".
+
+    Raises:
+        InputError: Before the first run, if any run is invalid or the folder cannot be used.
+        KeyboardInterrupt: After Ctrl-C, once the results so far are stored.
+
+    Example:
+        >>> swept = pvsize.sweep("ieee33", vary={"pv.max_units": "1:3"}, out="results/units")
+        >>> costs = swept.table[["pv.max_units", "total"]]
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"must be at least 1, not {jobs}", place="jobs")

@@ -9,12 +9,12 @@ from typing import Any
 
 import pvsize
 from pvsize.core.errors import InputError, import_extra
-from pvsize.experiments.sweep.pool import PoolLostError
-from pvsize.experiments.sweep.process import Order, SolverProcess
-from pvsize.experiments.sweep.task import Attempt, Task
+from pvsize.experiments.pool.local import Call, PoolLostError
+from pvsize.experiments.pool.process import Instruction, WorkerProcess
+from pvsize.experiments.pool.worker import Attempt
 
-_RECOUNT_S = 1.0
-_FETCH_S = 5.0
+_RECOUNT_S = 1.0  # how late a new worker gets work, against requests to the scheduler
+_FETCH_S = 5.0  # longer suits a slow network, but stalls the sweep when a worker dies
 _this_thread = threading.local()
 
 
@@ -30,7 +30,7 @@ class ClusterPool:
             raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
         self._address = address
         self._most = most
-        self._wrapping_up = False
+        self._interrupted = False
         self._futures: dict[str, Any] = {}
         self._ended: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._threads, self._counted_at = 0, -float("inf")
@@ -41,8 +41,8 @@ class ClusterPool:
             self._counted_at = time.monotonic()
         return min(self._threads, self._most or self._threads)
 
-    def start(self, key: str, task: Task) -> None:
-        arguments = pickle.dumps(task), task.deadline_s, pvsize.__version__
+    def start(self, key: str, call: Call, deadline_s: float) -> None:
+        arguments = pickle.dumps(call), deadline_s, pvsize.__version__
         # A fresh name, or Dask would answer --force from its memory.
         name = f"pvsize-{secrets.token_hex(16)}"
         future = self._ask(self._client.submit, attempt_on_worker, *arguments, key=name)
@@ -55,7 +55,7 @@ class ClusterPool:
         except queue.Empty:
             return None
         future = self._futures[key]
-        if future.cancelled() and not self._wrapping_up:
+        if future.cancelled() and not self._interrupted:
             raise self._lost()
         try:
             attempt = Attempt() if future.cancelled() else future.result(timeout=_FETCH_S)
@@ -72,8 +72,8 @@ class ClusterPool:
         del self._futures[key]
         return key, attempt
 
-    def wrap_up(self) -> None:
-        self._wrapping_up = True
+    def interrupt(self) -> None:
+        self._interrupted = True
         self._ask(self._client.cancel, [f for f in self._futures.values() if not f.done()])
 
     def close(self) -> None:
@@ -113,11 +113,11 @@ def attempt_on_worker(payload: bytes, deadline_s: float, version: str) -> Attemp
     worker = get_worker()
     state = worker.state.tasks[worker.get_current_task()]
     if not hasattr(_this_thread, "process"):
-        _this_thread.process = SolverProcess()
+        _this_thread.process = WorkerProcess()
 
-    def order() -> Order:
+    def instruction() -> Instruction:
         # Dask cannot stop a running task. It only marks one that no client waits for.
-        return Order.ABANDON if state.state == "cancelled" else Order.CONTINUE
+        return Instruction.KILL if state.state == "cancelled" else Instruction.CONTINUE
 
-    attempt: Attempt = _this_thread.process.attempt(payload, deadline_s, order)
+    attempt: Attempt = _this_thread.process.attempt(payload, deadline_s, instruction)
     return attempt

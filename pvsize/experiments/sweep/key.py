@@ -8,7 +8,7 @@ import pvsize
 from pvsize.core.safe_text import file_name
 from pvsize.core.study import Study
 
-KEY_DIGITS = 16
+KEY_DIGITS = 16  # a short folder name; two of 100,000 runs collide with odds below 1e-9
 
 
 def run_key(study: Study) -> str:

@@ -7,16 +7,27 @@ from typing import Any
 
 @dataclass(frozen=True)
 class SweepProgress:
-    """Counts of runs. `done` have an answer, and include the `reused` ones of earlier sweeps."""
+    """The state of a running sweep, as `sweep` passes it to `progress`.
+
+    Attributes:
+        total: The number of runs.
+        done: Runs with a verified plan or a proof of infeasibility.
+        failed: Runs that ended with neither.
+        reused: How many of `done` an earlier sweep stored.
+        running: Runs in progress.
+        left_s: Seconds left, from the mean time of the runs so far. None until one has ended.
+        note: What the sweep is waiting for, or empty.
+        row: The row of sweep.json for the run that has just ended, or None.
+    """
 
     total: int
     done: int
     failed: int
     reused: int
     running: int
-    left_s: float | None = None  # None until a run has ended
-    note: str = ""  # what the sweep is waiting for
-    row: dict[str, Any] | None = None  # the run that has just ended
+    left_s: float | None = None
+    note: str = ""
+    row: dict[str, Any] | None = None
 
 
 SweepCallback = Callable[[SweepProgress], None]

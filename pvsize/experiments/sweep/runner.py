@@ -15,15 +15,17 @@ from pvsize.core.errors import import_extra
 from pvsize.core.outcome import Outcome
 from pvsize.core.result import Result, Search, Timing
 from pvsize.core.study import Study
-from pvsize.experiments.sweep.pool import LocalPool, Pool, PoolLostError
+from pvsize.experiments.pool.local import LocalPool, Pool, PoolLostError, worker_count
+from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep.progress import SweepCallback, SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row, without_result
-from pvsize.experiments.sweep.runs import Run, RunList
+from pvsize.experiments.sweep.runs import RunList, SweepRun
 from pvsize.experiments.sweep.store import Store
-from pvsize.experiments.sweep.task import Attempt, Task, deadline_s, files_of, solve_in_worker
+from pvsize.experiments.sweep.task import Task, deadline_s, files_of, solve_in_worker
 
-TABLES_EVERY_S = 5.0
-WRAP_UP_S = 15.0
+TABLES_EVERY_S = 5.0  # how stale the tables may be, against the time spent writing them
+_TABLES_TIME_SHARE = 0.02  # in a large sweep they are written more seldom, to stay within this
+INTERRUPT_GRACE_S = 15.0  # longer keeps more plans after Ctrl-C, and the user waiting
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -84,7 +86,7 @@ class Runner:
     def rows(self) -> list[Row]:
         return [self._row(run) for run in self.listed.runs]
 
-    def _row(self, run: Run) -> Row:
+    def _row(self, run: SweepRun) -> Row:
         result = self._results.get(run.key) or without_result(PENDING, "not solved yet")
         return {"run": None} | run.columns | result
 
@@ -94,9 +96,7 @@ class Runner:
 
             self._tell("connecting to the Dask scheduler")
             return ClusterPool(self.options.scheduler, self.options.jobs)
-        from joblib import cpu_count  # it heeds CPU affinity and container quotas
-
-        return LocalPool(min(self.options.jobs or cpu_count(), len(self._waiting)))
+        return LocalPool(worker_count(self.options.jobs, len(self._waiting)))
 
     def _solve(self, pool: Pool) -> None:
         tables_due = time.monotonic()
@@ -109,10 +109,11 @@ class Runner:
                 with suppress(FileInUseError):  # a look at the table must not end the sweep
                     self._write_tables()
                 spent = time.monotonic() - started
-                tables_due, unwritten = started + max(TABLES_EVERY_S, 50 * spent), False
+                tables_due = started + max(TABLES_EVERY_S, spent / _TABLES_TIME_SHARE)
+                unwritten = False
         if self._running:
-            pool.wrap_up()
-        give_up = time.monotonic() + WRAP_UP_S
+            pool.interrupt()
+        give_up = time.monotonic() + INTERRUPT_GRACE_S
         while self._running and self.interrupts < 2 and time.monotonic() < give_up:
             self._tell("keeping the best plans so far; Ctrl-C again stops at once")
             self._collect(pool)
@@ -122,7 +123,7 @@ class Runner:
         while self._waiting and len(self._running) < pool.capacity() and not self.interrupts:
             key = self._waiting[0]
             study = self._runs[key].study()
-            pool.start(key, Task(study, options.solve, options.report, options.deadline_s(study)))
+            pool.start(key, Task(study, options.solve, options.report), options.deadline_s(study))
             self._running[self._waiting.popleft()] = time.monotonic()
 
     def _collect(self, pool: Pool) -> bool:
@@ -131,13 +132,13 @@ class Runner:
             return False
         key, attempt = ended
         seconds = time.monotonic() - self._running.pop(key)
-        if self.interrupts and not (attempt.files or attempt.error):
+        if self.interrupts and not (attempt.value or attempt.error):
             return False
         with suppress(PoolLostError):  # the next call raises it again, once this run is stored
             self._fill(pool)  # the worker need not wait for the disk
         self._busy_s += seconds
         try:
-            files = attempt.files or self._failure_files(key, attempt, seconds)
+            files = attempt.value or self._failure_files(key, attempt, seconds)
             self._record(key, self.store.put(key, files))
         except WriteError as error:
             self._record(key, without_result("failed", f"not stored: {error.cause}"))

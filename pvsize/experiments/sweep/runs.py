@@ -26,7 +26,7 @@ from pvsize.inputs.scenario.schema import Scenario
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class SweepRun:
     """Small, since a sweep holds every one. Editing a file later does not change it."""
 
     key: str
@@ -42,7 +42,7 @@ class Run:
 @dataclass
 class RunList:
     varied: list[str]
-    runs: list[Run] = field(default_factory=list)
+    runs: list[SweepRun] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)  # an ordered set
 
 
@@ -71,7 +71,9 @@ def list_runs(grid: Grid, checked: Callable[[int, int], None] | None = None) -> 
             name, beta = scenario.name, float(scenario.beta)
             columns = {"scenario": label or name, "name": name, "beta": beta} | varied
             packed = zlib.compress(pickle.dumps(scenario))
-            listed.runs.append(Run(key, columns, scenario.solver.name, packed, inputs[sections]))
+            listed.runs.append(
+                SweepRun(key, columns, scenario.solver.name, packed, inputs[sections])
+            )
             listed.warnings.update(dict.fromkeys(study.warnings))
         if checked:
             checked(number, count)

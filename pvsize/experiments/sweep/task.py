@@ -1,15 +1,18 @@
-"""What goes to a worker, and what comes back. Both pickle, and neither names a file."""
+"""What a worker does for one run. It names no file, so it can go to another machine."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+from pvsize.experiments.pool.worker import interruptible
 
 if TYPE_CHECKING:
     from pvsize.core.result import Result
     from pvsize.core.study import Study
 
+# Both are generous: too little ends a sound run on a slow machine, too much only delays a hung one.
 SPARE_S = 120.0
 SECONDS_PER_BUS_PERIOD = 2e-3
 
@@ -19,15 +22,12 @@ class Task:
     study: Study
     solve: Callable[[Study], Result]
     report: bool
-    deadline_s: float
 
-
-@dataclass(frozen=True)
-class Attempt:
-    """A run's files by name, or why there are none. With neither, it was called off."""
-
-    files: dict[str, str | bytes] = field(default_factory=dict)
-    error: str = ""
+    def __call__(self) -> dict[str, str | bytes]:
+        """The run's files by name."""
+        with interruptible():
+            result = self.solve(self.study)
+        return files_of(result, self.report)
 
 
 def solve_in_worker(study: Study) -> Result:

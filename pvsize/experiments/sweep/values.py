@@ -9,7 +9,7 @@ from pvsize.core.places import shown
 from pvsize.inputs.scenario.keys import annotation_at, container_of, split_key
 from pvsize.inputs.scenario.yaml_file import parse_value
 
-MAX_RUNS = 100_000
+MAX_RUNS = 100_000  # about 400 MB of listed runs; more is likelier a mistyped range
 
 _NUMBER = r"\s*([-+]?(?:[0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})(?:[eE][-+]?[0-9]{1,2})?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}(?::{_NUMBER})?")

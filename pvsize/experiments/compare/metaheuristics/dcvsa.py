@@ -6,7 +6,7 @@ from scipy.special import gammaincinv
 from pvsize.experiments.compare.metaheuristics.population import SIZE
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
-_QUANTILE = 0.1
+_QUANTILE = 0.1  # the published value; a larger one keeps the cloud wide for longer
 
 
 def dcvsa(problem: SearchProblem, rng: np.random.Generator) -> None:

@@ -7,9 +7,10 @@ from pvsize.experiments.compare.metaheuristics.modification import alternate_wit
 from pvsize.experiments.compare.metaheuristics.population import Population
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
-_ALPHA = 5
-_MU = 0.5
-_FIRST_MOA, _LAST_MOA = 0.2, 0.9
+# The published symbols and values.
+_ALPHA = 5  # a larger one shortens the steps sooner
+_MU = 0.5  # the scale of every step
+_FIRST_MOA, _LAST_MOA = 0.2, 0.9  # the odds of exploiting, not exploring, at the start and the end
 
 
 def maoa(problem: SearchProblem, rng: np.random.Generator) -> None:

@@ -24,7 +24,7 @@ _FILE_MODULE = "pvsize_method_file"
 
 
 @dataclass(frozen=True)
-class Entrant:
+class NamedMethod:
     """A named method, in a form that can be sent to another process."""
 
     name: str
@@ -62,7 +62,7 @@ def _executed(file: Path) -> Iterator[ModuleType]:
         sys.modules.pop(_FILE_MODULE, None)
 
 
-def choose_methods(methods: Methods | None) -> list[Entrant]:
+def choose_methods(methods: Methods | None) -> list[NamedMethod]:
     """Every method is loaded once here, so that a mistake shows before any run starts."""
     if methods is None:
         methods = BUILT_IN
@@ -71,25 +71,25 @@ def choose_methods(methods: Methods | None) -> list[Entrant]:
     elif callable(methods):
         methods = [methods]
     if isinstance(methods, Mapping):
-        entrants = [_entrant(method, str(name)) for name, method in methods.items()]
+        chosen = [_named(method, str(name)) for name, method in methods.items()]
     else:
-        entrants = [_entrant(method) for method in methods]
-    names = [entrant.name for entrant in entrants]
+        chosen = [_named(method) for method in methods]
+    names = [method.name for method in chosen]
     if not names:
         raise InputError(f"name at least one of {', '.join(BUILT_IN)}", place="methods")
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two methods are named {shown(twice[0])}", place="methods")
-    for entrant in entrants:
-        _check(entrant)
-    return entrants
+    for method in chosen:
+        _check(method)
+    return chosen
 
 
-def _entrant(method: str | Method, name: str | None = None) -> Entrant:
+def _named(method: str | Method, name: str | None = None) -> NamedMethod:
     if not isinstance(method, str):
-        return Entrant(name or str(getattr(method, "__name__", type(method).__name__)), method)
+        return NamedMethod(name or str(getattr(method, "__name__", type(method).__name__)), method)
     text = method.strip()
     if (key := text.lower()) in BUILT_IN:
-        return Entrant(name or key, key, f"pvsize.experiments.compare.metaheuristics.{key}")
+        return NamedMethod(name or key, key, f"pvsize.experiments.compare.metaheuristics.{key}")
     home, _, function = text.rpartition(":")
     if not (home and function.isidentifier()):
         guess = nearest(text, BUILT_IN)
@@ -99,26 +99,26 @@ def _entrant(method: str | Method, name: str | None = None) -> Entrant:
             place="methods",
         )
     if not home.endswith(".py"):
-        return Entrant(name or function, function, home)
+        return NamedMethod(name or function, function, home)
     file = Path(home).expanduser()
     if not file.is_file():
         raise InputError(f"no such file: {home}", place="methods")
-    return Entrant(name or function, function, file.resolve())
+    return NamedMethod(name or function, function, file.resolve())
 
 
-def _check(entrant: Entrant) -> None:
-    home = entrant.home or None
+def _check(method: NamedMethod) -> None:
+    home = method.home or None
     try:
-        with entrant.loaded() as function:
+        with method.loaded() as function:
             signature = inspect.signature(function)
     except (Exception, SystemExit) as error:
-        if isinstance(error, AttributeError) and error.name == entrant.function:
-            raise InputError(f"it defines no function {entrant.function!r}", home) from error
-        raise InputError(f"cannot load {entrant.name}: {describe(error)}", home) from error
+        if isinstance(error, AttributeError) and error.name == method.function:
+            raise InputError(f"it defines no function {method.function!r}", home) from error
+        raise InputError(f"cannot load {method.name}: {describe(error)}", home) from error
     try:
         signature.bind("problem", "rng")
     except TypeError as error:
-        cause = f"{entrant.name}{signature} must take two arguments, (problem, rng)"
+        cause = f"{method.name}{signature} must take two arguments, (problem, rng)"
         raise InputError(cause, home) from error
 
 

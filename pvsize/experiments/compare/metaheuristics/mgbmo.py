@@ -8,8 +8,9 @@ from pvsize.experiments.compare.metaheuristics.population import SIZE, Populatio
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
 _EACH = (SIZE, 1)  # one random number a member
-_ESCAPE_PROBABILITY = 0.5
-_FIRST_BETA, _LAST_BETA = 1.2, 0.2
+# The published symbols and values. This beta is not the scenario's.
+_ESCAPE_PROBABILITY = 0.5  # more jumps leave local optima sooner, and refine less
+_FIRST_BETA, _LAST_BETA = 1.2, 0.2  # the scale of the random steps, at the start and the end
 _U_RANGES = np.reshape([2, 1, 1], (3, 1, 1))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pvsize.core.arrays import Floats, Ints
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
-SIZE = 20
+SIZE = 20  # more members explore more widely, and leave fewer generations to converge
 
 
 class Population:

@@ -1,4 +1,4 @@
-"""What a method sees, and the record that the harness keeps behind it."""
+"""What a method sees, and the log of its evaluations."""
 
 from collections.abc import Callable
 
@@ -11,26 +11,26 @@ from pvsize.experiments.compare.metaheuristics.encoding import Encoding
 from pvsize.experiments.compare.metaheuristics.fitness import Fitness
 
 
-class BudgetSpent(BaseException):
+class OutOfEvaluations(BaseException):
     """Ends a run. It is no Exception, so that a method's own error handling lets it pass."""
 
 
-class Ledger:
+class EvaluationLog:
     """Counts evaluations, and keeps the cheapest plan among them that breaks no limit."""
 
-    def __init__(self, study: Study, budget: int) -> None:
+    def __init__(self, study: Study, limit: int) -> None:
         self.encoding = Encoding(study)
         self._fitness = Fitness(study)
-        self.budget = budget
+        self.limit = limit
         self.spent = 0
         self.best_sizes: Floats | None = None
         self.improvements: list[tuple[int, float]] = []  # (evaluations so far, annual cost)
 
     def evaluate(self, vectors: Floats) -> Floats:
-        affordable = vectors[: self.budget - self.spent]
-        fitness = self._record(self.encoding.sizes(affordable)) if len(affordable) else np.empty(0)
-        if len(affordable) < len(vectors):
-            raise BudgetSpent
+        allowed = vectors[: self.limit - self.spent]
+        fitness = self._record(self.encoding.sizes(allowed)) if len(allowed) else np.empty(0)
+        if len(allowed) < len(vectors):
+            raise OutOfEvaluations
         return fitness
 
     def _record(self, sizes: Floats) -> Floats:
@@ -46,43 +46,82 @@ class Ledger:
 
 
 class SearchProblem:
-    """Minimise `evaluate` over vectors `[site_1 .. site_n, kw_1 .. kw_n]`, n being `units`."""
+    """Minimise `evaluate` over vectors `[site_1 .. site_n, kw_1 .. kw_n]`, n being `units`.
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self.units: int = ledger.encoding.units
-        self.lower: Floats = ledger.encoding.lower.copy()
-        self.upper: Floats = ledger.encoding.upper.copy()
+    `compare` hands one to each run of a method, and records the best plan that the method
+    evaluates. Sites count from 1 over the candidate buses, in depth-first order.
+
+    Attributes:
+        units: The most plants in a plan.
+        lower: The least value of each of the 2n variables.
+        upper: The greatest value of each.
+
+    Example:
+        >>> def random_search(problem, rng):
+        ...     while problem.remaining:
+        ...         problem.evaluate(problem.sample(20, rng))
+    """
+
+    def __init__(self, log: EvaluationLog) -> None:
+        self._log = log
+        self.units: int = log.encoding.units
+        self.lower: Floats = log.encoding.lower.copy()
+        self.upper: Floats = log.encoding.upper.copy()
 
     @property
     def remaining(self) -> int:
         """Evaluations left."""
-        return self._ledger.budget - self._ledger.spent
+        return self._log.limit - self._log.spent
 
     @property
     def progress(self) -> float:
-        """The share of the budget spent, from 0 to 1."""
-        return self._ledger.spent / self._ledger.budget
+        """The share of the evaluations used, from 0 to 1."""
+        return self._log.spent / self._log.limit
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Uniformly random vectors, one a row."""
+        """Draw vectors uniformly, at no cost in evaluations.
+
+        Args:
+            count: How many.
+            rng: The generator that the method was given.
+
+        Returns:
+            An array of shape (count, 2n).
+        """
         half_site = np.repeat([0.5, 0.0], self.units)
         shape = (count, 2 * self.units)
         return self.repair(rng.uniform(self.lower - half_site, self.upper + half_site, shape))
 
     def repair(self, vectors: ArrayLike) -> Floats:
-        """A copy inside the bounds, with whole sites. It costs no evaluation."""
-        return self._ledger.encoding.repair(np.asarray(vectors, float))
+        """Move vectors inside the bounds and onto whole sites, at no cost in evaluations.
+
+        Args:
+            vectors: One vector, or one a row.
+
+        Returns:
+            A copy of the same shape.
+        """
+        return self._log.encoding.repair(np.asarray(vectors, float))
 
     def evaluate(self, vectors: ArrayLike) -> Floats:
-        """Penalised annual cost of each row, or of one vector. Overspending ends the run."""
+        """Price vectors, at one evaluation each. A call beyond `remaining` ends the run.
+
+        Args:
+            vectors: One vector, or one a row, which is much faster. They are repaired first.
+
+        Returns:
+            The annual cost of each, plus a penalty for the limits that it violates.
+
+        Raises:
+            ValueError: If the shape is wrong, or a value is NaN.
+        """
         given = np.asarray(vectors, float)
         width = 2 * self.units
         if given.ndim not in (1, 2) or given.shape[-1] != width:
             raise ValueError(f"evaluate takes shape ({width},) or (n, {width}), not {given.shape}")
         if np.isnan(given).any():
             raise ValueError("evaluate was given NaN")
-        fitness = self._ledger.evaluate(np.atleast_2d(given))
+        fitness = self._log.evaluate(np.atleast_2d(given))
         return fitness if given.ndim == 2 else fitness[0]
 
 

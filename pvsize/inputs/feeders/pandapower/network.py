@@ -93,8 +93,18 @@ def _solve(net: Any) -> Any | None:
         with quietly():
             pandapower.runpp(solved, numba=False, max_iteration=50)
     except Exception:  # the net's faults are named by the builder; the rest is a warning
+        _refuse_mismatched_versions(pandapower.__version__, pd.__version__)
         return None
     return solved
+
+
+def _refuse_mismatched_versions(pandapower: str, pandas: str) -> None:
+    """pip allows this pair unless pandapower comes from pvsize's extra."""
+    if pandapower.startswith(("2.", "3.0.", "3.1.")) and not pandas.startswith("2."):
+        raise InputError(
+            f"pandapower {pandapower} does not work with pandas {pandas}, whatever the net: "
+            'run pip install "pandapower>=3.2"'
+        )
 
 
 def _compare(feeder: Feeder, solved: Any | None) -> Feeder:

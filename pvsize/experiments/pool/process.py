@@ -1,4 +1,4 @@
-"""A child process that solves one task at a time, so that a crash costs only that task.
+"""A child process that runs one call at a time, so that a crash costs only that call.
 
 It is a plain subprocess: multiprocessing would import the user's main script again, and cannot
 start from a Dask worker.
@@ -17,8 +17,7 @@ from contextlib import suppress
 from enum import Enum
 from typing import IO
 
-from pvsize.experiments.sweep.task import Attempt
-from pvsize.experiments.sweep.worker import ACCEPTED
+from pvsize.experiments.pool.worker import ACCEPTED, Attempt
 from pvsize.reports.formats import duration
 
 THREAD_VARIABLES = (
@@ -31,32 +30,35 @@ THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "RAYON_NUM_THREADS",
 )
-TASKS_PER_PROCESS = 200  # bounds whatever a solver library leaks
-_POLL_S = 0.1
-_LAST_WORDS_BYTES = 300
-_PROGRAM = "from pvsize.experiments.sweep.worker import serve; serve()"
+CALLS_PER_PROCESS = 200  # fewer would bound a solver's leaks sooner, at a second for each restart
+_POLL_S = 0.1  # how late an instruction may be heard, against idle wake-ups
+_OUTPUT_TAIL_BYTES = 300  # enough for a crashed solver's last line, and short enough for a table
+_PROGRAM = "from pvsize.experiments.pool.worker import serve; serve()"
 
 
-class Order(Enum):
+class Instruction(Enum):
     CONTINUE = "continue"
-    WRAP_UP = "wrap up"  # as Ctrl-C does: return the best plan so far
-    ABANDON = "abandon"
+    INTERRUPT = "interrupt"  # as Ctrl-C does: return the best plan so far
+    KILL = "kill"
 
 
-class SolverProcess:
+class WorkerProcess:
     """Use it from one thread only. On Linux the child ends when that thread does."""
 
-    def __init__(self) -> None:
+    def __init__(self, echo: bool = False) -> None:
+        self._echo = echo
         self._child: _Child | None = None
 
-    def attempt(self, payload: bytes, deadline_s: float, order: Callable[[], Order]) -> Attempt:
-        """Solve a pickled `Task`, asking `order` now and then whether to go on."""
-        # A child that died before it took the task is not the task's fault: try a new one.
+    def attempt(
+        self, payload: bytes, deadline_s: float, instruction: Callable[[], Instruction]
+    ) -> Attempt:
+        """Run a pickled call, asking `instruction` now and then whether to go on."""
+        # A child that died before it took the call is not the call's fault: try a new one.
         for _ in range(2):
-            if order() is not Order.CONTINUE:
+            if instruction() is not Instruction.CONTINUE:
                 return Attempt()
-            child = self._child = self._child or _Child()
-            attempt = child.run(payload, deadline_s, order)
+            child = self._child = self._child or _Child(self._echo)
+            attempt = child.run(payload, deadline_s, instruction)
             if not child.usable:
                 self.close()
             if child.accepted:
@@ -70,13 +72,14 @@ class SolverProcess:
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, echo: bool) -> None:
+        self._echo = echo
         self.accepted = False
-        self._tasks = 0
-        self._last_words = b""
+        self._calls = 0
+        self._output_tail = b""
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
+            [sys.executable, "-P", "-u", "-c", _PROGRAM],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -88,29 +91,31 @@ class _Child:
 
     @property
     def usable(self) -> bool:
-        return self._process.poll() is None and self._tasks < TASKS_PER_PROCESS
+        return self._process.poll() is None and self._calls < CALLS_PER_PROCESS
 
-    def run(self, payload: bytes, deadline_s: float, order: Callable[[], Order]) -> Attempt:
-        self._tasks += 1
-        self.accepted, self._last_words = False, b""
+    def run(
+        self, payload: bytes, deadline_s: float, instruction: Callable[[], Instruction]
+    ) -> Attempt:
+        self._calls += 1
+        self.accepted, self._output_tail = False, b""
         _in_background(self._send, payload)  # a frozen child would block the write
-        end, wrapping_up = time.monotonic() + deadline_s, False
+        end, interrupted = time.monotonic() + deadline_s, False
         while True:
             with suppress(queue.Empty):
                 reply = self._replies.get(timeout=_POLL_S)
                 if isinstance(reply, Attempt):
                     return reply
                 if reply != ACCEPTED:
-                    return Attempt() if wrapping_up else Attempt(error=self._cause_of_death())
+                    return Attempt() if interrupted else Attempt(error=self._describe_crash())
                 self.accepted = True
-            wish = order()
-            can_wrap_up = self.accepted and os.name == "posix"
-            if wish is Order.ABANDON or (wish is Order.WRAP_UP and not can_wrap_up):
+            asked = instruction()
+            can_interrupt = self.accepted and os.name == "posix"
+            if asked is Instruction.KILL or (asked is Instruction.INTERRUPT and not can_interrupt):
                 self.kill()
                 return Attempt()
-            if wish is Order.WRAP_UP and not wrapping_up:
+            if asked is Instruction.INTERRUPT and not interrupted:
                 self._process.send_signal(signal.SIGINT)
-                wrapping_up = True
+                interrupted = True
             if time.monotonic() > end:
                 self.kill()
                 return Attempt(
@@ -120,16 +125,16 @@ class _Child:
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
+        self._stderr_reader.join(timeout=1)
         with suppress(OSError):
             self._process.stdin.close()  # type: ignore[union-attr]
 
-    def _cause_of_death(self) -> str:
+    def _describe_crash(self) -> str:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(timeout=5)
         self.kill()
-        self._stderr_reader.join(timeout=1)
         cause = f"crashed: the worker {_ending(self._process.returncode)}"
-        lines = self._last_words.decode(errors="replace").strip().splitlines()
+        lines = self._output_tail.decode(errors="replace").strip().splitlines()
         return f"{cause}; it last printed: {lines[-1].strip()}" if lines else cause
 
     def _send(self, payload: bytes) -> None:
@@ -149,7 +154,10 @@ class _Child:
     def _read_stderr(self, stream: IO[bytes]) -> None:
         with stream:
             while chunk := os.read(stream.fileno(), 65536):
-                self._last_words = (self._last_words + chunk)[-_LAST_WORDS_BYTES:]
+                self._output_tail = (self._output_tail + chunk)[-_OUTPUT_TAIL_BYTES:]
+                if self._echo:
+                    with suppress(OSError, ValueError):  # a closed stderr must not block the child
+                        sys.stderr.write(chunk.decode(errors="replace"))
 
 
 def _in_background(target: Callable[..., None], argument: object) -> threading.Thread:
@@ -161,7 +169,11 @@ def _in_background(target: Callable[..., None], argument: object) -> threading.T
 def _environment() -> dict[str, str]:
     """One thread for every library, and the same packages as this process."""
     path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-    return os.environ | dict.fromkeys(THREAD_VARIABLES, "1") | {"PYTHONPATH": path}
+    return (
+        os.environ
+        | dict.fromkeys(THREAD_VARIABLES, "1")
+        | {"PYTHONPATH": path, "PYTHONIOENCODING": "utf-8"}
+    )
 
 
 def _ending(code: int) -> str:

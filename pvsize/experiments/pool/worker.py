@@ -1,6 +1,4 @@
-"""The program that a `SolverProcess` runs: tasks in on stdin, attempts out on stdout."""
-
-from __future__ import annotations
+"""The program that a `WorkerProcess` runs: calls in on stdin, attempts out on stdout."""
 
 import ctypes
 import os
@@ -9,19 +7,25 @@ import queue
 import signal
 import sys
 import threading
-from contextlib import suppress
-from typing import TYPE_CHECKING, BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, BinaryIO
 
 from pvsize.core.errors import InputError
 from pvsize.core.quick_imports import enable_quick_imports
-from pvsize.experiments.sweep.task import Attempt, Task, files_of
-
-if TYPE_CHECKING:
-    from pvsize.core.result import Result
 
 ACCEPTED = "accepted"
-IDLE_S = 30  # a Dask worker outlives the sweep, and should get its memory back
+IDLE_S = 30  # shorter gives a Dask worker its memory back sooner, and restarts more often
 _PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What a call returned, or why it did not. With neither, it was cancelled."""
+
+    value: Any = None
+    error: str = ""
 
 
 def serve() -> None:
@@ -64,8 +68,7 @@ def _reply(replies: BinaryIO, message: object) -> None:
 
 def _attempt(payload: bytes) -> Attempt:
     try:
-        task: Task = pickle.loads(payload)
-        return Attempt(files_of(_solve(task), task.report))
+        return Attempt(pickle.loads(payload)())
     except KeyboardInterrupt:
         return Attempt()
     except InputError as error:
@@ -74,9 +77,11 @@ def _attempt(payload: bytes) -> Attempt:
         return Attempt(error=f"{type(error).__name__}: {error}")
 
 
-def _solve(task: Task) -> Result:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """For the part of a call that may be cut short. Elsewhere a worker ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return task.solve(task.study)
+        yield
     finally:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGINT, before)
