@@ -5,7 +5,22 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Bad input. The message reads `file: place: cause`; the command line exits 2 on it."""
+    """Bad input. The message reads `file: place: cause`; the command line exits 2 on it.
+
+    A missing extra, or a folder that cannot be written, raises it too.
+
+    Attributes:
+        cause: What is wrong, and often what to do.
+        file: The file at fault, or None.
+        place: The line, key or element in it, or None.
+
+    Example:
+        >>> try:
+        ...     pvsize.load_scenario("ieee33", {"beta": -1})
+        ... except pvsize.InputError as error:
+        ...     print(error.place)
+        beta
+    """
 
     def __init__(self, cause: str, file: object = None, place: str | None = None) -> None:
         self.cause = cause

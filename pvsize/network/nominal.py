@@ -11,7 +11,24 @@ from pvsize.network.power_flow import Flow, power_flow
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """docs/networks.md describes each field. Without convergence, solved figures are None."""
+    """What `powerflow` returns. Without convergence, the solved figures are None or empty.
+
+    Attributes:
+        buses: The number of buses.
+        kind: "ac" or "dc".
+        substation: The substation's bus.
+        load_kw, load_kvar, generation_kw: Totals of the input.
+        converged: Whether a solution was found.
+        substation_kw, substation_kvar: What the substation supplies.
+        losses_kw: Lost in series resistance.
+        shunt_losses_kw: Lost in shunts and transformer cores.
+        v_min_pu, v_min_bus, v_max_pu, v_max_bus: The extreme voltages, and where they are.
+        max_loading_percent, max_loading_branch: The most loaded rated branch, if any is rated.
+        comparison: For pandapower and OpenDSS, the distance from that program's own solution.
+        warnings: What the command prints on stderr.
+        voltages_pu: By bus.
+        currents_a: By bus, in the branch that feeds it.
+    """
 
     buses: int
     kind: str
@@ -36,6 +53,7 @@ class PowerFlow:
     currents_a: dict[str, float] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Every attribute by name, as `pvsize powerflow --json` prints them."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
 

@@ -15,10 +15,22 @@ from pvsize.network.nominal import PowerFlow, summarise_nominal_flow
 
 
 def powerflow(feeder: Any, **settings: Any) -> PowerFlow:
-    """The power flow at nominal load. Raises InputError on bad input.
+    """Solve a feeder's power flow at nominal load, to check how it was read.
 
-    `feeder` is a network file, a scenario file, a bundled name or a pandapower net.
-    `settings` are keys of the scenario's `feeder` section, such as `base_kv`.
+    Args:
+        feeder: A network file, a scenario file, a bundled name or a pandapower net.
+        **settings: Keys of the scenario's `feeder` section, such as `base_kv`.
+
+    Returns:
+        A `PowerFlow`. If the feeder cannot carry its load, `converged` is False.
+
+    Raises:
+        InputError: If the feeder cannot be read, or a setting is unknown or invalid.
+
+    Example:
+        >>> flow = pvsize.powerflow("ieee33")
+        >>> flow.v_min_bus
+        '18'
     """
     if not isinstance(feeder, str | os.PathLike):
         return summarise_nominal_flow(read_feeder(_spec(settings), net=feeder))

@@ -12,12 +12,9 @@ def test_an_old_pandapower_under_pandas_3_is_blamed_instead_of_the_net(monkeypat
     pandapower.create_line_from_parameters(net, source, end, 2, 0.5, 0.3, 0, 0.2)
     pandapower.create_load(net, end, p_mw=0.4)
 
-    def runpp(*_, **__):
-        raise ValueError("assignment destination is read-only")
-
-    monkeypatch.setattr(pandapower, "runpp", runpp)
-    assert "does not solve this net" in " ".join(pvsize.powerflow(net).warnings)
     monkeypatch.setattr(pandapower, "__version__", "3.1.2")
+    monkeypatch.setattr(pd, "__version__", "2.3.3")
+    assert pvsize.powerflow(net).converged
     monkeypatch.setattr(pd, "__version__", "3.0.0")
     with pytest.raises(pvsize.InputError, match=r"3\.1\.2 does not work with pandas 3\.0\.0"):
         pvsize.powerflow(net)

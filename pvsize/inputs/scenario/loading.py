@@ -25,8 +25,19 @@ ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and validate a scenario, without opening its feeder or profile.
 
-    `source` is a path, a bundled name, a mapping of scenario keys or a `Scenario`. `overrides`
-    maps dotted keys to values. Paths in a mapping or an override start at the working folder.
+    Args:
+        source: A path, a bundled name, a mapping of scenario keys or a `Scenario`.
+        overrides: Values by dotted key. Paths here or in a mapping start at the working folder.
+
+    Returns:
+        A frozen `Scenario`, with every default filled in and every path absolute.
+
+    Raises:
+        InputError: If the file cannot be read, or a key is unknown, missing or invalid.
+
+    Example:
+        >>> pvsize.load_scenario("ieee33", {"pv.max_units": 1}).pv.max_units
+        1
     """
     layers = Layers()
     if isinstance(source, Scenario):

@@ -30,6 +30,7 @@ _READ_TABLES = injections.TABLES | {"bus", "line", "trafo", "impedance", "switch
 
 def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFile:
     """Buses are named by their index. The net is not changed."""
+    _refuse_mismatched_versions(import_pandapower().__version__, pd.__version__)
     file = path or "the pandapower net"
     if not (isinstance(net, Mapping) and isinstance(net.get("bus"), pd.DataFrame)):
         raise InputError(f"a pandapower net is expected, not a {type(net).__name__}")
@@ -93,7 +94,6 @@ def _solve(net: Any) -> Any | None:
         with quietly():
             pandapower.runpp(solved, numba=False, max_iteration=50)
     except Exception:  # the net's faults are named by the builder; the rest is a warning
-        _refuse_mismatched_versions(pandapower.__version__, pd.__version__)
         return None
     return solved
 
