@@ -21,12 +21,6 @@ _MODULES = {
     "array": "numpy",
     "tuple": "builtins",
 }
-# Stands for any other controller. It does nothing.
-_IDLE_CONTROLLER = {
-    "_module": "pandapower.control.basic_controller",
-    "_class": "Controller",
-    "_object": '{"index": null}',
-}
 
 
 def import_pandapower() -> Any:
@@ -97,8 +91,15 @@ def _plain_table(table: dict[str, Any], name: str) -> dict[str, Any]:
     kept = {key: _plain(table[key]) for key in _TABLE_KEYS if key in table}
     content = _plain(json.loads(table["_object"]))
     if name == "controller":  # its first column holds the objects, and none may be missing
-        content["data"] = [[held or _IDLE_CONTROLLER, *rest] for held, *rest in content["data"]]
+        for index, row in zip(content["index"], content["data"], strict=True):
+            row[0] = row[0] or _idle_controller(index)
     return kept | {"_object": json.dumps(content)}
+
+
+def _idle_controller(index: int) -> dict[str, str]:
+    """Stands for a controller that is not rebuilt. It does nothing."""
+    module = "pandapower.control.basic_controller"
+    return {"_module": module, "_class": "Controller", "_object": json.dumps({"index": index})}
 
 
 def _plain(value: Any) -> Any:
