@@ -80,11 +80,11 @@ class Device(ABC):
 
     def investment_terms(self, block: Any, study: Study) -> list[Any]:
         """`investment`, in the block's variables."""
+        from pvsize.devices.modelling import Data
+
         siting = study.sitings[self.key]
-        return [
-            float(siting.capex[j]) * block.size[j] + float(siting.fixed_cost[j]) * block.built[j]
-            for j in block.sites
-        ]
+        capex, fixed_cost = Data(siting.capex), Data(siting.fixed_cost)
+        return [capex[j] * block.size[j] + fixed_cost[j] * block.built[j] for j in block.sites]
 
     @abstractmethod
     def from_solution(

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, quicksum
 
-from pvsize.core.arrays import Bools
+from pvsize.core.arrays import Bools, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.devices.modelling import Data
 from pvsize.devices.registry import devices_in
 from pvsize.network.feeder import Feeder
 
@@ -40,18 +42,18 @@ def _far_from(feeder: Feeder, sites: Bools, branches: int) -> Bools:
 
 
 def add_exclusions(model: ConcreteModel, study: Study, exclusions: Exclusions) -> None:
-    rows = [
-        quicksum(
-            1 - built if device.key in plan and plan[device.key].size[j] > 0 else built
-            for device in devices_in(study)
-            for j, built in model.component(device.key).built.items()
+    def units(device: str, weights: Floats) -> Any:
+        return quicksum(
+            Data(weights)[j] * built for j, built in model.component(device).built.items()
         )
-        for plan in exclusions.plans
-    ]
-    rows += [
-        quicksum(model.pv.built[j] for j in np.flatnonzero(far).tolist())
-        for far in exclusions.far_buses
-    ]
+
+    def changes(device: str, plan: Plan) -> Any:
+        """How many of the device's sites differ from the plan's."""
+        used = study.sitings[device].allowed & (device in plan and plan[device].size > 0)
+        return int(used.sum()) + units(device, np.where(used, -1.0, 1.0))
+
+    rows = [sum(changes(each.key, plan) for each in devices_in(study)) for plan in exclusions.plans]
+    rows += [units("pv", far.astype(float)) for far in exclusions.far_buses]
     if rows:
         model.exclusions = ConstraintList()
         for row in rows:

@@ -11,7 +11,7 @@ from pyomo.core import ConcreteModel, Constraint, Var
 
 from pvsize.core.arrays import Floats
 from pvsize.core.study import Study
-from pvsize.devices.modelling import Injections, Terms
+from pvsize.devices.modelling import Data, Injections, Terms, lookup, sum_over_children
 from pvsize.devices.registry import devices_in
 from pvsize.network.conditions import conditions_of
 
@@ -21,13 +21,13 @@ _CEILING_MARGIN = 1.05
 
 def add_variables(model: ConcreteModel, study: Study) -> None:
     conditions = conditions_of(study)
-    low, high = (end.tolist() for end in conditions.v2_range)
-    i2_max = (np.minimum(conditions.i_max, current_ceiling(study)) ** 2).tolist()
+    low, high = map(Data, conditions.v2_range)
+    i2_max = Data(np.minimum(conditions.i_max, current_ceiling(study)) ** 2)
 
     model.p = Var(model.periods, model.branches)
     model.q = Var(model.periods, model.branches)
-    model.i2 = Var(model.periods, model.branches, bounds=lambda _, h, j: (0, i2_max[h][j]))
-    model.v2 = Var(model.periods, model.buses, bounds=lambda _, h, j: (low[h][j], high[h][j]))
+    model.i2 = Var(model.periods, model.branches, bounds=lambda _, h, j: (0, i2_max[h, j]))
+    model.v2 = Var(model.periods, model.buses, bounds=lambda _, h, j: (low[h, j], high[h, j]))
 
 
 def current_ceiling(study: Study) -> Floats:
@@ -49,14 +49,12 @@ def add_power_balance(model: ConcreteModel, study: Study, injections: Injections
     load, shunt = conditions.net_load, conditions.shunt
 
     def balance(flow: Var, series: Floats, shunt: Floats, demand: Floats, fed: Terms) -> Constraint:
-        impedance, admittance, needed = series.tolist(), shunt.tolist(), demand.tolist()
+        impedance, admittance, needed = Data(series), Data(shunt), Data(demand)
 
         def rule(m: ConcreteModel, h: int, j: int) -> Any:
-            arriving = flow[h, j] - impedance[j] * m.i2[h, j] if j else 0
-            leaving = sum(flow[h, k] for k in feeder.children[j])
-            if admittance[h][j]:
-                leaving += admittance[h][j] * m.v2[h, j]
-            return arriving + sum(fed.get((h, j), ())) - leaving == needed[h][j]
+            arriving = lookup(flow, h, j) - impedance[j] * lookup(m.i2, h, j)
+            leaving = sum_over_children(feeder, flow, h, j) + admittance[h, j] * m.v2[h, j]
+            return arriving + sum(fed.get((h, j), ())) - leaving == needed[h, j]
 
         return Constraint(model.periods, model.buses, rule=rule)
 
@@ -66,12 +64,12 @@ def add_power_balance(model: ConcreteModel, study: Study, injections: Injections
 
 def add_voltage_drop(model: ConcreteModel, study: Study) -> None:
     feeder = study.feeder
-    r, x, parent = feeder.r.tolist(), feeder.x.tolist(), feeder.parent.tolist()
-    stepped = (conditions_of(study).tap ** -2.0).tolist()
+    r, x, parent = Data(feeder.r), Data(feeder.x), Data(feeder.parent)
+    stepped = Data(conditions_of(study).tap ** -2.0)
 
     def rule(m: ConcreteModel, h: int, j: int) -> Any:
         return (
-            stepped[h][j] * m.v2[h, parent[j]]
+            stepped[h, j] * lookup(m.v2, h, parent[j])
             - 2 * r[j] * m.p[h, j]
             - 2 * x[j] * m.q[h, j]
             + (r[j] ** 2 + x[j] ** 2) * m.i2[h, j]
@@ -84,9 +82,10 @@ def add_voltage_drop(model: ConcreteModel, study: Study) -> None:
 
 def add_cone(model: ConcreteModel, study: Study) -> None:
     """With equality this is the exact equation (8), which is how Ipopt reads it."""
-    parent, stepped = study.feeder.parent.tolist(), (conditions_of(study).tap ** -2.0).tolist()
+    parent, stepped = Data(study.feeder.parent), Data(conditions_of(study).tap ** -2.0)
 
     def rule(m: ConcreteModel, h: int, j: int) -> Any:
-        return m.p[h, j] ** 2 + m.q[h, j] ** 2 <= stepped[h][j] * m.v2[h, parent[j]] * m.i2[h, j]
+        sending = stepped[h, j] * lookup(m.v2, h, parent[j])
+        return m.p[h, j] ** 2 + m.q[h, j] ** 2 <= sending * m.i2[h, j]
 
     model.flow_cone = Constraint(model.periods, model.branches, rule=rule)

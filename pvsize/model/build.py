@@ -16,10 +16,19 @@ from pvsize.model.siting import add_siting
 
 
 def build_model(
-    study: Study, periods: Sequence[int], rates: Rates, settled_cost: float, exclusions: Exclusions
+    study: Study,
+    periods: Sequence[int],
+    rates: Rates,
+    settled_cost: float,
+    exclusions: Exclusions,
+    template: bool = False,
 ) -> ConcreteModel:
-    """The model over `periods`, which `rates` cover; `settled_cost` is that of all others."""
+    """The model over `periods`, which `rates` cover; `settled_cost` is that of all others.
+
+    A `template` has one row of each constraint, which stands for all periods and buses.
+    """
     model = ConcreteModel()
+    model.is_template = template
     model.periods = axis(PERIOD, periods)
     model.buses = axis(BUS, range(len(study.feeder)))
     model.branches = axis(BUS, range(1, len(study.feeder)))

@@ -7,7 +7,7 @@ from pyomo.core import ConcreteModel, Constraint, Var, quicksum
 
 from pvsize.core.pricing import Rates
 from pvsize.core.study import Study
-from pvsize.devices.modelling import MONTH, axis
+from pvsize.devices.modelling import MONTH, Data, axis
 from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.conditions import conditions_of
 
@@ -23,12 +23,12 @@ def add_demand_charge(model: ConcreteModel, study: Study, rates: Rates) -> Any:
     model.months = axis(MONTH, range(len(least)))
     model.peak = Var(model.months, bounds=lambda _, m: (least[m], least[m] + most))
 
-    billed = np.zeros((len(least), len(study.profile)), bool)
-    billed[:, list(model.periods)] = months.billed
+    billed = np.zeros((len(least), len(study.profile)))
+    billed[:, model.periods.members] = months.billed
     model.under_peak = Constraint(
         model.months,
         model.periods,
-        rule=lambda b, m, h: b.bought[h] <= b.peak[m] if billed[m, h] else Constraint.Skip,
+        rule=lambda b, m, h: Data(billed)[m, h] * b.bought[h] <= b.peak[m],
     )
     prices = (rates.per_peak * months.count).tolist()
     return quicksum(price * model.peak[m] for m, price in enumerate(prices))

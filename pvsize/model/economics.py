@@ -7,6 +7,7 @@ from pyomo.core import ConcreteModel, Constraint, Objective, quicksum
 from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
+from pvsize.devices.modelling import Data
 from pvsize.devices.registry import devices_in
 
 
@@ -22,9 +23,9 @@ def add_budget(model: ConcreteModel, study: Study) -> None:
 
 
 def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
-    rates, r, devices = annual_rates(study), study.feeder.r.tolist(), devices_in(study)
-    bought, sold = rates.bought.tolist(), rates.sold.tolist()
-    kwh, penalty = rates.kwh.tolist(), rates.loss_penalty.tolist()
+    rates, r, devices = annual_rates(study), Data(study.feeder.r), devices_in(study)
+    bought, sold = Data(rates.bought), Data(rates.sold)
+    kwh, penalty = Data(rates.kwh), Data(rates.loss_penalty)
 
     energy = quicksum(bought[h] * model.bought[h] - sold[h] * model.sold[h] for h in model.periods)
     investment = quicksum(each.annuity(study) * _investment(model, study, each) for each in devices)

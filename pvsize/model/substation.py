@@ -4,26 +4,28 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 
 from pvsize.core.study import Study
-from pvsize.devices.modelling import Injections
+from pvsize.devices.modelling import BUS, Data, Injections, axis
 from pvsize.network.conditions import conditions_of
 
 
 def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> None:
-    export_limit = conditions_of(study).export_limit.tolist()
+    export_limit = Data(conditions_of(study).export_limit)
     model.bought = Var(model.periods, bounds=(0, None))
     model.sold = Var(model.periods, bounds=lambda _, h: (0, export_limit[h]))
     model.grid_q = Var(model.periods)
-    for h in model.periods:
-        injections.active[h, 0].append(model.bought[h] - model.sold[h])
-        injections.reactive[h, 0].append(model.grid_q[h])
+    model.substation = axis(BUS, [0])
+    here = Data(np.eye(1, len(study.feeder))[0])  # or a template would feed every bus
+    for h, j in model.periods * model.substation:
+        injections.active[h, j].append(here[j] * (model.bought[h] - model.sold[h]))
+        injections.reactive[h, j].append(here[j] * model.grid_q[h])
 
 
 def add_rating(model: ConcreteModel, study: Study) -> None:
-    rating = conditions_of(study).substation_s_max.tolist()
+    rating = conditions_of(study).substation_s_max
     if not np.isfinite(rating).any():
         return
     model.grid_p = Var(model.periods)
-    model.grid_s = Var(model.periods, bounds=lambda _, h: (0, rating[h]))
+    model.grid_s = Var(model.periods, bounds=lambda _, h: (0, Data(rating)[h]))
     model.net_exchange = Constraint(
         model.periods, rule=lambda m, h: m.grid_p[h] == m.bought[h] - m.sold[h]
     )

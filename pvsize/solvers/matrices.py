@@ -12,7 +12,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
-from pvsize.devices.modelling import BUS, MONTH, PERIOD, axes_of
+from pvsize.devices.modelling import BUS, PERIOD, axes_of
 
 ABSENT = -1
 
@@ -130,9 +130,9 @@ class _Extraction:
         if not axes:
             return np.array(positions, int)
         lengths = {PERIOD: len(self.model.periods), BUS: len(self.model.buses)}
-        lengths[MONTH] = len(getattr(self.model, "months", ()))
-        layout = np.full([lengths[axis] for axis in axes], ABSENT)
         keys = np.array(list(component.keys()), int).reshape(-1, len(axes)).T
+        shape = [lengths.get(a, k.max(initial=0) + 1) for a, k in zip(axes, keys, strict=True)]
+        layout = np.full(shape, ABSENT)
         along = (self.slot[k] if axis == PERIOD else k for axis, k in zip(axes, keys, strict=True))
         layout[tuple(along)] = positions
         return layout

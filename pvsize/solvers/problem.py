@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from pyomo.core import ConcreteModel
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
@@ -17,9 +18,10 @@ from pvsize.model.alternatives import Exclusions
 from pvsize.model.build import build_model
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
-from pvsize.solvers.matrices import ABSENT, Program, extract
+from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.presolve import implied_box
 from pvsize.solvers.sites import Sites
+from pvsize.solvers.tiling import tile
 
 
 def controllable_periods(study: Study) -> Ints:
@@ -47,11 +49,13 @@ class Problem:
         self.rates = rates.during(self.periods)
         self.solar = study.solar[self.periods]
         self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
-        self.model = build_model(
-            study, self.periods.tolist(), self.rates, self._settled_cost(), self.exclusions
-        )
-        program = extract(self.model)
+        program = tile(self.model(template=True))
         self.program = replace(program, magnitude=self._magnitudes(program))
+
+    def model(self, template: bool = False) -> ConcreteModel:
+        """A new Pyomo model. Only a general solver needs the whole of it."""
+        periods, settled_cost = self.periods.tolist(), self._settled_cost()
+        return build_model(self.study, periods, self.rates, settled_cost, self.exclusions, template)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:

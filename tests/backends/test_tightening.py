@@ -78,10 +78,3 @@ def test_a_plain_run_gets_no_start_and_no_first_cuts(solver, monkeypatch):
     for name in ("start.find_start", f"{solver}.first_cuts"):
         monkeypatch.delattr(f"pvsize.solvers.general.{name}")
     assert solved(solver, random_study(1, buses=3), plain=True)[0].stopped_by == "gap"
-
-
-def test_the_problem_keeps_its_own_model():
-    problem = Problem(random_study(1))
-    before = problem.model.nconstraints(), str(problem.model.objective.expr)
-    Formulation(problem, plain=False).scaled_model()
-    assert (problem.model.nconstraints(), str(problem.model.objective.expr)) == before

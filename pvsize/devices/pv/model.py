@@ -5,12 +5,12 @@ from typing import Any
 from pyomo.core import Constraint, Integers, Var
 
 from pvsize.core.study import Study
-from pvsize.devices.modelling import PERIOD, Injections, axis
+from pvsize.devices.modelling import PERIOD, Data, Injections, axis
 
 
 def add_output(pv: Any, study: Study, injections: Injections) -> None:
-    solar = study.solar.tolist()
-    pv.daylight = axis(PERIOD, (h for h in pv.model().periods if solar[h] > 0))
+    solar = Data(study.solar)
+    pv.daylight = axis(PERIOD, (h for h in pv.model().periods.members if solar[h] > 0))
     mppt = study.scenario.pv.dispatch == "mppt"
     pv.output = Var(pv.daylight, pv.sites, bounds=(None if mppt else 0, None))
     pv.available = Constraint(
@@ -36,7 +36,8 @@ def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
     )
     rating = terms.inverter_kva_per_kw
     # In weaker sun the power factor keeps the inverter within its rating.
-    pv.bright = axis(PERIOD, (h for h in pv.daylight if solar[h] > rating * terms.min_power_factor))
+    strong = solar > rating * terms.min_power_factor
+    pv.bright = axis(PERIOD, (h for h in pv.daylight.members if strong[h]))
     pv.inverter_cone = Constraint(
         pv.bright,
         pv.sites,
@@ -62,4 +63,4 @@ def add_capacity_rules(pv: Any, study: Study) -> None:
         )
         # Redundant, but branching on the total moves the bound where one site's count does not.
         pv.total_modules = Var(domain=Integers)
-        pv.module_sum = Constraint(expr=sum(pv.modules.values()) == pv.total_modules)
+        pv.module_sum = Constraint(expr=sum(pv.modules.values()) - pv.total_modules == 0)

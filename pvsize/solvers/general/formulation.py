@@ -29,7 +29,7 @@ class Formulation:
     def __init__(self, problem: Problem, plain: bool) -> None:
         self.problem = problem
         self.devices = [device.key for device in problem.devices]
-        self._model = problem.model.clone()
+        self._model = problem.model()
         _widen_unresolved_voltages(self._model, problem)
         if not plain:
             for device, siting in zip(self.devices, problem.sitings, strict=True):
