@@ -1,8 +1,12 @@
 """The feeder's limits on the phasor power flow. Whatever judges a flow asks here."""
 
+from __future__ import annotations
+
+from typing import NamedTuple
+
 import numpy as np
 
-from pvsize.core.arrays import Floats
+from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE, Check, at_buses, violation, violations_of
@@ -10,13 +14,32 @@ from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow
 
 
-def network_checks(conditions: Conditions, flow: Flow) -> list[Check]:
+class Readings(NamedTuple):
+    """What the limits apply to, per unit, by (..., period, bus) or by (..., period)."""
+
+    v_low: Floats  # of a bus's lowest phase
+    v_high: Floats
+    current: Floats  # of a branch's most loaded phase, as if all were like it
+    substation: Complexes
+    converged: Bools
+
+    @classmethod
+    def of(cls, state: Flow | Readings) -> Readings:
+        if isinstance(state, Readings):
+            return state
+        voltage = np.abs(state.voltage)
+        return cls(voltage, voltage, np.abs(state.current), state.substation, state.converged)
+
+
+def network_checks(conditions: Conditions, flow: Flow | Readings) -> list[Check]:
     """For any stack of flows (..., period, bus). A rating that nothing has is left out.
 
     Periods with no power flow hold nan, which violates no limit.
     """
     feeder, base = conditions.feeder, conditions.feeder.base_kva
-    voltage, supply = np.abs(flow.voltage[..., 1:]), flow.substation[..., None]
+    readings = Readings.of(flow)
+    low, high, current = (values[..., 1:] for values in readings[:3])
+    supply = readings.substation[..., None]
     bus = at_buses(feeder.buses, range(1, len(feeder)))
 
     def branch(place: int) -> str:
@@ -26,11 +49,11 @@ def network_checks(conditions: Conditions, flow: Flow) -> list[Check]:
         return "substation"
 
     checks = [
-        Check("v_min", "voltage", voltage, "below", conditions.v_min[:, 1:], bus, "pu"),
-        Check("v_max", "voltage", voltage, "above", conditions.v_max[:, 1:], bus, "pu"),
+        Check("v_min", "voltage", low, "below", conditions.v_min[:, 1:], bus, "pu"),
+        Check("v_max", "voltage", high, "above", conditions.v_max[:, 1:], bus, "pu"),
     ]
     if np.isfinite(i_max := conditions.i_max[:, 1:]).any():
-        current, amperes = np.abs(flow.current[..., 1:]), feeder.base_amperes[1:]
+        amperes = feeder.base_amperes[1:]
         checks.append(Check("current", "current", current, "above", i_max, branch, "A", amperes))
     export = conditions.export_limit[:, None]
     checks.append(Check("export", "export", -supply.real, "above", export, substation, "kW", base))
@@ -42,7 +65,9 @@ def network_checks(conditions: Conditions, flow: Flow) -> list[Check]:
     return checks
 
 
-def network_excess(conditions: Conditions, flow: Flow, tolerance: float = TOLERANCE) -> Floats:
+def network_excess(
+    conditions: Conditions, flow: Flow | Readings, tolerance: float = TOLERANCE
+) -> Floats:
     """By (..., period), the per unit beyond all limits, summed; inf with no power flow."""
     total = np.where(flow.converged, 0.0, np.inf)
     for check in network_checks(conditions, flow):
@@ -50,7 +75,7 @@ def network_excess(conditions: Conditions, flow: Flow, tolerance: float = TOLERA
     return total
 
 
-def network_violations(study: Study, flow: Flow) -> list[Violation]:
+def network_violations(study: Study, flow: Flow | Readings) -> list[Violation]:
     found = violations_of(network_checks(conditions_of(study), flow), study.profile)
     if unsolved := np.flatnonzero(~flow.converged).tolist():
         diverged = violation(

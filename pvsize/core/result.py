@@ -92,6 +92,34 @@ class Violation(Record):
     severity: float | None = None  # the excess as a share of the limit; in per unit if that is 0
 
 
+class ExistingViolation(Record):
+    """A limit that the feeder breaks with nothing built, which `no_worse` has eased."""
+
+    limit: LimitName
+    where: str
+    stated: float
+    eased_to: float  # the worst value with nothing built
+    unit: str
+    when: str
+
+
+class SourceCheck(Record):
+    """The plan replayed in the feeder's own program, on every phase, with its controls active."""
+
+    program: str
+    passed: bool
+    v_min_pu: float | None = None
+    v_min_bus: str | None = None
+    v_max_pu: float | None = None
+    v_max_bus: str | None = None
+    max_loading_percent: float | None = None
+    max_loading_branch: str | None = None
+    max_export_kw: float | None = None
+    annual_cost: float | None = None
+    model_error: float | None = None  # (the balanced model's annual cost - this) / this
+    plans_replayed: int = 0
+
+
 class Binding(Record):
     """A limit that the plan sits on, and what easing it by one `per` saves a year."""
 
@@ -171,6 +199,8 @@ class Summary(Record):
     energy: Energy | None = None
     finance: Finance | None = None
     verification: Verification
+    source_check: SourceCheck | None = None
+    existing_violations: list[ExistingViolation] = []
     binding: list[Binding] = []
     alternatives: list[Alternative] = []
     replay: Replay | None = None

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
+    from pvsize.core.result import Violation
     from pvsize.inputs.scenario.schema import Scenario
     from pvsize.network.conditions import Conditions
     from pvsize.network.feeder import Feeder
@@ -35,6 +36,16 @@ class Siting:
         return np.where(size > 0, self.capex * size + self.fixed_cost, 0.0)
 
 
+class NetworkLimits(NamedTuple):
+    """Per unit. The arrays have one entry a bus, and the substation's does not constrain."""
+
+    v_min: Floats
+    v_max: Floats
+    i_max: Floats
+    export_limit: float
+    substation_s_max: float
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     """All that a solve needs. It pickles, and no solver opens a file.
@@ -51,6 +62,16 @@ class Study:
     hashes: dict[str, str]  # SHA-256 of each input file, by its role
     warnings: tuple[str, ...] = ()
     calibration: Conditions | None = None  # replaces what the feeder and the profile imply
+    existing: tuple[Violation, ...] = ()  # the limits that are broken with nothing built
+    eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
+
+    @property
+    def limits(self) -> NetworkLimits:
+        """Those that a plan must keep."""
+        feeder = self.feeder
+        export = self.scenario.limits.export_kw / feeder.base_kva
+        stated = self.v_min, self.v_max, feeder.i_max, export, feeder.substation_s_max
+        return self.eased or NetworkLimits(*stated)
 
     @property
     def pv(self) -> Siting:

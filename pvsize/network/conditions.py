@@ -90,10 +90,6 @@ def _as_stated(study: Study) -> Conditions:
         net_load=study.profile.net_load(feeder),
         tap=always(feeder.tap),
         shunt=always(feeder.shunt),
-        v_min=always(study.v_min),
-        v_max=always(study.v_max),
-        i_max=always(feeder.i_max),
         v_substation=always(feeder.v_substation),
-        export_limit=always(study.scenario.limits.export_kw / feeder.base_kva),
-        substation_s_max=always(feeder.substation_s_max),
+        **{name: always(limit) for name, limit in study.limits._asdict().items()},
     )

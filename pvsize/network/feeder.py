@@ -74,8 +74,9 @@ class Feeder:
 
     @cached_property
     def base_amperes(self) -> Floats:
-        """Amperes of one per unit of current in each branch, at its downstream bus."""
-        return self.base_kva / (self.base_kv * (np.sqrt(3) if self.kind == "ac" else 1.0))
+        """A conductor's amperes at one per unit of current, at each branch's downstream bus."""
+        in_three = self.base_kva / (self.base_kv * (np.sqrt(3) if self.kind == "ac" else 1.0))
+        return in_three * (3 / self.phases)
 
     def branch_name(self, branch: int) -> str:
         return f"{self.buses[self.parent[branch]]}-{self.buses[branch]}"

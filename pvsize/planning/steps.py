@@ -5,6 +5,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from pvsize.checks.existing import eased_limits, remedy, with_existing_violations
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
 from pvsize.core.outcome import Outcome
@@ -21,6 +22,7 @@ from pvsize.solvers.siting import find_plan
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
+    study = with_existing_violations(study)
     with monitor.catching_interrupt():
         outcome = find_plan(study, monitor)
     return result_of(study, outcome, monitor)
@@ -33,18 +35,29 @@ def evaluate_study(study: Study, pv: Mapping[str, float], **others: Mapping[str,
         if device is PV or sizes.get(device.key):
             place = "plan" if device is PV else device.key
             plan[device.key] = device.install(study, _sizes(study, sizes[device.key], place))
+    study = with_existing_violations(study)
     return result_of(study, given_outcome(study, Plan(plan)), Monitor())
 
 
 def result_of(study: Study, outcome: Outcome, monitor: Monitor) -> Result:
     """The outcome checked and assembled, and then replayed over its year if it has one."""
-    result = build_result(study, outcome)
+    result = _with_existing(build_result(study, outcome), study)
     if study.profile.year is None or result.status not in VERIFIED or outcome.plan is None:
         return result
     from pvsize.planning.year.replay import with_replay
 
     monitor.report("replaying the year")
     return with_replay(result, study, outcome.plan)
+
+
+def _with_existing(result: Result, study: Study) -> Result:
+    """The limits that were eased or, with no plan, how to ease them."""
+    cause = result.cause + ("" if result.status in VERIFIED else remedy(study))
+    message = cause + result.message.removeprefix(result.cause)
+    eased = eased_limits(study)
+    return result.model_copy(
+        update={"cause": cause, "message": message, "existing_violations": eased}
+    )
 
 
 def _sizes(study: Study, given: Mapping[str, float], place: str) -> Floats:

@@ -19,6 +19,8 @@ RECORDS = {
     "finance": result.Finance,
     "verification": result.Verification,
     "violations": result.Violation,
+    "source_check": result.SourceCheck,
+    "existing_violations": result.ExistingViolation,
     "binding": result.Binding,
     "alternatives": result.Alternative,
     "replay": result.Replay,

@@ -22,8 +22,7 @@ def apply_ratings(feeder: Feeder, spec: FeederSpec) -> Feeder:
                 f"feeder.ratings names {shown(name)}, which is no branch in service; {hint}",
                 feeder.files.get("feeder"),
             )
-        # The balanced equivalent spreads a lateral's current over three conductors.
-        amperes = (rating.i_max_a or math.inf) * feeder.phases[branch] / 3
+        amperes = rating.i_max_a or math.inf
         by_power = (rating.s_max_kva or math.inf) / feeder.base_kva
         i_max[branch] = min(amperes / feeder.base_amperes[branch], by_power)
     return replace(feeder, i_max=i_max)

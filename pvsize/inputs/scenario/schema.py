@@ -27,6 +27,7 @@ class Limits(Section):
     v_max_pu: float = Field(default=1.1, gt=0, lt=2)
     export_kw: float = Field(default=0, ge=0)
     max_voltage_change_pu: float | None = Field(default=None, gt=0, lt=1)
+    existing_violations: Literal["refuse", "no_worse"] = "refuse"
     buses: dict[Text, VoltageBand] = {}
 
     @model_validator(mode="after")

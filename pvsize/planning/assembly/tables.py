@@ -156,8 +156,8 @@ def _voltages(study: Study, flow: Flow) -> pd.DataFrame:
         bus=list(study.feeder.buses) * periods,
         v_pu=np.abs(flow.voltage).ravel(),
         baseline_v_pu=np.abs(baseline_of(study).flow.voltage).ravel(),
-        v_min_pu=np.tile(study.v_min, periods),
-        v_max_pu=np.tile(study.v_max, periods),
+        v_min_pu=np.tile(study.limits.v_min, periods),
+        v_max_pu=np.tile(study.limits.v_max, periods),
     )
 
 

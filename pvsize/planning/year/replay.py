@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
+from pvsize.checks.existing import with_existing_violations
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
@@ -70,13 +71,12 @@ def _violation_warning(replay: Replay) -> str:
 def replay_year(study: Study, plan: Plan) -> Replay:
     """`plan` is the dispatch on the typical days."""
     year = study.profile.year or study.profile
-    whole = replace(study, profile=year, calibration=None)
+    whole = eased_for_year(study)
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    length = max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
-    for periods in np.split(np.arange(len(year)), range(length, len(year), length)):
+    for periods in _chunks(whole):
         chunk = _without_demand_charge(whole.during(periods))
         dispatch = operate(chunk, plan)
         assessment = assess(chunk, dispatch, given=True)
@@ -114,6 +114,20 @@ def replay_year(study: Study, plan: Plan) -> Replay:
         monthly_peak_kw=peak_kw,
         baseline_monthly_peak_kw=baseline_peak_kw,
     )
+
+
+def eased_for_year(study: Study) -> Study:
+    """The study over its whole year, with the limits eased to the worst of that year."""
+    whole = replace(study, profile=study.profile.year or study.profile, calibration=None)
+    if study.scenario.limits.existing_violations == "no_worse":
+        for periods in _chunks(whole):
+            whole = replace(whole, eased=with_existing_violations(whole.during(periods)).eased)
+    return whole
+
+
+def _chunks(study: Study) -> list[Ints]:
+    count, length = len(study.profile), max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
+    return np.split(np.arange(count), range(length, count, length))
 
 
 def _without_demand_charge(study: Study) -> Study:
