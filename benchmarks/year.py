@@ -15,7 +15,7 @@ import pandas as pd
 import pvlib
 
 from benchmarks.process import run_module
-from pvsize.inputs.profiles.pv_model import output_from_weather
+from pvsize.inputs.profiles.weather.pv_model import output_from_weather
 
 WEATHER = {"Greensboro": "723170TYA.CSV", "Sand Point": "703165TY.csv"}
 

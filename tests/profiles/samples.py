@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pvsize.inputs.profiles import read_profile
+from pvsize.inputs.profiles import read_profile, read_whole_profile
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
 
 
@@ -52,14 +52,36 @@ def seeded_year(days=365, step="h", seed=0):
     )
 
 
-def read(folder, table, solar=None, feeder=None, **keys):
-    """Save frames or text as files, and read them."""
-    for key, name, content in (("path", "demand.csv", table), ("solar_path", "sun.csv", solar)):
+def meter_kw(periods, seed=0):
+    """A load of up to 1,500 kW in which no two periods are alike."""
+    kw = np.random.default_rng(seed).uniform(800, 1400, periods).round(2)
+    kw[periods // 3] = 1500
+    return kw
+
+
+def meter(stamps):
+    return dated(stamps).drop(columns="solar")
+
+
+def sun_day(noon=12):
+    return pd.DataFrame({"hour": range(24), "solar": sun_at(np.arange(24) + 12.5 - noon)})
+
+
+def centre_of_sun(profile):
+    profile = profile.year or profile
+    return np.average(profile.hour + profile.step_h / 2, weights=profile.solar)
+
+
+def read(folder, table, solar=None, feeder=None, price=None, whole=False, **keys):
+    """Save frames or text as files, and read them. A `whole` year is not reduced."""
+    files = {"path": table, "solar_path": solar, "price_path": price}
+    for (key, content), name in zip(files.items(), ("demand", "sun", "price"), strict=True):
         if content is not None:
-            keys[key] = folder / name
+            keys[key] = folder / f"{name}.csv"
             text = content if isinstance(content, str) else content.to_csv(index=False)
             keys[key].write_text(text, encoding="utf-8")
-    return read_profile(ProfileSpec(**keys), feeder)
+    spec = ProfileSpec(**keys)
+    return read_whole_profile(spec, feeder)[0] if whole else read_profile(spec, feeder)
 
 
 def warned(profile, words):

@@ -95,7 +95,7 @@ def with_cell(column, value):
         (day().drop(columns="hour"), "no header names"),
         (day(load=1), "both give demand"),
         (day().iloc[:0], "no rows"),
-        (day().rename(columns={"demand": "demand (A)"}), "unit 'a'"),
+        (day().rename(columns={"demand": "demand (V)"}), "unit 'v'.*profile.columns"),
         (day(np.arange(2880) / 120), "the limit is 2,000"),
     ],
 )

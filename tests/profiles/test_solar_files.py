@@ -7,17 +7,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pvsize.core.errors import InputError
-from tests.profiles.samples import dated, day, hours_of, read, stamps_from, sun_at, warned
+from tests.profiles.samples import (
+    centre_of_sun,
+    day,
+    hours_of,
+    meter,
+    read,
+    stamps_from,
+    sun_at,
+    warned,
+)
 
 JUNE = stamps_from("2023-06-14", 3)
-
-
-def meter(stamps):
-    return dated(stamps).drop(columns="solar")
-
-
-def centre_of_sun(profile):
-    return np.average(profile.hour + profile.step_h / 2, weights=profile.solar)
 
 
 def pvgis_rows(start="2020-06-10", days=10, noon_utc=11):

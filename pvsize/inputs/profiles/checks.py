@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.columns import load_class, slug
+from pvsize.inputs.profiles.columns.headers import load_class, slug
 from pvsize.inputs.scenario.schema import Economics
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.profile import Profile
+from pvsize.network.profile_facts import solar_noon
 
 _PLAUSIBLE_NOON = (9.0, 16.0)
 _PLAUSIBLE_YIELD_KWH_PER_KW = 1500
+_PLAUSIBLE_PAYBACK_YEARS = (0.2, 150)
 
 
 def class_curves(
@@ -54,10 +54,8 @@ def class_curves(
 
 def noon_warnings(profile: Profile, file: Path) -> list[str]:
     """A sun that is highest at night betrays a wrong time zone."""
-    energy = profile.solar * profile.daily_hours
-    centre = energy @ np.exp(2j * np.pi * (profile.hour + profile.step_h / 2) / 24)
-    noon = np.angle(centre) * 12 / np.pi % 24
-    if abs(centre) <= energy.sum() / 2 or _PLAUSIBLE_NOON[0] <= noon <= _PLAUSIBLE_NOON[1]:
+    noon = solar_noon(profile)
+    if noon is None or _PLAUSIBLE_NOON[0] <= noon <= _PLAUSIBLE_NOON[1]:
         return []
     return [
         f"{file.name}: the solar curve is centred on hour {noon:.1f} of the profile's clock; "
@@ -66,13 +64,20 @@ def noon_warnings(profile: Profile, file: Path) -> list[str]:
 
 
 def price_warnings(profile: Profile, economics: Economics) -> list[str]:
-    """A price at which PV would pay for itself within weeks is probably in another unit."""
-    if profile.import_price is None:
-        return []
-    mean = float(profile.import_price @ profile.daily_hours) / 24
-    if not mean * _PLAUSIBLE_YIELD_KWH_PER_KW > 5 * economics.pv_capex_per_kw > 0:
-        return []
-    return [
-        f"The profile's import price averages {mean:,.4g} per kWh. If it is per MWh or in cents, "
-        "say so in its header, as in 'import_price (EUR/MWh)'."
-    ]
+    """A price at which PV would pay for itself within weeks, or never, may be in another unit."""
+    warnings = []
+    soonest, latest = (economics.pv_capex_per_kw / years for years in _PLAUSIBLE_PAYBACK_YEARS)
+    for name, prices in (("import", profile.import_price), ("export", profile.export_price)):
+        mean = 0.0 if prices is None else float(prices @ profile.daily_hours) / 24
+        averages = f"The profile's {name} price averages {mean:,.4g} per kWh"
+        if mean * _PLAUSIBLE_YIELD_KWH_PER_KW > soonest > 0:
+            warnings.append(
+                f"{averages}. If it is per MWh or in cents, say so in its header, as in "
+                f"'{name}_price (EUR/MWh)'."
+            )
+        elif name == "import" and 0 < mean * _PLAUSIBLE_YIELD_KWH_PER_KW < latest:
+            warnings.append(
+                f"{averages}, at which PV would take centuries to pay. Check its unit, and that "
+                "economics.pv_capex_per_kw is in the same currency."
+            )
+    return warnings

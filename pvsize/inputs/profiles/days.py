@@ -2,14 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.inputs.profiles.columns import Column
-from pvsize.inputs.profiles.stamps import HOUR, clock_seconds
-from pvsize.inputs.profiles.values import CurveReader
+from pvsize.inputs.profiles.columns.headers import TIME_ROLES, Column
+from pvsize.inputs.profiles.times.stamps import HOUR, clock_seconds
+from pvsize.inputs.profiles.times.zone_names import without_marks
+from pvsize.inputs.profiles.values.cells import with_cells
+from pvsize.inputs.profiles.values.reader import ColumnReader
 from pvsize.inputs.tables.table import Table
 
 # How a workbook's cell of 24:00 reads.
@@ -26,6 +29,8 @@ class Days:
     weights: Floats | None  # None where the file gives none
     hour: Floats
     curves: dict[str, Floats]
+    start_h: float = 0.0  # when the first period of a day starts
+    zone: tzinfo | None = None  # that the file itself names
 
     @property
     def step_h(self) -> float:
@@ -34,9 +39,9 @@ class Days:
 
 def read_hours(table: Table, column: int) -> Floats:
     """A column of hours, as numbers or as clock times."""
-    cells = table.texts(column)
-    if not re.search(r"\d[:h]\d|\d\s*[ap]\.?m", cells[0].lower()):
-        return table.numbers(column)
+    cells = without_marks(table.texts(column))[0]
+    if not re.search(r"\d[:h]\d|\d\s*[ap]\.?m|^\d\d\s*[-\u2013]\s*\d\d$", cells[0].lower()):
+        return with_cells(table, column, cells).numbers(column)
     seconds = {
         cell: 24 * HOUR if _END_OF_DAY.fullmatch(cell) else clock_seconds(cell)
         for cell in set(cells)
@@ -63,8 +68,10 @@ def day_names(table: Table, columns: list[Column]) -> list[str]:
     return [" ".join(cells) for cells in zip(*parts, strict=True)] or ["day"] * len(table)
 
 
-def read_days(reader: CurveReader, names: list[str], hours: Floats, hour_column: int) -> Days:
+def read_days(reader: ColumnReader, names: list[str], hours: Floats, hour_column: int) -> Days:
     table = reader.table
+    if len(set(names)) == 1 and (daylight := _only_daylight(reader, hours)) is not None:
+        return daylight
     rows_by_name: dict[str, list[int]] = {}
     for row, name in enumerate(names):
         rows_by_name.setdefault(name, []).append(row)
@@ -88,7 +95,7 @@ def read_days(reader: CurveReader, names: list[str], hours: Floats, hour_column:
             f"{table.sheet.path.name} is not UTF-8, so day names are read as Windows-1252"
         )
     order = np.array(days)
-    curves = reader.read(24 / order.shape[1], gaps=False)
+    curves = reader.read(24 / order.shape[1], None)
     return Days(
         file=table.sheet.path,
         names=list(rows_by_name),
@@ -96,6 +103,22 @@ def read_days(reader: CurveReader, names: list[str], hours: Floats, hour_column:
         hour=hours[order],
         curves={role: values[order] for role, values in curves.items()},
     )
+
+
+def _only_daylight(reader: ColumnReader, hours: Floats) -> Days | None:
+    """A day of sun alone, whose rows run from dawn to dusk."""
+    steps = np.diff(hours)
+    if reader.columns.keys() - TIME_ROLES != {"solar"} or len(hours) < 4 or steps.min() <= 0:
+        return None
+    periods, first = round(24 / steps.mean()), int(hours[0] / steps.mean() + 0.01)
+    after = periods - first - len(hours)
+    if np.ptp(steps) > _ROUNDING_H or first < 2 or after < 1 or hours[0] > 10 or hours[-1] < 14:
+        return None
+    file = reader.table.sheet.path
+    reader.notes.append(f"{file.name}: the hours without a row are taken as night")
+    sun = np.pad(reader.read(24 / periods, None)["solar"], (first, after))
+    hour = hours[0] + (np.arange(periods) - first) * 24 / periods
+    return Days(file, ["day"], None, hour[None], {"solar": sun[None]})
 
 
 def _check_day(table: Table, column: int, rows: Ints, hours: Floats, subject: str) -> None:
@@ -132,7 +155,7 @@ def _check_day(table: Table, column: int, rows: Ints, hours: Floats, subject: st
         raise table.error(f"hour {hours[outside]:g} is outside 0 to 24", rows[outside], column)
 
 
-def _weights(reader: CurveReader, order: Ints) -> Floats:
+def _weights(reader: ColumnReader, order: Ints) -> Floats:
     """One weight a day, written on any of its rows."""
     table, column = reader.table, reader.columns["weight"].position
     cells = table.numbers(column, blank=np.nan)

@@ -1,112 +1,143 @@
 """A profile table as days or as a series, according to its time columns."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.inputs.profiles.columns.finding import no_time_column
+from pvsize.inputs.profiles.columns.headers import TIME_ROLES, Column
 from pvsize.inputs.profiles.days import Days, day_names, read_days, read_hours
-from pvsize.inputs.profiles.series import UNDATED_NEW_YEAR, Series, fill_gaps
-from pvsize.inputs.profiles.stamps import (
+from pvsize.inputs.profiles.times import calendar
+from pvsize.inputs.profiles.times.columns import (
+    complaint,
+    header_clock,
+    read_stamps,
+)
+from pvsize.inputs.profiles.times.nights import with_nights
+from pvsize.inputs.profiles.times.series import Series, fill_gaps, without_empty_ends
+from pvsize.inputs.profiles.times.stamps import (
     DAY,
     HOUR,
+    WITHOUT_YEAR,
     Complaint,
     Stamps,
-    day_number,
-    offset_seconds,
+    has_times,
+    looks_like_date,
     parse_dates,
-    parse_stamps,
 )
-from pvsize.inputs.profiles.timeline import Clock, lay_out, usual_step
-from pvsize.inputs.profiles.values import CurveReader
-from pvsize.inputs.tables.table import Table
-
-_HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|^\d{5}|\b\d{4}\b(?<![.,]\d{4})|\w \d+ \d\d\b")
+from pvsize.inputs.profiles.times.timeline import Clock, lay_out
+from pvsize.inputs.profiles.values.reader import ColumnReader
 
 
-def read_layout(reader: CurveReader, clock: Clock) -> Days | Series:
+def read_layout(reader: ColumnReader, clock: Clock) -> Days | Series:
     table, columns = reader.table, reader.columns
-    timed = [columns[role] for role in ("timestamp", "date", "hour") if role in columns]
-    dates = [column for column in timed if _HAS_DATE.search(table.texts(column.position)[0])]
-    dates.sort(key=lambda column: ":" not in table.texts(column.position)[0])
+    timed = [columns[role] for role in ("timestamp", "date", "hour", "period") if role in columns]
+    if not timed:
+        return _untimed(reader, clock)
+    dates = [column for column in timed if looks_like_date(table.texts(column.position)[0])]
+    date = min(dates, key=lambda column: ":" not in table.texts(column.position)[0], default=None)
     clocks = [column for column in timed if column not in dates and column != columns.get("date")]
-    if not dates and not clocks:
+    if date is not None and (not clocks or has_times(table.texts(date.position))):
+        clock = header_clock(table, clock, date, date)
+        stamps = read_stamps(table, date, clock)
+        if "weight" in columns:
+            return _weighted_dates(reader, stamps.wall, date.position)
+        dated = not WITHOUT_YEAR.match(table.texts(date.position)[0])
+        return _series(reader, stamps, clock, complaint(table, date.position), dated)
+    if not clocks:
         raise table.error(
             "this is not a date with a time, such as 2024-03-31 13:30", 0, timed[0].position
         )
-    source = (clocks + dates)[0]
-    complain = _complaint(table, source.position)
-    if not clock.stamped_at and re.search(r"(^|_)end", source.name):
-        clock = replace(clock, stamped_at="end")
 
-    if dates and (not clocks or _has_times(table.texts(dates[0].position))):
-        source, complain = dates[0], _complaint(table, dates[0].position)
-        stamps = parse_stamps(table.texts(source.position), reader.spec.date_order, complain)
-        if "weight" in columns:
-            return _weighted_dates(reader, stamps.wall, source.position)
-        return _series(reader, _in_header_zone(stamps, source.unit), clock, complain)
-
+    source = clocks[0]
+    clock = header_clock(table, clock, source, date)
     hours = read_hours(table, source.position)
     if "minute" in columns:
         hours = hours + table.numbers(columns["minute"].position) / 60
-    seconds = np.round(np.clip(hours, -1e6, 1e6) * HOUR).astype(np.int64)
-    on_calendar = "weight" not in columns and (dates or columns.keys() >= {"month", "day"})
-    if on_calendar:
-        if (outside := np.flatnonzero((hours < 0) | (hours > 24))).size:
-            raise complain(int(outside[0]), f"hour {hours[outside[0]]:g} is outside 0 to 24")
-        if dates:
-            position = dates[0].position
-            order = reader.spec.date_order
-            days = parse_dates(day_names(table, dates[:1]), order, _complaint(table, position))
-        else:
-            years = table.numbers(columns["year"].position) if "year" in columns else None
-            month, day = (table.numbers(columns[role].position) for role in ("month", "day"))
-            days = calendar_days(years, month, day, _complaint(table, columns["day"].position))
-        stamps = _in_header_zone(Stamps(days * DAY + seconds, None), source.unit)
-        return _series(reader, stamps, clock, complain, dated=bool(dates) or "year" in columns)
+    if "weight" not in columns and (date or columns.keys() >= {"month", "day"}):
+        return _on_calendar(reader, clock, date, source, hours)
 
+    complain = complaint(table, source.position)
     naming = [columns[role] for role in ("month", "day", "date") if role in columns]
     if not naming and 364 * 24 < hours.max() <= 366 * 24 and hours.min() >= 0:
-        stamps = Stamps(new_year(hours.max() > 365 * 24) + seconds, None)
-        return _series(reader, stamps, clock, complain, dated=False)
-    return read_days(reader, day_names(table, naming), hours, source.position)
+        wall = calendar.new_year(hours.max() > 365 * 24) + _seconds(hours)
+        return _series(reader, Stamps(wall, None), clock, complain, dated=False)
+    if not naming and (np.diff(hours) == 1).all() and calendar.counted_year(len(table)) is not None:
+        return _untimed(reader, clock)
+    if source == columns.get("period") and ":" not in table.texts(source.position)[0]:
+        hours = hours * 24 / (hours.max() + (hours.min() == 0))
+    return _with_clock(read_days(reader, day_names(table, naming), hours, source.position), clock)
 
 
-def new_year(leap: bool) -> int:
-    """The start of the year that curves without one are laid on."""
-    return UNDATED_NEW_YEAR - (366 * DAY if leap else 0)
+def _seconds(hours: Floats) -> Ints:
+    return np.round(np.clip(hours, -1e6, 1e6) * HOUR).astype(np.int64)
 
 
-def calendar_days(years: Floats | None, month: Floats, day: Floats, complain: Complaint) -> Ints:
-    if years is None:
-        years = np.full(len(day), 2000 if np.any((month == 2) & (day == 29)) else 2001)
-    days = []
-    for row, fields in enumerate(zip(years, month, day, strict=True)):
-        number = day_number(*map(int, fields))
-        if number is None:
-            raise complain(row, f"month {fields[1]:g}, day {fields[2]:g} is not a date")
-        days.append(number)
-    return np.array(days)
+def _untimed(reader: ColumnReader, clock: Clock) -> Days | Series:
+    """Values alone, which fill a year or, in a single column, a day."""
+    table = reader.table
+    if (wall := calendar.counted_year(len(table))) is not None:
+        reader.notes.append(
+            f"{table.sheet.path.name} has no dates: its {len(table):,} values are taken as a year "
+            f"from 1 January, in steps of {(wall[1] - wall[0]) // 60} min"
+        )
+        clock = replace(clock, stamped_at="start")
+        return _series(reader, Stamps(wall, None), clock, complaint(table, 0), dated=False)
+    if len(table.header.cells) == 1 and len(table) in calendar.PERIODS_A_DAY:
+        reader.notes.append(f"{table.sheet.path.name} has no times: it is taken as one day")
+        return read_days(reader, day_names(table, []), np.arange(len(table)) * 24 / len(table), 0)
+    wanted = next(role for role in reader.columns if role not in TIME_ROLES)
+    raise no_time_column(table.sheet, wanted, len(table))
 
 
-def _complaint(table: Table, column: int) -> Complaint:
-    return lambda row, cause: table.error(cause, row, column)
+def _on_calendar(
+    reader: ColumnReader, clock: Clock, date: Column | None, source: Column, hours: Floats
+) -> Series:
+    """A date in one column or three, and beside it a time, an hour or a numbered period."""
+    table, columns = reader.table, reader.columns
+    complain = complaint(table, source.position)
+    if date:
+        names = day_names(table, [date])
+        days = parse_dates(names, clock.date_order, complaint(table, date.position))
+    else:
+        years = table.numbers(columns["year"].position) if "year" in columns else None
+        month, day = (table.numbers(columns[role].position) for role in ("month", "day"))
+        days = calendar.calendar_days(years, month, day, complaint(table, columns["day"].position))
+
+    period = columns.get("period")
+    is_number = ":" not in table.texts(source.position)[0] and not (hours % 1).any()
+    if period and period != source and is_number and "minute" not in columns:
+        # ERCOT numbers the quarters of each hour.
+        parts = table.numbers(period.position)
+        if parts.min() > 0 and len(np.unique(days * 100 + hours)) < len(table) * 0.6:
+            hours = hours - (hours.min() > 0) + parts / parts.max()
+            clock, is_number = replace(clock, stamped_at="end"), False
+    if is_number and (source == period or _counts_periods(days, hours)):
+        zone = clock.written_in or clock.zone
+        wall = calendar.period_ends(days, hours, zone, clock.key("timezone"), complain)
+        clock = replace(clock, stamped_at="end")
+    elif (outside := np.flatnonzero((hours < 0) | (hours > 24))).size:
+        raise complain(int(outside[0]), f"hour {hours[outside[0]]:g} is outside 0 to 24")
+    else:
+        wall = days * DAY + _seconds(hours)
+    return _series(reader, Stamps(wall, None), clock, complain, bool(date) or "year" in columns)
 
 
-def _has_times(cells: list[str]) -> bool:
-    return any(re.search(r"[1-9]\d?:\d\d|:[1-9]\d", cell) for cell in cells[:3])
+def _counts_periods(days: Ints, hours: Floats) -> bool:
+    """Whether a column of hours goes past 24, or ends at 23 on a day before the last."""
+    ends_early = set(days[hours == 23]) - set(days[hours == 24]) - {days.max()}
+    return hours.max() > 24 or (hours.min() == 1 and hours.max() == 24 and bool(ends_early))
 
 
-def _in_header_zone(stamps: Stamps, unit: str) -> Stamps:
-    """A header such as `Time (UTC)` states the offset of every row."""
-    offset = offset_seconds(unit)
-    if offset is None or stamps.offset is not None:
-        return stamps
-    return Stamps(stamps.wall, np.full(len(stamps.wall), offset))
+def _with_clock(days: Days, clock: Clock) -> Days:
+    """The first row stands for the period after midnight, unless the scenario says otherwise."""
+    first = float(days.hour[0, 0])
+    start_h = {"start": first, "end": first - days.step_h}.get(clock.stamped_at or "", 0.0)
+    return replace(days, start_h=start_h, zone=clock.written_in)
 
 
-def _weighted_dates(reader: CurveReader, wall: Ints, column: int) -> Days:
+def _weighted_dates(reader: ColumnReader, wall: Ints, column: int) -> Days:
     # In a file that starts after midnight, 00:00 closes the day before.
     day = (wall - (wall.min() % DAY > 0)) // DAY
     names = day.astype("datetime64[D]").astype(str).tolist()
@@ -114,10 +145,17 @@ def _weighted_dates(reader: CurveReader, wall: Ints, column: int) -> Days:
 
 
 def _series(
-    reader: CurveReader, stamps: Stamps, clock: Clock, complain: Complaint, dated: bool = True
+    reader: ColumnReader, stamps: Stamps, clock: Clock, complain: Complaint, dated: bool
 ) -> Series:
-    file = reader.table.sheet.path
-    curves = reader.read(usual_step(stamps.wall, file) / HOUR, gaps=True)
-    clock = clock if dated else replace(clock, zone=None)
-    series = lay_out(file, stamps, curves, clock, complain, reader.notes)
-    return fill_gaps(replace(series, dated=dated), reader.notes)
+    file, notes = reader.table.sheet.path, reader.notes
+    if dated and (typical := calendar.as_typical_year(stamps.wall)) is not None:
+        stamps, dated = Stamps(typical, stamps.offset), False
+        notes.append(f"{file.name}: its months come from different years, so it is a typical year")
+    if not dated:
+        clock = replace(clock, zone=None)
+    curves = reader.columns.keys() - TIME_ROLES
+    is_sampled = curves == {"solar"} and "h" not in reader.columns["solar"].unit
+    series = lay_out(file, stamps, reader.read, clock, complain, notes, is_sampled)
+    series = replace(series, dated=dated)
+    series = with_nights(series, notes) if "solar" in curves else series
+    return fill_gaps(without_empty_ends(series, notes), notes)

@@ -1,22 +1,73 @@
-"""Solar from a file of its own, put on the periods of the demand."""
+"""The sun or the prices from a file of their own, put on the periods of the demand."""
 
 from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
 
-from pvsize.core.arrays import Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.days import Days
-from pvsize.inputs.profiles.layouts import new_year
-from pvsize.inputs.profiles.series import Series, fill_gaps
-from pvsize.inputs.profiles.stamps import DAY, HOUR
-from pvsize.inputs.profiles.zones import standard_offset
+from pvsize.inputs.profiles.times.calendar import new_year
+from pvsize.inputs.profiles.times.matching import (
+    in_standard_time,
+    on_clock_of,
+    one_day_on_clock,
+    unknown_clock,
+)
+from pvsize.inputs.profiles.times.series import Series, fill_gaps
+from pvsize.inputs.profiles.times.stamps import DAY, HOUR
+from pvsize.inputs.profiles.times.timeline import Clock
+from pvsize.inputs.profiles.times.zones import fixed_zone, standard_offset
 
-MAX_HOURS_FROM_SOLAR_TIME = 3.5
+
+def pair(
+    demand: Days | Series, other: Days | Series, zone: tzinfo | None, clock: Clock, notes: list[str]
+) -> Days | Series:
+    """The demand with the curves of `other`. `zone` is the demand's, and `clock` the other's."""
+    if isinstance(other, Series) and other.days == 1 and not _shares_dates(demand, other):
+        other = _as_day(other, clock)
+    if isinstance(other, Days):
+        clock = replace(clock, zone=other.zone or clock.zone)
+    if isinstance(demand, Days):
+        if isinstance(other, Days) and not is_whole_year(other):
+            return _pair_days(demand, other, zone, clock)
+        if len(demand.names) == 1:
+            notes.append(f"{demand.file.name}: its one day is repeated on every day of the year")
+        demand = _as_year(demand)
+    demand = in_standard_time(demand, zone)
+    if isinstance(other, Days) and len(other.names) == 1:
+        is_sun = "solar" in other.curves
+        hours = one_day_on_clock(demand, other.file, zone, clock, is_sun, notes) / HOUR
+        curves = {
+            role: _daily_means(days[0], hours - other.start_h, demand.step / HOUR)
+            for role, days in other.curves.items()
+        }
+    else:
+        other = _as_year(other) if isinstance(other, Days) else other
+        curves = _on_periods(demand, in_standard_time(other, clock.zone), clock, notes)
+    return replace(demand, curves=demand.curves | curves)
 
 
-def as_year(days: Days) -> Series:
+def is_whole_year(days: Days) -> bool:
+    return days.weights is None and len(days.names) in (365, 366)
+
+
+def _shares_dates(demand: Days | Series, day: Series) -> bool:
+    return isinstance(demand, Series) and demand.days == 1 and demand.wall[0] == day.wall[0]
+
+
+def _as_day(day: Series, clock: Clock) -> Days:
+    start_h = float(day.wall[0] % DAY / HOUR)
+    hour = start_h + np.arange(len(day))[None] * day.step / HOUR
+    curves = {role: values[None] for role, values in day.curves.items()}
+    # A tariff's day keeps to the clock all year; the sun's keeps to the offset that it was seen at.
+    is_fixed = day.offset is not None and ("solar" in curves or clock.zone is None)
+    zone = fixed_zone(day.offset[0]) if day.offset is not None and is_fixed else None
+    return Days(day.file, ["day"], None, hour, curves, start_h, zone)
+
+
+def _as_year(days: Days) -> Series:
     """365 or 366 days in order from 1 January, or one day repeated."""
     count = 365 if len(days.names) == 1 else len(days.names)
     periods = count * days.hour.shape[1]
@@ -24,59 +75,56 @@ def as_year(days: Days) -> Series:
     if rest or (len(days.names) > 1 and not is_whole_year(days)):
         raise InputError(
             "representative days have no dates, so they cannot be paired with a year: "
-            "give demand and solar as the same days, or both as years",
+            "give every file as the same days, or as a year",
             days.file,
         )
     curves = {role: np.resize(values, periods) for role, values in days.curves.items()}
-    start = new_year(count == 366) + np.arange(periods) * step
+    start = new_year(count == 366) + round(days.start_h * HOUR) + np.arange(periods) * step
     return Series(days.file, start, step, curves, dated=False)
 
 
-def is_whole_year(days: Days) -> bool:
-    return days.weights is None and len(days.names) in (365, 366)
+def _pair_days(demand: Days, other: Days, zone: tzinfo | None, clock: Clock) -> Days:
+    chosen = [0] * len(demand.names)
+    if len(other.names) > 1:
+        if absent := [name for name in demand.names if name not in other.names]:
+            raise InputError(f"there is no day {absent[0]!r}, as in {demand.file.name}", other.file)
+        chosen = [other.names.index(name) for name in demand.names]
+    starts = demand.start_h - other.start_h + np.arange(demand.hour.shape[1]) * demand.step_h
+    if clock.zone is not None:
+        if (zone := demand.zone or zone) is None:
+            raise unknown_clock(demand.file, other.file)
+        starts += (standard_offset(clock.zone) - standard_offset(zone)) / HOUR
+    curves = {
+        role: np.array([_daily_means(days[day], starts, demand.step_h) for day in chosen])
+        for role, days in other.curves.items()
+    }
+    return replace(demand, curves=demand.curves | curves)
 
 
-def pair_days(demand: Days, solar: Days) -> Days:
-    sun = solar.curves["solar"]
-    if len(solar.names) > 1:
-        if absent := [name for name in demand.names if name not in solar.names]:
-            raise InputError(f"there is no day {absent[0]!r}, as in {demand.file.name}", solar.file)
-        sun = sun[[solar.names.index(name) for name in demand.names]]
-    starts = np.linspace(0, 24, demand.hour.shape[1], endpoint=False)
-    resampled = [_means(day, solar.step_h, starts, demand.step_h) for day in sun]
-    return replace(
-        demand, curves=demand.curves | {"solar": np.resize(resampled, demand.hour.shape)}
-    )
-
-
-def pair_series(
-    demand: Series,
-    solar: Series | Days,
-    zones: tuple[tzinfo | None, tzinfo | None],
-    notes: list[str],
-) -> Series:
-    """`zones` are those that the scenario gives the demand and the solar file."""
-    if isinstance(solar, Days) and len(solar.names) == 1:
-        sun = _means(solar.curves["solar"][0], solar.step_h * HOUR, demand.wall % DAY, demand.step)
-        return replace(demand, curves=demand.curves | {"solar": sun})
-    solar = as_year(solar) if isinstance(solar, Days) else solar
-    demand, solar = _in_standard_time(demand, zones[0]), _in_standard_time(solar, zones[1])
-
-    wanted = _on_solar_clock(demand, solar, notes) + demand.step // 2
-    found, covered = _same_time_of_year(wanted, solar)
+def _on_periods(demand: Series, other: Series, clock: Clock, notes: list[str]) -> dict[str, Floats]:
+    other, starts = on_clock_of(other, demand, clock, notes)
+    wanted = starts + demand.step // 2
+    found, covered = _same_time_of_year(wanted, other)
     moved = covered & (found != wanted)
-    if demand.dated and solar.dated and moved.sum() * demand.step > 2 * DAY:
+    if demand.dated and other.dated and moved.sum() * demand.step > 2 * DAY:
         years = ", ".join(
             np.unique(found[moved].astype("datetime64[s]").astype("datetime64[Y]")).astype(str)
         )
         notes.append(
-            f"{solar.file.name} does not cover the dates of {demand.file.name}: "
-            f"{moved.sum():,} periods take the sun of the same day and time in {years}"
+            f"{other.file.name} does not cover the dates of {demand.file.name}: "
+            f"{moved.sum():,} periods take its values of the same day and time in {years}"
         )
-    starts = found - demand.step // 2 - solar.start[0]
-    sun = np.where(covered, _means(solar.curves["solar"], solar.step, starts, demand.step), np.nan)
-    filled = fill_gaps(replace(demand, file=solar.file, curves={"solar": sun}), notes)
-    return replace(demand, curves=demand.curves | filled.curves)
+    starts = found - demand.step // 2 - other.start[0]
+    curves = {
+        role: np.where(covered, _means(values, other.step, starts, demand.step), np.nan)
+        for role, values in other.curves.items()
+    }
+    return fill_gaps(replace(demand, file=other.file, curves=curves), notes).curves
+
+
+def _daily_means(day: Floats, starts_h: Floats, length_h: float) -> Floats:
+    """Means of a day that repeats. Hours count from its first value."""
+    return _means(np.tile(day, 2), 24 / len(day), starts_h % 24, length_h)
 
 
 def _means(values: Floats, step: float, starts: Floats | Ints, length: float) -> Floats:
@@ -85,74 +133,21 @@ def _means(values: Floats, step: float, starts: Floats | Ints, length: float) ->
     energy = np.concatenate([[0], np.cumsum(padded) * step])
     edges = np.arange(-1, len(padded)) * step
     means = (np.interp(starts + length, edges, energy) - np.interp(starts, edges, energy)) / length
-    return np.maximum(means.round(10), 0)
+    return np.clip(means.round(10), values.min(), values.max())
 
 
-def _in_standard_time(series: Series, zone: tzinfo | None) -> Series:
-    """A year without dates has no daylight saving."""
-    if series.offset is not None or zone is None:
-        return series
-    offset = standard_offset(zone, int(np.datetime64("2025-07-01", "s").astype(np.int64)))
-    return replace(series, start=series.start - offset, offset=np.full(len(series), offset))
+def _same_time_of_year(wanted: Ints, other: Series) -> tuple[Ints, Bools]:
+    """Each instant if the other file has it, or else its date in the latest year that does."""
 
-
-def _on_solar_clock(demand: Series, solar: Series, notes: list[str]) -> Ints:
-    """When each period of the demand starts, by the clock of `solar.start`."""
-    names = f"{solar.file.name} and {demand.file.name}"
-    if solar.offset is not None and demand.offset is None:
-        raise InputError(
-            f"its times are fixed to UTC, but the clock of {demand.file.name} is unknown: set "
-            "profile.timezone, to a name such as Europe/Rome or an offset such as UTC-5",
-            solar.file,
-        )
-    if demand.offset is None:
-        if demand.daylight_saving != solar.daylight_saving:
-            raise InputError(
-                f"only one of {names} follows daylight saving: set profile.timezone "
-                "(and profile.solar_timezone, if it differs)",
-                solar.file,
-            )
-        notes.append(f"{names} are taken to share one clock, as profile.timezone is not set")
-        return demand.start
-
-    ahead = np.zeros(len(demand), np.int64)
-    if solar.offset is None:
-        follows_clock = solar.dated and solar.daylight_saving
-        ahead = demand.offset if follows_clock else ahead + demand.offset.min()
-    own = int((ahead if solar.offset is None else solar.offset).min())
-    if solar.longitude is not None:
-        from_sun = (own / HOUR - solar.longitude / 15 + 12) % 24 - 12
-        if abs(from_sun) > MAX_HOURS_FROM_SOLAR_TIME:
-            raise InputError(
-                f"its times are local, and longitude {solar.longitude:g} is far from "
-                f"{_utc(own)}: set profile.solar_timezone to the site's time zone",
-                solar.file,
-            )
-    clocks = " and ".join(map(_utc, np.unique(demand.offset)))
-    if solar.offset is None or not solar.dated or set(solar.offset) != set(demand.offset):
-        notes.append(
-            f"{solar.file.name}: its times are read as {_utc(own)} and put on the clock of "
-            f"{demand.file.name}, {clocks}"
-        )
-    return demand.start + ahead
-
-
-def _utc(offset: int) -> str:
-    return f"UTC{offset / HOUR:+g}" if offset else "UTC"
-
-
-def _same_time_of_year(wanted: Ints, solar: Series) -> tuple[Ints, np.ndarray]:
-    """Each instant if the solar file has it, or else its date in the latest year that does."""
-
-    def covers(instants: Ints) -> np.ndarray:
-        return (instants >= solar.start[0]) & (instants < solar.start[-1] + solar.step)
+    def covers(instants: Ints) -> Bools:
+        return (instants >= other.start[0]) & (instants < other.start[-1] + other.step)
 
     def seconds(instants: np.ndarray) -> Ints:
         return instants.astype("datetime64[s]").astype(np.int64)
 
     month = wanted.astype("datetime64[s]").astype("datetime64[M]")
     into_month = wanted - seconds(month)
-    first, last = solar.start[[0, -1]].astype("datetime64[s]").astype("datetime64[Y]")
+    first, last = other.start[[0, -1]].astype("datetime64[s]").astype("datetime64[Y]")
     found = wanted.copy()
     for year in np.arange(first, last + 1)[::-1]:
         its_month = year.astype("datetime64[M]") + month.astype(np.int64) % 12

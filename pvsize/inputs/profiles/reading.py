@@ -9,17 +9,13 @@ from pvsize.core.arrays import Floats
 from pvsize.core.caps import MAX_PERIODS
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.checks import class_curves, noon_warnings
-from pvsize.inputs.profiles.columns import TIME_ROLES, absent_headers, find_columns, missing_column
+from pvsize.inputs.profiles.columns.finding import gives
 from pvsize.inputs.profiles.days import Days
-from pvsize.inputs.profiles.layouts import read_layout
-from pvsize.inputs.profiles.pairing import as_year, is_whole_year, pair_days, pair_series
-from pvsize.inputs.profiles.pvwatts import is_pvwatts_header
-from pvsize.inputs.profiles.series import Series
-from pvsize.inputs.profiles.stamps import DAY, HOUR
-from pvsize.inputs.profiles.timeline import Clock
-from pvsize.inputs.profiles.values import CurveReader
-from pvsize.inputs.profiles.weather import read_weather
-from pvsize.inputs.profiles.zones import find_zone
+from pvsize.inputs.profiles.files import ProfileFiles
+from pvsize.inputs.profiles.pairing import is_whole_year, pair
+from pvsize.inputs.profiles.times.matching import on_own_clock
+from pvsize.inputs.profiles.times.series import Series
+from pvsize.inputs.profiles.times.stamps import DAY, HOUR
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
 from pvsize.inputs.typical_days.reduction import reduce_year
 from pvsize.network.feeder import Feeder
@@ -28,15 +24,10 @@ from pvsize.network.profile import Profile
 
 def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
     """The feeder, where given, names the load classes and weighs them in choosing extreme days."""
-    notes: list[str] = []
-    source = _read_curves(spec, feeder, notes)
-    if isinstance(source, Days):
-        profile = _of_days(source, feeder, notes)
-        reducible = source.weights is None
-    else:
-        profile = _of_series(source, feeder, notes)
-        reducible = True
-        notes += noon_warnings(profile, spec.solar_path or spec.path)
+    files = ProfileFiles(spec, feeder)
+    source = _with_other_files(files.demand(), files)
+    profile = _as_profile(source, files)
+    reducible = isinstance(source, Series) or source.weights is None
     too_fine = isinstance(source, Series) and len(profile) > MAX_PERIODS
     if too_fine or (reducible and len(set(profile.day)) > spec.typical_days):
         profile = reduce_year(profile, spec.typical_days, feeder)
@@ -46,62 +37,45 @@ def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
             f"{len(profile):,} periods to plan on; the limit is {MAX_PERIODS:,}: {advice}",
             spec.path,
         )
-    return replace(profile, warnings=tuple(notes))
+    return replace(profile, warnings=tuple(files.notes))
 
 
-def _read_curves(spec: ProfileSpec, feeder: Feeder | None, notes: list[str]) -> Days | Series:
-    zone = find_zone(spec.timezone, "profile.timezone")
-    solar_zone = find_zone(spec.solar_timezone, "profile.solar_timezone") or zone
-    try:
-        table, columns = find_columns(spec.path, "demand", spec.columns, notes)
-        is_download = is_pvwatts_header(table.header.cells)
-    except InputError:
-        if not (is_download := _is_download(spec.path)):
-            raise
-    if is_download:
-        raise InputError(
-            "this download has no demand: make it profile.solar_path, and give the demand "
-            "(a day or a year) in profile.path",
-            spec.path,
-        )
-    tables = [table]
-    if spec.solar_path is None and "solar" not in columns:
-        raise missing_column(table, "solar")
-    if spec.solar_path and columns.pop("solar", None):
-        notes.append(f"{spec.path.name}: profile.solar_path replaces its solar column")
-    clock = Clock(zone, "profile.timezone", spec.stamped_at)
-    demand = read_layout(CurveReader(table, columns, spec, feeder, notes), clock)
+def read_whole_profile(spec: ProfileSpec, feeder: Feeder | None) -> tuple[Profile, float | None]:
+    """Every period, and the measured kW in one per unit of demand. A curve may be absent: zero."""
+    files = ProfileFiles(spec, feeder)
+    if spec.solar_path == spec.path or (not spec.solar_path and files.is_sunshine(spec.path)):
+        source = on_own_clock(files.solar(spec.path), files.clock("solar_"), files.notes)
+    elif spec.price_path == spec.path:
+        source = files.prices(spec.path)
+    else:
+        source = _with_other_files(files.demand(needs_solar=False), files)
+    zeros = np.zeros_like(next(iter(source.curves.values())))
+    absent = ["solar"] + ["demand"] * (not gives(source.curves, "demand"))
+    source = replace(source, curves=dict.fromkeys(absent, zeros) | source.curves)
+    profile = _as_profile(source, files)
+    return replace(profile, warnings=tuple(files.notes)), files.bases.get("demand")
 
-    solar: Days | Series | None = None
+
+def _with_other_files(demand: Days | Series, files: ProfileFiles) -> Days | Series:
+    spec, notes, zone = files.spec, files.notes, files.clock().zone
     if spec.solar_path:
-        solar = read_weather(spec.solar_path, spec.solar_base_kw, notes)
-    if spec.solar_path and solar is None:
-        table, columns = find_columns(spec.solar_path, "solar", spec.columns, notes)
-        tables.append(table)
-        if others := [role for role in columns if role != "solar" and role not in TIME_ROLES]:
-            notes.append(f"{spec.solar_path.name}: only solar is read, not {', '.join(others)}")
-        columns = {role: column for role, column in columns.items() if role not in others}
-        clock = Clock(solar_zone, "profile.solar_timezone")
-        solar = read_layout(CurveReader(table, columns, spec, feeder, notes), clock)
-    if absent := absent_headers(spec.columns, tables):
-        raise tables[0].error(f"profile.columns names {absent[0]!r}, but no column has that header")
-
-    if solar is None:
-        return demand
-    if isinstance(demand, Days):
-        if isinstance(solar, Days) and not is_whole_year(solar):
-            return pair_days(demand, solar)
-        if len(demand.names) == 1:
-            notes.append(f"{spec.path.name}: its one day is repeated on every day of the year")
-        demand = as_year(demand)
-    return pair_series(demand, solar, (zone, solar_zone), notes)
+        demand = pair(demand, files.solar(spec.solar_path), zone, files.clock("solar_"), notes)
+    if spec.price_path:
+        prices = files.prices(spec.price_path)
+        for role in sorted(demand.curves.keys() & prices.curves.keys()):
+            notes.append(f"{spec.path.name}: profile.price_path replaces its {role} column")
+        demand = pair(demand, prices, zone, files.clock("price_"), notes)
+    files.check_named_columns()
+    return demand
 
 
-def _is_download(path: Path) -> bool:
-    try:
-        return read_weather(path, None, []) is not None
-    except InputError:
-        return False
+def _as_profile(source: Days | Series, files: ProfileFiles) -> Profile:
+    if isinstance(source, Days):
+        profile = _of_days(source, files.feeder, files.notes)
+    else:
+        profile = _of_series(source, files.feeder, files.notes)
+    files.notes.extend(noon_warnings(profile, files.spec.solar_path or files.spec.path))
+    return profile
 
 
 def _of_days(days: Days, feeder: Feeder | None, notes: list[str]) -> Profile:

@@ -1,27 +1,33 @@
-"""Recognises downloads from PVGIS and PVWatts."""
+"""Recognises downloads from PVGIS and PVWatts, which have readers of their own."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from pvsize.core.errors import InputError
 from pvsize.core.text import decode, read_bytes
-from pvsize.inputs.profiles.pvgis import as_downloaded, is_pvgis_header, read_pvgis
-from pvsize.inputs.profiles.pvwatts import is_pvwatts_header, read_pvwatts
-from pvsize.inputs.profiles.series import Series
-from pvsize.inputs.tables.table import find_table, read_sheets
+from pvsize.inputs.profiles.times.series import Series
+from pvsize.inputs.profiles.weather.pvgis import as_downloaded, is_pvgis_header, read_pvgis
+from pvsize.inputs.profiles.weather.pvwatts import is_pvwatts_header, read_pvwatts
+from pvsize.inputs.profiles.weather.tmy2 import TMY2_HEADER, read_tmy2
+from pvsize.inputs.tables.table import Sheet, find_table
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_weather(path: Path, base_kw: float | None, notes: list[str]) -> Series | None:
+def read_download(
+    path: Path, sheets: Callable[[], list[Sheet]], base_kw: float | None, notes: list[str]
+) -> Series | None:
     """The solar curve per unit of installed size; None if the file is no such download."""
     data = read_bytes(path)
     text = "" if data.startswith(_WORKBOOK_MARKS) else decode(data, path)[0]
     if re.match(r"\s*\{", text):
+        if '"outputs"' not in text and '"inputs"' not in text:
+            raise InputError("only PVGIS's JSON is read: download this file as CSV", path)
         return read_pvgis(path, text, base_kw, notes)
-    if text.startswith("LOCATION,"):
-        raise InputError("EPW files are not read: download CSV or JSON from PVGIS", path)
-    for sheet in read_sheets(path):
+    if TMY2_HEADER.match(text):
+        return read_tmy2(path, notes)
+    for sheet in sheets():
         if (table := find_table(sheet, is_pvwatts_header)) is not None:
             return read_pvwatts(table, base_kw, notes)
         table = find_table(sheet, is_pvgis_header)

@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
 
+MINUTE = 60
 HOUR = 3600
 DAY = 24 * HOUR
 Complaint = Callable[[int, str], InputError]  # from a row and a cause
@@ -24,6 +25,13 @@ _TIME = re.compile(rf"(?<![\d:]){_CLOCK}\s*{_OFFSET}?$")
 _RANGE_END = re.compile(
     r"(?<=[\dmz])(\s+(-|to)\s+|\s*[\u2013/](?=\s*\d{4}-)|\s*\u2013).*\d:\d\d.*$"
 )
+WITHOUT_YEAR = re.compile(r"(\d\d?)([-/.])(\d\d?)\.?(?=\s+\d\d?:\d\d)")  # as EnergyPlus writes
+_EXCEL_SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
+_HAS_DATE = re.compile(
+    r"^([^\W\d]+\W+)?\d+[-/.]\w+[-/.]\d|^(19|20)\d{6}|^1\d{9}(000)?$|^\d+ \d+ \d\d|"
+    rf"\b({'|'.join(_MONTHS)})[a-z]*\W+(\d+\w*\W+)?\d\d|^{WITHOUT_YEAR.pattern}",
+    re.IGNORECASE,
+)
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ :t_]?(\d\d)(\d\d)?(\d\d)?(z?)")
 
 
@@ -35,11 +43,22 @@ class Stamps:
     offset: Ints | None  # seconds east of UTC, where the stamps state it
 
 
+def looks_like_date(text: str) -> bool:
+    return len(text) < 90 and bool(_HAS_DATE.search(text) or _EXCEL_SERIAL.fullmatch(text))
+
+
+def has_times(dates: Sequence[str]) -> bool:
+    """Whether a column of dates gives times of day as well."""
+    return any(re.search(r"[1-9]\d?:\d\d|:0?[1-9]", cell) for cell in dates[:3])
+
+
 def clock_seconds(text: str) -> int | None:
     """Seconds since midnight of `13:30`, `1:30 PM` or `13:30-14:00`; None if it is no such time."""
     text = text.lower()
     if whole_hour := re.fullmatch(r"(\d{1,2})\s*([ap]\.?m\.?)", text):
         text = f"{whole_hour[1]}:00 {whole_hour[2]}"
+    if hour_range := re.fullmatch(r"(\d\d)\s*[-\u2013]\s*\d\d", text):
+        text = f"{hour_range[1]}:00"
     found = re.fullmatch(rf"{_CLOCK}(?:\s*(?:-|\u2013|to)\s*{_CLOCK})?", text)
     return _seconds(*found.groups()[:4]) if found else None
 
@@ -83,15 +102,15 @@ def parse_dates(texts: Sequence[str], date_order: str | None, complain: Complain
     first_row: dict[str, int] = {}
     for row, text in enumerate(texts):
         first_row.setdefault(text, row)
-    readings = {
-        order: {text: _date(text.lower(), order) for text in first_row}
-        for order in ([date_order] if date_order else ["dmy", "mdy"])
-    }
+    # The files of one scenario may differ, so a stated order yields to the only one that fits.
+    orders = sorted(["dmy", "mdy"], key=lambda order: order != date_order)
+    readings = {order: {text: _date(text.lower(), order) for text in first_row} for order in orders}
     failures = {
         order: [text for text, day in days.items() if day is None]
         for order, days in readings.items()
     }
     order = min(readings, key=lambda order: len(failures[order]))
+    order = date_order if date_order and failures[order] else order
     if failures[order]:
         text = failures[order][0]
         in_other_order = _date(text.lower(), "mdy" if order == "dmy" else "dmy") is not None
@@ -99,7 +118,7 @@ def parse_dates(texts: Sequence[str], date_order: str | None, complain: Complain
         source = "profile.date_order" if date_order else "the other rows"
         hint = f" in the order of {source} ({words})" if in_other_order else "; write 2024-03-31"
         raise complain(first_row[text], f"{text!r} is not a date{hint}")
-    if not any(failures.values()):
+    if not date_order and not any(failures.values()):
         for text, row in first_row.items():
             if len({days[text] for days in readings.values()}) > 1:
                 raise complain(
@@ -125,7 +144,7 @@ def _split(text: str) -> tuple[str, int | None, int | None]:
     if compact := _COMPACT.fullmatch(text):
         day, hours, minutes, seconds, utc = compact.groups()
         return day, _seconds(hours, minutes, seconds, None), 0 if utc else None
-    if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text):
+    if _EXCEL_SERIAL.fullmatch(text):
         serial = float(text.replace(",", ".")) - _EXCEL_DAYS_TO_1970
         return *_day_and_seconds(round(serial * DAY / 60) * 60), None
     if re.fullmatch(r"1\d{9}(000)?", text):

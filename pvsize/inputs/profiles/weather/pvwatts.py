@@ -6,11 +6,11 @@ import numpy as np
 
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.columns import slug
-from pvsize.inputs.profiles.downloads import solar_series
-from pvsize.inputs.profiles.layouts import calendar_days
-from pvsize.inputs.profiles.series import Series
-from pvsize.inputs.profiles.stamps import DAY, HOUR, Stamps
+from pvsize.inputs.profiles.columns.headers import slug
+from pvsize.inputs.profiles.times.calendar import calendar_days
+from pvsize.inputs.profiles.times.series import Series
+from pvsize.inputs.profiles.times.stamps import DAY, HOUR, Stamps
+from pvsize.inputs.profiles.weather.downloads import solar_series
 from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import Sheet, Table
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from pvsize.core.errors import InputError, import_extra
-from pvsize.inputs.profiles.columns import slug
-from pvsize.inputs.profiles.downloads import solar_series
-from pvsize.inputs.profiles.pv_model import LOSSES, output_from_plane, output_from_weather
-from pvsize.inputs.profiles.series import UNDATED_NEW_YEAR, Series
-from pvsize.inputs.profiles.stamps import HOUR, Stamps
+from pvsize.inputs.profiles.columns.headers import slug
+from pvsize.inputs.profiles.columns.shapes import rows_above
+from pvsize.inputs.profiles.times.series import UNDATED_NEW_YEAR, Series
+from pvsize.inputs.profiles.times.stamps import HOUR, Stamps
+from pvsize.inputs.profiles.weather import pv_model
+from pvsize.inputs.profiles.weather.downloads import solar_series
 from pvsize.inputs.tables.table import Table
 
 _NAMES = "time time(UTC) P G(i) Gb(i) Gd(i) Gr(i) G(h) Gb(n) Gd(h) T2m WS10m"
@@ -38,16 +39,19 @@ def read_pvgis(path: Path, text: str, base_kw: float | None, notes: list[str]) -
             late = site.get("irradiance_time_offset", site.get("irradiance time offset", 0))
             weather.index = weather.index + np.timedelta64(round(late * HOUR), "s")
             middle = UNDATED_NEW_YEAR + np.arange(365 * 24) * HOUR + round(late * 60) * 60
-            solar, tilt = output_from_weather(weather, site["latitude"], site["longitude"])
+            solar, tilt = pv_model.output_from_weather(weather, site["latitude"], site["longitude"])
             if len(solar) != len(middle):
                 raise ValueError(f"{len(solar):,} hours in a typical year")
-            modelled = f"for fixed modules that face the equator at {tilt:.0f}°"
+            modelled = pv_model.facing_the_equator(tilt)
         elif "P" in weather:
             solar = weather["P"].to_numpy(float) / 1000 / (base_kw or _pvgis_peak_kw(inputs))
             modelled = ""
         else:
             plane = weather.filter(like="poa_").sum(axis=1, min_count=1)
-            solar, modelled = output_from_plane(plane, weather), "on the plane that it gives"
+            solar, modelled = (
+                pv_model.output_from_plane(plane, weather),
+                "on the plane that it gives",
+            )
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise InputError(
             "this is not hourly or TMY data as PVGIS writes it; use the file as downloaded "
@@ -55,13 +59,10 @@ def read_pvgis(path: Path, text: str, base_kw: float | None, notes: list[str]) -
             path,
         ) from None
     if modelled:
-        notes.append(
-            f"{path.name} holds weather and no PV power, so the output is modelled {modelled}, "
-            f"with {LOSSES:.0%} losses"
-        )
+        notes.append(pv_model.note(path, modelled))
     # PVGIS gives the irradiance at the stamp, so each value stands for the hour around it.
     stamps = Stamps(middle - HOUR // 2, np.zeros(len(middle), np.int64))
-    return solar_series(path, stamps, solar, notes, dated=not typical)
+    return solar_series(path, stamps, solar, notes, not typical, site.get("longitude"))
 
 
 def _pvgis_peak_kw(inputs: dict[str, Any]) -> float:
@@ -74,7 +75,7 @@ def _pvgis_peak_kw(inputs: dict[str, Any]) -> float:
 
 def as_downloaded(table: Table) -> str:
     """The CSV that pvlib expects, from one that a spreadsheet may have saved again."""
-    above = [cells for line, cells in table.sheet.rows if line < table.header.line]
+    above = [cells for _, cells in rows_above(table)]
     lines = [(" " if ":" in cells[0] else ",").join(cells) for cells in above]
     first = next((n for n, line in enumerate(lines) if line.startswith("Latitude")), None)
     if first is None:

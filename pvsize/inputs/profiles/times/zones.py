@@ -9,11 +9,20 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Ints
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.stamps import DAY, offset_seconds
+from pvsize.inputs.profiles.times.stamps import DAY, offset_seconds
+
+_RECENT = int(np.datetime64("2025-07-01", "s").astype(np.int64))
 
 
 def fixed_zone(seconds_east: int) -> tzinfo:
     return timezone(timedelta(seconds=int(seconds_east)))
+
+
+def utc_name(seconds_east: int) -> str:
+    """An offset as `find_zone` reads it: `UTC-7` or `UTC+5:30`."""
+    hours, minutes = divmod(abs(int(seconds_east)) // 60, 60)
+    sign = "-" if seconds_east < 0 else "+"
+    return "UTC" + f"{sign}{hours}" * bool(seconds_east) + f":{minutes:02}" * bool(minutes)
 
 
 def find_zone(name: str | None, key: str) -> tzinfo | None:
@@ -45,7 +54,7 @@ def offsets_at(zone: tzinfo, utc: Ints) -> Ints:
     return clock.to_numpy().astype("datetime64[s]").astype(np.int64) - utc
 
 
-def standard_offset(zone: tzinfo, near: int) -> int:
+def standard_offset(zone: tzinfo, near: int = _RECENT) -> int:
     """The offset without daylight saving, in the year around an instant."""
     return int(offsets_at(zone, near + np.arange(-6, 7) * 30 * DAY).min())
 

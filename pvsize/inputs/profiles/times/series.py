@@ -7,10 +7,11 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.stamps import DAY, HOUR, in_words
+from pvsize.inputs.profiles.times.stamps import DAY, HOUR, in_words
 
 MAX_MISSING_SHARE = 0.2
 MAX_INTERPOLATED = 2 * HOUR
+SUNSHINE = ("solar", "ghi", "dni", "dhi", "poa")  # these know no weekdays
 # Curves without a year are laid on 2001, which has no leap day.
 UNDATED_NEW_YEAR = int(np.datetime64("2001-01-01", "s").astype(np.int64))
 
@@ -26,7 +27,8 @@ class Series:
     offset: Ints | None = None  # of the local clock from UTC
     dated: bool = True  # False for a typical year, or for hours that are only counted
     daylight_saving: bool = False  # seen in a clock whose zone is unknown
-    longitude: float | None = None  # of the site, where the file names it but not its time zone
+    longitude: float | None = None  # of the site, where the file names it
+    is_local: bool = False  # whether its stated clock is the site's, which the demand may share
 
     def __len__(self) -> int:
         return len(self.start)
@@ -43,6 +45,21 @@ class Series:
         return in_words(self.wall[period])[0 if self.dated else 5 :]
 
 
+def without_empty_ends(series: Series, notes: list[str]) -> Series:
+    """A download of this year has rows for the months to come, too many to fill."""
+    known = np.flatnonzero(~np.isnan(list(series.curves.values())).all(axis=0))
+    kept = slice(known[0], known[-1] + 1) if known.size else slice(None)
+    if (empty := len(series) - len(series.start[kept])) <= MAX_MISSING_SHARE * len(series):
+        return series
+    notes.append(f"{series.file.name}: {empty:,} empty periods at its ends are left out")
+    return replace(
+        series,
+        start=series.start[kept],
+        offset=None if series.offset is None else series.offset[kept],
+        curves={role: values[kept] for role, values in series.curves.items()},
+    )
+
+
 def fill_gaps(series: Series, notes: list[str]) -> Series:
     """Replace each nan, and say so."""
     names_by_gaps: dict[bytes, list[str]] = {}
@@ -52,7 +69,7 @@ def fill_gaps(series: Series, notes: list[str]) -> Series:
     curves = dict(series.curves)
     for names in names_by_gaps.values():
         missing = np.isnan(curves[names[0]])
-        first, end = _runs(missing)
+        first, end = runs(missing)
         longest = int(np.argmax(end - first))
         found = (
             f"{missing.sum():,} of {len(series):,} periods have no {', '.join(names)}; the longest "
@@ -62,7 +79,7 @@ def fill_gaps(series: Series, notes: list[str]) -> Series:
         if missing.mean() > MAX_MISSING_SHARE:
             raise InputError(f"{found}. At most {MAX_MISSING_SHARE:.0%} can be filled", series.file)
         for name in names:
-            curves[name] = _filled(curves[name], series.step, weekly=name != "solar")
+            curves[name] = _filled(curves[name], series.step, weekly=name not in SUNSHINE)
         notes.append(
             f"{series.file.name}: {found}. Gaps up to {MAX_INTERPOLATED // HOUR} h are "
             "interpolated, and longer ones copied from nearby days"
@@ -70,7 +87,8 @@ def fill_gaps(series: Series, notes: list[str]) -> Series:
     return replace(series, curves=curves)
 
 
-def _runs(flags: Bools) -> tuple[Ints, Ints]:
+def runs(flags: Bools) -> tuple[Ints, Ints]:
+    """Where each run of true flags starts, and where it has ended."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
@@ -79,7 +97,7 @@ def _filled(values: Floats, step: int, weekly: bool) -> Floats:
     known = ~np.isnan(values)
     periods = np.arange(len(values))
     filled = np.interp(periods, periods[known], values[known])
-    first, end = _runs(~known)
+    first, end = runs(~known)
     wanted = periods[~known][np.repeat((end - first) * step > MAX_INTERPOLATED, end - first)]
 
     per_day = DAY // step

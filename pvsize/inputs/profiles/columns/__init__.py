@@ -1,0 +1,1 @@
+"""The table in a profile file, and what each of its columns holds."""

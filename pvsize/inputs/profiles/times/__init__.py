@@ -1,0 +1,1 @@
+"""Dates, clocks and time zones, and curves on an even grid of time."""

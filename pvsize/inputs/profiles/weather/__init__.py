@@ -1,0 +1,1 @@
+"""The sun from the downloads of weather and PV services."""
