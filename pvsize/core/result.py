@@ -172,6 +172,26 @@ class Replay(Record):
     baseline_monthly_peak_kw: list[float] = []
 
 
+class ProfileFacts(Record):
+    """What was understood of the profile, over every period that it has."""
+
+    first_day: str
+    last_day: str
+    days: int
+    periods: int
+    step_h: float
+    peak_pu: float | None  # None where there is no demand
+    peak_kw: float | None  # None also where nothing gives one per unit in kW
+    peak_day: str | None
+    peak_hour: float | None
+    load_factor: float | None
+    energy_kwh: float | None  # a year
+    yield_kwh_per_kw: float | None  # a year; None where there is no sun
+    solar_noon_h: float | None  # on the profile's clock
+    mean_import_price: float | None  # per kWh; None where the profile has none
+    mean_export_price: float | None
+
+
 class Search(Record):
     solver: str
     relaxations: int = 0
@@ -204,6 +224,7 @@ class Summary(Record):
     binding: list[Binding] = []
     alternatives: list[Alternative] = []
     replay: Replay | None = None
+    profile: ProfileFacts | None = None
     search: Search
     timing: Timing
     warnings: list[str] = []

@@ -1,10 +1,12 @@
-"""The few figures by which a planner can tell that a profile was read rightly."""
+"""A profile in a few figures: its peak, its energy, its yield and its solar noon."""
 
 import re
 
 import numpy as np
 
 from pvsize.core.arrays import Floats
+from pvsize.core.result import ProfileFacts
+from pvsize.network.feeder import Feeder
 from pvsize.network.profile import Profile
 
 
@@ -26,3 +28,48 @@ def solar_noon(profile: Profile) -> float | None:
     """The hour of the profile's clock on which its sunshine is centred."""
     middle = start_hours(profile) + profile.step_h / 2
     return centre_of_sun(middle, profile.solar * profile.daily_hours)
+
+
+def demand_kw(profile: Profile, feeder: Feeder) -> Floats:
+    """The whole feeder's active demand in each period."""
+    total = np.zeros(len(profile))
+    for name, nominal in feeder.loads.items():
+        total += profile.class_curves.get(name, (profile.demand,))[0] * nominal.real.sum()
+    return total * feeder.base_kva
+
+
+def profile_facts(profile: Profile, kw: Floats | None, days_per_year: float) -> ProfileFacts:
+    """`kw` is the demand in each period, where its scale is known."""
+
+    def mean(values: Floats | None) -> float | None:
+        return None if values is None else float(values @ profile.daily_hours) / 24
+
+    def yearly(values: Floats | None) -> float | None:
+        return (mean(values) or 0) * 24 * days_per_year or None
+
+    demand = profile.demand if kw is None else kw
+    peak, has_demand = int(demand.argmax()), bool(demand.any())
+    return ProfileFacts(
+        first_day=profile.day[0],
+        last_day=profile.day[-1],
+        days=len(set(profile.day)),
+        periods=len(profile),
+        step_h=profile.step_h,
+        peak_pu=profile.demand.max() if has_demand else None,
+        peak_kw=demand[peak] if has_demand and kw is not None else None,
+        peak_day=profile.day[peak] if has_demand else None,
+        peak_hour=profile.hour[peak] if has_demand else None,
+        load_factor=mean(demand / demand[peak]) if has_demand else None,
+        energy_kwh=yearly(kw),
+        yield_kwh_per_kw=yearly(profile.solar),
+        solar_noon_h=solar_noon(profile),
+        mean_import_price=mean(profile.import_price),
+        mean_export_price=mean(profile.export_price),
+    )
+
+
+def average_day(profile: Profile, values: Floats) -> tuple[Floats, Floats]:
+    """The hours at which the periods of a day start, and the mean of the values in each."""
+    hours, of_period = np.unique(start_hours(profile).round(6), return_inverse=True)
+    weights = profile.daily_hours
+    return hours, np.bincount(of_period, values * weights) / np.bincount(of_period, weights)

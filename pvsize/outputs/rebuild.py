@@ -32,8 +32,8 @@ def stored_page(folder: Path) -> tuple[Page, list[Path]]:
         raise InputError(error.cause, folder / (error.file or ""), error.place) from error
 
 
-def write_page(page: Page, folder: Path) -> Path:
-    path = folder / REPORT
+def write_page(page: Page, folder: Path, name: str = REPORT) -> Path:
+    path = folder / name
     with writing_to(path):
         foreign = path.is_file() and b"pvsize" not in path.read_bytes()
     if foreign:

@@ -24,6 +24,7 @@ RECORDS = {
     "binding": result.Binding,
     "alternatives": result.Alternative,
     "replay": result.Replay,
+    "profile": result.ProfileFacts,
     "search": result.Search,
     "timing": result.Timing,
 }

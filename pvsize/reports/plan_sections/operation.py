@@ -12,9 +12,10 @@ from pvsize.devices.registry import DEVICES, PV
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.style import BLUE, GREEN, GREY, INK, ORANGE
-from pvsize.reports.page import Block, Exhibit, Section, Table
+from pvsize.reports.page import Block, Exhibit, Facts, Section, Table
 from pvsize.reports.plan_sections.network import Network, highest, lowest
 from pvsize.reports.plan_sections.timeline import Day, Timeline, days_of, timeline_of
+from pvsize.reports.profile_page import demand_facts, sun_facts
 from pvsize.reports.units import symbol_of
 from pvsize.reports.wording import capital, left_out
 
@@ -27,6 +28,8 @@ def operation_section(result: Result, network: Network) -> Section:
     periods = network.periods
     days = days_of(periods)
     blocks: list[Block] = []
+    if facts := result.profile:
+        blocks.append(Facts(demand_facts(facts) + sun_facts(facts)))
     if (energy := result.energy) and energy.pv_kwh > 0 and energy.demand_kwh > 0:
         unused = energy.curtailed_kwh / (energy.pv_kwh + energy.curtailed_kwh)
         blocks.append(
