@@ -1,13 +1,19 @@
 """A radial feeder in per unit."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+
+if TYPE_CHECKING:
+    from pvsize.network.origin import Origin
+    from pvsize.network.regulators import Regulator
 
 DEFAULT_CLASS = ""
 
@@ -45,6 +51,8 @@ class Feeder:
     warnings: tuple[str, ...] = ()
     details: dict[str, float] = field(default_factory=dict)  # a reader's own figures
     files: dict[str, Path] = field(default_factory=dict)  # every file read, by its role
+    regulators: dict[int, Regulator] = field(default_factory=dict)  # a table's, by their branch
+    origin: Origin | None = None  # the OpenDSS or pandapower model that it was read from
 
     def __len__(self) -> int:
         return len(self.buses)

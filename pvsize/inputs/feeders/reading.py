@@ -13,6 +13,8 @@ from pvsize.inputs.feeders.tabular.network import read_tables
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.feeder import Feeder
+from pvsize.network.origin import Origin
+from pvsize.network.regulators import regulate
 
 _TABLE_KEYS = ("bus_path", "sheet", "bus_sheet")
 _FOREIGN_SUFFIXES = {
@@ -29,11 +31,13 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     """The feeder in `spec.path`, or in the pandapower `net` if one is given."""
     network = _read_network(spec, net)
     builder = network.builder
-    _switch(builder, spec.open_branches, "open_branches", closed=False)
-    _switch(builder, spec.close_branches, "close_branches", closed=True)
+    switched = _switch(builder, spec.open_branches, "open_branches", closed=False)
+    switched |= _switch(builder, spec.close_branches, "close_branches", closed=True)
     feeder = builder.build(spec.source, spec.kind)
     if network.review:
         feeder = network.review(feeder)
+    if network.model:
+        feeder = replace(feeder, origin=Origin(*network.model, feeder.i_max, switched))
     files = {"feeder": spec.path} if spec.path and net is None else {}
     return _apply_settings(replace(feeder, files=files | network.other_files), spec)
 
@@ -71,7 +75,9 @@ def _read_program_file(path: Path, spec: FeederSpec) -> NetworkFile:
     return read_circuit(path, spec)
 
 
-def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) -> None:
+def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) -> dict[str, bool]:
+    """Gives the elements that change, each with whether it is now closed."""
+    switched: dict[str, bool] = {}
     for name in names:
         matching = [
             position
@@ -85,7 +91,10 @@ def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) ->
                 builder.file,
             )
         for position in matching:
-            builder.branches[position] = replace(builder.branches[position], closed=closed)
+            if (branch := builder.branches[position]).closed != closed:
+                builder.branches[position] = replace(branch, closed=closed)
+                switched |= dict.fromkeys(branch.elements, closed)
+    return switched
 
 
 def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
@@ -110,4 +119,7 @@ def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
             firm_generation=existing * (spec.existing_generation == "firm"),
             solar_generation=existing * (spec.existing_generation == "solar"),
         )
+    if feeder.regulators:
+        net_load = feeder.nominal_load - feeder.firm_generation - feeder.solar_generation
+        feeder = replace(feeder, tap=regulate(feeder, net_load, feeder.tap)[1])
     return feeder

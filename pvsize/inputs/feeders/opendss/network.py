@@ -51,7 +51,7 @@ def read_circuit(path: Path, spec: FeederSpec) -> NetworkFile:
         f"feeder {Path(os.path.relpath(file, path.parent)).as_posix()}": file
         for file in circuit.script.files[1:]
     }
-    return NetworkFile(builder, files, review)
+    return NetworkFile(builder, files, review, ("OpenDSS", tuple(circuit.script.history)))
 
 
 def _add_buses(builder: FeederBuilder, circuit: Circuit) -> None:

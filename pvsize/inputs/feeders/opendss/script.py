@@ -7,7 +7,7 @@ records every file read, and leaves out whatever would write a file or run a lon
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ class Script:
     def __init__(self, dss: Any, encoding: str | None) -> None:
         self.dss = dss
         self.files: list[Path] = []
+        self.history: list[str | Path] = []  # each command that ran, and each change of folder
         self.positions = Positions()
         self.notes: dict[str, list[str]] = defaultdict(list)  # each warning, and what it is about
         self.is_harmless = True  # run by OpenDSS alone, it would write no file and run no study
@@ -65,6 +66,16 @@ class Script:
     def run(self, path: Path) -> None:
         with confined():
             self._run_file(path)
+
+    def repeat(self, history: Iterable[str | Path], path: Path) -> None:
+        """Build the circuit of `path` again, from an earlier run's `history`."""
+        self._open = [path]
+        with confined():
+            for step in history:
+                if isinstance(step, str):
+                    self._execute(step)
+                elif step.is_dir():  # OpenDSS would create one that is missing
+                    self._enter(step)
 
     def _run_file(self, path: Path) -> None:
         text = self._read(path)
@@ -125,6 +136,7 @@ class Script:
 
     def _enter(self, folder: Path) -> None:
         self._folder, self._missing_folder = folder, None
+        self.history.append(folder.absolute())
         self.dss.Basic.DataPath(str(folder))
 
     def _set(self, options: str) -> None:
@@ -193,6 +205,7 @@ class Script:
 
     def _execute(self, line: str) -> int | None:
         """Gives the number of an error that OpenDSS's own window would only mention."""
+        self.history.append(line)
         try:
             self.dss.Text.Command(line)
         except self.dss.DSSException as error:

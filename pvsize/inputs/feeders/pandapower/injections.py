@@ -14,6 +14,11 @@ TABLES = frozenset({
 _SOLAR = re.compile(r"(?<![a-z])pv(?![a-z])|solar|photovolt", re.IGNORECASE)
 
 
+def is_solar(plant: Element) -> bool:
+    labels = " ".join(str(plant.get(column, "")) for column in ("type", "name", "profile"))
+    return bool(_SOLAR.search(labels))
+
+
 class Injections:
     def __init__(self, builder: FeederBuilder, net: Any, solved: Any | None) -> None:
         """`solved` is a copy of the net with runpp's results, if it has any."""
@@ -86,9 +91,9 @@ class Injections:
         self.builder.add_load(load.bus(), power.real, power.imag, load_class, load.place)
 
     def _generate(self, plant: Element, power: complex) -> None:
-        labels = " ".join(str(plant.get(column, "")) for column in ("type", "name", "profile"))
-        solar = bool(_SOLAR.search(labels))
-        self.builder.add_generation(plant.bus(), power.real, power.imag, solar, plant.place)
+        self.builder.add_generation(
+            plant.bus(), power.real, power.imag, is_solar(plant), plant.place
+        )
 
     def _phase_total(self, element: Element) -> complex:
         self._note(element, "powers given by phase are read as balanced")

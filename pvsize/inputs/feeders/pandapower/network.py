@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -59,9 +60,11 @@ def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFil
         builder.warnings.append(
             f"controllers are not run, so taps and set points stay as saved: {listing(controllers)}"
         )
-    if spec.open_branches or spec.close_branches or spec.kind == "dc":
+    if spec.kind == "dc":
         return NetworkFile(builder)
-    return NetworkFile(builder, review=lambda feeder: _compare(feeder, solved))
+    is_switched = spec.open_branches or spec.close_branches
+    review = None if is_switched else partial(_compare, solved=solved)
+    return NetworkFile(builder, {}, review, None if solved is None else ("pandapower", solved))
 
 
 def _position(bus: Element) -> tuple[float, float]:

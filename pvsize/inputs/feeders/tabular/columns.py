@@ -17,7 +17,8 @@ BUS_KEYS = frozenset({
 POSITION_KEYS = (("x", "y"), ("longitude", "latitude"))
 _BRANCH_TABLE_KEYS = BUS_KEYS | {
     "from_bus", "to_bus", "r_ohm", "x_ohm", "b_us", "length_km", "i_max_a", "s_max_kva", "tap",
-    "closed", "open",
+    "closed", "open", "regulator_v_pu", "regulator_band_pu", "regulator_step_pu",
+    "regulator_range_pu",
 }  # fmt: skip
 _BUS_TABLE_KEYS = BUS_KEYS | {"bus", "source", "type"}
 _YES = frozenset({"1", "true", "yes", "y", "x", "on"})

@@ -53,6 +53,10 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
     "i_max_a": ("imax maxi ampacity rating currentrating maxcurrent currentlimit", _AMPERE),
     "s_max_kva": ("smax maxs rating capacity", _KVA),
     "tap": ("tap tapratio ratio", _RATIO),
+    "regulator_v_pu": ("regulatorv regulatorvoltage regulatorsetpoint vreg vset", _RATIO),
+    "regulator_band_pu": ("regulatorband regulatorbandwidth", _RATIO),
+    "regulator_step_pu": ("regulatorstep", _RATIO),
+    "regulator_range_pu": ("regulatorrange", _RATIO),
     "closed": ("closed status state switch inservice", _PLAIN),
     "open": ("open normallyopen", _PLAIN),
     "p_kw": (

@@ -12,6 +12,7 @@ from pvsize.core.places import listing
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.tabular.buses import add_bus_rows
 from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns, is_data
+from pvsize.inputs.feeders.tabular.regulators import with_regulators
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.tables.table import Sheet, read_sheets
 from pvsize.network.builder import FeederBuilder
@@ -48,7 +49,7 @@ def read_tables(path: Path, spec: FeederSpec) -> NetworkFile:
     return NetworkFile(
         builder,
         {"feeder buses": spec.bus_path} if spec.bus_path else {},
-        lambda feeder: _warn_of_reversed_rows(feeder, branches, loaded),
+        lambda feeder: _warn_of_reversed_rows(with_regulators(feeder, branches), branches, loaded),
     )
 
 
