@@ -3,13 +3,16 @@
 The margins come from estimated text widths. Matplotlib's own layout would draw each chart twice.
 """
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pvsize.reports.charts.canvas import add_legend, place_axes, stroke
 from pvsize.reports.charts.chart import Bars, Chart
 from pvsize.reports.charts.draw_series import NOTE_WIDTH, draw_series
-from pvsize.reports.charts.style import GREY, SILVER, SMALL_FONT_SIZE
+from pvsize.reports.charts.style import GREY, PX, SILVER, SMALL_FONT_SIZE
 from pvsize.reports.charts.text import fitted, text_width
 from pvsize.reports.charts.ticks import Ticks, scale_of
 
@@ -34,7 +37,13 @@ def draw_chart(chart: Chart) -> Figure:
     bottom = (18 + 0.71 * _widest(x_ticks) if slanted else 20) + (24 if chart.x.label else 4)
 
     axes.set(xlim=x_range, ylim=y_range[::-1] if flat else y_range)
-    for drawn, axis, ticks in ((axes.xaxis, chart.x, x_ticks), (axes.yaxis, chart.y, y_ticks)):
+    named = bool(chart.x.categories or chart.x.ticks)
+    if named:
+        _draw_names(axes, x_ticks, slanted, down)
+    for drawn, axis, ticks in (
+        (axes.xaxis, chart.x, [] if named else x_ticks),
+        (axes.yaxis, chart.y, y_ticks),
+    ):
         if axis.log:
             axes.set(**{f"{drawn.axis_name}scale": "log"})
             drawn.minorticks_off()
@@ -43,8 +52,6 @@ def draw_chart(chart: Chart) -> Figure:
     axes.xaxis.set_label_coords(0.5, (6 - bottom) / down)
     axes.set_ylabel(fitted(chart.y.label, down + 2 * min(bottom, 34)), va="baseline")
     axes.yaxis.set_label_coords((13 - left) / across, 0.5)
-    for label in axes.get_xticklabels() if slanted else ():
-        label.set(rotation=45, rotation_mode="anchor", ha="right", va="center")
     axes.grid(axis="x" if flat else "y", clip_on=False)
     for at in chart.x.dividers:
         axes.axvline(at, zorder=1, **stroke(SILVER, 0.4))
@@ -54,6 +61,18 @@ def draw_chart(chart: Chart) -> Figure:
     add_legend(figure, [keys], left, (chart.width, bottom + down + 16))
     place_axes(figure, left, bottom, across, down)
     return figure
+
+
+def _draw_names(axes: Axes, ticks: Ticks, slanted: bool, down: float) -> None:
+    """As plain text: matplotlib's own ticks, at five artists each, would be a page's main cost."""
+    style: dict[str, Any] = {"transform": axes.get_xaxis_transform()}
+    lines = np.array([[(at, 0), (at, -4 / down), (at, np.nan)] for at, _ in ticks])
+    axes.plot(*lines.reshape(-1, 2).T, **style, **stroke(SILVER, 1))
+    style |= {"size": SMALL_FONT_SIZE * PX, "color": GREY, "ha": "center"}
+    if slanted:
+        style |= {"rotation": 45, "rotation_mode": "anchor", "ha": "right", "va": "center"}
+    for at, text in ticks:
+        axes.text(at, (-9 if slanted else -17) / down, text, **style)
 
 
 def _cut(ticks: Ticks, width: float) -> Ticks:

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 import matplotlib
 from matplotlib import font_manager
+from matplotlib.text import Text
 
 from pvsize.reports.charts.canvas import SETTINGS
 from pvsize.reports.charts.chart import Chart
@@ -21,6 +22,7 @@ from pvsize.reports.charts.style import FONTS
 from pvsize.reports.charts.text import printable
 
 _BUNDLED_FONT = "DejaVu Sans"  # ships with matplotlib
+_SHRINK = 0.88  # that font is wider than those that the margins are estimated for
 _SVG = "{http://www.w3.org/2000/svg}"
 _XLINK = "http://www.w3.org/1999/xlink"
 # Digits past a hundredth of a point, the measuring font, and line breaks inside a path.
@@ -51,15 +53,21 @@ def svg_of(figure: Chart | FeederMap, name: str) -> str:
 
 def pdf_of(figure: Chart | FeederMap) -> bytes:
     installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = [font for font in FONTS if font in installed]
     settings = {
-        "font.family": [*[font for font in FONTS if font in installed][:1], _BUNDLED_FONT],
+        "font.family": [*fonts[:1], _BUNDLED_FONT],
         "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     }
-    return _saved(figure, "pdf", settings, {"Title": printable(figure.title), "CreationDate": None})
+    metadata = {"Title": printable(figure.title), "CreationDate": None}
+    return _saved(figure, "pdf", settings, metadata, shrink=not fonts)
 
 
 def _saved(
-    figure: Chart | FeederMap, kind: str, settings: dict[str, Any], metadata: dict[str, Any]
+    figure: Chart | FeederMap,
+    kind: str,
+    settings: dict[str, Any],
+    metadata: dict[str, Any],
+    shrink: bool = False,
 ) -> bytes:
     """The user's matplotlibrc has no effect here, and the user's own plots see no change."""
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
@@ -68,6 +76,8 @@ def _saved(
     with _ONE_AT_A_TIME, matplotlib.rc_context(own), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         drawn = draw_chart(figure) if isinstance(figure, Chart) else draw_map(figure)
+        for text in drawn.findobj(Text) if shrink else ():
+            text.set_fontsize(_SHRINK * float(text.get_fontsize()))
         drawn.savefig(buffer, format=kind, metadata=metadata)
     return buffer.getvalue()
 

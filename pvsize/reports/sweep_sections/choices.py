@@ -11,7 +11,7 @@ from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, grouped
 _MAX_BUSES = 20
 _MAX_FEEDERS = 24
 # These change which network a bus's name refers to.
-_FEEDER_KEYS = ("feeder", "feeder.path", "feeder.source", "feeder.buses")
+_FEEDER_KEYS = ("feeder", "feeder.path", "feeder.source", "feeder.sheet")
 
 
 def choices_section(sweep: Sweep) -> Section:
