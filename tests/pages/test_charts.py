@@ -41,6 +41,11 @@ def test_a_logarithmic_axis_reads_back():
     assert 10 ** reader(svg, "y", np.log10)(line[:, 1]) == pytest.approx(y, rel=0.01)
 
 
+def test_a_count_has_whole_ticks():
+    svg = to_svg(Chart("", Axis("", integer=True), Axis("", ["a"]), [Bars("", [1])]))
+    assert texts(svg) == ["0", "1", "a"]
+
+
 def test_a_stack_grows_both_ways_from_zero():
     series = [Bars("", [30], BLUE), Bars("", [-20], ORANGE), Bars("", [15], GREEN)]
     svg = to_svg(Chart("", Axis("x"), Axis("", categories=["only"]), series, stacked=True))

@@ -32,7 +32,7 @@ SETTINGS: dict[str, Any] = {
     **{f"{axis}tick.labelsize": style.SMALL_FONT_SIZE * PX for axis in "xy"},
     **{f"legend.{name}": 0 for name in ("frameon", "borderpad", "borderaxespad")},
     "legend.handletextpad": 0.5,
-    "legend.columnspacing": 0.8,
+    "legend.columnspacing": 1.3,
 }
 LEGEND_ROW = 18.0
 _LEGEND_STRETCH = 1.08  # matplotlib spaces the keys for its own font, which is wider
@@ -68,11 +68,11 @@ def add_legend(
         sample, free = 22 if lines else 11, 0.0
         for label in filter(None, keys):
             text = fitted(label, (width - left - sample - 6) / _LEGEND_STRETCH)
-            needed = _LEGEND_STRETCH * text_width(text) + sample + 16
+            needed = _LEGEND_STRETCH * text_width(text) + sample + 22
             if needed > free:
                 row: list[tuple[Artist, str]] = []
                 rows.append((row, sample))
-                free = width - left + 10
+                free = width - left + 16
             row.append((keys[label], text))
             free -= needed
     inch = style.PIXELS_PER_INCH

@@ -44,7 +44,7 @@ def _round_ticks(axis: Axis, low: float, high: float, count: int) -> Ticks:
         span = 0.2 * size if size > 1e-12 else 1.0
     start = max((low + high - span) / 2, 0 if low >= 0 else -math.inf)
     locator = MaxNLocator(count + 1, steps=[1, 2, 5, 10], integer=axis.integer, min_n_ticks=1)
-    noise = 1e-6 * span  # a solver's -1e-9 must not add a tick below zero
+    noise = 0 if axis.integer else 1e-6 * span  # a solver's -1e-9 must not add a tick below zero
     places = locator.tick_values(start + noise, start + span - noise)
     decimals = max(0, -math.floor(math.log10(places[1] - places[0]) + 1e-3))
     return [(at, f"{at:.10g}" if abs(at) >= 1e12 else f"{at:z,.{decimals}f}") for at in places]
