@@ -82,6 +82,14 @@ def test_runs_without_a_plan_are_listed_with_their_reasons_and_not_drawn():
     assert page.values_of("href")[1:] == ["run-0/report.html", "run-4/report.html"]
 
 
+def test_another_device_gets_a_column_only_where_a_run_builds_it():
+    sweep = sweep_of(beta=[0, 1])
+    assert "Compensation (kvar)" not in without_figures(sweep_page(sweep)).text
+    sweep["runs"][1]["compensator_kvar"] = 1250.0
+    page = without_figures(sweep_page(sweep))
+    assert dict(zip(page.row("Run"), page.row("2"), strict=True))["Compensation (kvar)"] == "1,250"
+
+
 def test_names_stay_text_and_links_stay_inside_the_folder():
     sweep = sweep_of(HOSTILE, **{HOSTILE[2]: HOSTILE[:2]})
     folders = ["../x", "javascript:alert(1)", "//host", "..", '"><b>#?', "a\\b", "", None]
