@@ -139,7 +139,6 @@ def _plan_table(result: Result) -> Table:
             [bus, kind, rated, formats.money(row["investment"]), *figures(built.device, row)]
         )
     if len(rows) > 1:
-        # The sizes and energies of different devices do not add up, so these are the PV's.
         plants = plan.loc[plan["device"] == PV.name, ["size_kw", *_ENERGIES]].sum()
         size, output, curtailed = (
             [formats.power(plants["size_kw"]), *figures(PV, plants)] if result.units else [""] * 3
@@ -149,7 +148,9 @@ def _plan_table(result: Result) -> Table:
         "Bus", "Device", "Size", f"Investment ({result.currency})",
         f"Output ({unit} a year)", f"Curtailed ({unit} a year)",
     ]  # fmt: skip
-    return Table(header, rows, "lsrrrr", strong=[len(plan)])
+    mixed = 0 < len(result.units) < len(plan)
+    caption = "The total's size and energies are those of the PV alone." if mixed else ""
+    return Table(header, rows, "lsrrrr", caption, strong=[len(plan)])
 
 
 def _open_gap(result: Result) -> str:
