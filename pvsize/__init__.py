@@ -10,6 +10,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from pvsize.core.errors import InputError
+    from pvsize.core.hosting import Hosting
     from pvsize.core.progress import Progress
     from pvsize.core.result import Result
     from pvsize.experiments.compare.api import compare
@@ -22,12 +23,13 @@ if TYPE_CHECKING:
     from pvsize.network.nominal import PowerFlow
     from pvsize.outputs.files import load_result, write_result
     from pvsize.outputs.pandapower_net import add_plan_to_net
-    from pvsize.planning.api import evaluate, solve
+    from pvsize.planning.api import evaluate, hosting, solve
     from pvsize.planning.powerflow import powerflow
 
 # Loaded on first use, so that `pvsize --help` imports no solver and no pandas.
 _HOMES = {
     "Comparison": "pvsize.experiments.compare.records",
+    "Hosting": "pvsize.core.hosting",
     "InputError": "pvsize.core.errors",
     "PowerFlow": "pvsize.network.nominal",
     "Progress": "pvsize.core.progress",
@@ -39,6 +41,7 @@ _HOMES = {
     "add_plan_to_net": "pvsize.outputs.pandapower_net",
     "compare": "pvsize.experiments.compare.api",
     "evaluate": "pvsize.planning.api",
+    "hosting": "pvsize.planning.api",
     "load_result": "pvsize.outputs.files",
     "load_scenario": "pvsize.inputs.scenario.loading",
     "powerflow": "pvsize.planning.powerflow",
@@ -49,6 +52,7 @@ _HOMES = {
 
 __all__ = [
     "Comparison",
+    "Hosting",
     "InputError",
     "PowerFlow",
     "Progress",
@@ -60,6 +64,7 @@ __all__ = [
     "add_plan_to_net",
     "compare",
     "evaluate",
+    "hosting",
     "load_result",
     "load_scenario",
     "powerflow",

@@ -129,7 +129,7 @@ def _method_rows(comparison: Comparison) -> list[list[str]]:
 
 
 def _plan_rows(comparison: Comparison, references: dict[str, Reference]) -> list[list[str]]:
-    from pvsize.experiments.compare.folder import plan_text
+    from pvsize.experiments.compare.plan_text import plan_text
 
     rows = [["Best plan of", "Cost", "Bus:kW", "Proof"]]
     for method in comparison.methods:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import shutil
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -40,6 +41,18 @@ def exit_code(result: Result) -> int:
     return _EXIT_INTERRUPTED if interrupted else _EXIT_CODES[result.status]
 
 
+def show(
+    result: Any, render: Callable[[Any, int], str], written: list[str], file: str = "summary.json"
+) -> None:
+    """A result's warnings, its screen, and the files that were written. `file` has all warnings."""
+    from pvsize.cli.screen import warning_lines
+
+    width = min(max(shutil.get_terminal_size().columns, 60), 100)
+    for line in warning_lines(result, width if sys.stderr.isatty() else None, file):
+        click.echo(line, err=True)
+    click.echo("\n".join([render(result, width), *labelled("Files", written, width)]))
+
+
 @dataclass(frozen=True)
 class Delivery:
     scenario: Scenario
@@ -60,9 +73,8 @@ class Delivery:
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe loses nothing; the screen shows even if they fail."""
-        from pvsize.cli.screen import render_screen, warning_lines
+        from pvsize.cli.screen import render_screen
 
-        width = min(max(shutil.get_terminal_size().columns, 60), 100)
         written: list[str] = []
         try:
             with live_progress("drawing the report" if self.report else "writing the files"):
@@ -72,11 +84,7 @@ class Delivery:
             written = written or self._write_folder(result, report=False)
             raise
         finally:
-            for line in warning_lines(result, width if sys.stderr.isatty() else None):
-                click.echo(line, err=True)
-            click.echo(
-                "\n".join([render_screen(result, width), *labelled("Files", written, width)])
-            )
+            show(result, render_screen, written)
 
     def _write_folder(self, result: Result, report: bool) -> list[str]:
         from pvsize.outputs.files import REPORT, write_result

@@ -48,7 +48,7 @@ def _grid(cells: "list[list[Text]]", left: Sequence[int], gap: int) -> list[str]
     from rich.console import Console
     from rich.table import Table
 
-    grid = Table.grid(padding=(0, gap, 0, 0))
+    grid = Table.grid(padding=(0, gap, 0, 0), pad_edge=True)
     for place, column in enumerate(zip(*cells, strict=True)):
         # A stated width saves rich from measuring each cell twice over.
         width = max(1, *(cell.cell_len for cell in column))

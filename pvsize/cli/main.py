@@ -15,7 +15,17 @@ from pvsize.core.errors import InputError
 from pvsize.core.quick_imports import enable_quick_imports
 from pvsize.core.safe_text import terminal_text
 
-COMMANDS = ("init", "solve", "evaluate", "sweep", "powerflow", "report", "compare", "reproduce")
+COMMANDS = (
+    "init",
+    "solve",
+    "evaluate",
+    "hosting",
+    "sweep",
+    "powerflow",
+    "report",
+    "compare",
+    "reproduce",
+)
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 

@@ -6,6 +6,7 @@ import click
 
 from pvsize.cli.layout import labelled, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
+from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, Violation
 from pvsize.core.violations import describe
 from pvsize.reports import formats
@@ -48,7 +49,9 @@ def render_screen(result: Result, width: int = 80) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def warning_lines(result: Result, width: int | None = None) -> list[str]:
+def warning_lines(
+    result: Result | Hosting, width: int | None = None, file: str = "summary.json"
+) -> list[str]:
     """By subject, the most important first. Without a width each is one line, as a log wants."""
     lines = []
     for subject, shown, rest in warning_groups(result):
@@ -56,7 +59,7 @@ def warning_lines(result: Result, width: int | None = None) -> list[str]:
         if len(shown) > 1:
             lines.append(click.style(f"Warnings about {subject}:", fg="yellow", bold=True))
             items = [f"  - {item}" for item in shown]
-            items += [f"  - and {len(rest):,} more in summary.json"] * bool(rest)
+            items += [f"  - and {len(rest):,} more in {file}"] * bool(rest)
         for item in items:
             lines += wrapped(item, width or sys.maxsize, hang="    ")
     return lines

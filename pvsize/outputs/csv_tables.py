@@ -3,7 +3,9 @@
 import csv
 import io
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -30,6 +32,14 @@ def to_csv(table: pd.DataFrame) -> str:
     # Before Python 3.13, minimal quoting leaves a carriage return bare.
     quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting)
+
+
+def rows_csv(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> str:
+    """Every text cell is guarded against formulas."""
+    table = pd.DataFrame(rows)
+    others = table.drop(columns=list(TEXT_COLUMNS), errors="ignore")  # to_csv guards those
+    guarded = others.map(lambda cell: guard_cell(cell) if isinstance(cell, str) else cell)
+    return to_csv(pd.concat([table.drop(columns=others.columns), guarded], axis=1)[table.columns])
 
 
 def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:

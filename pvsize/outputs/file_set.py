@@ -7,17 +7,20 @@ If an old file cannot move, as on Windows while Excel has it open, the old set i
 """
 
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from pvsize.core.atomic import (
     TEMPORARY_PREFIX,
     WriteError,
     check_replaceable,
+    check_writable,
     write_new,
     writing_to,
 )
+from pvsize.outputs.folder_lock import locked
 
 _STAGING = f"{TEMPORARY_PREFIX}staging"
 _COMMITTED = f"{TEMPORARY_PREFIX}committed"
@@ -83,3 +86,32 @@ def _move_aside(folder: Path, names: list[str], marker: str) -> None:
         if (folder / marker).exists():  # or else the committed set is the only whole one
             (folder / _COMMITTED).rename(folder / _STAGING)
         raise
+
+
+@dataclass(frozen=True)
+class FileSet:
+    marker: str  # where it is present, the other names are an earlier run's files
+    others: Sequence[str]
+
+    def check(self, folder: Path) -> None:
+        """Refuse a destination before the work instead of after it."""
+        check_writable(folder)
+        with writing_to(folder), locked(folder):
+            settle(folder, self.marker)
+        taken = [name for name in self.others if (folder / name).exists()]
+        if taken and not (folder / self.marker).is_file():
+            raise WriteError(
+                f"writing here would replace {', '.join(taken)}, which no {self.marker} in this "
+                "folder accounts for; move that away or choose another folder",
+                folder,
+            )
+        check_replaceable(folder, [self.marker, *self.others])
+
+    def write(self, folder: Path, files: Mapping[str, str]) -> None:
+        self.check(folder)
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            with locked(folder):
+                settle(folder, self.marker)
+                stale = (name for name in self.others if name not in files)
+                replace_set(folder, files, stale, self.marker)

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 from pvsize.core.errors import InputError
+from pvsize.core.hosting import Hosting
 from pvsize.core.places import shown
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import Result
@@ -49,6 +50,49 @@ def evaluate(
     from pvsize.planning.steps import evaluate_study
 
     return evaluate_study(study, pv_kw, compensators=compensator_kvar)
+
+
+def hosting(
+    scenario: ScenarioSource,
+    *,
+    curtailed_share: float = 0.05,
+    overrides: Mapping[str, Any] | None = None,
+    net: Any = None,
+    progress: ProgressCallback | None = None,
+) -> Hosting:
+    """Find how much PV each candidate bus can take, with no plant at any other.
+
+    A bus's capacity is the largest uncurtailed plant such that it and every smaller one keep
+    the scenario's network limits in every period, to 0.1 %. `pv.max_kw` does not cap it.
+
+    Args:
+        scenario: A YAML file, a bundled name, a mapping of keys or a `Scenario`.
+        curtailed_share: The share of its yearly energy, from 0 to 0.5, that a plant gives up
+            for `with_curtailment_kw`.
+        overrides: Values by dotted scenario key.
+        net: A pandapower net, which replaces the feeder's file.
+        progress: Called with a `Progress` as the study advances.
+
+    Returns:
+        The capacities, as records in `buses` and as a DataFrame in `table`. If the feeder
+        breaks a limit with nothing built, they are all 0 and `violations` says why.
+
+    Raises:
+        InputError: The scenario or one of its files is not valid.
+
+    Example:
+        >>> study = pvsize.hosting("ieee33", overrides={"limits.export_kw": 10_000})
+        >>> study.table.set_index("bus").loc["18", "limit"]
+        'v_max'
+    """
+    if not isinstance(curtailed_share, Real) or not 0 <= curtailed_share <= 0.5:
+        raise InputError(
+            f"must be a share from 0 to 0.5, not {shown(curtailed_share)}", place="curtailed_share"
+        )
+    study = _study(scenario, overrides, net)
+    from pvsize.planning.hosting.steps import host_study
+
+    return host_study(study, float(curtailed_share), progress)
 
 
 def _study(source: ScenarioSource, overrides: Mapping[str, Any] | None, net: Any) -> Study:

@@ -11,6 +11,8 @@ from pvsize.core.arrays import Floats, Ints
 # would fold most of the feeder into a few points, and the tree says more.
 _LEAST_SHARE_TO_DRAW = 0.1
 
+NOT_TO_SCALE = "Distances are not to scale."
+
 
 class Geography(NamedTuple):
     """Bus 0 is the substation. A bus without coordinates lies at the nearest one upstream."""

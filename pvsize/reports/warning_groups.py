@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from pvsize.core.hosting import Hosting
 from pvsize.core.result import Summary
 
 # Of each subject. More would push the plan off the screen; fewer would hide a reader's own faults.
@@ -15,7 +16,7 @@ class WarningGroup(NamedTuple):
     rest: list[str]
 
 
-def warning_groups(result: Summary) -> list[WarningGroup]:
+def warning_groups(result: Summary | Hosting) -> list[WarningGroup]:
     """The plan's first, then those of the inputs that the user can most readily change."""
     by_subject: dict[str, list[str]] = {name: [] for name in ("this result", *_INPUTS.values())}
     subjects = {

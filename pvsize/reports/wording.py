@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from pvsize.core.hosting import Hosting
 from pvsize.core.result import Result, Summary, Violation
 from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
@@ -61,7 +62,7 @@ def most_to_gain(result: Summary) -> str:
     return f"{most} a year (gap: {formats.gap(result.bound.gap)})"
 
 
-def setting(result: Summary, key: str) -> Any:
+def setting(result: Summary | Hosting, key: str) -> Any:
     """The stored scenario's value at a dotted key, or None."""
     value = result.provenance.get("scenario")
     for part in key.split("."):

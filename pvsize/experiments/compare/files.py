@@ -6,8 +6,10 @@ from itertools import cycle
 import numpy as np
 
 from pvsize.core.atomic import strict_json
-from pvsize.experiments.compare.folder import FileSet, plan_text, rows_csv
+from pvsize.experiments.compare.plan_text import plan_text
 from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary
+from pvsize.outputs.csv_tables import rows_csv
+from pvsize.outputs.file_set import FileSet
 from pvsize.reports.charts.chart import Axis, Chart, Line
 from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import DASHES

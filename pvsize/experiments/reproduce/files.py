@@ -5,10 +5,12 @@ from typing import Any
 
 from pvsize.core.atomic import strict_json
 from pvsize.core.study import Study
-from pvsize.experiments.compare.folder import FileSet, plan_text, rows_csv
+from pvsize.experiments.compare.plan_text import plan_text
 from pvsize.experiments.reproduce import wording
 from pvsize.experiments.reproduce.figures import day_figure, feeder_figure, reduction_figure
 from pvsize.experiments.reproduce.records import Reproduction, Table
+from pvsize.outputs.csv_tables import rows_csv
+from pvsize.outputs.file_set import FileSet
 from pvsize.reports.charts.render import Figure, to_svg
 
 PAGE = "tables.md"

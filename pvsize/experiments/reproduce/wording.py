@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pvsize.experiments.compare.folder import plan_text
+from pvsize.experiments.compare.plan_text import plan_text
 from pvsize.experiments.compare.statistics import share_above
 from pvsize.experiments.reproduce.records import Row, Table
 from pvsize.reports import formats

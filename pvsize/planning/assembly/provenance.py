@@ -25,6 +25,16 @@ def provenance_of(study: Study) -> dict[str, Any]:
     }
 
 
+def input_warnings(study: Study) -> dict[str, list[str]]:
+    sources = dict.fromkeys(study.profile.warnings, "profile")
+    sources |= dict.fromkeys(study.feeder.warnings, "feeder")
+    by_input: dict[str, list[str]] = {}
+    for warning in study.warnings:
+        source = sources.get(warning, "scenario")
+        by_input.setdefault(source, []).append(without_folders(study, warning))
+    return by_input
+
+
 def without_folders(study: Study, text: str) -> str:
     """`text` with each input file named as the provenance names it."""
     paths = {*study.feeder.files.values(), *study.scenario.profile.files().values()}

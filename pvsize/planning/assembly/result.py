@@ -16,7 +16,7 @@ from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
 from pvsize.devices.registry import PV
 from pvsize.planning.assembly.finance import finance_of
-from pvsize.planning.assembly.provenance import provenance_of, without_folders
+from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.assembly.tables import (
     bus_positions,
     device_tables,
@@ -61,20 +61,10 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
-        input_warnings=_input_warnings(study),
+        input_warnings=input_warnings(study),
         provenance=provenance,
         **details,
     )
-
-
-def _input_warnings(study: Study) -> dict[str, list[str]]:
-    sources = dict.fromkeys(study.profile.warnings, "profile")
-    sources |= dict.fromkeys(study.feeder.warnings, "feeder")
-    by_input: dict[str, list[str]] = {}
-    for warning in study.warnings:
-        source = sources.get(warning, "scenario")
-        by_input.setdefault(source, []).append(without_folders(study, warning))
-    return by_input
 
 
 def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:

@@ -61,10 +61,13 @@ def assumptions_section(result: Result) -> Section:
     ]
     caption = "Every other key has its default. summary.json has them all, and the files' hashes."
     blocks: list[Block] = [Table(["Assumption", "Scenario key", "Value"], rows, "lsl", caption)]
-    inputs = result.provenance.get("inputs")
+    return Section("Assumptions", [*blocks, *data_caveats(result.provenance)] if rows else [])
+
+
+def data_caveats(provenance: dict[str, Any]) -> list[str]:
+    inputs = provenance.get("inputs")
     hashes = inputs.values() if isinstance(inputs, dict) else ()
-    blocks += [caveat for digest, caveat in _CAVEATS.items() if digest in hashes]
-    return Section("Assumptions", blocks if rows else [])
+    return [caveat for digest, caveat in _CAVEATS.items() if digest in hashes]
 
 
 def _changed(section: type[BaseModel], stored: Any, prefix: str) -> Iterator[tuple[str, Any]]:

@@ -6,12 +6,11 @@ from pvsize.devices.device import Device
 from pvsize.reports import formats
 from pvsize.reports.charts.feeder_map import FeederMap, Sites
 from pvsize.reports.charts.style import VERMILION
+from pvsize.reports.geography import NOT_TO_SCALE
 from pvsize.reports.page import Exhibit, Section
 from pvsize.reports.plan_sections.network import Network
 from pvsize.reports.units import symbol_of, units_of
 from pvsize.reports.wording import capital
-
-_NOT_TO_SCALE = "Distances are not to scale."
 
 
 def feeder_section(result: Result, network: Network) -> Section:
@@ -37,7 +36,7 @@ def feeder_section(result: Result, network: Network) -> Section:
     diagram = FeederMap(
         title, network.buses, network.parent, sites, network.peak_kva, positions=positions
     )
-    scale = geography.caption() if geography and positions is not None else _NOT_TO_SCALE
+    scale = geography.caption() if geography and positions is not None else NOT_TO_SCALE
     caption = (
         f"{formats.counted(len(network.buses), 'bus', 'buses')}, fed from bus {network.buses[0]}. "
         f"Thicker lines carry more power at their peak. {scale}"

@@ -1,0 +1,58 @@
+"""`pvsize hosting`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pvsize.cli.delivery import default_folder, show
+from pvsize.cli.live import live_progress
+from pvsize.cli.main import EXIT_INTERRUPTED
+from pvsize.cli.options import no_report_option, out_option, set_option
+
+_EXIT_ALREADY_BROKEN = 3
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@click.option(
+    "--curtail",
+    type=click.FloatRange(0, 50),
+    default=5,
+    show_default=True,
+    metavar="PERCENT",
+    help="Also give the capacity with this much of the yearly energy curtailed.",
+)
+@set_option
+@out_option
+@no_report_option
+def hosting(
+    source: str, curtail: float, overrides: dict[str, Any], out: Path | None, no_report: bool
+) -> None:
+    """Find how much PV each bus can take.
+
+    For each candidate bus alone, this is the largest uncurtailed plant such that it and every
+    smaller one keep all of SCENARIO's limits in every period.
+    """
+    with live_progress("loading") as progress:
+        from pvsize.inputs.scenario.loading import load_scenario
+
+        scenario = load_scenario(source, overrides)
+
+        from pvsize.cli.hosting_screen import render_hosting
+        from pvsize.outputs import hosting_files
+        from pvsize.planning import api
+
+        folder = out or default_folder(scenario.name, "-hosting")
+        hosting_files.FILES.check(folder)
+        study = api.hosting(scenario, curtailed_share=curtail / 100, progress=progress)
+
+    written = []
+    try:
+        with live_progress("writing the files"):
+            hosting_files.write_hosting(study, folder, report=not no_report)
+        written = [f"{folder} (open {hosting_files.TABLE if no_report else hosting_files.PAGE})"]
+    finally:
+        show(study, render_hosting, written, hosting_files.SUMMARY)
+    code = EXIT_INTERRUPTED if study.interrupted else _EXIT_ALREADY_BROKEN * bool(study.violations)
+    click.get_current_context().exit(code)

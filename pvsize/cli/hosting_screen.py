@@ -1,0 +1,60 @@
+"""A hosting study as one screen of text."""
+
+import click
+
+from pvsize.cli.layout import labelled, table, wrapped
+from pvsize.core.hosting import LIMITS, BusCapacity, Hosting
+from pvsize.reports import formats
+from pvsize.reports import hosting_words as words
+from pvsize.reports.wording import each_kind_first
+
+_AT_EACH_END = 6  # of the ranking
+_MOST_VIOLATIONS = 5
+
+
+def render_hosting(study: Hosting, width: int = 80) -> str:
+    """Styled for `click.echo`, which drops the styles off a terminal."""
+    headline = wrapped(f"{study.name}: {words.headline(study)}", width)
+    colour = "red" if study.violations else "green"
+    violations = [each.message for each in each_kind_first(study.violations)[:_MOST_VIOLATIONS]]
+    blocks = [
+        [click.style(line, fg=colour, bold=True) for line in headline],
+        labelled("Violation", violations, width, "red") or _ranking(study, width),
+        [
+            *labelled("Set by", words.set_by(study), width),
+            *labelled("Flexible", words.flexibility(study), width),
+            *labelled("Caution", words.CAVEATS, width, "yellow"),
+            *labelled("Check", [] if violations else words.method(study), width),
+            *labelled("Time", [formats.duration(study.timing.total_s)], width),
+        ],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks)
+
+
+def _ranking(study: Hosting, width: int) -> list[str]:
+    flexible, ranked = words.flexible_columns(study), words.ranked(study)
+    header = ["Bus", "Capacity", "Limit", "Where", "Period", "Next limit", *flexible.values()]
+    rows = [
+        [
+            bus.bus + "*" * (bus.confirmed is False),
+            words.kw(bus.capacity_kw),
+            bus.limit,
+            bus.where,
+            str(bus.period),
+            words.kw(_without_its_limit(bus)),
+            *(words.kw(getattr(bus, field)) for field in flexible),
+        ]
+        for bus in ranked
+    ]
+    note = "All in kW. 'Next limit' is the capacity without the kind of limit that sets it."
+    if any(bus.confirmed is False for bus in ranked):
+        note += f" * is not confirmed in {study.confirmed_in}."
+    if len(rows) > 2 * _AT_EACH_END + 1:
+        rows[_AT_EACH_END:-_AT_EACH_END] = [["...", *[""] * (len(header) - 1)]]
+        note += f" hosting.csv has all {len(ranked):,} buses, and each kind of limit alone."
+    return [*table([header, *rows], left=(0, 2, 3)), *wrapped(note, width)]
+
+
+def _without_its_limit(bus: BusCapacity) -> float | None:
+    others = (bus.alone(limit) for limit in LIMITS if limit != bus.limit)
+    return min((each for each in others if each is not None), default=None)

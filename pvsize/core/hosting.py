@@ -1,0 +1,64 @@
+"""What a hosting study returns. It is hosting.json; docs/hosting.md describes each key."""
+
+from typing import Any, Literal, get_args
+
+import pandas as pd
+from pydantic import Field
+
+from pvsize.core.result import FORMAT_VERSION, Record, Timing, Violation
+
+HostingLimit = Literal[
+    "v_max", "v_min", "current", "export", "substation", "voltage_change", "power_flow"
+]
+LIMITS: tuple[HostingLimit, ...] = get_args(HostingLimit)
+
+
+class BusCapacity(Record):
+    """One bus, with a plant there and nowhere else."""
+
+    bus: str
+    capacity_kw: float
+    limit: HostingLimit
+    where: str  # "bus 18", "branch 1-2", "substation"
+    period: int  # from 1
+    when: str
+    # Under each kind of limit alone. None where the power flow ends before that kind binds.
+    v_max_kw: float | None = None
+    v_min_kw: float | None = None
+    current_kw: float | None = None
+    export_kw: float | None = None
+    substation_kw: float | None = None
+    voltage_change_kw: float | None = None
+    power_flow_kw: float | None = None
+    with_power_factor_kw: float
+    with_curtailment_kw: float
+    confirmed: bool | None = None  # in the feeder's own program; None for a format that has none
+
+    def alone(self, limit: HostingLimit) -> float | None:
+        return getattr(self, f"{limit}_kw")
+
+
+class Hosting(Record):
+    """The hosting capacity of each candidate bus. `table` has the `buses` as a DataFrame."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    buses: list[BusCapacity]
+    periods: int
+    power_factor: float  # behind `with_power_factor_kw`
+    curtailed_share: float  # behind `with_curtailment_kw`
+    violations: list[Violation] = []  # with nothing built; any makes every capacity 0
+    confirmed_in: str | None = None  # the feeder's own program
+    timing: Timing
+    interrupted: bool = False  # while buses were being confirmed
+    warnings: list[str] = []
+    input_warnings: dict[str, list[str]] = {}
+    provenance: dict[str, Any]
+    feeder: Any = Field(exclude=True, repr=False)  # for the map
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """hosting.csv: a row a bus, with nan for a limit that never binds."""
+        rows = [bus.model_dump() for bus in self.buses]
+        table = pd.DataFrame(rows, columns=list(BusCapacity.model_fields))
+        return table.astype({name: float for name in table.columns if name.endswith("_kw")})

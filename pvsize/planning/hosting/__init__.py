@@ -1,0 +1,1 @@
+"""`pvsize.hosting`: the capacities on the balanced model, then in the feeder's own program."""

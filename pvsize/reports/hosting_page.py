@@ -1,0 +1,142 @@
+"""A hosting study's page."""
+
+import numpy as np
+
+from pvsize.core.hosting import Hosting
+from pvsize.reports import formats
+from pvsize.reports import hosting_words as words
+from pvsize.reports.charts.chart import Axis, Chart, Line, Points
+from pvsize.reports.charts.feeder_map import BusValues, FeederMap
+from pvsize.reports.charts.style import INK
+from pvsize.reports.geography import NOT_TO_SCALE, Geography, geography_of
+from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table
+from pvsize.reports.plan_sections.assumptions import data_caveats
+from pvsize.reports.plan_sections.warnings import leading_warnings, warnings_section
+from pvsize.reports.wording import (
+    capital,
+    each_kind_first,
+    left_out,
+    limit_name,
+    sentence,
+    setting,
+    size,
+    value_text,
+)
+
+_MOST_ROWS = 300
+_MOST_VIOLATIONS = 10
+_SETTINGS = {
+    "feeder.path": "Feeder",
+    "profile.path": "Demand and solar curves",
+    "limits.v_min_pu": "Lowest voltage allowed (pu)",
+    "limits.v_max_pu": "Highest voltage allowed (pu)",
+    "limits.max_voltage_change_pu": "Largest voltage step when the plant trips (pu)",
+    "limits.export_kw": "Export limit (kW)",
+    "limits.existing_violations": "Limits that are broken already",
+    "pv.min_power_factor": "Lowest power factor",
+    "pv.inverter_kva_per_kw": "Inverter rating (kVA per kW)",
+}
+
+
+def hosting_page(study: Hosting) -> Page:
+    sections = [
+        Section("", [*_summary(study), *leading_warnings(study)]),
+        Section("The feeder", [] if study.violations else [_map(study)]),
+        Section("What sets the capacity", [*words.set_by(study), *_by_limit(study)]),
+        Section("What flexibility buys", words.flexibility(study)),
+        Section("Bus by bus", [_table(study)]),
+        Section("Assumptions", [_assumptions(study), *data_caveats(study.provenance)]),
+        warnings_section(study, "hosting.json"),
+    ]
+    unconfirmed = any(bus.confirmed is False for bus in study.buses)
+    return Page(
+        f"Hosting capacity of {study.name}",
+        capital(words.headline(study)),
+        " ".join(words.method(study)),
+        "bad" if study.violations else "caution" if unconfirmed else "good",
+        sections,
+        f"Computed by pvsize {study.provenance['versions']['pvsize']}.",
+    )
+
+
+def geography(study: Hosting) -> Geography | None:
+    feeder = study.feeder
+    return geography_of(feeder.buses, feeder.parent.tolist(), feeder.coordinates, feeder.geographic)
+
+
+def _summary(study: Hosting) -> list[Block]:
+    if study.violations:
+        worst = each_kind_first(study.violations)[:_MOST_VIOLATIONS]
+        return [Notice("With nothing built", [sentence(each.message) for each in worst], "bad")]
+    ranked = words.ranked(study)
+    places = {"Least": ranked[-1], "Median": ranked[len(ranked) // 2], "Most": ranked[0]}
+    facts = [
+        Fact(label, size(bus.capacity_kw), f"bus {bus.bus}, set by the {limit_name(bus.limit)}")
+        for label, bus in places.items()
+    ]
+    return [Facts(facts), Notice("How to read these figures", words.CAVEATS)]
+
+
+def _map(study: Hosting) -> Exhibit:
+    places = geography(study)
+    positions = places and places.positions()
+    colours = BusValues("Hosting capacity (kW)", {bus.bus: bus.capacity_kw for bus in study.buses})
+    diagram = FeederMap.of("The feeder, coloured by hosting capacity", study.feeder)
+    scale = places.caption() if places and positions is not None else NOT_TO_SCALE
+    caption = f"Fed from bus {study.feeder.buses[0]}. Grey buses are not candidates. {scale}"
+    return Exhibit("hosting-map", diagram._replace(colours=colours, positions=positions), caption)
+
+
+def _by_limit(study: Hosting) -> list[Block]:
+    ranked = [bus for bus in words.ranked(study) if words.kw(bus.capacity_kw) != "0"]
+    if len(ranked) < 2:
+        return []
+    rank = np.arange(1, len(ranked) + 1)
+    points = [
+        Points(capital(limit_name(limit)), rank, [bus.alone(limit) for bus in ranked], radius=2.5)
+        for limit in words.binding_alone(study)
+    ]
+    chart = Chart(
+        "The capacity under each kind of limit alone",
+        Axis("Buses, from the most capacity to the least", integer=True),
+        Axis("Capacity (kW)", log=True),
+        [*points, Line("Hosting capacity", rank, [bus.capacity_kw for bus in ranked], INK)],
+    )
+    caption = (
+        "Each kind of limit alone. The lowest sets the capacity, and the next would follow it."
+    )
+    return [Exhibit("hosting-limits", chart, caption)]
+
+
+def _table(study: Hosting) -> Table:
+    flexible = words.flexible_columns(study)
+    alone = {f"{limit}_kw": capital(limit_name(limit)) for limit in words.binding_alone(study)}
+    figures = flexible | alone
+    rows = [
+        [
+            bus.bus + "*" * (bus.confirmed is False),
+            words.kw(bus.capacity_kw),
+            f"{capital(limit_name(bus.limit))}, {bus.where}, {bus.when}",
+            *(words.kw(getattr(bus, field)) for field in figures),
+        ]
+        for bus in words.ranked(study)[:_MOST_ROWS]
+    ]
+    caption = (
+        "All in kW. A column with a limit's name is the capacity under that limit alone, with a "
+        "dash where the power flow ends first."
+    )
+    if any(bus.confirmed is False for bus in study.buses):
+        caption += f" A bus with * was not confirmed in {study.confirmed_in}."
+    caption += left_out(len(study.buses), len(rows), "hosting.csv")
+    header = ["Bus", "Capacity", "Set by", *figures.values()]
+    return Table(header, rows, "srl" + "r" * len(figures), caption)
+
+
+def _assumptions(study: Hosting) -> Table:
+    rows = [
+        [label, key, value_text(value)]
+        for key, label in _SETTINGS.items()
+        if (value := setting(study, key)) is not None
+    ]
+    caption = f"{formats.counted(study.periods, 'period')}. hosting.json has every key."
+    return Table(["Assumption", "Scenario key", "Value"], rows, "lsl", caption)

@@ -1,0 +1,157 @@
+"""From each period's thresholds to the largest plant at each bus. All is in per unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
+from pvsize.solvers.hosting.path_flow import Plants
+from pvsize.solvers.hosting.scan import CEILING, NOSE
+from pvsize.solvers.hosting.thresholds import Thresholds
+
+# For one kind of limit alone, a period is skipped if the plant gives less than this share of the
+# least threshold in the extreme periods. The capacity itself skips none.
+_SKIPPED_BELOW = 0.9
+_OVERSHOOT = 1.05  # on a guess of the curtailed size: too little costs a second pass of the year
+_BUS_PERIODS = 200_000  # held at once
+_RATIO_HALVINGS = 9  # of the range of reactive power
+
+
+class Capacities(NamedTuple):
+    """By bus."""
+
+    alone: Floats  # by kind of limit and end of the curve too; inf where the curve ends first
+    period: Ints  # in which the least of those is met
+    curtailed: Floats
+
+
+class Flexed(NamedTuple):
+    """By bus: the size with reactive power, and the period and dispatch that set it."""
+
+    size: Floats
+    period: Ints
+    kvar_per_kw: Floats
+
+
+class CapacitySearch:
+    """Every period of the thresholds' study has some sun."""
+
+    def __init__(self, thresholds: Thresholds, buses: Ints) -> None:
+        self.thresholds, self.buses, self.solar = thresholds, buses, thresholds.study.solar
+        shape = len(buses), len(self.solar)
+        # By bus and period: the first threshold if it is known, and an output below it if not.
+        self.safe, self.known = np.zeros(shape), np.zeros(shape, bool)
+        self.alone = np.full((CEILING + 1, len(buses)), np.inf)
+        self.least_output = self.alone.copy()
+
+    def at_unity(self, curtailed_share: float) -> Capacities:
+        """The extreme periods come first. They say how far the others need to be followed."""
+        stresses = _stresses(self.thresholds.study)
+        extreme = _extreme_periods(self.solar, stresses)
+        up_to = np.zeros_like(self.safe)
+        up_to[:, extreme] = np.inf
+        self._scan(up_to, "the extreme periods")
+
+        extreme = extreme[np.argsort(stresses[0, extreme])]
+        guess = [np.interp(stresses[0], stresses[0, extreme], row[extreme]) for row in self.safe]
+        scanned = self._size_curtailed(np.array(guess), curtailed_share) * _OVERSHOOT
+        up_to = np.outer(np.maximum(scanned, self.alone.min(axis=0)), self.solar)
+        end = self.alone[NOSE:].min(axis=0)
+        for size, least in zip(np.minimum(self.alone, end), self.least_output, strict=True):
+            output = np.outer(size, self.solar)
+            np.maximum(up_to, output, out=up_to, where=output >= _SKIPPED_BELOW * least[:, None])
+        self._scan(up_to, "the other periods")
+
+        while True:
+            first = np.where(self.known, self.safe, np.inf)
+            curtailed = self._size_curtailed(first, curtailed_share)
+            scanned = np.minimum(curtailed, 1.5 * scanned + 1e-6)
+            if (self.known | (self.safe >= np.outer(curtailed, self.solar))).all():
+                break
+            self._scan(np.outer(scanned, self.solar), "curtailment", first_only=True)
+        alone = np.where(self.alone <= self.alone[NOSE:].min(axis=0), self.alone, np.inf)
+        return Capacities(alone, (first / self.solar).argmin(axis=1), curtailed)
+
+    def _scan(self, up_to: Floats, stage: str, first_only: bool = False) -> None:
+        row, period = np.nonzero(~self.known & (self.safe < up_to))
+        plants, up_to = Plants(self.buses[row], period, np.zeros(len(row))), up_to[row, period]
+        for some, found in self.thresholds.find(plants, up_to, stage, first_only):
+            at, first = (row[some], period[some]), found.min(axis=0)
+            self.known[at], self.safe[at] = first <= up_to[some], np.minimum(first, up_to[some])
+            kind, trial = np.nonzero(found < np.inf)
+            output, place = found[kind, trial], (kind, at[0][trial])
+            np.minimum.at(self.least_output, place, output)
+            np.minimum.at(self.alone, place, output / self.solar[at[1][trial]])
+
+    def _size_curtailed(self, most: Floats, share: float) -> Floats:
+        """The size that loses `share` of its energy when it is held to the `most` in each period.
+
+        The loss is the largest of its sums over the periods that are curtailed first.
+        """
+        hours, sizes = self.thresholds.study.profile.daily_hours, []
+        for row in most:
+            order = np.argsort(row / self.solar)
+            order = order[np.isfinite(row[order]) & (hours[order] > 0)]
+            given, offered = (np.cumsum((hours * each)[order]) for each in (row, self.solar))
+            beyond = offered - share * hours @ self.solar
+            sizes.append((given[beyond > 0] / beyond[beyond > 0]).min(initial=np.inf))
+        return np.array(sizes)
+
+    def with_reactive_power(self, most_kvar_per_kw: Floats) -> Flexed:
+        """After `at_unity`. The plant may give or take up to this much in each period.
+
+        The worst period gets its best dispatch, and the others try the same. That repeats until
+        the worst period is one that already has its best.
+        """
+        safe = self.safe / self.solar  # as sizes
+        best = Flexed(np.full(len(safe), np.inf), np.zeros(len(safe), int), np.zeros(len(safe)))
+        while (rows := np.flatnonzero(safe.min(axis=1) < best.size)).size:
+            worst = safe[rows].argmin(axis=1)
+            output, level = self._best_dispatch(self.buses[rows], worst, most_kvar_per_kw[worst])
+            size = safe[rows, worst] = np.maximum(output / self.solar[worst], safe[rows, worst])
+            lower = size < best.size[rows]
+            for kept, new in zip(best, (size, worst, level * most_kvar_per_kw[worst]), strict=True):
+                kept[rows[lower]] = new[lower]
+
+            at, period = np.nonzero(safe[rows] < best.size[rows, None])
+            row, sun = rows[at], self.solar[period]
+            plants = Plants(self.buses[row], period, level[at] * most_kvar_per_kw[period])
+            reached = self.thresholds.first(plants, best.size[row] * sun, "power factor") / sun
+            safe[row, period] = np.maximum(safe[row, period], np.minimum(reached, best.size[row]))
+        return best
+
+    def _best_dispatch(self, buses: Ints, periods: Ints, most: Floats) -> tuple[Floats, Floats]:
+        """The highest first threshold, and its reactive power as a share of the `most`."""
+        output, level = np.zeros((2, len(buses)))
+        for step in 0.5 ** np.arange(_RATIO_HALVINGS + 1):
+            tried = level + step * np.array([0, -1, 1] if step == 1 else [-1, 1])[:, None]
+            way, at = np.nonzero(np.abs(tried) <= 1)
+            plants = Plants(buses[at], periods[at], tried[way, at] * most[at])
+            found = np.zeros(tried.shape)
+            found[way, at] = self.thresholds.first(plants, np.full(len(at), np.inf), "power factor")
+            top = found.argmax(axis=0), np.arange(len(buses))
+            level = np.where(found[top] > output, tried[top], level)
+            output = np.maximum(found[top], output)
+        return output, level
+
+
+def _stresses(study: Study) -> Floats:
+    """By period, figures whose extremes tend to set the limits. The first is the net load."""
+    parts, count = [], len(study.profile)
+    for periods in np.array_split(np.arange(count), -(-count * len(study.feeder) // _BUS_PERIODS)):
+        conditions = conditions_of(study.during(periods))
+        load, source = conditions.net_load.sum(axis=1), conditions.v_substation
+        parts.append([load.real, load.imag, (source[:, None] / conditions.turns).max(axis=1)])
+    return np.hstack(parts)
+
+
+def _extreme_periods(solar: Floats, stresses: Floats) -> Ints:
+    """Those with more of a stress, or less, than every period that has more sun."""
+    chosen = []
+    for stress in (*stresses, *-stresses):
+        order = np.lexsort((-stress, -solar))
+        record = np.maximum.accumulate(stress[order])
+        chosen.append(order[np.diff(record, prepend=-np.inf) > 0])
+    return np.unique(np.concatenate(chosen))

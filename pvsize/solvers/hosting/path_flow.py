@@ -1,0 +1,147 @@
+"""The power flow with one plant, solved along the path from its bus to the substation alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.hosting import LIMITS
+from pvsize.network.feeder import Feeder
+from pvsize.solvers.hosting.equivalents import Equivalents, drawn
+
+KINDS = LIMITS[:-1]  # the last is the end of the power flow itself
+
+_MISMATCH = 2e-8  # in the substation's v2; well inside the checks' tolerance
+_MOST_PASSES = 25
+_FAR_BELOW = -1e30
+
+
+class Plants(NamedTuple):
+    """Trials, each of one plant in one period."""
+
+    bus: Ints
+    period: Ints
+    kvar_per_kw: Floats  # negative where the plant absorbs
+
+    def at(self, chosen: np.ndarray | slice) -> "Plants":
+        return Plants(self.bus[chosen], self.period[chosen], self.kvar_per_kw[chosen])
+
+
+class State(NamedTuple):
+    """By trial. All is nan where there is no power flow."""
+
+    output: Floats
+    voltage: Floats  # at the plant
+    used: Floats  # by kind of limit: the largest share of any headroom that is gone; 1 is the limit
+
+
+class _Step(NamedTuple):
+    """A bus on each path that is this long, and the branch that feeds it."""
+
+    row: Ints  # in the equivalents' draw and tightness
+    place: Ints  # in their other arrays
+    draw: Floats
+    impedance: Floats  # r and x
+    z2: Floats
+
+
+class PathFlow:
+    """A plant is driven by `push`: its output over its v2, times its path's impedance.
+
+    Unlike output, that has one power flow for every value. It is 0 with no plant, and near 1 at
+    the nose of the voltage curve, past which more push gives less output.
+    """
+
+    def __init__(self, feeder: Feeder, equivalents: Equivalents) -> None:
+        self.feeder, self.reduced = feeder, equivalents
+        self.depth = np.rint(feeder.sum_above(np.ones(len(feeder)))).astype(int) - 1
+        r, x, _ = equivalents.impedance
+        self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
+
+    def push_for(self, plants: Plants, output: Floats) -> Floats:
+        """About the push that gives a small output."""
+        at = plants.bus, plants.period
+        return output * np.abs(self._impedance(plants)) / self.reduced.v2[at]
+
+    def _impedance(self, plants: Plants) -> np.ndarray:
+        return self.path_impedance[plants.bus, plants.period] * (1 - 1j * plants.kvar_per_kw)
+
+    def solve(self, plants: Plants, push: Floats) -> State:
+        """`plants` come deepest first, so that the paths of any length are a slice."""
+        at, impedance = (plants.bus, plants.period), self._impedance(plants)
+        conductance = push / np.abs(impedance)
+        fed = conductance * np.stack([np.ones(len(push)), plants.kvar_per_kw])
+        steps, last = self._steps(plants)
+        source = self.reduced.v2[0, plants.period]
+        with np.errstate(all="ignore"):
+            v2 = self.reduced.v2[at] / np.abs(1 - impedance * conductance) ** 2
+            before, reached_before = np.zeros((2, len(push)))
+            for _ in range(_MOST_PASSES):  # the secant method, on the substation's v2
+                reached, power, trail = _walk(steps, v2, -fed * v2)
+                if not (unsettled := np.abs(reached - source) > _MISMATCH).any():
+                    break
+                change = (source - reached) * (v2 - before) / (reached - reached_before)
+                before, reached_before = v2, reached
+                v2 = np.where(unsettled, np.clip(v2 + change, v2 / 2, v2 * 2), v2)
+            used = self._used(plants, steps, trail, last, power)
+        lost = np.where(np.abs(reached - source) <= _MISMATCH, 0, np.nan)
+        return State(
+            conductance * v2 + lost, np.sqrt(v2) / self.reduced.turns[at] + lost, used + lost
+        )
+
+    def _steps(self, plants: Plants) -> tuple[list[_Step], Ints]:
+        """The paths upward, and the row of what hangs beside each at the substation."""
+        reduced, buses, periods = self.reduced, len(self.feeder), self.reduced.v2.shape[1]
+        depth, bus = self.depth[plants.bus], plants.bus
+        steps, row = [], bus * periods + plants.period
+        for count in np.searchsorted(-depth, -np.arange(depth[0])):
+            bus = bus[:count]
+            place = bus * periods + plants.period[:count]
+            parts = reduced.impedance.reshape(3, -1).take(place, axis=1)
+            draw = reduced.draw.reshape(4, 2, -1).take(row[:count], axis=2)
+            steps.append(_Step(row[:count].copy(), place, draw, parts[:2], parts[2]))
+            row[:count], bus = place + buses * periods, self.feeder.parent[bus]
+        return steps, row
+
+    def _used(
+        self, plants: Plants, steps: list[_Step], trail: list, last: Ints, power: Floats
+    ) -> Floats:
+        reduced, period = self.reduced, plants.period
+        way = np.array([way for _, way in reduced.bands])[:, None]
+        tightness = reduced.tightness.reshape(len(way), -1)
+        used, in_band = (
+            np.full((len(KINDS), len(period)), _FAR_BELOW),
+            np.full((len(way), len(period)), _FAR_BELOW),
+        )
+        current = used[KINDS.index("current")]
+        for step, (v2, i2) in zip(steps, trail, strict=True):
+            so_far, moved = in_band[:, : len(v2)], v2 - reduced.v2.take(step.place)
+            np.maximum(so_far, way * moved * tightness.take(step.row, axis=1), out=so_far)
+            if ("current", 1) in reduced.bands:
+                so_far, moved = current[: len(v2)], np.sqrt(i2) - reduced.current.take(step.place)
+                np.maximum(so_far, moved * reduced.current_tightness.take(step.place), out=so_far)
+        for (kind, _), share in zip(reduced.bands, in_band, strict=True):
+            used[KINDS.index(kind)] = np.maximum(used[KINDS.index(kind)], share)
+
+        draw = reduced.draw.reshape(4, 2, -1).take(last, axis=2)
+        p, q = power + drawn(draw, reduced.v2[0, period])
+        before = reduced.supply[period]
+        used[KINDS.index("export")] = (before.real - p) * reduced.export_tightness[period]
+        more = np.hypot(p, q) - np.abs(before)
+        used[KINDS.index("substation")] = more * reduced.substation_tightness[period]
+        return used
+
+
+def _walk(steps: list[_Step], start: Floats, power: Floats) -> tuple[Floats, Floats, list]:
+    """The branch-flow equations, upward: v2 and power at the top, and v2 and i2 on the way."""
+    v2, trail = start.copy(), []
+    for step in steps:
+        here = v2[: len(step.row)].copy()
+        flowing = power[:, : len(here)]
+        flowing += drawn(step.draw, here)
+        squares, drops = flowing * flowing, step.impedance * flowing
+        i2 = (squares[0] + squares[1]) / here
+        v2[: len(here)] += 2 * (drops[0] + drops[1]) + step.z2 * i2
+        flowing += step.impedance * i2
+        trail.append((here, i2))
+    return v2, power, trail

@@ -1,0 +1,61 @@
+"""The least output at which a plant meets each kind of limit, for any buses and periods."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
+from pvsize.solvers.hosting.equivalents import reduce_subtrees
+from pvsize.solvers.hosting.path_flow import PathFlow, Plants
+from pvsize.solvers.hosting.scan import scan
+
+_BUS_PERIODS = 700_000  # reduced at once: about 400 MB
+_PATH_BUSES = 200_000  # solved at once: fewer cost Python's overhead, and more miss the cache
+
+
+class Thresholds:
+    """Finds them for any buses and periods of a study that has a power flow in each."""
+
+    def __init__(self, study: Study, report: Callable[[str], None]) -> None:
+        self.study, self.report = study, report
+        self._reduced: tuple[Ints, PathFlow] | None = None
+
+    def find(
+        self, plants: Plants, up_to: Floats, stage: str, first_only: bool = True
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Batches of the plants' positions, and their thresholds by kind of limit or end.
+
+        One that is not met `up_to` that output may be inf, and so may all but the `first_only`.
+        """
+        periods, most = np.unique(plants.period), max(1, _BUS_PERIODS // len(self.study.feeder))
+        done = 0
+        for start in range(0, len(periods), most):
+            wanted = periods[start : start + most]
+            block, flow = self._flow_in(wanted)
+            chosen = np.flatnonzero((plants.period >= wanted[0]) & (plants.period <= wanted[-1]))
+            chosen = chosen[np.argsort(-flow.depth[plants.bus[chosen]], kind="stable")]
+            batch = np.cumsum(flow.depth[plants.bus[chosen]] + 10) // _PATH_BUSES
+            for some in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
+                trials = plants.at(some)
+                trials = trials._replace(period=np.searchsorted(block, trials.period))
+                yield some, scan(flow, trials, up_to[some], first_only)
+                done += len(some)
+                self.report(f"{stage}: {100 * done // len(up_to)} %")
+
+    def first(self, plants: Plants, up_to: Floats, stage: str) -> Floats:
+        """By plant, the least of its thresholds."""
+        least = np.empty(len(up_to))
+        for some, found in self.find(plants, up_to, stage):
+            least[some] = found.min(axis=0)
+        return least
+
+    def _flow_in(self, periods: Ints) -> tuple[Ints, PathFlow]:
+        if self._reduced is None or not np.isin(periods, self._reduced[0]).all():
+            self._reduced = None  # frees its memory first
+            conditions = conditions_of(self.study.during(periods))
+            max_step = self.study.scenario.limits.max_voltage_change_pu
+            reduced = reduce_subtrees(conditions, conditions.flow(), max_step)
+            self._reduced = periods, PathFlow(self.study.feeder, reduced)
+        return self._reduced

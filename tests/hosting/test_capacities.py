@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+from pvsize.network.builder import FeederBuilder
+from pvsize.planning.hosting import balanced
+from pvsize.planning.hosting.steps import host_study
+from pvsize.solvers.hosting import thresholds as threshold_search
+from tests.hosting.stepping import KINDS, broken, random_study, thresholds
+from tests.solvers.trees import day, study_of
+
+
+def hosted(study, share=0.05):
+    return {row.bus: row for row in host_study(study, share, None).buses}
+
+
+def assert_matches_stepping(study, bus):
+    row, solar = hosted(study)[study.feeder.buses[bus]], study.solar
+    sunny = np.flatnonzero(solar)
+    stepped = [thresholds(study, bus, period) for period in sunny]
+    sizes = {kind: [each[kind] for each in stepped] / solar[sunny] for kind in KINDS}
+    end = sizes["power_flow"].min()
+    for kind in KINDS[:-1]:
+        if sizes[kind].min() < 0.98 * end:  # the power flow gives up a little before the nose
+            assert row.alone(kind) == pytest.approx(sizes[kind].min(), rel=1e-3), kind
+        else:
+            assert (row.alone(kind) or np.inf) > 0.97 * end, kind
+    first = np.min([*sizes.values()], axis=0)
+    assert row.capacity_kw == pytest.approx(first.min(), rel=1e-3)
+    assert sizes[row.limit][list(sunny).index(row.period - 1)] == pytest.approx(first.min(), 1e-3)
+
+    def lost(size):
+        return solar[sunny] @ np.maximum(size - first, 0) / (size * solar.sum()) - 0.05
+
+    assert row.with_curtailment_kw == pytest.approx(brentq(lost, first.min(), 1e9), rel=1e-3)
+
+
+@settings(max_examples=4, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 6), st.sampled_from(["ac", "ac", "dc"]))
+def test_every_figure_matches_fine_steps(seed, bus, kind):
+    assert_matches_stepping(random_study(seed, kind=kind), bus)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100))
+def test_every_figure_matches_fine_steps_on_many_trees(seed):
+    assert_matches_stepping(random_study(seed, buses=12), 1 + seed % 11)
+
+
+def line(r, x, demand=(0.0,), solar=(1.0,), **sections):
+    builder = FeederBuilder(base_kv=10)
+    builder.add_source("s")
+    builder.add_branch("s", "a", r, x)
+    builder.add_load("a", 1000, 0)
+    limits = {"export_kw": 1e9} | sections.pop("limits", {})
+    return study_of(builder.build(), day(demand, solar), limits=limits, **sections)
+
+
+@pytest.mark.parametrize("x", [5, 12, 40])
+def test_a_narrow_voltage_hump_is_not_stepped_over(x):
+    peak = np.hypot(1, x) / x
+    study = line(1, x, limits={"v_max_pu": 1 + (peak - 1) * 0.98})
+    row = hosted(study)["a"]
+    assert row.limit == "v_max"
+    assert row.capacity_kw == pytest.approx(thresholds(study, 1, 0)["v_max"], rel=1e-3)
+    larger = np.array([2 * row.capacity_kw / study.feeder.base_kva])
+    assert not broken(study, 1, 0, larger).any()  # so bisection alone would miss it
+
+
+def test_the_nose_of_the_curve_sets_the_capacity_where_no_limit_does():
+    row = hosted(line(1, 4, limits={"v_min_pu": 0.1, "v_max_pu": 1.9}))["a"]
+    nose_kw = 1000 * 10**2 / (2 * (np.hypot(1, 4) - 1))
+    assert (row.limit, row.where, row.v_max_kw) == ("power_flow", "feeder", None)
+    assert nose_kw * 0.999 < row.capacity_kw < nose_kw
+
+
+def test_a_switch_at_the_substation_has_a_capacity():
+    row = hosted(line(0, 0, demand=[0.5], limits={"export_kw": 200}))["a"]
+    assert (row.limit, row.capacity_kw) == ("export", pytest.approx(700, rel=1e-3))
+
+
+def test_a_limit_broken_after_dark_leaves_no_capacity():
+    study = line(5, 5, demand=[1, 0.1], solar=[0, 1], limits={"v_min_pu": 0.97})
+    result = host_study(study, 0.05, None)
+    (row,) = result.buses
+    assert (row.capacity_kw, row.limit, row.where, row.period) == (0, "v_min", "bus a", 1)
+    assert row.with_curtailment_kw == row.v_min_kw == 0 < row.v_max_kw
+    assert [found.limit for found in result.violations] == ["v_min"]
+
+
+def test_a_feeder_that_cannot_carry_its_load_has_no_capacity():
+    row = hosted(line(50, 50, demand=[1.0]))["a"]
+    assert (row.capacity_kw, row.limit) == (0, "power_flow")
+
+
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 16))]
+)
+def test_reactive_power_is_dispatched_for_the_most_capacity(seed):
+    study, bus = random_study(seed, min_power_factor=0.9), 5
+    size = hosted(study)[study.feeder.buses[bus]].with_power_factor_kw / study.feeder.base_kva
+
+    def holds(size, period):
+        sun = study.solar[period]
+        most = min(np.tan(np.arccos(0.9)), np.sqrt(1 - sun**2) / sun)
+        outputs = np.linspace(0, size * sun, 60)
+        return any(
+            not broken(study, bus, period, outputs, ratio).any()
+            for ratio in np.linspace(-most, most, 121)
+        )
+
+    assert all(holds(0.99 * size, period) for period in (1, 2, 3))
+    assert not all(holds(1.002 * size, period) for period in (1, 2, 3))
+
+
+def test_periods_that_are_skipped_or_split_into_blocks_change_nothing(monkeypatch):
+    rng, study = np.random.default_rng(0), random_study(3, min_power_factor=0.95)
+    low, high = study.profile.demand.min(), study.profile.demand.max()
+    many = day(rng.uniform(low, high, 30), rng.uniform(0.3, study.solar.max(), 30))
+    study = replace(study, profile=many)
+    apart = [hosted(study.during(np.array([period]))) for period in range(30)]
+    monkeypatch.setattr(threshold_search, "_BUS_PERIODS", 70)
+    for bus, row in hosted(study).items():
+        for field in ("capacity", "with_power_factor", *KINDS[:-1]):
+            if (found := getattr(row, f"{field}_kw")) is not None:
+                least = min(getattr(each[bus], f"{field}_kw") or np.inf for each in apart)
+                assert found == pytest.approx(least, rel=5e-4)
+
+
+def test_the_power_flow_lowers_an_estimate_that_is_too_high(monkeypatch):
+    study = random_study(5)
+    right = hosted(study)
+    monkeypatch.setattr(balanced, "MARGIN", -0.02)
+    for bus, row in hosted(study).items():
+        assert row.capacity_kw == pytest.approx(right[bus].capacity_kw, rel=1e-3)
