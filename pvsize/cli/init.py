@@ -4,24 +4,36 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from pvsize.core.safe_text import terminal_text
 
+_FILE = click.Path(path_type=Path)
+
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-def init(folder: Path) -> None:
-    """Start a study from a commented scenario and sample files.
+@click.option("--feeder", type=_FILE, metavar="FILE", help="Fit the scenario to this network.")
+@click.option("--profile", type=_FILE, metavar="FILE", help="Your own demand and sun.")
+@click.option("--base-kv", type=float, metavar="KV", help="Voltage, line to line, for a table.")
+@click.option("--source", metavar="BUS", help="The substation; picks one feeder of several.")
+def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any) -> None:
+    """Start a study with a commented scenario, fitted to your feeder if you name one.
 
-    Writes scenario.yaml, feeder.csv and profile.csv into DIR, and never replaces a file.
+    Writes scenario.yaml into DIR, with a sample for the feeder or the profile that you do not
+    name. Your own files stay where they are, and no file is replaced.
     """
     from pvsize.planning.starter import write_starter
 
-    files = write_starter(folder)
+    settings = {key: value for key, value in options.items() if value is not None}
+    if settings and feeder is None:
+        raise click.UsageError("--base-kv and --source need --feeder")
+    files = write_starter(folder, feeder, profile, **settings)
     for file in files:
-        click.echo(f"Wrote {terminal_text(file)}")
+        remark = ", an invented sample" if (feeder or profile) and file != files[0] else ""
+        click.echo(f"Wrote {terminal_text(file)}{remark}")
     click.echo(f"Next: pvsize solve {terminal_text(_quoted(str(files[0])))}")
 
 

@@ -33,16 +33,17 @@ def powerflow(feeder: Any, **settings: Any) -> PowerFlow:
         '18'
     """
     if not isinstance(feeder, str | os.PathLike):
-        return summarise_nominal_flow(read_feeder(_spec(settings), net=feeder))
+        return summarise_nominal_flow(read_feeder(feeder_spec(settings), net=feeder))
     path = Path(feeder)
     is_bundled = os.fspath(feeder) in bundled_configs() and not path.is_file()
     stated: dict[str, Any] = {"path": path}
     if is_bundled or path.suffix.lower() in (".yaml", ".yml"):
         stated = load_scenario(os.fspath(feeder)).feeder.model_dump()
-    return summarise_nominal_flow(read_feeder(_spec(stated | settings)))
+    return summarise_nominal_flow(read_feeder(feeder_spec(stated | settings)))
 
 
-def _spec(settings: dict[str, Any]) -> FeederSpec:
+def feeder_spec(settings: dict[str, Any]) -> FeederSpec:
+    """A `feeder` section from keys given outside a scenario."""
     try:
         return FeederSpec(**settings)
     except ValidationError as error:

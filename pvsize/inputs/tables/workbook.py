@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -93,4 +94,4 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, datetime.timedelta):  # the format [h]:mm, which can show 24:00
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return without_invisibles(str(value)).strip()
+    return unicodedata.normalize("NFC", without_invisibles(str(value))).strip()

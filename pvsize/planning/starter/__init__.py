@@ -1,20 +1,28 @@
-"""The sample project that `pvsize init` writes."""
+"""The first study that `pvsize init` writes."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from pvsize.core.atomic import check_writable, write_new, writing_to
 from pvsize.core.errors import InputError
 from pvsize.core.safe_text import file_name
+from pvsize.planning.starter.fitting import fit_feeder, fit_profile
+from pvsize.planning.starter.template import Template, sample
 
-FILES = ("scenario.yaml", "feeder.csv", "profile.csv")
 
+def write_starter(
+    folder: Path, feeder: Path | None = None, profile: Path | None = None, **settings: Any
+) -> list[Path]:
+    """Write a scenario, and samples for the files that are not given: all of them or none.
 
-def write_starter(folder: Path) -> list[Path]:
-    """Write all of the files or none. An existing file is never replaced."""
+    The scenario, which is listed first, is fitted to `feeder`. `settings` are the keys of its
+    `feeder` section that reading the file needs. An existing file is never replaced.
+    """
     check_writable(folder)
-    targets = [folder / name for name in FILES]
+    contents = _contents(folder, feeder, profile, settings)
+    targets = [folder / name for name in contents]
     if taken := [target.name for target in targets if os.path.lexists(target)]:
         raise InputError(
             f"already holds {', '.join(taken)}; nothing was written, so choose another folder",
@@ -24,7 +32,7 @@ def write_starter(folder: Path) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         for count, target in enumerate(targets):
             try:
-                write_new(target, _content(target))
+                write_new(target, contents[target.name])
             except OSError as error:
                 ours = count if isinstance(error, FileExistsError) else count + 1
                 for written in targets[:ours]:
@@ -34,8 +42,16 @@ def write_starter(folder: Path) -> list[Path]:
     return targets
 
 
-def _content(target: Path) -> str:
-    """The study is named after its folder, so that two studies do not share their results."""
-    name = file_name(target.parent.resolve().name, "study")
-    template = Path(__file__).with_name(target.name).read_text(encoding="utf-8")
-    return template.replace("name: starter", f"name: '{name}'")
+def _contents(
+    folder: Path, feeder: Path | None, profile: Path | None, settings: dict[str, Any]
+) -> dict[str, str]:
+    scenario = Template()
+    # The study is named after its folder, so that two studies do not share their results.
+    scenario.set("name", file_name(folder.resolve().name, "study"))
+    network = fit_feeder(scenario, folder, feeder, settings) if feeder else None
+    samples = {} if feeder else {"feeder.csv": sample("feeder.csv")}
+    if profile:
+        samples |= fit_profile(scenario, folder, profile, network)
+    else:
+        samples["profile.csv"] = sample("profile.csv")
+    return {"scenario.yaml": scenario.text} | samples

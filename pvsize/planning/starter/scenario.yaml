@@ -1,5 +1,5 @@
 # A pvsize scenario. Run it with:  pvsize solve scenario.yaml
-# The feeder and the day beside it are invented samples: replace them with your own.
+# The feeder and the day that pvsize init puts beside it are invented: replace them with your own.
 # Paths start at this file's folder. Remove a leading # to use a key; docs/scenario.md has them all.
 
 # Results go to results/NAME unless --out says otherwise.
@@ -30,6 +30,7 @@ limits:
   v_min_pu: 0.9
   v_max_pu: 1.1
   export_kw: 0                # the most that may flow back through the substation
+  existing_violations: refuse # no_worse plans around limits that are broken with nothing built
 
 economics:
   currency: USD               # a label only
