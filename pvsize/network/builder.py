@@ -220,7 +220,7 @@ class FeederBuilder:
         if root_kv is None:
             raise self._error(
                 f"the file gives no voltage for the substation, bus {root}: set feeder.base_kv "
-                "(--base-kv for powerflow), in kV line to line"
+                "(--base-kv for powerflow and init), in kV line to line"
             )
         kv = {root: root_kv}
         for bus, branch in walk(root, branches).items():

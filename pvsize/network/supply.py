@@ -8,7 +8,7 @@ from pvsize.core.places import listing
 from pvsize.network.elements import Branch, Bus, Source
 from pvsize.network.topology import Groups, path_to, refuse_loops, walk
 
-_SOURCE_KEY = "feeder.source (--source for powerflow)"
+_SOURCE_KEY = "feeder.source (--source for powerflow and init)"
 
 
 class Supply:

@@ -55,6 +55,7 @@ def test_ratings_and_existing_plants_are_read(script):
         "new reactor.r bus1=d bus2=e r=0.1 x=2\nnew load.e bus1=e kv=11 kw=500 vmaxpu=1.3\n",
         "new regcontrol.r transformer=main winding=2 vreg=120 ptratio=53 band=1\n",
         "set mode=daily number=3\n",
+        "new capacitor.star bus1=d bus2=star.1.1.1 kv=11 kvar=450\n",
         "new line.earth phases=1 bus1=d.4 bus2=rod.4\nnew reactor.rod phases=1 bus1=rod.4 r=5\n",
         "new autotrans.t phases=3 buses=[d e] conns=[s w] kvs=[11 6.6] kvas=[900 900] xhx=4\n"
         "new load.e bus1=e kv=6.6 kw=600 vminpu=0.7 vmaxpu=1.3\n",
@@ -283,6 +284,36 @@ def test_a_level_that_the_bases_omit_takes_its_winding_voltage(script):
     feeder = read(script(BODY + service + BASES))
     assert feeder.base_kv[feeder.index["e"]] == pytest.approx(0.24 * 3**0.5)
     assert any("voltage bases" in warning for warning in feeder.warnings)
+
+
+def test_a_transformer_behind_an_open_switch_can_be_switched_in(script):
+    behind = (
+        "new line.sw bus1=d bus2=x switch=yes\nnew transformer.t buses=[x lv] kvs=[11 0.208]\n"
+        "new load.lv bus1=lv kv=0.208 kw=90\n"
+    )
+    path = script(BODY + behind + "disable line.sw\n" + BASES)
+    assert "with 90 kW of load: x, lv" in read(path).warnings[0]
+    switched = powerflow(path, close_branches=["d-x"])
+    direct = powerflow(script(BODY + behind + BASES))
+    assert switched.voltages_pu == pytest.approx(direct.voltages_pu, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        "new transformer.t phases=1 buses=[d.1 s.1.2] kvs=[6.35 0.24] kvas=[50 50] xhl=2\n"
+        "new line.drop phases=2 bus1=s.1.2 bus2=h.1.2 r1=0.05 x1=0.01 r0=0.05 x0=0.01 c1=0 c0=0\n"
+        "new load.h phases=1 bus1=h.1.2 kv=0.24 kw=20 vminpu=0.7\n",
+        "new transformer.lights phases=1 windings=3 buses=[d.1 s.1.0 s.0.2] kvs=[6.35 0.12 0.12]\n"
+        "new transformer.power phases=1 buses=[d.2 s.2.3] kvs=[6.35 0.24]\n"
+        "new load.motor bus1=s conn=delta kv=0.24 kw=20 vmaxpu=1.3\n",
+    ],
+    ids=["unearthed", "high leg"],
+)
+def test_a_secondary_with_no_central_neutral_counts_between_lines(script, service):
+    flow = powerflow(script(BODY + service + BASES))
+    assert flow.voltages_pu["s"] == pytest.approx(flow.voltages_pu["d"], abs=0.02)
+    assert_agrees(flow, voltage=0.003, losses=0.01)
 
 
 def test_a_line_between_two_bases_changes_no_voltage(script):

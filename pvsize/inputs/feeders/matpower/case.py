@@ -130,7 +130,7 @@ class _Case:
         if missing := [bus for bus in self.without_level if bus in feeder.index]:
             raise InputError(
                 f"baseKV is 0 at bus {listing(missing)}: set feeder.base_kv "
-                "(--base-kv for powerflow)",
+                "(--base-kv for powerflow and init)",
                 self.path,
             )
         return feeder

@@ -15,7 +15,7 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> None:
     opened = _close_all(circuit, builder)
     banks: dict[object, list[Part]] = defaultdict(list)
     for name in circuit.elements(*SERIES_CLASSES):
-        if not _is_series(circuit):
+        if not circuit.is_series():
             continue
         is_whole = circuit.element.NumPhases() * circuit.copies() >= 3 or name in opened
         parts = parts_of(circuit, name)
@@ -45,10 +45,6 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> None:
         )
 
 
-def _is_series(circuit: Circuit) -> bool:
-    return len(set(circuit.buses())) > 1
-
-
 def _close_all(circuit: Circuit, builder: FeederBuilder) -> dict[str, str | None]:
     """The elements that were open, each with the bus that still charged it, if any."""
     element = circuit.element
@@ -56,7 +52,7 @@ def _close_all(circuit: Circuit, builder: FeederBuilder) -> dict[str, str | None
     for name in circuit.elements(*SERIES_CLASSES):
         terminals = range(1, element.NumTerminals() + 1)
         open_ends = [end for end in terminals if element.IsOpen(end, 0)]
-        if (element.Enabled() and not open_ends) or not _is_series(circuit):
+        if (element.Enabled() and not open_ends) or not circuit.is_series():
             continue
         phases = range(1, element.NumPhases() + 1)
         gaps = [any(element.IsOpen(end, phase) for end in open_ends) for phase in phases]

@@ -96,7 +96,7 @@ class Circuit:
         self.phase_nodes = {bus: len(to_earth[bus].keys() & {1, 2, 3}) for bus in self.kv}
         self.voltages: dict[str, dict[int, complex]] = {}
         for bus, kv in self.kv.items():
-            if kv != self.stated_kv[bus]:
+            if kv and kv != self.stated_kv[bus]:
                 self.dss.Text.Command(f'setkvbase bus="{bus}" kvll={kv}')
             nodes = {node: v * ROOT_3 / kv for node, v in to_earth[bus].items()} if kv else {}
             self.voltages[bus] = {node: v for node, v in nodes.items() if abs(v) > LIVE_SHARE}
@@ -126,6 +126,13 @@ class Circuit:
     def nodes(self, terminal: int) -> list[int]:
         conductors = self.element.NumConductors()
         return self.element.NodeOrder()[terminal * conductors : (terminal + 1) * conductors]
+
+    def is_series(self) -> bool:
+        """Whether the active element joins two buses. A star point with a name is no bus."""
+        if len(set(self.buses())) == 1:
+            return False
+        far = self.element.BusNames()[1].split(".")[1:]
+        return not (set(far) == {"0"} or (len(far) > 2 and len(set(far)) == 1))
 
     def copies(self) -> int:
         """How many elements the active one stands for."""

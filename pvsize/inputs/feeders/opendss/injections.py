@@ -64,10 +64,10 @@ def add_plants_and_shunts(builder: FeederBuilder, circuit: Circuit) -> None:
         if kind == "storage":
             builder.note("storage is read as a constant power", name)
     for name in circuit.enabled("capacitor", "reactor"):
-        bus, *others = circuit.buses()
-        if set(others) <= {bus}:
-            ends = range(circuit.element.NumTerminals())
-            phasors = np.concatenate([circuit.balanced_phasors(end) for end in ends])
+        if not circuit.is_series():
+            buses = circuit.buses()
+            bus, ends = buses[0], enumerate(buses)
+            phasors = np.concatenate([circuit.balanced_phasors(n) * (at == bus) for n, at in ends])
             siemens = phasors.conj() @ circuit.admittances() @ phasors * circuit.copies() / 3
             kva = complex(1e3 * siemens * circuit.kv[bus] ** 2)
             builder.add_shunt(bus, kva.imag, max(kva.real, 0), name)

@@ -17,7 +17,7 @@ LIVE_SHARE = 0.3  # of the level; below it, a node is a neutral or has no supply
 # Windings are rated up to 10 % off their system's voltage. A base further off is another level's.
 _SAME_LEVEL = 1.125
 _DEAD_KV = 0.01
-_NEUTRAL_SHIFT = 0.2  # of the phase voltage; a delta with an earthed centre tap has 0.5
+_NEUTRAL_SHIFT = 0.2  # of the phase voltage; a delta with an earthed centre tap has 0.46
 
 Nodes = Mapping[int, complex]  # a bus's voltages to earth, in kV
 
@@ -41,32 +41,32 @@ def settle_levels(
     """Each bus's base, line to line in kV, and the buses whose voltages count between lines.
 
     A bus keeps the script's base unless it has none, or one that no winding of its zone fits.
+    It is 0 in a zone that has no winding, and so no supply.
     """
     members, wound = defaultdict(list), defaultdict(list)
     for bus in voltages:
         members[zones.of(bus)].append(bus)
     for winding in windings:
         wound[zones.of(winding.bus)].append(winding)
-    kv, line_to_line = dict(bases), set()
-    for zone, buses in members.items():
-        peak = max((abs(v) for bus in buses for v in voltages[bus].values()), default=0)
-        if peak < _DEAD_KV or not wound[zone]:
-            continue
-        live = {
-            bus: {node: v for node, v in voltages[bus].items() if abs(v) > LIVE_SHARE * peak}
-            for bus in buses
-        }
-        three_phase = next((list(nodes.values()) for nodes in live.values() if len(nodes) == 3), [])
-        level = fmean(between_lines(three_phase)) if three_phase else ROOT_3 * peak
-        is_shifted = abs(sum(three_phase)) / 3 > _NEUTRAL_SHIFT * level / ROOT_3
-        if three_phase and (is_shifted or not any(_is_earthed(w, live) for w in wound[zone])):
-            line_to_line.update(buses)
-        rated = {_level_of(winding, voltages[winding.bus], level) for winding in wound[zone]}
+    kv = dict.fromkeys(bases, 0.0)
+    line_to_line: set[str] = set()
+    for zone, own in wound.items():
+        buses = members[zone]
+        peak = max(abs(v) for bus in buses for v in voltages[bus].values())
+        if peak < _DEAD_KV:  # OpenDSS gives such buses any base, yet a scenario may switch them in
+            rated = {w.kv * (ROOT_3 if w.across and _is_earthed(w) else 1) for w in own}
+            level = max(rated)
+        else:
+            live = ([v for v in voltages[b].values() if abs(v) > LIVE_SHARE * peak] for b in buses)
+            phases = max(live, key=len)
+            is_delta = len(phases) > 1 and (not any(map(_is_earthed, own)) or _is_shifted(phases))
+            line_to_line.update(buses if is_delta else ())
+            level = fmean(between_lines(phases)) if is_delta else ROOT_3 * peak
+            rated = {_level_of(winding, voltages[winding.bus], level) for winding in own}
         stated = {bases[bus] for bus in buses}
         fitting = {base for base in stated if _ratio(base, _nearest(base, rated)) < _SAME_LEVEL}
-        kv.update(
-            {bus: _nearest(level, fitting or rated) for bus in buses if kv[bus] not in fitting}
-        )
+        usual = _nearest(level, fitting or rated)
+        kv.update({bus: bases[bus] if bases[bus] in fitting else usual for bus in buses})
     return kv, frozenset(line_to_line)
 
 
@@ -74,10 +74,15 @@ def between_lines(phasors: Iterable[complex]) -> list[float]:
     return [abs(one - other) for one, other in combinations(phasors, 2)]
 
 
-def _is_earthed(winding: Winding, live: Mapping[str, Nodes]) -> bool:
+def _is_earthed(winding: Winding) -> bool:
+    """Nodes 1 to 3 are phases; 0 is earth, and any higher one a neutral."""
     if winding.across is None:
         return not winding.is_delta
-    return not all(node in live[winding.bus] for node in winding.across)
+    return not set(winding.across) <= {1, 2, 3}
+
+
+def _is_shifted(phases: list[complex]) -> bool:
+    return len(phases) == 3 and abs(sum(phases)) > _NEUTRAL_SHIFT * sum(map(abs, phases))
 
 
 def _level_of(winding: Winding, nodes: Nodes, level: float) -> float:

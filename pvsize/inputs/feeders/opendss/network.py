@@ -62,12 +62,12 @@ def _add_buses(builder: FeederBuilder, circuit: Circuit) -> None:
     builder.geographic = script.positions.geographic
     for name, kv in circuit.kv.items():
         live = len(circuit.voltages[name])
-        builder.add_bus(name, kv if live else None)
+        builder.add_bus(name, kv or None)
         bus = builder.buses[name]
         bus.xy = script.positions.xy.get(name, bus.xy)
         if not circuit.is_positive_sequence:
             bus.phases = min(live or circuit.phase_nodes[name] or 1, 3)
-        if circuit.stated_kv[name] not in (0, kv):
+        if live and circuit.stated_kv[name] not in (0, kv):
             builder.note(
                 "the script's voltage bases fit no winding at some buses, which take the rated "
                 "voltage instead",

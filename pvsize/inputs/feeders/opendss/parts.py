@@ -44,14 +44,16 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
     except np.linalg.LinAlgError:
         drops = np.linalg.pinv(series) @ phasors
     ohms = 3 * complex(phasors.conj() @ drops) / len(live) ** 2
+    if len(live) == 2 and start in circuit.line_to_line:  # out on one wire, and back on the other
+        loop = np.array([1, -1])
+        ohms = complex(loop @ np.linalg.pinv(series) @ loop)
     start_kv, end_kv = (circuit.kv.get(bus) for bus in (start, end))
-    is_live = circuit.voltages.get(start) and circuit.voltages.get(end)
     branch = Branch(
         start,
         end,
         _without_rounding_error(ohms),
         siemens=2j * complex(phasors.conj() @ to_ground @ phasors).imag / 3,
-        tap=end_kv / start_kv if is_live and start_kv and end_kv else 1.0,
+        tap=end_kv / start_kv if start_kv and end_kv else 1.0,
         i_max_a=_amperes(circuit) * len(live) * circuit.copies() / 3,
         place=name,
         elements=(name,),
@@ -66,11 +68,7 @@ def _transformer(circuit: Circuit, name: str) -> list[Part]:
     r, kva, kv = [], [], []  # of each winding; kv is line to line, as if of three phases
     for winding in range(len(buses)):
         unit.Wdg(winding + 1)
-        across = 1.0
-        if circuit.element.NumPhases() == 1:
-            one, other = circuit.balanced_phasors(winding)
-            across = abs(one - other) / ROOT_3 or 1
-        kv.append(unit.kV() * unit.Tap() / across)
+        kv.append(unit.kV() * unit.Tap() / _share_across(circuit, winding))
         kva.append(unit.kVA() * copies)
         r.append(unit.R())
     pairs = [(one, other) for one in range(len(buses)) for other in range(one + 1, len(buses))]
@@ -101,6 +99,16 @@ def _transformer(circuit: Circuit, name: str) -> list[Part]:
         core_kva = complex(core, -magnetising) / 100 * kva[0] * (levels[first] / kv[first]) ** 2
         parts.append(Part(branch, _phases(circuit, 0, first), True, 0j if parts else core_kva))
     return parts
+
+
+def _share_across(circuit: Circuit, winding: int) -> float:
+    """The part of the line-to-line voltage that the winding's rated voltage stands for."""
+    if circuit.element.NumPhases() > 1:
+        return 1.0
+    one, other = circuit.balanced_phasors(winding)
+    if circuit.buses()[winding] in circuit.line_to_line:
+        return 1.0 if one and other else 0.5  # a whole side of the delta, or up to its centre tap
+    return abs(one - other) / ROOT_3 or 1.0
 
 
 def _autotransformer(circuit: Circuit, name: str) -> Part:

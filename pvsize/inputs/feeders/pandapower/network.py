@@ -21,7 +21,7 @@ from pvsize.inputs.feeders.pandapower.branches import add_branches
 from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
-from pvsize.network.builder import FeederBuilder
+from pvsize.network.builder import FeederBuilder, limits_or_none
 from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow
 
@@ -42,7 +42,7 @@ def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFil
     builder = FeederBuilder(file=file, allow_parallel=True)
     for bus in elements(net, file, "bus"):
         limits = (bus.number(column, math.nan) for column in ("min_vm_pu", "max_vm_pu"))
-        v_min, v_max = (v if 0 < v < 2 else math.nan for v in limits)
+        v_min, v_max = limits_or_none(*limits)
         builder.add_bus(str(bus.index), bus.positive("vn_kv"), v_min, v_max, bus.place)
         builder.buses[str(bus.index)].xy = _position(bus)
     add_branches(builder, net)
