@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.checks.network_limits import network_checks
+from pvsize.checks.network_limits import Readings, network_checks
 from pvsize.core.arrays import Floats
 from pvsize.core.hosting import HostingLimit
 from pvsize.core.violations import TOLERANCE
@@ -21,7 +21,7 @@ class Use(NamedTuple):
 
 
 def headroom_used(
-    conditions: Conditions, built: Flow, unbuilt: Flow, step: Floats | None
+    conditions: Conditions, built: Flow | Readings, unbuilt: Flow | Readings, step: Floats | None
 ) -> dict[HostingLimit, Use]:
     """`step` is the voltage change when the plant trips, as a share of its limit, by bus too."""
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 import pandas as pd
 from pydantic import Field
 
-from pvsize.core.result import FORMAT_VERSION, Record, Timing, Violation
+from pvsize.core.result import FORMAT_VERSION, ExistingViolation, Record, Timing, Violation
 
 HostingLimit = Literal[
     "v_max", "v_min", "current", "export", "substation", "voltage_change", "power_flow"
@@ -48,6 +48,7 @@ class Hosting(Record):
     power_factor: float  # behind `with_power_factor_kw`
     curtailed_share: float  # behind `with_curtailment_kw`
     violations: list[Violation] = []  # with nothing built; any makes every capacity 0
+    existing_violations: list[ExistingViolation] = []  # those that `no_worse` eased instead
     confirmed_in: str | None = None  # the feeder's own program
     timing: Timing
     interrupted: bool = False  # while buses were being confirmed

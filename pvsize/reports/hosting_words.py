@@ -50,6 +50,9 @@ def set_by(study: Hosting) -> list[str]:
             f"{len(study.buses):,} capacities, which therefore follow the demand in the sun and "
             "say little of the bus. Raise limits.export_kw, or read the other limits alone."
         )
+    if eased := len(study.existing_violations):
+        limits = formats.counted(eased, "limit")
+        lines.append(f"The feeder breaks {limits} already, and may make none of them worse.")
     return lines
 
 

@@ -92,6 +92,17 @@ def test_a_limit_broken_after_dark_leaves_no_capacity():
     assert [found.limit for found in result.violations] == ["v_min"]
 
 
+def test_no_worse_gives_the_room_up_to_the_worst_value_with_nothing_built():
+    limits = {"v_min_pu": 0.97, "existing_violations": "no_worse"}
+    study = line(5, 0, demand=[1, 0.1], solar=[0, 1], limits=limits)
+    study = replace(study, feeder=replace(study.feeder, i_max=np.array([np.inf, 1e-3])))
+    result = host_study(study, 0.05, None)
+    assert {eased.limit for eased in result.existing_violations} == {"v_min", "current"}
+    night_amperes = 1000 / (0.5 + np.sqrt(0.25 - 0.05))  # times the base voltage
+    backward_kw = night_amperes * (1 + 0.05 * night_amperes / 1000)
+    assert result.buses[0].capacity_kw == pytest.approx(100 + backward_kw, rel=1e-3)
+
+
 def test_a_feeder_that_cannot_carry_its_load_has_no_capacity():
     row = hosted(line(50, 50, demand=[1.0]))["a"]
     assert (row.capacity_kw, row.limit) == (0, "power_flow")

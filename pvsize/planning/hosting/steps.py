@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.checks.existing import eased_limits
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
 from pvsize.core.context import Context
@@ -15,6 +16,7 @@ from pvsize.devices.pv.siting import named_buses
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.hosting.balanced import balanced_capacities
+from pvsize.planning.year.replay import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.solvers.monitor import Monitor
 
@@ -29,6 +31,10 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         raise study.scenario._places.error(("profile",), "the sun never shines in this profile")
     monitor.report("the feeder with nothing built")
     violations = _violations_unbuilt(year)
+    if study.scenario.limits.existing_violations == "no_worse":
+        existing = tuple(found for found in violations if found.limit != "power_flow")
+        year = replace(eased_for_year(study) if existing else year, existing=existing)
+        violations = [found for found in violations if found.limit == "power_flow"]
     if any(found.limit == "power_flow" for found in violations):
         rows = [_no_capacity(study.feeder.buses[bus], violations) for bus in buses]
     else:
@@ -42,6 +48,7 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         power_factor=study.scenario.pv.min_power_factor,
         curtailed_share=curtailed_share,
         violations=violations,
+        existing_violations=eased_limits(year),
         timing=Timing(total_s=monitor.elapsed_s),
         warnings=[without_folders(study, warning) for warning in study.warnings],
         input_warnings=input_warnings(study),
