@@ -18,6 +18,19 @@ def total_investment(study: Study, plan: Plan) -> float:
     return sum(float(device.investment(study, units).sum()) for device, units in installed(plan))
 
 
+def fixed_om(study: Study, plan: Plan) -> float:
+    """The O&M of a year that does not depend on how the plan is run."""
+    return sum(
+        device.om_fraction(study) * float(device.investment(study, units).sum())
+        for device, units in installed(plan)
+    )
+
+
+def from_storage(plan: Plan) -> Floats:
+    """By period and bus, the active power of all but PV. It is negative while they charge."""
+    return (plan.injection - plan.pv.output).real
+
+
 def all_losses(study: Study, flow: Flow) -> Floats:
     """Series losses and what shunt conductances draw, by period."""
     return flow.losses + np.abs(flow.voltage) ** 2 @ study.feeder.shunt.real
@@ -55,6 +68,7 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
     baseline = baseline_of(study)
     before = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
     energy, om, loss_penalty = (float(part.sum()) for part in operating_cost(study, plan, flow))
+    om += fixed_om(study, plan)
     investment = sum(
         device.annuity(study) * float(device.investment(study, units).sum())
         for device, units in installed(plan)
@@ -95,6 +109,8 @@ def annual_energy(study: Study, plan: Plan, flow: Flow) -> Energy:
         pv_kwh=yearly(plan.pv.output.real.sum(axis=1)),
         curtailed_kwh=yearly(curtailed(study, PV, plan.pv).sum(axis=1)),
         lost_kwh=yearly(all_losses(study, flow)),
+        charged_kwh=yearly((-from_storage(plan)).clip(0).sum(axis=1)),
+        discharged_kwh=yearly(from_storage(plan).clip(0).sum(axis=1)),
         existing_generation_kwh=yearly(existing_generation(study)),
         baseline_bought_kwh=without_plan(_bought(before)),
         baseline_exported_kwh=without_plan(_exported(before)),

@@ -14,29 +14,34 @@ from pvsize.cli.options import no_report_option, out_option, set_option
 from pvsize.core.errors import InputError
 
 
-def parse_sizes(lists: tuple[str, ...], option: str, unit: str) -> dict[str, float]:
-    """`13:1439.2,24:1774.5`. The last colon ends the bus name; quotes protect a comma in it."""
-    sizes: dict[str, float] = {}
-    form = f"BUS:{unit.upper()}, as in 13:1439.2,24:1774.5 (with decimal points)"
+def parse_sizes(lists: tuple[str, ...], option: str, *units: str) -> dict[str, Any]:
+    """`13:1439.2,24:1774.5`, or with several `units` a tuple for each bus.
+
+    The sizes' colons are the last ones, and quotes protect a comma in a bus's name.
+    """
+    sizes: dict[str, Any] = {}
+    example = "13:1439.2,24:1774.5" if len(units) == 1 else "8:500:2000.5"
+    form = f"BUS:{':'.join(units).upper()}, as in {example} (with decimal points)"
     for text in lists:
         rows = csv.reader(text.splitlines(), skipinitialspace=True)
         entries = [entry.strip() for row in rows for entry in row if entry.strip()]
         if not entries:
             raise InputError(f"is empty; write {form}", option)
         for entry in entries:
-            bus, _, digits = entry.rpartition(":")
+            bus, *digits = entry.rsplit(":", len(units))
             bus = unicodedata.normalize("NFC", bus.strip())
             try:
-                size = float(digits)
+                numbers = tuple(map(float, digits))
             except ValueError:
-                size = math.nan
-            if not bus or not math.isfinite(size):
+                numbers = ()
+            if not bus or len(numbers) < len(units) or not all(map(math.isfinite, numbers)):
                 raise InputError(f"'{entry}' is not {form}", option)
+            size, unit = min(zip(numbers, units, strict=True))
             if size < 0:
                 raise InputError(f"bus {bus} has a negative size, {size:g} {unit}", option)
             if bus in sizes:
                 raise InputError(f"bus {bus} is named twice", option)
-            sizes[bus] = size
+            sizes[bus] = numbers if len(units) > 1 else size
     return sizes
 
 
@@ -51,6 +56,7 @@ def parse_sizes(lists: tuple[str, ...], option: str, unit: str) -> dict[str, flo
 @click.option(
     "--compensators", multiple=True, metavar="BUS:KVAR,...", help="The reactive compensators."
 )
+@click.option("--storage", multiple=True, metavar="BUS:KW:KWH,...", help="The batteries.")
 @set_option
 @out_option
 @no_report_option
@@ -59,6 +65,7 @@ def evaluate(
     source: str,
     plan: tuple[str, ...],
     compensators: tuple[str, ...],
+    storage: tuple[str, ...],
     overrides: dict[str, Any],
     out: Path | None,
     no_report: bool,
@@ -70,10 +77,11 @@ def evaluate(
     cost, or run at full output with --set pv.dispatch=mppt. A plan that breaks a limit exits 3
     and lists what, where, when and by how much.
     """
-    if not (plan or compensators):
+    if not (plan or compensators or storage):
         raise click.UsageError("Missing option '--plan', as in --plan 13:1439.2,24:1774.5.")
     pv_kw = parse_sizes(plan, "--plan", "kW")
     compensator_kvar = parse_sizes(compensators, "--compensators", "kvar")
+    batteries = parse_sizes(storage, "--storage", "kW", "kWh")
 
     with live_progress("pricing the plan"):
         from pvsize.inputs.scenario.loading import load_scenario
@@ -85,6 +93,6 @@ def evaluate(
 
         from pvsize.planning import api
 
-        result = api.evaluate(scenario, pv_kw, compensators=compensator_kvar)
+        result = api.evaluate(scenario, pv_kw, compensators=compensator_kvar, storage=batteries)
     delivery.deliver(result)
     click.get_current_context().exit(exit_code(result))

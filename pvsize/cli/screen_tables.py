@@ -35,8 +35,10 @@ def accounts_tables(result: Result, width: int) -> list[str]:
 
 
 def _costs(cost: Cost, currency: str) -> list[str]:
+    charges = [("Demand charge", cost.baseline_demand_charge, cost.demand_charge)]
     rows = [
-        ("Energy", cost.baseline, cost.energy),
+        ("Energy", cost.baseline_energy, cost.energy),
+        *charges * cost.has_demand_charge,
         ("Investment", 0, cost.investment),
         ("O&M", 0, cost.om),
         ("Total", cost.baseline, cost.total),
@@ -53,6 +55,8 @@ def _energies(energy: Energy) -> list[str]:
         ("Curtailed", 0, energy.curtailed_kwh),
         ("Lost", energy.baseline_lost_kwh, energy.lost_kwh),
     ]
+    if round(energy.charged_kwh / kwh):
+        rows += [("Charged", 0, energy.charged_kwh), ("Discharged", 0, energy.discharged_kwh)]
     if round(max(energy.exported_kwh, energy.baseline_exported_kwh or 0) / kwh):
         rows.append(("Exported", energy.baseline_exported_kwh, energy.exported_kwh))
     body = [

@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     from pvsize.inputs.scenario.schema import Economics
 
 
-def _present_worth(economics: Economics, growth: float) -> float:
+def _present_worth(economics: Economics, growth: float, years: int | None = None) -> float:
     ratio = (1 + growth) / (1 + economics.discount_rate)
-    return sum(ratio**year for year in range(1, economics.years + 1))
+    return sum(ratio**year for year in range(1, (years or economics.years) + 1))
 
 
-def capital_recovery_factor(economics: Economics) -> float:
-    return 1 / _present_worth(economics, 0.0)
+def capital_recovery_factor(economics: Economics, years: int | None = None) -> float:
+    """Over the plan's life, unless `years` gives another."""
+    return 1 / _present_worth(economics, 0.0, years)
 
 
 def escalation_sum(economics: Economics) -> float:

@@ -13,6 +13,7 @@ LimitName = Literal[
     "v_min", "v_max", "current", "export", "substation", "power_flow",
     "pv_size", "compensator_size", "total_size", "budget",
     "pv_output", "power_factor", "inverter", "compensator_output", "site", "module", "units",
+    "storage_size", "storage_output", "state_of_charge",
 ]  # fmt: skip
 
 
@@ -30,6 +31,12 @@ class Compensator(Record):
     size_kvar: float
 
 
+class Battery(Record):
+    bus: str
+    size_kw: float
+    size_kwh: float
+
+
 class Cost(Record):
     """Annual. `total` is energy + demand_charge + investment + om; `objective` adds the penalty."""
 
@@ -42,6 +49,14 @@ class Cost(Record):
     baseline: float | None  # None where the feeder has no power flow without the plan
     demand_charge: float = 0
     baseline_demand_charge: float | None = 0  # the part of `baseline` that is no energy
+
+    @property
+    def baseline_energy(self) -> float | None:
+        return None if self.baseline is None else self.baseline - (self.baseline_demand_charge or 0)
+
+    @property
+    def has_demand_charge(self) -> bool:
+        return bool(self.demand_charge or self.baseline_demand_charge)
 
 
 class Bound(Record):
@@ -63,6 +78,8 @@ class Energy(Record):
     baseline_lost_kwh: float | None
     existing_generation_kwh: float = 0
     baseline_exported_kwh: float | None = None
+    charged_kwh: float = 0
+    discharged_kwh: float = 0
 
 
 class Finance(Record):
@@ -74,6 +91,8 @@ class Finance(Record):
     payback_years: float | None
     lcoe_per_kwh: float | None
     avoided_co2_t_per_year: float | None
+    replacement: float = 0  # paid again within the plan's life, undiscounted
+    residual_value: float = 0  # of the life that is left at its end
 
 
 class Violation(Record):
@@ -153,6 +172,7 @@ class Alternative(Record):
     extra_cost: float  # total, over rank 1
     extra_objective: float
     proven: bool  # no set ranked after it, or left out, is better by more than the gap
+    storage: list[Battery] = []
 
 
 class Replay(Record):
@@ -214,6 +234,7 @@ class Summary(Record):
     currency: str
     units: list[Unit] = []
     compensators: list[Compensator] = []
+    storage: list[Battery] = []
     cost: Cost | None = None
     bound: Bound = Bound()
     energy: Energy | None = None
@@ -234,12 +255,15 @@ class Summary(Record):
 
 
 TABLE_COLUMNS = {
-    "plan": ["bus", "size_kw", "device", "size_kvar", "investment", "output_kwh", "curtailed_kwh"],
-    "dispatch": ["period", "bus", "available_kw", "p_kw", "q_kvar", "device"],
+    "plan": [
+        "bus", "size_kw", "device", "size_kvar", "investment", "output_kwh", "curtailed_kwh",
+        "size_kwh",
+    ],
+    "dispatch": ["period", "bus", "available_kw", "p_kw", "q_kvar", "device", "soc_kwh"],
     "periods": [
         "period", "day", "hour", "hours_per_year", "demand_kw", "existing_generation_kw",
         "available_kw", "pv_kw", "curtailed_kw", "substation_kw", "substation_kvar", "losses_kw",
-        "v_min_pu", "v_max_pu", "baseline_substation_kw", "baseline_losses_kw",
+        "v_min_pu", "v_max_pu", "baseline_substation_kw", "baseline_losses_kw", "storage_kw",
     ],
     "voltages": ["period", "bus", "v_pu", "baseline_v_pu", "v_min_pu", "v_max_pu"],
     "branches": [
@@ -248,6 +272,8 @@ TABLE_COLUMNS = {
     ],
 }  # fmt: skip
 POSITION_COLUMNS = ["bus", "x", "y"]
+# Release 0.1.0 wrote none of these. They come last, and its plans have zero in them.
+LATER_COLUMNS = frozenset({"size_kwh", "soc_kwh", "storage_kw"})
 TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day"})
 
 

@@ -47,6 +47,14 @@ class NetworkLimits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Handover:
+    """For periods that run in order within a longer time: energy held, by device key and bus."""
+
+    start: dict[str, Floats]
+    end: dict[str, Floats]  # the least that must be left, for the devices that owe any
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     """All that a solve needs. It pickles, and no solver opens a file.
 
@@ -62,6 +70,7 @@ class Study:
     hashes: dict[str, str]  # SHA-256 of each input file, by its role
     warnings: tuple[str, ...] = ()
     calibration: Conditions | None = None  # replaces what the feeder and the profile imply
+    handover: Handover | None = None  # without one, each day ends where it began
     existing: tuple[Violation, ...] = ()  # the limits that are broken with nothing built
     eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
 

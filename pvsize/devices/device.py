@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -25,9 +25,13 @@ class Rating(NamedTuple):
 
     column: str  # in plan.csv, and in the unit's record
     unit: str
+    cap_row: str = "largest"  # the block's rows that cap it, by bus
 
 
-class Device(ABC):
+Units = TypeVar("Units", bound=Installation)
+
+
+class Device(ABC, Generic[Units]):
     """Arrays are in per unit, by bus, by period, or by (period, bus).
 
     The model gives each device a block with its `sites`, and `built` and `size` at each.
@@ -47,12 +51,14 @@ class Device(ABC):
     # bounds are not, so it would give a false `optimal`.
     injects_active_power: ClassVar[bool]
     couples_periods: ClassVar[bool]
+    # Pairs of the block's variables, by period and bus, of which a plan may use only one at a time.
+    exclusive: ClassVar[tuple[tuple[str, str], ...]] = ()
 
     @abstractmethod
     def siting(self, context: Context) -> Siting:
         """Resolve the device's keys bus by bus, and refuse those that do not fit the feeder."""
 
-    def fixed_siting(self, siting: Siting, given: Installation) -> Siting:
+    def fixed_siting(self, siting: Siting, given: Units) -> Siting:
         """A siting that allows these units and no others."""
         built, size = given.size > 0, given.size
         units = int(built.sum())
@@ -87,48 +93,57 @@ class Device(ABC):
         return [capex[j] * block.size[j] + fixed_cost[j] * block.built[j] for j in block.sites]
 
     @abstractmethod
-    def from_solution(
-        self, study: Study, size: Floats, read: Callable[[str], Floats]
-    ) -> Installation:
+    def from_solution(self, study: Study, size: Floats, read: Callable[[str], Floats]) -> Units:
         """The units of a solution, with solver noise trimmed off their limits.
 
         `read` gives a variable of the block over all periods, with zeros where it has no entry.
         """
 
     @abstractmethod
-    def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
+    def to_solution(self, study: Study, units: Units, periods: Ints) -> dict[str, Floats]:
         """The values of the block's own variables in the modelled `periods`."""
 
-    def install(self, study: Study, *sizes: Floats) -> Installation:
+    def install(self, study: Study, *sizes: Floats) -> Units:
         """Units of these sizes, one array a rating, as they run when nothing is optimised."""
         nothing = np.zeros((len(study.profile), len(study.feeder)), complex)
-        return self.at_levels(study, Installation(sizes[0], nothing), 1.0, 0.0)
+        return self.at_levels(study, cast(Units, Installation(sizes[0], nothing)), 1.0, 0.0)
 
     @abstractmethod
     def at_levels(
-        self, study: Study, units: Installation, active: Floats | float, reactive: Floats | float
-    ) -> Installation:
+        self, study: Study, units: Units, active: Floats | float, reactive: Floats | float
+    ) -> Units:
         """The units run at shares of what they can give. An array is a column by period."""
 
-    def available(self, study: Study, units: Installation) -> Floats:
+    def state(self, units: Units) -> Floats:
+        """By period and bus, the energy held at the period's end, which the next one inherits."""
+        return np.zeros(units.output.shape)
+
+    def available(self, study: Study, units: Units) -> Floats:
         """The active power that is curtailed if it is not used."""
         return np.zeros(units.output.shape)
 
     @abstractmethod
-    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
+    def output_violations(self, study: Study, units: Units) -> list[Violation]:
         """What the units cannot do at their size. It shares no equations with `add_rows`."""
 
-    def rule_violations(self, study: Study, units: Installation) -> list[Violation]:
+    def rule_violations(self, study: Study, units: Units) -> list[Violation]:
         """Siting rules of the device's own, beyond those of its `Siting`."""
         return []
 
-    def investment(self, study: Study, units: Installation) -> Floats:
+    def investment(self, study: Study, units: Units) -> Floats:
         """The sum paid on day one at each bus."""
         return study.sitings[self.key].investment(units.size)
 
+    def life_years(self, study: Study) -> int:
+        return study.scenario.economics.years
+
     def annuity(self, study: Study) -> float:
-        """The annual cost of one unit of money invested."""
-        return capital_recovery_factor(study.scenario.economics)
+        """The annual cost of one unit of money invested, and again whenever its life ends."""
+        return capital_recovery_factor(study.scenario.economics, self.life_years(study))
+
+    def om_fraction(self, study: Study) -> float:
+        """The share of the investment that O&M costs each year."""
+        return 0.0
 
     def om_per_kwh(self, study: Study) -> float:
         """Charged on the active power given, which the model must then call `output`."""

@@ -28,7 +28,10 @@ def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
     kwh, penalty = Data(rates.kwh), Data(rates.loss_penalty)
 
     energy = quicksum(bought[h] * model.bought[h] - sold[h] * model.sold[h] for h in model.periods)
-    investment = quicksum(each.annuity(study) * _investment(model, study, each) for each in devices)
+    investment = quicksum(
+        (each.annuity(study) + each.om_fraction(study)) * _investment(model, study, each)
+        for each in devices
+    )
     om = quicksum(
         kwh[h] * price * output
         for device in devices

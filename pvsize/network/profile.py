@@ -43,6 +43,19 @@ class Profile:
         """How long each period lasts."""
         return np.full(len(self), self.step_h) if self.length_h is None else self.length_h
 
+    @property
+    def cycles(self) -> list[Ints]:
+        """The periods of each day in order. A part of a day at each end is joined into one."""
+        names = np.array(self.day)
+        days = np.split(np.arange(len(self)), np.flatnonzero(names[1:] != names[:-1]) + 1)
+        if (
+            len(days) > 1
+            and self.year is None
+            and len(days[0]) + len(days[-1]) <= 24.01 / self.step_h
+        ):
+            return [np.concatenate([days[-1], days[0]]), *days[1:-1]]
+        return days
+
     def label(self, period: int) -> str:
         """A period as messages name it."""
         day = f"{self.day[period]}, " if self.day[0] != self.day[-1] else ""

@@ -10,13 +10,15 @@ from typing import Any
 import pandas as pd
 
 from pvsize.core.errors import InputError
-from pvsize.core.result import TEXT_COLUMNS, Alternative
+from pvsize.core.result import LATER_COLUMNS, TEXT_COLUMNS, Alternative
 from pvsize.core.safe_text import guard_cell, unguard_cell
 from pvsize.devices.registry import DEVICES
 
 _RATINGS = [*dict.fromkeys(rating.column for device in DEVICES for rating in device.ratings)]
 _COSTS = ["total", "objective", "extra_cost", "extra_objective", "proven"]
-ALTERNATIVE_COLUMNS = ["rank", "bus", _RATINGS[0], "device", *_RATINGS[1:], *_COSTS]
+ALTERNATIVE_COLUMNS = sorted(
+    ["rank", "bus", _RATINGS[0], "device", *_RATINGS[1:], *_COSTS], key=LATER_COLUMNS.__contains__
+)
 
 _CHANGED = "not a table as pvsize wrote it"
 _DECIMAL_POINT = re.compile(r"[;\t] ?-?\d+\.\d+[;\t\r\n]")
@@ -50,6 +52,7 @@ def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:
     first_line = text.partition("\n")[0]
     separator = max(",;\t", key=first_line.count)
     header = [name.strip('" \r').lower() for name in first_line.split(separator)]
+    wanted, columns = columns, [c for c in columns if c in header or c not in LATER_COLUMNS]
     if missing := [column for column in columns if column not in header]:
         raise InputError(f"{_CHANGED}: it has no column '{missing[0]}'", path, "line 1")
     numbers = [column for column in columns if column not in TEXT_COLUMNS]
@@ -74,7 +77,7 @@ def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:
     for column in TEXT_COLUMNS.intersection(columns):
         cells = {text: unguard_cell(text) for text in table[column].unique()}
         table[column] = table[column].map(cells).astype(str)
-    return table[columns]
+    return table.reindex(columns=wanted, fill_value=0.0)
 
 
 def alternatives_table(alternatives: list[Alternative]) -> pd.DataFrame:

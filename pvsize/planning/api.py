@@ -41,15 +41,20 @@ def evaluate(
     plan: Mapping[Any, float],
     *,
     compensators: Mapping[Any, float] | None = None,
+    storage: Mapping[Any, tuple[float, float]] | None = None,
     overrides: Mapping[str, Any] | None = None,
     net: Any = None,
 ) -> Result:
-    """Price and verify a given plan: kW of PV by bus, and kvar of `compensators` by bus."""
+    """Price and verify a given plan.
+
+    By bus, `plan` has kW of PV, `compensators` kvar, and `storage` each battery's (kW, kWh).
+    """
     pv_kw, compensator_kvar = _sizes(plan, "plan"), _sizes(compensators or {}, "compensators")
+    batteries = _sizes(storage or {}, "storage", ("kW", "kWh"))
     study = _study(scenario, overrides, net)
     from pvsize.planning.steps import evaluate_study
 
-    return evaluate_study(study, pv_kw, compensators=compensator_kvar)
+    return evaluate_study(study, pv_kw, compensators=compensator_kvar, storage=batteries)
 
 
 def hosting(
@@ -102,17 +107,19 @@ def _study(source: ScenarioSource, overrides: Mapping[str, Any] | None, net: Any
     return prepare_study(scenario, read_inputs(scenario, net))
 
 
-def _sizes(by_bus: Mapping[Any, float], what: str) -> dict[str, float]:
+def _sizes(by_bus: Mapping[Any, Any], what: str, units: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Each bus has one number, or one for each of `units`."""
     if not hasattr(by_bus, "items"):
         raise InputError(f"must map each bus to its size, not {shown(by_bus)}", place=what)
-    sizes: dict[str, float] = {}
+    sizes: dict[str, Any] = {}
     for bus, size in by_bus.items():
         name = str(as_typed(bus))
         if name in sizes:
             raise InputError(f"bus {shown(name)} is listed twice", place=what)
-        if isinstance(size, bool) or not isinstance(size, Real):
-            raise InputError(
-                f"the size at bus {shown(name)} is no number: {shown(size)}", place=what
-            )
-        sizes[name] = float(size)
+        parts = list(size) if units and isinstance(size, tuple | list) else [size]
+        numbers = [float(n) for n in parts if isinstance(n, Real) and not isinstance(n, bool)]
+        if not len(numbers) == len(parts) == max(len(units), 1):
+            fault = f"not ({', '.join(units)})" if units else "no number"
+            raise InputError(f"the size at bus {shown(name)} is {fault}: {shown(size)}", place=what)
+        sizes[name] = tuple(numbers) if units else numbers[0]
     return sizes

@@ -13,11 +13,15 @@ from pvsize.core.plan import Plan
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import VERIFIED, Result
 from pvsize.core.study import Study
+from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV
 from pvsize.planning.assembly.result import build_result
 from pvsize.solvers.dispatch import given_outcome
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.siting import find_plan
+
+# By bus: one size, or one for each of the device's ratings.
+GivenSizes = Mapping[str, float | tuple[float, ...]]
 
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
@@ -28,13 +32,15 @@ def solve_study(study: Study, progress: ProgressCallback | None = None) -> Resul
     return result_of(study, outcome, monitor)
 
 
-def evaluate_study(study: Study, pv: Mapping[str, float], **others: Mapping[str, float]) -> Result:
-    """Each argument is a device's key, and maps buses to sizes in its named unit."""
+def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:
+    """Each argument is a device's key, and maps buses to sizes in its named units."""
     sizes, plan = {PV.key: pv, **others}, {}
     for device in DEVICES:
         if device is PV or sizes.get(device.key):
             place = "plan" if device is PV else device.key
-            plan[device.key] = device.install(study, _sizes(study, sizes[device.key], place))
+            plan[device.key] = device.install(
+                study, *_sizes(study, device, sizes[device.key], place)
+            )
     study = with_existing_violations(study)
     return result_of(study, given_outcome(study, Plan(plan)), Monitor())
 
@@ -60,9 +66,10 @@ def _with_existing(result: Result, study: Study) -> Result:
     )
 
 
-def _sizes(study: Study, given: Mapping[str, float], place: str) -> Floats:
+def _sizes(study: Study, device: Device, given: GivenSizes, place: str) -> Floats:
+    """By rating and bus."""
     feeder, file = study.feeder, study.scenario.feeder.path
-    sizes = np.zeros(len(feeder))
+    sizes = np.zeros((len(device.ratings), len(feeder)))
     for bus, size in given.items():
         name = str(bus)
         if name not in feeder.index:
@@ -72,9 +79,9 @@ def _sizes(study: Study, given: Mapping[str, float], place: str) -> Floats:
             raise InputError(f"the feeder has no bus {name!r}{hint}", file, place)
         if feeder.index[name] == 0:
             raise InputError(f"bus {name!r} is the substation, which is no site", file, place)
-        if not 0 <= size < np.inf:
+        if not all(0 <= each < np.inf for each in np.atleast_1d(size)):
             raise InputError(
                 f"the size at bus {name!r} is {size}; it must be 0 or more", None, place
             )
-        sizes[feeder.index[name]] = size / feeder.base_kva
+        sizes[:, feeder.index[name]] = np.divide(size, feeder.base_kva)
     return sizes

@@ -70,14 +70,14 @@ def total_columns() -> list[TotalColumn]:
     """For every device but PV, which has columns of its own."""
     return [
         TotalColumn(
-            f"{device.name}_{unit.lower()}",
-            f"{device.in_bulk.capitalize()} ({unit})",
+            f"{device.name}_{rating.unit.lower()}",
+            f"{device.in_bulk.capitalize()} ({rating.unit})",
             device.result_field,
-            column,
+            rating.column,
         )
         for device in DEVICES
         if device is not PV
-        for column, unit in device.ratings
+        for rating in device.ratings
     ]
 
 

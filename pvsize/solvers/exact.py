@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.solvers.exclusive import as_used_in, one_at_a_time
 from pvsize.solvers.ipopt.interface import Bounds, minimise
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
@@ -55,6 +56,16 @@ def solve_exact(
     program: Program, start: Floats, near: bool = False, stop: Callable[[], bool] = lambda: False
 ) -> ExactSolution | None:
     """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer."""
+    if near:
+        program = as_used_in(program, start)
+    if (found := _local_optimum(program, start, near, stop)) is None:
+        return None
+    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, False, stop))
+
+
+def _local_optimum(
+    program: Program, start: Floats, near: bool, stop: Callable[[], bool]
+) -> ExactSolution | None:
     presolved = Presolved(program)
     if presolved.infeasible:
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,8 @@ class Program:
     columns: dict[str, Ints]
     rows: dict[str, Ints]
     cone_rows: dict[str, Ints]
+    # By (modelled period, pair), two columns of which a plan may use only one.
+    exclusive: Ints = field(default_factory=lambda: np.zeros((0, 0, 2), int))
 
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x + self.constant)

@@ -50,7 +50,9 @@ class Problem:
         self.solar = study.solar[self.periods]
         self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
         program = tile(self.model(template=True))
-        self.program = replace(program, magnitude=self._magnitudes(program))
+        self.program = replace(
+            program, magnitude=self._magnitudes(program), exclusive=self._exclusive(program)
+        )
 
     def model(self, template: bool = False) -> ConcreteModel:
         """A new Pyomo model. Only a general solver needs the whole of it."""
@@ -71,6 +73,16 @@ class Problem:
         cost = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
         # A period with no power flow has no cost; verification rejects every plan for it.
         return float(np.nansum(np.delete(cost.objective, self.periods)))
+
+    def _exclusive(self, program: Program) -> Ints:
+        pairs = [
+            np.stack([program.columns[f"{device.key}.{name}"] for name in pair], -1)[:, sites]
+            for device, sites in zip(
+                self.devices, (each.allowed for each in self.sitings), strict=True
+            )
+            for pair in device.exclusive
+        ]
+        return np.concatenate(pairs, axis=1) if pairs else program.exclusive
 
     def _magnitudes(self, program: Program) -> Floats:
         """Flows span orders of magnitude along a feeder; unscaled, small cones lose accuracy."""

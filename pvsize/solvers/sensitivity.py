@@ -1,6 +1,7 @@
 """The limits that a plan sits on, and the shadow price of each, from Ipopt's duals."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -80,12 +81,10 @@ def _size_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]
             yield Binding(limit=limit, where=where, periods=[], worth=price, per=per)
 
     for device, sites in zip(problem.devices, problem.sites_of(solution.x), strict=False):
-        for bus in sites:
-            row, where = (
-                program.rows[f"{device.key}.largest"][bus],
-                f"bus {study.feeder.buses[bus]}",
-            )
-            yield from on_row(device.size_limit, where, row, device.ratings[0].unit, base)
+        for bus, rating in product(sites, device.ratings):
+            row = program.rows[f"{device.key}.{rating.cap_row}"][bus]
+            where = f"bus {study.feeder.buses[bus]}"
+            yield from on_row(device.size_limit, where, row, rating.unit, base)
     for row in program.rows.get("pv.capacity_cap", ()):
         yield from on_row("total_size", "plan", row, "kW", base, problem.module)
     for row in program.rows.get("budget", ()):

@@ -116,8 +116,11 @@ def _why_open(incumbents: Incumbents, proof: Proof) -> str:
     if proof.message:
         return proof.message
     if incumbents.loose_cones:
+        both = ", or from charging and discharging at once" * bool(
+            incumbents.problem.program.exclusive.size
+        )
         return (
-            "the relaxation is loose here (it gains from losses that do not exist), "
+            f"the relaxation is loose here (it gains from losses that do not exist{both}), "
             "so the bound stays below the best verified plan"
         )
     return "numerical trouble in a relaxation left part of the search unproven"

@@ -13,6 +13,7 @@ RECORDS = {
     "summary.json": result.Summary,
     "units": result.Unit,
     "compensators": result.Compensator,
+    "storage": result.Battery,
     "cost": result.Cost,
     "bound": result.Bound,
     "energy": result.Energy,

@@ -17,6 +17,7 @@ from pvsize.solvers.sites import Sites
 FEATURES = (
     "v_min", "v_max", "current", "min_size", "export", "zero_load", "tiny_impedance", "physics",
     "site_terms", "budget", "modules", "inverter", "compensators", "prices", "dc", "demand_charge",
+    "storage",
 )  # fmt: skip
 
 
@@ -114,6 +115,16 @@ def random_study(seed, features=(), buses=7, units=2, **overrides):
     if "compensators" in features and "dc" not in features:
         sections["compensators"] = {"max_units": 1, "max_kvar": load_kw / 2, "capex_per_kvar": 40}
 
+    if "storage" in features:
+        # From a battery that pays well to one that does not pay.
+        price = rng.choice([0.15, 0.3, 0.5, 1.5])
+        sections["storage"] = {
+            "max_units": 1,
+            "max_kw": load_kw * rng.uniform(0.1, 0.8),
+            "max_kwh": load_kw * rng.uniform(1, 5),
+            "capex_per_kw": 968 * price,
+            "capex_per_kwh": 253 * price,
+        }
     if "demand_charge" in features:
         economics["demand_charge_per_kw_month"] = rng.uniform(5, 60)
 

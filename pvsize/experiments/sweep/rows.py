@@ -16,7 +16,9 @@ ANSWERED = ("optimal", "feasible", "infeasible")
 
 Row = dict[str, Any]
 
-_COSTS = ("total", "energy", "investment", "om", "loss_penalty", "objective", "baseline")
+_COSTS = (
+    "total", "energy", "demand_charge", "investment", "om", "loss_penalty", "objective", "baseline",
+)  # fmt: skip
 _LISTS = ("buses", "sizes_kw", "warnings")
 RESULT_COLUMNS = (
     "status", "reason", "units", "buses", "sizes_kw", "capacity_kw",
@@ -46,7 +48,7 @@ def from_summary(summary: Mapping[str, Any], run: str) -> Row:
     }
     if cost := summary["cost"]:
         sizes = [unit["size_kw"] for unit in summary["units"]]
-        row |= {name: cost[name] for name in _COSTS} | {
+        row |= {name: cost.get(name, 0.0) for name in _COSTS} | {
             "units": len(sizes),
             "buses": [unit["bus"] for unit in summary["units"]],
             "sizes_kw": sizes,

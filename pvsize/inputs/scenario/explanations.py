@@ -30,7 +30,10 @@ _WANTED = {
     "list": "a list in brackets, such as [13, 24]",
     "dict": "a section of 'name: value' lines",
 }
-_FRACTIONS = {"discount_rate", "price_escalation", "gap", "min_power_factor"}
+_FRACTIONS = {
+    "discount_rate", "price_escalation", "gap", "min_power_factor",
+    "round_trip_efficiency", "min_soc", "om_fraction",
+}  # fmt: skip
 
 
 def explain(error: ValidationError, places: Places) -> InputError:

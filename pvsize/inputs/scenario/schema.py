@@ -8,6 +8,7 @@ from pvsize.core.places import Places
 from pvsize.core.section import Section, Text, require_order
 from pvsize.devices.compensator.keys import Compensators
 from pvsize.devices.pv.keys import Pv
+from pvsize.devices.storage.keys import Storage
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
 
@@ -79,6 +80,7 @@ class Scenario(Section):
     beta: float = Field(default=1, ge=0)
     pv: Pv = Pv()
     compensators: Compensators = Compensators()
+    storage: Storage = Storage()
     limits: Limits = Limits()
     economics: Economics = Economics()
     alternatives: Alternatives = Alternatives()

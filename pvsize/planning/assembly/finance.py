@@ -2,45 +2,61 @@
 
 import numpy as np
 
+from pvsize.checks.accounts import total_investment
 from pvsize.core.arrays import Floats
+from pvsize.core.plan import Plan
 from pvsize.core.pricing import capital_recovery_factor, escalation_sum
 from pvsize.core.result import Cost, Energy, Finance
+from pvsize.core.study import Study
+from pvsize.devices.registry import PV, installed
 from pvsize.inputs.scenario.schema import Economics
 
 
-def finance_of(economics: Economics, cost: Cost, energy: Energy, pv_investment: float) -> Finance:
-    """`pv_investment` is the part of the investment that buys PV; the LCOE leaves the rest out."""
-    annuity = capital_recovery_factor(economics)
-    investment = cost.investment / annuity
+def finance_of(study: Study, plan: Plan, cost: Cost, energy: Energy) -> Finance:
+    economics = study.scenario.economics
+    annuity, investment = capital_recovery_factor(economics), total_investment(study, plan)
+    replacements, residual_value = _renewals(study, plan)
     npv = irr = payback = None
     if cost.baseline is not None:
         bills = cost.energy + cost.demand_charge
         saving_today = (cost.baseline - bills) / (annuity * escalation_sum(economics))
         years = np.arange(1, economics.years + 1, dtype=np.float64)
         inflows: Floats = saving_today * (1 + economics.price_escalation) ** years - cost.om
-        npv = float(inflows @ (1 + economics.discount_rate) ** -years) - investment
-        irr = internal_rate(investment, inflows)
-        payback = payback_years(investment, inflows)
+        lumps = residual_value * (years == economics.years) - replacements
+        npv = float((inflows + lumps) @ (1 + economics.discount_rate) ** -years) - investment
+        irr = internal_rate(investment, inflows + lumps)
+        payback = payback_years(investment, inflows, lumps)
+    pv_cost = annuity * float(PV.investment(study, plan.pv).sum())
     return Finance(
         investment=investment,
         npv=npv,
         irr=irr,
         payback_years=payback,
-        lcoe_per_kwh=(annuity * pv_investment + cost.om) / energy.pv_kwh
-        if energy.pv_kwh > 0
-        else None,
+        lcoe_per_kwh=pv_cost / energy.pv_kwh + PV.om_per_kwh(study) if energy.pv_kwh > 0 else None,
         avoided_co2_t_per_year=_avoided_co2_t(economics, energy),
+        replacement=float(replacements.sum()),
+        residual_value=residual_value,
     )
 
 
-def internal_rate(investment: float, inflows: Floats) -> float | None:
-    """The rate at which the NPV is zero. None unless the cash flow changes sign exactly once.
+def _renewals(study: Study, plan: Plan) -> tuple[Floats, float]:
+    """What is bought again at each year's end, and what the life left after the last is worth."""
+    economics = study.scenario.economics
+    replacements, residual_value = np.zeros(economics.years), 0.0
+    for device, units in installed(plan):
+        invested, life = float(device.investment(study, units).sum()), device.life_years(study)
+        replacements[life - 1 : -1 : life] += invested
+        # The annuities that are still to run, which is what makes the NPV agree with the objective.
+        if left := -economics.years % life:
+            annuities = invested * device.annuity(study)
+            residual_value += annuities / capital_recovery_factor(economics, left)
+    return replacements, residual_value
 
-    One change of sign gives exactly one such rate, by Descartes' rule.
-    """
+
+def internal_rate(investment: float, inflows: Floats) -> float | None:
+    """The rate at which the NPV is zero. None unless there is exactly one."""
     cash = np.concatenate([[-investment], inflows])
-    signs = np.sign(cash[cash != 0])
-    if investment <= 0 or np.count_nonzero(np.diff(signs)) != 1:
+    if investment <= 0 or _rates_that_solve(cash) != 1:
         return None
 
     def pays(discount_factor: float) -> bool:
@@ -54,13 +70,29 @@ def internal_rate(investment: float, inflows: Floats) -> float | None:
     return 1 / high - 1
 
 
-def payback_years(investment: float, inflows: Floats) -> float | None:
-    """When the undiscounted inflows, spread evenly over each year, first repay the investment."""
-    repaid = np.cumsum(inflows)
-    if investment <= 0 or repaid.max() < investment:
+def _rates_that_solve(cash: Floats) -> int:
+    """One change of sign gives exactly one, by Descartes' rule. A replacement adds two more."""
+    signs = np.sign(cash[cash != 0])
+    if (changes := int(np.count_nonzero(np.diff(signs)))) < 2:
+        return changes
+    factors = np.polynomial.polynomial.polyroots(cash)
+    # If the last flow is negative, a root that seems single only touches zero.
+    return int(np.count_nonzero((factors.imag == 0) & (factors.real > 0))) * (changes % 2)
+
+
+def payback_years(investment: float, inflows: Floats, lumps: Floats | float = 0.0) -> float | None:
+    """When the undiscounted cash first repays the investment, and no replacement undoes that.
+
+    `inflows` are spread evenly over each year, and `lumps` fall at its end.
+    """
+    balance = np.cumsum(inflows + lumps) - investment
+    undone = np.flatnonzero((np.asarray(lumps) < 0) & (balance < 0))
+    repaid = (balance >= 0) & (np.arange(len(balance)) > undone.max(initial=-1))
+    if investment <= 0 or not repaid.any():
         return None
-    year = int(np.argmax(repaid >= investment))
-    return float(year + 1 - (repaid[year] - investment) / inflows[year])
+    year = int(repaid.argmax())
+    owed = -balance[year - 1] if year else investment
+    return float(year + owed / max(inflows[year], owed))
 
 
 def _avoided_co2_t(economics: Economics, energy: Energy) -> float | None:

@@ -14,7 +14,6 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Alternative, Cost, Result, Verification
 from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
-from pvsize.devices.registry import PV
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.assembly.tables import (
@@ -96,8 +95,7 @@ def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool
     details |= unit_records(study, plan)
     if (cost := assessment.cost) is not None:
         energy = annual_energy(study, plan, assessment.flow)
-        pv_investment = float(PV.investment(study, plan.pv).sum())
-        finance = finance_of(study.scenario.economics, cost, energy, pv_investment)
+        finance = finance_of(study, plan, cost, energy)
         details |= {"cost": cost, "energy": energy, "finance": finance}
     return details
 

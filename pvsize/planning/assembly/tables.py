@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvsize.checks.accounts import all_losses, curtailed, existing_generation
+from pvsize.checks.accounts import all_losses, curtailed, existing_generation, from_storage
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Installation, Plan
@@ -83,7 +83,12 @@ def device_tables(study: Study, plan: Plan) -> dict[str, pd.DataFrame]:
             }
         )
         curves.append(
-            {"available_kw": available[:, bus], "p_kw": output.real, "q_kvar": output.imag}
+            {
+                "available_kw": available[:, bus],
+                "p_kw": output.real,
+                "q_kvar": output.imag,
+                "soc_kwh": device.state(units)[:, bus],
+            }
         )
 
     def by_unit(column: str) -> np.ndarray:
@@ -137,6 +142,7 @@ def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
         existing_generation_kw=base * existing_generation(study),
         available_kw=base * study.solar * plan.pv.size.sum(),
         pv_kw=base * plan.pv.output.real.sum(axis=1),
+        storage_kw=base * from_storage(plan).sum(axis=1),
         curtailed_kw=base * curtailed(study, PV, plan.pv).sum(axis=1),
         substation_kw=base * flow.substation.real,
         substation_kvar=base * flow.substation.imag,

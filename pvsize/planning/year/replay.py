@@ -1,13 +1,13 @@
 """A plan's sizes run over every period of the year that its typical days came from."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pvsize.checks.accounts import annual_energy
+from pvsize.checks.accounts import annual_energy, fixed_om
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.existing import with_existing_violations
@@ -19,6 +19,7 @@ from pvsize.core.pricing import annual_rates
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
+from pvsize.planning.year.in_order import couples_periods, operate_in_order
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.violations import merged_violations
 
@@ -76,9 +77,8 @@ def replay_year(study: Study, plan: Plan) -> Replay:
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    for periods in _chunks(whole):
-        chunk = _without_demand_charge(whole.during(periods))
-        dispatch = operate(chunk, plan)
+    run = operate_in_order if couples_periods(whole, plan) else _operate_in_chunks
+    for periods, chunk, dispatch in run(whole, plan):
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
@@ -96,6 +96,7 @@ def replay_year(study: Study, plan: Plan) -> Replay:
     # Periods with no power flow are violations; they are priced like the average of the others.
     share = sum(account.share for account in accounts)
     running, energy = ({k: v and v / share for k, v in each.items()} for each in sums)
+    running["om"] += fixed_om(study, plan)
     cost = _whole_cost(Cost(**running), typical, *annual_rates(whole).demand_charge(supply))
     peak_kw, baseline_peak_kw = (study.feeder.base_kva * year.months.peaks(supply)).tolist()
     return Replay(
@@ -123,6 +124,12 @@ def eased_for_year(study: Study) -> Study:
         for periods in _chunks(whole):
             whole = replace(whole, eased=with_existing_violations(whole.during(periods)).eased)
     return whole
+
+
+def _operate_in_chunks(year: Study, built: Plan) -> Iterator[tuple[Ints, Study, Plan]]:
+    for periods in _chunks(year):
+        chunk = _without_demand_charge(year.during(periods))
+        yield periods, chunk, operate(chunk, built)
 
 
 def _chunks(study: Study) -> list[Ints]:
@@ -159,12 +166,13 @@ def _error(on_typical_days: float, over_the_year: float) -> float:
 
 
 def _account(study: Study, plan: Plan) -> _Account:
-    assessment = assess(study, plan, given=True)
+    assessment = assess(_without_demand_charge(study), plan, given=True)
     assert assessment.cost is not None
+    running_om = assessment.cost.om - fixed_om(study, plan)
     voltage = np.abs(assessment.flow.voltage)
     return _Account(
         share=float(study.profile.daily_hours.sum()) / 24,
-        cost=assessment.cost,
+        cost=assessment.cost.model_copy(update={"om": running_om}),
         energy=annual_energy(study, plan, assessment.flow),
         v_min_pu=float(voltage.min()),
         v_max_pu=float(voltage.max()),

@@ -3,7 +3,7 @@
 from pvsize.core.result import Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Bars, Chart
-from pvsize.reports.charts.style import BLUE, GREEN, ORANGE
+from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PURPLE
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.wording import WITH, WITHOUT, setting
@@ -15,15 +15,17 @@ def cost_section(result: Result) -> Section:
     cost, unit = result.cost, f"{result.currency} a year"
     if cost is None:
         return Section("Cost and energy", [])
+    charges = [("Demand charge", cost.baseline_demand_charge, cost.demand_charge)]
     parts: list[Pair] = [
-        ("Energy, net of export revenue", cost.baseline, cost.energy),
+        ("Energy, net of export revenue", cost.baseline_energy, cost.energy),
+        *charges * cost.has_demand_charge,
         ("Investment, as an annuity", 0, cost.investment),
         ("Operation and maintenance", 0, cost.om),
         ("Annual cost", cost.baseline, cost.total),
     ]
     blocks: list[Block] = [
         _cost_exhibit(cost, unit),
-        _comparison([f"Cost ({unit})", WITHOUT, WITH], parts)._replace(strong=[3]),
+        _comparison([f"Cost ({unit})", WITHOUT, WITH], parts)._replace(strong=[len(parts) - 1]),
     ]
     if result.energy:
         blocks.append(_energy_table(result.energy))
@@ -45,8 +47,10 @@ def _comparison(header: list[str], pairs: list[Pair], divisor: float = 1.0) -> T
 
 def _cost_exhibit(cost: Cost, unit: str) -> Exhibit:
     totals = [formats.money(cost.baseline), formats.money(cost.total)]
+    charges = [Bars("Demand charge", [cost.baseline_demand_charge, cost.demand_charge], PURPLE)]
     series = [
-        Bars("Energy", [cost.baseline, cost.energy], BLUE),
+        Bars("Energy", [cost.baseline_energy, cost.energy], BLUE),
+        *charges * cost.has_demand_charge,
         Bars("Investment", [0, cost.investment], ORANGE),
         Bars("Operation and maintenance", [0, cost.om], GREEN, totals),
     ]
@@ -67,6 +71,8 @@ def _energy_table(energy: Energy) -> Table:
         ("From existing generation", existing, existing),
         ("From the new PV", 0, energy.pv_kwh),
         ("Curtailed", 0, energy.curtailed_kwh),
+        ("Charged into batteries", 0, energy.charged_kwh),
+        ("Discharged from batteries", 0, energy.discharged_kwh),
     ]
     seen = [pair for pair in pairs if max(abs(pair[1] or 0), abs(pair[2] or 0)) >= kwh / 2]
     return _comparison([f"Energy ({unit} a year)", WITHOUT, WITH], seen, kwh)
@@ -81,8 +87,17 @@ def finance_section(result: Result) -> Section:
     payback = formats.number(finance.payback_years, 1, "years")
     if finance.payback_years is None and finance.npv is not None and finance.investment > 0:
         payback = "never"
+    renewals = [
+        ("Replacement", "Paid again as batteries reach the end of their life", finance.replacement),
+        ("Residual value", "Of the battery life left after the last year", finance.residual_value),
+    ]
     rows = [
         ["Investment", "Paid on day one", formats.money(finance.investment, currency)],
+        *(
+            [name, meaning, formats.money(paid, currency)]
+            for name, meaning, paid in renewals
+            if paid
+        ),
         [
             "Net present value",
             f"Savings less the investment{terms}",
@@ -110,13 +125,18 @@ def replay_section(result: Result) -> Section:
     heading, replay, cost, energy = "The whole year", result.replay, result.cost, result.energy
     if replay is None or cost is None or energy is None:
         return Section(heading, [])
-    error = replay.aggregation_error
+    error, saving = replay.aggregation_error, ""
+    if replay.saving_error:
+        side = "high" if replay.saving_error > 0 else "low"
+        saving = (
+            f", which puts the saving {formats.percent(abs(replay.saving_error), 2)} too {side}"
+        )
     words = (
         f"The plan was run over all {replay.periods:,} periods of the year. The "
         f"{formats.counted(replay.typical_days, 'typical day')} {'over' if error > 0 else 'under'}"
         f"state{'s' if replay.typical_days == 1 else ''} its annual cost by "
-        f"{formats.percent(abs(error), 2)}. Voltages run from {formats.voltage(replay.v_min_pu)} "
-        f"to {formats.voltage(replay.v_max_pu)}, and "
+        f"{formats.percent(abs(error), 2)}{saving}. Voltages run from "
+        f"{formats.voltage(replay.v_min_pu)} to {formats.voltage(replay.v_max_pu)}, and "
     )
     if replay.violated_periods:
         words += f"a limit is violated in {formats.counted(replay.violated_periods, 'period')}."
@@ -132,5 +152,12 @@ def replay_section(result: Result) -> Section:
         (f"Curtailed ({unit})", energy.curtailed_kwh / kwh, year.curtailed_kwh / kwh),
         (f"Lost in the feeder ({unit})", energy.lost_kwh / kwh, year.lost_kwh / kwh),
     ]
+    if year.discharged_kwh:
+        pairs.append(
+            (f"Discharged ({unit})", energy.discharged_kwh / kwh, year.discharged_kwh / kwh)
+        )
+    if cost.has_demand_charge:
+        charges = cost.demand_charge, replay.cost.demand_charge
+        pairs.insert(2, (f"Demand charge ({result.currency})", *charges))
     table = _comparison(["In a year", "On the typical days", "On every period"], pairs)
     return Section(heading, [words, table, *violations_table(replay.violations, "over the year")])

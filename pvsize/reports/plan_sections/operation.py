@@ -14,6 +14,7 @@ from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.style import BLUE, GREEN, GREY, INK, ORANGE
 from pvsize.reports.page import Block, Exhibit, Facts, Section, Table
 from pvsize.reports.plan_sections.network import Network, highest, lowest
+from pvsize.reports.plan_sections.storage import charge_exhibit, storage_and_peak
 from pvsize.reports.plan_sections.timeline import Day, Timeline, days_of, timeline_of
 from pvsize.reports.profile_page import demand_facts, sun_facts
 from pvsize.reports.units import symbol_of
@@ -41,6 +42,7 @@ def operation_section(result: Result, network: Network) -> Section:
                 else "They use all that the sun makes available."
             )
         )
+    blocks += storage_and_peak(result, periods)
     blocks += _power_exhibits(result, periods, days)
     if len(days) > 1:
         blocks.append(_days_table(periods, days))
@@ -93,6 +95,7 @@ def _power_exhibits(result: Result, periods: pd.DataFrame, days: list[Day]) -> l
             caption += f" {capital(device.in_bulk)} draws power where its line is below zero."
         name = "power" if count == 1 else f"power-{number}"
         exhibits.append(Exhibit(name, chart, caption if number == 1 else ""))
+        exhibits += charge_exhibit(result, time, name.replace("power", "state-of-charge"))
     return exhibits
 
 

@@ -1,0 +1,1 @@
+"""Batteries, which move energy between the periods of a day. docs/storage.md numbers each rule."""

@@ -1,0 +1,38 @@
+"""What batteries add to a siting and to an installation: energy, in per unit times hours."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.plan import Installation
+from pvsize.core.study import Siting, Study
+
+
+@dataclass(frozen=True, eq=False)
+class BatterySiting(Siting):
+    min_capacity: Floats  # above zero only for a battery that is given
+    max_capacity: Floats
+    min_hours: float
+    max_hours: float | None
+    capacity_capex: float
+
+
+def battery_siting(study: Study) -> BatterySiting:
+    siting = study.sitings["storage"]
+    assert isinstance(siting, BatterySiting)
+    return siting
+
+
+@dataclass(frozen=True, eq=False)
+class Batteries(Installation):
+    """`output` is positive when they discharge."""
+
+    capacity: Floats  # by bus
+    soc: Floats  # by period and bus, at the period's end
+
+    @property
+    def ratings(self) -> tuple[Floats, ...]:
+        return self.size, self.capacity
+
+    def during(self, periods: Ints) -> Self:
+        return replace(super().during(periods), soc=self.soc[periods])

@@ -1,0 +1,144 @@
+"""Batteries as the rest of pvsize sees them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.context import Context
+from pvsize.core.errors import InputError
+from pvsize.core.result import Battery, Violation
+from pvsize.core.study import Siting, Study
+from pvsize.devices.device import Device, Rating
+from pvsize.devices.storage import checks
+from pvsize.devices.storage.batteries import Batteries, BatterySiting, battery_siting
+
+if TYPE_CHECKING:
+    from pvsize.devices.modelling import Injections
+
+# With no price on power, a solver leaves some on a battery that holds less than this many hours.
+_NO_CAPACITY_H = 1e-5
+
+
+class BatteryStorage(Device[Batteries]):
+    key = name = result_field = in_bulk = "storage"
+    label = noun = "battery"
+    ratings = (Rating("size_kw", "kW"), Rating("size_kwh", "kWh", "largest_capacity"))
+    size_limit = "storage_size"
+    record = Battery
+    injects_active_power = True
+    couples_periods = True
+    exclusive = (("charge", "discharge"),)
+
+    def siting(self, context: Context) -> Siting:
+        terms, base_kva = context.scenario.storage, context.feeder.base_kva
+        allowed = context.candidates(terms.candidates, (self.key, "candidates"))
+        allowed &= min(terms.max_kw, terms.max_kwh) > 0
+        if terms.max_units and not allowed.any():
+            context.warn("No bus may take a battery, so the plan has none.")
+        everywhere = np.ones(len(allowed))
+        return BatterySiting(
+            max_units=terms.max_units,
+            allowed=allowed & (terms.max_units > 0),
+            required=np.zeros_like(allowed),
+            min_size=everywhere * terms.min_kw / base_kva,
+            max_size=everywhere * terms.max_kw / base_kva,
+            capex=everywhere * terms.capex_per_kw * base_kva,
+            fixed_cost=everywhere * terms.fixed_cost,
+            min_capacity=everywhere * 0,
+            max_capacity=everywhere * terms.max_kwh / base_kva,
+            min_hours=terms.min_hours,
+            max_hours=terms.max_hours,
+            capacity_capex=terms.capex_per_kwh * base_kva,
+        )
+
+    def fixed_siting(self, siting: Siting, given: Batteries) -> Siting:
+        fixed = super().fixed_siting(siting, given)
+        assert isinstance(fixed, BatterySiting)
+        capacity = given.capacity
+        return replace(
+            fixed, min_capacity=capacity, max_capacity=capacity, min_hours=0, max_hours=None
+        )
+
+    def reach(self, study: Study) -> Complexes:
+        return np.ones(len(study.profile), complex)
+
+    def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
+        from pvsize.devices.storage import model
+
+        model.add_capacity(block, study)
+        model.add_power(block, study, injections)
+        model.link_periods(block, study)
+
+    def investment_terms(self, block: Any, study: Study) -> list[Any]:
+        price = battery_siting(study).capacity_capex
+        return super().investment_terms(block, study) + [
+            price * capacity for capacity in block.capacity.values()
+        ]
+
+    def from_solution(self, study: Study, size: Floats, read: Callable[[str], Floats]) -> Batteries:
+        siting = battery_siting(study)
+        capacity = read("capacity").clip(siting.min_capacity, siting.max_capacity)
+        size = size * ((capacity > _NO_CAPACITY_H * size) | (siting.min_size > 0))
+        capacity *= size > 0
+        floor = study.scenario.storage.min_soc * capacity
+        output = (read("discharge") - read("charge")).clip(-size, size).astype(complex)
+        return Batteries(size, output, capacity, (floor + read("stored")).clip(floor, capacity))
+
+    def to_solution(self, study: Study, units: Batteries, periods: Ints) -> dict[str, Floats]:
+        output = units.output[periods].real
+        return {
+            "capacity": units.capacity,
+            "charge": (-output).clip(0),
+            "discharge": output.clip(0),
+            "stored": units.soc[periods] - study.scenario.storage.min_soc * units.capacity,
+        }
+
+    def install(self, study: Study, *sizes: Floats) -> Batteries:
+        """They stand idle."""
+        size, capacity = sizes
+        if (unusable := np.flatnonzero((size == 0) & (capacity > 0))).size:
+            bus = study.feeder.buses[unusable[0]]
+            raise InputError(f"the battery at bus {bus!r} has kWh but no kW", place=self.key)
+        idle = np.zeros((len(study.profile), len(size)))
+        empty = study.scenario.storage.min_soc * capacity
+        soc = empty if study.handover is None else study.handover.start[self.key]
+        return Batteries(size, idle.astype(complex), capacity, idle + soc)
+
+    def at_levels(
+        self, study: Study, units: Batteries, active: Floats | float, reactive: Floats | float
+    ) -> Batteries:
+        """No single period can change their schedule."""
+        return units
+
+    def state(self, units: Batteries) -> Floats:
+        return units.soc
+
+    def output_violations(self, study: Study, units: Batteries) -> list[Violation]:
+        return checks.output_violations(study, units)
+
+    def rule_violations(self, study: Study, units: Batteries) -> list[Violation]:
+        return checks.rule_violations(study, units)
+
+    def investment(self, study: Study, units: Batteries) -> Floats:
+        """(B6)."""
+        energy = battery_siting(study).capacity_capex * units.capacity
+        return super().investment(study, units) + energy
+
+    def life_years(self, study: Study) -> int:
+        return study.scenario.storage.life_years
+
+    def om_fraction(self, study: Study) -> float:
+        return study.scenario.storage.om_fraction
+
+    def pandapower_row(self, unit: Battery, terms: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        mw, mwh = unit.size_kw / 1e3, unit.size_kwh / 1e3
+        energy = {"max_e_mwh": mwh, "min_e_mwh": terms.get("min_soc", 0) * mwh}
+        return "storage", {"type": "Battery", "p_mw": 0.0, "sn_mva": mw, **energy}
+
+
+STORAGE = BatteryStorage()

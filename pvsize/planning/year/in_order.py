@@ -1,0 +1,61 @@
+"""A year run in order, for plans in which one period's dispatch bears on another's."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pvsize.checks.baseline import baseline_of
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.plan import Plan
+from pvsize.core.study import Handover, Study
+from pvsize.devices.registry import PV, installed, reinstalled
+from pvsize.network.conditions import conditions_of
+from pvsize.solvers.dispatch import best_dispatch, given_outcome
+
+# Each week is dispatched knowing itself and the next day. A longer view would save a little more,
+# and be further from any real forecast.
+DAYS_AT_ONCE, DAYS_AHEAD = 7, 1
+
+
+def couples_periods(study: Study, built: Plan) -> bool:
+    """A demand charge couples them only where a period alone would gain by importing more."""
+    if any(device.couples_periods and units.size.any() for device, units in installed(built)):
+        return True
+    rates = baseline_of(study).rates
+    buying_pays = rates.bought <= rates.kwh * PV.om_per_kwh(study)
+    return bool(rates.per_peak and PV.is_dispatched(study) and buying_pays.any())
+
+
+def operate_in_order(year: Study, built: Plan) -> Iterator[tuple[Ints, Study, Plan]]:
+    """Each week's periods, its study and its dispatch. Only the sizes of `built` count.
+
+    A week inherits the energy held and the month's peak so far. The year starts as its first day
+    would if that were repeated, and must end with no less.
+    """
+    count, per_day = len(year.profile), max(round(24 / year.profile.step_h), 1)
+    held = at_start = _held_at_end(_dispatch(year.during(np.arange(min(per_day, count))), built))
+    months = year.profile.months
+    for first in range(0, count, DAYS_AT_ONCE * per_day):
+        seen = np.arange(first, min(first + (DAYS_AT_ONCE + DAYS_AHEAD) * per_day, count))
+        horizon = year.during(seen)
+        horizon = replace(
+            horizon,
+            profile=replace(horizon.profile, billing=months.during(seen)),
+            handover=Handover(held, at_start if seen[-1] == count - 1 else {}),
+        )
+        kept = np.arange(min(DAYS_AT_ONCE * per_day, len(seen)))
+        week, plan = horizon.during(kept), _dispatch(horizon, built).during(kept)
+        yield seen[kept], week, plan
+        held = _held_at_end(plan)
+        months = months.after(seen[kept], conditions_of(week).flow(plan.injection).substation.real)
+
+
+def _dispatch(study: Study, built: Plan) -> Plan:
+    """The cheapest one within the limits, or else the one that breaks them least."""
+    given = reinstalled(study, built)
+    return best_dispatch(study, given) or given_outcome(study, given).plan or given
+
+
+def _held_at_end(plan: Plan) -> dict[str, Floats]:
+    return {device.key: device.state(units)[-1] for device, units in installed(plan)}
