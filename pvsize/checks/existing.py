@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.baseline import baseline_of
-from pvsize.checks.network_limits import Readings, network_checks
+from pvsize.checks.network_limits import network_checks
 from pvsize.core.result import ExistingViolation
 from pvsize.core.study import NetworkLimits, Study
 from pvsize.core.violations import TOLERANCE, violations_of, worst_first
 from pvsize.network.conditions import conditions_of
+from pvsize.network.power_flow import Readings
 
 NO_WORSE_FLAG = "--set limits.existing_violations=no_worse"
 _FIELDS = {
@@ -23,7 +24,7 @@ def with_existing_violations(study: Study, unbuilt: Readings | None = None) -> S
 
     `unbuilt` is the feeder with nothing built; by default, the balanced power flow's.
     """
-    unbuilt = unbuilt or Readings.of(baseline_of(study).flow)
+    unbuilt = unbuilt or baseline_of(study).flow.readings
     checks = [
         each for each in network_checks(conditions_of(study), unbuilt) if each.violated().any()
     ]

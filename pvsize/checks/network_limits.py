@@ -1,34 +1,13 @@
 """The feeder's limits on the phasor power flow. Whatever judges a flow asks here."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
-
 import numpy as np
 
-from pvsize.core.arrays import Bools, Complexes, Floats
+from pvsize.core.arrays import Floats
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE, Check, at_buses, violation, violations_of
 from pvsize.network.conditions import Conditions, conditions_of
-from pvsize.network.power_flow import Flow
-
-
-class Readings(NamedTuple):
-    """What the limits apply to, per unit, by (..., period, bus) or by (..., period)."""
-
-    v_low: Floats  # of a bus's lowest phase
-    v_high: Floats
-    current: Floats  # of a branch's most loaded phase, as if all were like it
-    substation: Complexes
-    converged: Bools
-
-    @classmethod
-    def of(cls, state: Flow | Readings) -> Readings:
-        if isinstance(state, Readings):
-            return state
-        voltage = np.abs(state.voltage)
-        return cls(voltage, voltage, np.abs(state.current), state.substation, state.converged)
+from pvsize.network.power_flow import Flow, Readings
 
 
 def network_checks(conditions: Conditions, flow: Flow | Readings) -> list[Check]:
@@ -37,7 +16,7 @@ def network_checks(conditions: Conditions, flow: Flow | Readings) -> list[Check]
     Periods with no power flow hold nan, which violates no limit.
     """
     feeder, base = conditions.feeder, conditions.feeder.base_kva
-    readings = Readings.of(flow)
+    readings = flow.readings if isinstance(flow, Flow) else flow
     low, high, current = (values[..., 1:] for values in readings[:3])
     supply = readings.substation[..., None]
     bus = at_buses(feeder.buses, range(1, len(feeder)))

@@ -50,7 +50,7 @@ class Conditions:
                 return np.broadcast_to(values[0], (len(periods), *values.shape[1:]))
             return values[periods]
 
-        arrays = {name: values for name, values in vars(self).items() if name != "feeder"}
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return Conditions(self.feeder, **{name: rows(values) for name, values in arrays.items()})
 
     def flow(

@@ -12,6 +12,16 @@ from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.network.feeder import Feeder
 
 
+class Readings(NamedTuple):
+    """What the limits apply to, per unit, by (..., period, bus) or by (..., period)."""
+
+    v_low: Floats  # of a bus's lowest phase
+    v_high: Floats
+    current: Floats  # of a branch's most loaded phase, on the scale of `Feeder.i_max`
+    substation: Complexes
+    converged: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     """A solved state, per unit. Buses are the last axis; the others are those of the load."""
@@ -24,6 +34,15 @@ class Flow:
     @property
     def substation(self) -> Complexes:
         return self.voltage[..., 0] * self.current[..., 0].conj()
+
+    @property
+    def readings(self) -> Readings:
+        voltage = np.abs(self.voltage)
+        return Readings(voltage, voltage, np.abs(self.current), self.substation, self.converged)
+
+    def all_losses(self, feeder: Feeder) -> Floats:
+        """Series losses and what shunt conductances draw."""
+        return self.losses + np.abs(self.voltage) ** 2 @ feeder.shunt.real
 
     def during(self, periods: np.ndarray) -> "Flow":
         """Of a flow by (period, bus)."""

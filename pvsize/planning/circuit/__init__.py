@@ -1,0 +1,1 @@
+"""Planning with the user's own circuit as the judge."""

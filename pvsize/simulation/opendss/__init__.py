@@ -1,0 +1,1 @@
+"""OpenDSS circuits, on every phase."""

@@ -1,0 +1,107 @@
+"""What every program's circuit offers: periods solved in order, with given injections."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+from pvsize.core.study import Study
+from pvsize.network.power_flow import Readings
+from pvsize.network.profile import Profile
+
+
+class Run(NamedTuple):
+    """A circuit's state in per unit, by (period, bus) or by period; or in one period alone.
+
+    A period with no solution holds nan.
+    """
+
+    v_low: Floats  # of a bus's lowest phase
+    v_high: Floats
+    current: Floats  # of a branch's most loaded phase, on the scale of `Feeder.i_max`
+    substation: Complexes
+    converged: Bools
+    v_mean: Floats
+    net_load: Complexes  # what the loads really draw, less what the existing plants give
+    shunt: Complexes  # `Feeder.shunt`, with the capacitors as they are switched
+    controls: Floats  # each tap's and switch's position, as `Simulator.controls` has them
+
+    @classmethod
+    def of(cls, periods: Sequence[Run]) -> Run:
+        return cls(*map(np.array, zip(*periods, strict=True)))
+
+    @property
+    def readings(self) -> Readings:
+        return Readings(self.v_low, self.v_high, self.current, self.substation, self.converged)
+
+    def during(self, periods: Ints | int) -> Run:
+        return Run._make(values[periods] for values in self)
+
+
+class Simulator(ABC):
+    """A circuit that is loaded once, and then run as often as needed.
+
+    Controls have dead bands, so a period depends on those before it. `run` always starts from the
+    same positions. To try several injections in one period, put `controls` back between `solve`s.
+
+        with open_simulator(study) as simulator:
+            unbuilt = simulator.run(study.profile)
+            built = simulator.run(study.profile, plan.injection)
+            violations = network_violations(study, built.readings)
+    """
+
+    program: ClassVar[str]  # as messages name it
+    is_balanced_model = False  # whether the balanced model as stated is this very circuit
+
+    def __init__(self, study: Study) -> None:
+        self.feeder, self.spec = study.feeder, study.scenario.feeder
+        self.start: Floats = np.zeros(0)  # the controls, as the user's model leaves them
+        self.regulated = np.zeros(len(self.feeder), bool)  # the branches whose taps move
+        self.dead_band = 0.0  # the widest of the regulators', in per unit
+        self.switched_shunt = np.zeros(len(self.feeder))  # by bus, what its controls can switch
+        self.has_hunted = False  # whether the controls ever failed to come to rest
+
+    @property
+    @abstractmethod
+    def controls(self) -> Floats:
+        """Where the taps and capacitor switches stand now."""
+
+    @abstractmethod
+    def set_controls(self, positions: Floats) -> None: ...
+
+    def solve(
+        self, profile: Profile, period: int, injection: Complexes, frozen: bool = False
+    ) -> Run:
+        """One period, with `injection` by bus. The controls move on, unless they are `frozen`."""
+        if (solved := self._solve(profile, period, injection, frozen)) is not None:
+            return solved
+        unknown = np.full(len(self.feeder), np.nan)
+        return Run(
+            unknown, unknown, unknown, np.array(np.nan, complex), np.array(False), unknown,
+            unknown + 0j, unknown + 0j, self.controls,
+        )  # fmt: skip
+
+    @abstractmethod
+    def _solve(
+        self, profile: Profile, period: int, injection: Complexes, frozen: bool
+    ) -> Run | None:
+        """None if the power flow does not converge."""
+
+    def run(
+        self, profile: Profile, injection: Complexes | float = 0.0, start: Floats | None = None
+    ) -> Run:
+        """Every period in order, with `injection` by (period, bus), from `start` if given."""
+        self.set_controls(self.start if start is None else start)
+        fed = np.broadcast_to(np.asarray(injection, complex), (len(profile), len(self.feeder)))
+        return Run.of([self.solve(profile, period, row) for period, row in enumerate(fed)])
+
+    def plants_level(self, profile: Profile, is_solar: bool) -> Floats:
+        """By period, an existing plant's output as a share of what the model states."""
+        kind = self.spec.existing_generation
+        if kind == "solar" or (kind == "auto" and is_solar):
+            return profile.solar
+        return np.full(len(profile), float(kind != "ignore"))
