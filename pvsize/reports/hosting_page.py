@@ -9,7 +9,7 @@ from pvsize.reports.charts.chart import Axis, Chart, Line, Points
 from pvsize.reports.charts.feeder_map import BusValues, FeederMap
 from pvsize.reports.charts.style import INK
 from pvsize.reports.geography import NOT_TO_SCALE, Geography, geography_of
-from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table
+from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table, Tone
 from pvsize.reports.plan_sections.assumptions import data_caveats
 from pvsize.reports.plan_sections.warnings import leading_warnings, warnings_section
 from pvsize.reports.wording import (
@@ -25,6 +25,7 @@ from pvsize.reports.wording import (
 
 _MOST_ROWS = 300
 _MOST_VIOLATIONS = 10
+_MOST_DRAWN = 10  # times the largest capacity; higher points would flatten the chart
 _SETTINGS = {
     "feeder.path": "Feeder",
     "profile.path": "Demand and solar curves",
@@ -48,15 +49,21 @@ def hosting_page(study: Hosting) -> Page:
         Section("Assumptions", [_assumptions(study), *data_caveats(study.provenance)]),
         warnings_section(study, "hosting.json"),
     ]
-    unconfirmed = any(bus.confirmed is False for bus in study.buses)
     return Page(
         f"Hosting capacity of {study.name}",
         capital(words.headline(study)),
-        " ".join(words.method(study)),
-        "bad" if study.violations else "caution" if unconfirmed else "good",
+        *_verdict(study),
         sections,
         f"Computed by pvsize {study.provenance['versions']['pvsize']}.",
     )
+
+
+def _verdict(study: Hosting) -> tuple[str, Tone]:
+    if study.violations:
+        return "Violates limits already", "bad"
+    if any(bus.confirmed is False for bus in study.buses):
+        return f"Partly confirmed in {study.confirmed_in}", "caution"
+    return f"Confirmed in {study.confirmed_in}" if study.confirmed_in else "Verified", "good"
 
 
 def geography(study: Hosting) -> Geography | None:
@@ -74,7 +81,7 @@ def _summary(study: Hosting) -> list[Block]:
         Fact(label, size(bus.capacity_kw), f"bus {bus.bus}, set by the {limit_name(bus.limit)}")
         for label, bus in places.items()
     ]
-    return [Facts(facts), Notice("How to read these figures", words.CAVEATS)]
+    return [Facts(facts), *words.method(study), Notice("How to read these figures", words.CAVEATS)]
 
 
 def _map(study: Hosting) -> Exhibit:
@@ -92,19 +99,19 @@ def _by_limit(study: Hosting) -> list[Block]:
     if len(ranked) < 2:
         return []
     rank = np.arange(1, len(ranked) + 1)
-    points = [
-        Points(capital(limit_name(limit)), rank, [bus.alone(limit) for bus in ranked], radius=2.5)
-        for limit in words.binding_alone(study)
-    ]
+    points = []
+    for limit in words.binding_alone(study):
+        alone = np.array([bus.alone(limit) for bus in ranked], float)
+        alone[alone > _MOST_DRAWN * ranked[0].capacity_kw] = np.nan
+        if not np.isnan(alone).all():
+            points.append(Points(capital(limit_name(limit)), rank, alone, radius=2.5))
     chart = Chart(
         "The capacity under each kind of limit alone",
         Axis("Buses, from the most capacity to the least", integer=True),
         Axis("Capacity (kW)", log=True),
         [*points, Line("Hosting capacity", rank, [bus.capacity_kw for bus in ranked], INK)],
     )
-    caption = (
-        "Each kind of limit alone. The lowest sets the capacity, and the next would follow it."
-    )
+    caption = "The lowest sets the hosting capacity. Those far above it are not drawn."
     return [Exhibit("hosting-limits", chart, caption)]
 
 
