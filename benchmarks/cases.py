@@ -72,7 +72,9 @@ def _unit_kw(load_kw: float, units: int) -> float:
 
 
 def _finer_day(periods: int) -> pd.DataFrame:
-    hourly = pd.read_csv(pvsize.load_scenario("ieee69").profile.path)
+    day = pvsize.load_scenario("ieee69").profile
+    assert day is not None
+    hourly = pd.read_csv(day.path)
     hour = np.arange(1, periods + 1) * 24 / periods
     curves = {
         name: np.interp(hour, hourly["hour"], hourly[name], period=24)

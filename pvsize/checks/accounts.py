@@ -5,7 +5,7 @@ import numpy as np
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats
 from pvsize.core.plan import Installation, Plan
-from pvsize.core.pricing import OperatingCost
+from pvsize.core.pricing import OperatingCost, Rates
 from pvsize.core.result import Cost, Energy
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
@@ -36,6 +36,11 @@ def all_losses(study: Study, flow: Flow) -> Floats:
     return flow.losses + np.abs(flow.voltage) ** 2 @ study.feeder.shunt.real
 
 
+def penalised_losses(study: Study, flow: Flow) -> Floats:
+    """By period, those that the objective counts. The paper's penalty is on series losses alone."""
+    return all_losses(study, flow) if study.scenario.minimises_losses else flow.losses
+
+
 def curtailed(study: Study, device: Device, units: Installation) -> Floats:
     """Available power left unused, by period and bus."""
     return np.maximum(device.available(study, units) - units.output.real.clip(0), 0)
@@ -55,35 +60,44 @@ def _exported(flow: Flow) -> Floats:
     return np.maximum(-flow.substation.real, 0)
 
 
-def operating_cost(study: Study, plan: Plan, flow: Flow) -> OperatingCost:
+def operating_cost(
+    study: Study, plan: Plan, flow: Flow, rates: Rates | None = None
+) -> OperatingCost:
+    """At the objective's rates, unless others are given."""
     om_per_hour = sum(
         device.om_per_kwh(study) * units.output.real.sum(axis=1)
         for device, units in installed(plan)
     )
-    return baseline_of(study).rates.operating_cost(flow.substation.real, flow.losses, om_per_hour)
+    rates = rates or baseline_of(study).rates
+    return rates.operating_cost(flow.substation.real, penalised_losses(study, flow), om_per_hour)
 
 
 def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
     """Equations (1)-(4) and (19) on a flow that converged in every period."""
     baseline = baseline_of(study)
-    before = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
-    energy, om, loss_penalty = (float(part.sum()) for part in operating_cost(study, plan, flow))
+    before = baseline.prices.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
+    energy, om, loss_penalty = (
+        float(part.sum()) for part in operating_cost(study, plan, flow, baseline.prices)
+    )
     om += fixed_om(study, plan)
     investment = sum(
         device.annuity(study) * float(device.investment(study, units).sum())
         for device, units in installed(plan)
     )
     charge, charge_before = (
-        float(baseline.rates.demand_charge(each.substation.real)) for each in (flow, baseline.flow)
+        float(baseline.prices.demand_charge(each.substation.real)) for each in (flow, baseline.flow)
     )
     total, has_baseline = energy + charge + investment + om, baseline.flow.converged.all()
+    objective = total + loss_penalty
+    if study.scenario.minimises_losses:
+        objective, loss_penalty = float(operating_cost(study, plan, flow).objective.sum()), 0.0
     return Cost(
         total=total,
         energy=energy,
         investment=investment,
         om=om,
         loss_penalty=loss_penalty,
-        objective=total + loss_penalty,
+        objective=objective,
         baseline=float(before.energy.sum()) + charge_before if has_baseline else None,
         demand_charge=charge,
         baseline_demand_charge=charge_before if has_baseline else None,

@@ -52,6 +52,7 @@ class Rates:
     loss_penalty: Floats
     per_peak: float  # the demand charge on one per unit, in one month of every year
     months: Months
+    per_money: float = 1.0  # what one unit of a device's own annual costs counts for
 
     def during(self, periods: Ints) -> Rates:
         arrays = {name: values for name, values in vars(self).items() if np.ndim(values)}
@@ -76,10 +77,23 @@ class Rates:
         `om_per_hour` is each output in per unit times its price per kWh, summed.
         """
         energy = np.where(supply > 0, self.bought, self.sold) * supply
-        return OperatingCost(energy, self.kwh * om_per_hour, self.loss_penalty * losses)
+        om = self.per_money * self.kwh * om_per_hour
+        return OperatingCost(energy, om, self.loss_penalty * losses)
 
 
 def annual_rates(study: Study) -> Rates:
+    """Those of the objective. Under `objective: losses` a kWh lost counts 1, and money nothing."""
+    prices = annual_prices(study)
+    if not study.scenario.minimises_losses:
+        return prices
+    free, kwh = np.zeros_like(prices.kwh), prices.kwh
+    return replace(
+        prices, annuity=0, bought=free, sold=free, loss_penalty=kwh, per_peak=0, per_money=0
+    )
+
+
+def annual_prices(study: Study) -> Rates:
+    """Those of the annual cost, whatever the objective."""
     economics, profile = study.scenario.economics, study.profile
     annuity = capital_recovery_factor(economics)
     levelled = annuity * escalation_sum(economics)

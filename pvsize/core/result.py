@@ -45,7 +45,7 @@ class Cost(Record):
     investment: float
     om: float
     loss_penalty: float
-    objective: float
+    objective: float  # under `objective: losses`, the kWh lost in a year
     baseline: float | None  # None where the feeder has no power flow without the plan
     demand_charge: float = 0
     baseline_demand_charge: float | None = 0  # the part of `baseline` that is no energy
@@ -230,6 +230,7 @@ class Summary(Record):
     status: Status
     message: str = ""  # why, unless the status is optimal
     cause: str = ""  # the message without the violation that it quotes
+    objective: Literal["cost", "losses"] = "cost"
     beta: float
     currency: str
     units: list[Unit] = []

@@ -118,6 +118,10 @@ class Device(ABC, Generic[Units]):
         """By period and bus, the energy held at the period's end, which the next one inherits."""
         return np.zeros(units.output.shape)
 
+    def trimmed(self, study: Study, units: Units) -> Units:
+        """The smallest units that the siting allows and that can give the same output."""
+        return units
+
     def available(self, study: Study, units: Units) -> Floats:
         """The active power that is curtailed if it is not used."""
         return np.zeros(units.output.shape)

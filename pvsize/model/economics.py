@@ -39,4 +39,8 @@ def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
         for (h, _), output in model.component(device.key).output.items()
     )
     loss_penalty = quicksum(penalty[h] * r[j] * i2 for (h, j), i2 in model.i2.items())
-    model.objective = Objective(expr=other_costs + energy + investment + om + loss_penalty)
+    if study.scenario.minimises_losses:
+        g = Data(study.feeder.shunt.real)
+        loss_penalty += quicksum(penalty[h] * g[j] * v2 for (h, j), v2 in model.v2.items())
+    devices_cost = rates.per_money * (investment + om)
+    model.objective = Objective(expr=other_costs + energy + devices_cost + loss_penalty)

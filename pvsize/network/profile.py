@@ -31,6 +31,12 @@ class Profile:
     billing: Months | None = None  # where the days' own dates do not give the months
     length_h: Floats | None = None  # of each period, where that is not always `step_h`
 
+    @classmethod
+    def nominal(cls) -> Profile:
+        """One period that lasts all year, with every load and every plant at its rating."""
+        ones = np.ones(1)
+        return cls(("nominal",), 24 * ones, 24.0, 24 * ones, ones, ones, ones)
+
     def __len__(self) -> int:
         return len(self.demand)
 

@@ -39,6 +39,8 @@ def check_profile(source: str | None, overrides: Mapping[str, Any]) -> ProfileCh
     is_scenario |= source in bundled_configs() and not path.is_file()
     stated = source if is_scenario else {"feeder": {}, "profile": {"path": path}}
     scenario = load_scenario(stated, overrides)
+    if scenario.profile is None:
+        raise scenario._places.error((), "this scenario has no profile: it is at nominal load")
     feeder = read_feeder(scenario.feeder) if scenario.feeder.path else None
 
     profile, base_kw = read_whole_profile(scenario.profile, feeder)

@@ -70,7 +70,7 @@ class _Estimate:
             baseline.flow.during(self.sunny),
             baseline.rates.during(self.sunny),
         )
-        self.om_per_kwh = PV.om_per_kwh(study)
+        self.om_per_kwh = self.rates.per_money * PV.om_per_kwh(study)
         self.module = (study.scenario.pv.module_kw or 0.0) / self.feeder.base_kva
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 

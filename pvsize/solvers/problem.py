@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from pyomo.core import ConcreteModel
 
+from pvsize.checks.accounts import penalised_losses
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Installation, Plan
@@ -70,7 +71,8 @@ class Problem:
 
     def _settled_cost(self) -> float:
         baseline = baseline_of(self.study)
-        cost = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
+        losses = penalised_losses(self.study, baseline.flow)
+        cost = baseline.rates.operating_cost(baseline.flow.substation.real, losses)
         # A period with no power flow has no cost; verification rejects every plan for it.
         return float(np.nansum(np.delete(cost.objective, self.periods)))
 
@@ -188,4 +190,10 @@ class Problem:
 
         size = np.clip(read("size"), siting.min_size, siting.max_size)
         is_unit = (read("built") > 0.5) & ((size > self.negligible_size) | (siting.min_size > 0))
-        return device.from_solution(study, size * is_unit, read)
+        units = device.from_solution(study, size * is_unit, read)
+        if self.rates.per_money:
+            return units
+        # Capacity that costs nothing is left anywhere above what the dispatch needs.
+        needed = device.trimmed(study, units).size
+        is_unit &= (needed > self.negligible_size) | (siting.min_size > 0)
+        return device.from_solution(study, needed * is_unit, read)

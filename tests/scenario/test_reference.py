@@ -40,7 +40,7 @@ def test_every_key_is_listed_with_its_default():
 @pytest.mark.parametrize(("section", "page"), [("feeder", "networks"), ("profile", "profiles")])
 def test_the_other_sections_are_on_their_own_pages(section, page):
     text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
-    keys = Scenario.model_fields[section].annotation.model_fields
+    keys = section_of(Scenario.model_fields[section].annotation).model_fields
     assert [key for key in keys if not re.search(rf"`({section}\.)?{key}`", text)] == []
 
 
@@ -83,4 +83,4 @@ def test_every_bundled_config_loads_by_name(write, refusal, name):
     else:
         scenario = load_scenario(name)
         assert scenario.feeder.path.is_file()
-        assert scenario.profile.path.is_file()
+        assert scenario.minimises_losses or scenario.profile.path.is_file()

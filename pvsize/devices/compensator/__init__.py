@@ -1,1 +1,1 @@
-"""Reactive compensators (D-STATCOMs), which give or take up to their size at any hour."""
+"""Reactive compensators (D-STATCOMs), which give or take up to their size, and capacitors."""

@@ -58,12 +58,13 @@ class ReactiveCompensators(Device):
     def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
         from pvsize.devices.compensator import model
 
-        model.add_output(block, injections)
+        model.add_output(block, injections, _is_fixed(study))
 
     def from_solution(
         self, study: Study, size: Floats, read: Callable[[str], Floats]
     ) -> Installation:
-        return Installation(size, 1j * read("output").clip(-size, size))
+        least = size if _is_fixed(study) else -size
+        return Installation(size, 1j * read("output").clip(least, size))
 
     def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
         return {"output": units.output[periods].imag}
@@ -76,7 +77,12 @@ class ReactiveCompensators(Device):
     def at_levels(
         self, study: Study, units: Installation, active: Floats | float, reactive: Floats | float
     ) -> Installation:
-        return replace(units, output=self.reach(study)[:, None] * reactive * units.size)
+        level = 1.0 if _is_fixed(study) else reactive
+        return replace(units, output=self.reach(study)[:, None] * level * units.size)
+
+    def trimmed(self, study: Study, units: Installation) -> Installation:
+        size = np.maximum(np.abs(units.output).max(axis=0), study.sitings[self.key].min_size)
+        return replace(units, size=np.minimum(size, units.size))
 
     def output_violations(self, study: Study, units: Installation) -> list[Violation]:
         return checks.output_violations(study, units)
@@ -84,7 +90,13 @@ class ReactiveCompensators(Device):
     def pandapower_row(
         self, unit: Compensator, terms: dict[str, Any]
     ) -> tuple[str, dict[str, Any]]:
-        return "sgen", {"type": "STATCOM", "p_mw": 0.0, "sn_mva": unit.size_kvar / 1e3}
+        mvar, fixed = unit.size_kvar / 1e3, terms.get("fixed_output")
+        kind = {"type": "capacitor", "q_mvar": mvar} if fixed else {"type": "STATCOM"}
+        return "sgen", kind | {"p_mw": 0.0, "sn_mva": mvar}
+
+
+def _is_fixed(study: Study) -> bool:
+    return study.scenario.compensators.fixed_output
 
 
 COMPENSATOR = ReactiveCompensators()

@@ -13,6 +13,7 @@ class Compensators(Section):
     min_kvar: float = Field(default=0, ge=0)
     max_kvar: float = Field(default=2000, ge=0)
     candidates: list[Text] | None = None
+    fixed_output: bool = False
     capex_per_kvar: float = Field(default=127.38, ge=0)
     fixed_cost: float = Field(default=0, ge=0)
 

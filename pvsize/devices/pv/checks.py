@@ -27,7 +27,10 @@ def output_violations(study: Study, plants: Installation) -> list[Violation]:
     rating = terms.inverter_kva_per_kw * size
     sunlight = np.outer(study.profile.solar, size)
     least = np.minimum(sunlight, rating) if terms.dispatch == "mppt" else 0.0
-    most_q = np.maximum(p, 0) * np.tan(np.arccos(terms.min_power_factor))
+    # At any power factor, only the inverter's rating and the dark limit reactive power.
+    most_q = np.outer(study.profile.solar > 0, rating)
+    if terms.min_power_factor > 0:
+        most_q = np.maximum(p, 0) * np.tan(np.arccos(terms.min_power_factor))
     checks = [
         Check("pv_output", "PV output", p, "above", sunlight, bus, "kW", base),
         Check("pv_output", "PV output", p, "below", least, bus, "kW", base),

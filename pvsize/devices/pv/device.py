@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from pvsize.devices.modelling import Injections
 
 
+_ROUNDING = 1e-7  # of a module
+
+
 class PvPlants(Device):
     key = name = "pv"
     label = in_bulk = "PV"
@@ -36,7 +39,8 @@ class PvPlants(Device):
         return pv_siting(context)
 
     def reach(self, study: Study) -> Complexes:
-        return study.solar.astype(complex) * complex(1, study.scenario.pv.kvar_per_kw)
+        rating = study.scenario.pv.inverter_kva_per_kw
+        return study.solar + 1j * _most_kvar(study, study.solar[:, None], rating)[:, 0]
 
     def is_dispatched(self, study: Study) -> bool:
         terms = study.scenario.pv
@@ -55,7 +59,7 @@ class PvPlants(Device):
         terms, output = study.scenario.pv, np.outer(study.solar, size)
         if terms.dispatch == "curtail":
             output = np.clip(read("output"), 0, output)
-        most = output * terms.kvar_per_kw
+        most = _most_kvar(study, output, terms.inverter_kva_per_kw * size)
         return Installation(size, output + 1j * np.clip(read("reactive"), -most, most))
 
     def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:
@@ -72,7 +76,19 @@ class PvPlants(Device):
         terms = study.scenario.pv
         p = self.available(study, units) * (active if terms.dispatch == "curtail" else 1.0)
         spare = np.sqrt(np.maximum((terms.inverter_kva_per_kw * units.size) ** 2 - p**2, 0))
-        return replace(units, output=p + 1j * reactive * np.minimum(terms.kvar_per_kw * p, spare))
+        q = reactive * _most_kvar(study, p, spare)
+        return replace(units, output=p.astype(complex) + 1j * q)
+
+    def trimmed(self, study: Study, units: Installation) -> Installation:
+        terms, sunny = study.scenario.pv, study.solar > 0
+        if terms.dispatch == "mppt":
+            return units
+        by_sun = (units.output.real[sunny] / study.solar[sunny, None]).max(axis=0, initial=0)
+        size = np.maximum(by_sun, np.abs(units.output).max(axis=0) / terms.inverter_kva_per_kw)
+        if terms.module_kw:
+            module = terms.module_kw / study.feeder.base_kva
+            size = module * np.ceil(size / module - _ROUNDING)
+        return replace(units, size=np.minimum(np.maximum(size, study.pv.min_size), units.size))
 
     def available(self, study: Study, units: Installation) -> Floats:
         return np.outer(study.solar, units.size)
@@ -89,6 +105,14 @@ class PvPlants(Device):
     def pandapower_row(self, unit: Unit, terms: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         kva = unit.size_kw * terms.get("inverter_kva_per_kw", 1)
         return "sgen", {"type": "PV", "p_mw": unit.size_kw / 1e3, "sn_mva": kva / 1e3}
+
+
+def _most_kvar(study: Study, output: Floats, cap: Floats | float) -> Floats:
+    """By period and bus, what the power factor allows at this output, up to `cap`."""
+    terms = study.scenario.pv
+    if terms.min_power_factor == 0:
+        return (study.solar > 0)[:, None] * np.broadcast_to(cap, output.shape)
+    return np.minimum(terms.kvar_per_kw * output, cap)
 
 
 PV = PvPlants()

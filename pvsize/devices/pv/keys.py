@@ -34,7 +34,7 @@ class Pv(Section):
     sites: dict[Text, Site] = {}
     module_kw: float | None = Field(default=None, ge=0.001)
     max_total_kw: float | None = Field(default=None, ge=0)
-    min_power_factor: float = Field(default=1, gt=0, le=1)
+    min_power_factor: float = Field(default=1, ge=0, le=1)
     inverter_kva_per_kw: float = Field(default=1, ge=1, le=3)
 
     @model_validator(mode="after")
@@ -45,4 +45,4 @@ class Pv(Section):
     @property
     def kvar_per_kw(self) -> float:
         """The most reactive power that the power factor allows, for each kW of output."""
-        return math.tan(math.acos(self.min_power_factor))
+        return math.tan(math.acos(self.min_power_factor)) if self.min_power_factor else math.inf

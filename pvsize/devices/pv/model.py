@@ -28,12 +28,13 @@ def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
         return
     slope = terms.kvar_per_kw
     pv.reactive = Var(pv.daylight, pv.sites)
-    pv.giving = Constraint(
-        pv.daylight, pv.sites, rule=lambda b, h, j: b.reactive[h, j] <= slope * b.output[h, j]
-    )
-    pv.taking = Constraint(
-        pv.daylight, pv.sites, rule=lambda b, h, j: -b.reactive[h, j] <= slope * b.output[h, j]
-    )
+    if terms.min_power_factor > 0:
+        pv.giving = Constraint(
+            pv.daylight, pv.sites, rule=lambda b, h, j: b.reactive[h, j] <= slope * b.output[h, j]
+        )
+        pv.taking = Constraint(
+            pv.daylight, pv.sites, rule=lambda b, h, j: -b.reactive[h, j] <= slope * b.output[h, j]
+        )
     rating = terms.inverter_kva_per_kw
     # In weaker sun the power factor keeps the inverter within its rating.
     strong = solar > rating * terms.min_power_factor

@@ -33,8 +33,9 @@ def read_inputs(scenario: Scenario, net: Any = None) -> Inputs:
         raise scenario._places.error(("feeder", "path"), "this key is required")
     _check_files_exist(scenario)
     feeder = read_feeder(scenario.feeder, net)
-    profile = read_profile(scenario.profile, feeder)
-    hashes = _hashes(feeder.files | scenario.profile.files())
+    spec = scenario.profile
+    profile = read_profile(spec, feeder) if spec else Profile.nominal()
+    hashes = _hashes(feeder.files | (spec.files() if spec else {}))
     if net is not None:
         hashes["net"] = _content_hash(feeder)
     return Inputs(feeder, profile, hashes)
@@ -43,7 +44,7 @@ def read_inputs(scenario: Scenario, net: Any = None) -> Inputs:
 def _check_files_exist(scenario: Scenario) -> None:
     """A reader could name the missing file, but not the line that asks for it."""
     for section in ("feeder", "profile"):
-        for key, path in getattr(scenario, section):
+        for key, path in getattr(scenario, section) or ():
             if isinstance(path, Path) and not os.path.exists(path):  # noqa: PTH110
                 match = nearest(path.name, _file_names(path.parent), cutoff=0.75)
                 hint = f"; did you mean {shown(match)}?" if match else ""

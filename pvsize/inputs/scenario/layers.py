@@ -55,7 +55,7 @@ class Layers:
             new = stated_keys(new)
         elif hasattr(new, "tolist"):
             new = new.tolist()  # numpy and pandas
-        if new is None and section_of(annotation) and _never_none(annotation):
+        if new is None and section_of(annotation):
             new = {}  # a section whose keys are all commented out
         if isinstance(new, Mapping):
             clears = not new and container_of(annotation, dict)

@@ -1,11 +1,11 @@
 """The scenario's keys, defaults and ranges. docs/scenario.md describes each."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from pvsize.core.places import Places
-from pvsize.core.section import Section, Text, require_order
+from pvsize.core.section import Conflict, Section, Text, require_order
 from pvsize.devices.compensator.keys import Compensators
 from pvsize.devices.pv.keys import Pv
 from pvsize.devices.storage.keys import Storage
@@ -76,7 +76,8 @@ class Scenario(Section):
 
     name: Text = "scenario"
     feeder: FeederSpec
-    profile: ProfileSpec
+    profile: ProfileSpec | None  # None is the nominal load, all year and in full sun
+    objective: Literal["cost", "losses"] = "cost"
     beta: float = Field(default=1, ge=0)
     pv: Pv = Pv()
     compensators: Compensators = Compensators()
@@ -87,3 +88,28 @@ class Scenario(Section):
     solver: Solver = Solver()
 
     _places: Places = PrivateAttr(default_factory=Places)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_losses_need_no_profile(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        profile, others = data.get("profile"), {k: v for k, v in data.items() if k != "profile"}
+        if str(data.get("objective")).strip().lower() != "losses":
+            return others if profile is None else data
+        is_empty = isinstance(profile, dict) and all(value is None for value in profile.values())
+        return others | {"profile": None if is_empty else profile}
+
+    @model_validator(mode="after")
+    def _no_batteries_for_losses(self) -> Self:
+        if self.minimises_losses and self.storage.max_units:
+            raise Conflict(
+                "losses count the feeder alone, not a battery's own, so this objective plans "
+                "none; set storage.max_units to 0",
+                "objective",
+            )
+        return self
+
+    @property
+    def minimises_losses(self) -> bool:
+        return self.objective == "losses"

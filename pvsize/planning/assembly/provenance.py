@@ -37,7 +37,8 @@ def input_warnings(study: Study) -> dict[str, list[str]]:
 
 def without_folders(study: Study, text: str) -> str:
     """`text` with each input file named as the provenance names it."""
-    paths = {*study.feeder.files.values(), *study.scenario.profile.files().values()}
+    curves = study.scenario.profile.files() if study.scenario.profile else {}
+    paths = {*study.feeder.files.values(), *curves.values()}
     for path in sorted(paths, key=lambda path: -len(str(path))):
         text = text.replace(str(path), path.name)
     return text

@@ -54,6 +54,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         status=outcome.status,
         message=": ".join(filter(None, [outcome.cause, quoted])),
         cause=outcome.cause,
+        objective=study.scenario.objective,
         beta=study.scenario.beta,
         currency=study.scenario.economics.currency,
         bound=bound,

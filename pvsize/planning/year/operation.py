@@ -63,9 +63,11 @@ def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     lit = np.flatnonzero(~dark)
     study, full = study.during(lit), full.during(lit)
     at_full = scores_of(study, full)
-    # With a positive price the objective is convex in the outputs, so a point that no single
+    # Losses, and costs at a positive price, are convex in the outputs, so a point that no single
     # plant improves by curtailing is the optimum.
-    cheapest = (at_full.excess == 0) & (baseline_of(study).rates.bought > 0)
+    cheapest = (at_full.excess == 0) & (
+        (baseline_of(study).rates.bought > 0) | study.scenario.minimises_losses
+    )
     for bus in np.flatnonzero(full.pv.size):
         output = full.pv.output.copy()
         output[:, bus] -= _NUDGE * full.pv.size[bus]

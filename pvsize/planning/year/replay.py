@@ -15,7 +15,7 @@ from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
-from pvsize.core.pricing import annual_rates
+from pvsize.core.pricing import annual_prices
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
@@ -89,7 +89,8 @@ def replay_year(study: Study, plan: Plan) -> Replay:
         if (solved := np.flatnonzero(assessment.flow.converged)).size:
             accounts.append(_account(chunk.during(solved), dispatch.during(solved)))
 
-    typical = assess(study, plan, given=True).cost
+    planned = assess(study, plan, given=True)
+    typical = planned.cost
     if typical is None or not accounts:
         raise InputError("the feeder has no power flow with this plan")
     sums = _yearly(each.cost for each in accounts), _yearly(each.energy for each in accounts)
@@ -97,21 +98,28 @@ def replay_year(study: Study, plan: Plan) -> Replay:
     share = sum(account.share for account in accounts)
     running, energy = ({k: v and v / share for k, v in each.items()} for each in sums)
     running["om"] += fixed_om(study, plan)
-    cost = _whole_cost(Cost(**running), typical, *annual_rates(whole).demand_charge(supply))
+    cost = _whole_cost(Cost(**running), typical, *annual_prices(whole).demand_charge(supply))
+    # What the typical days are judged by: with the plan, and with nothing built.
+    on_days, over_year = (typical.total, typical.baseline), (cost.total, cost.baseline)
+    if study.scenario.minimises_losses:
+        cost = cost.model_copy(update={"objective": energy["lost_kwh"]})
+        lost = annual_energy(study, plan, planned.flow)
+        on_days = lost.lost_kwh, lost.baseline_lost_kwh
+        over_year = energy["lost_kwh"], energy["baseline_lost_kwh"]
     peak_kw, baseline_peak_kw = (study.feeder.base_kva * year.months.peaks(supply)).tolist()
     return Replay(
         periods=len(year),
         typical_days=len(set(study.profile.day)),
         cost=cost,
         energy=Energy(**energy),
-        aggregation_error=_error(typical.total, cost.total),
+        aggregation_error=_error(on_days[0], over_year[0]),
         v_min_pu=min(account.v_min_pu for account in accounts),
         v_max_pu=max(account.v_max_pu for account in accounts),
         violated_periods=violated_periods,
         violations=merged_violations(year, violations),
         saving_error=None
-        if typical.baseline is None or cost.baseline is None
-        else _error(typical.baseline - typical.total, cost.baseline - cost.total),
+        if on_days[1] is None or over_year[1] is None
+        else _error(on_days[1] - on_days[0], over_year[1] - over_year[0]),
         monthly_peak_kw=peak_kw,
         baseline_monthly_peak_kw=baseline_peak_kw,
     )
