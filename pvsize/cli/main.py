@@ -22,6 +22,7 @@ COMMANDS = (
     "hosting",
     "sweep",
     "powerflow",
+    "profile",
     "report",
     "compare",
     "reproduce",

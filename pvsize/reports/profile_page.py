@@ -136,4 +136,4 @@ def _day_by_day(profile: Profile, curve: Curve) -> Exhibit:
 def _exhibit(curve: Curve, view: str, x: Axis, series: list[Series]) -> Exhibit:
     title = f"{curve.label}: {view}"
     chart = Chart(title, x, Axis(f"{curve.label} ({curve.unit})", zero=True), series, height=130)
-    return Exhibit(title.lower().replace(": ", "-").replace(" ", "-"), chart, f"{title}.")
+    return Exhibit(title.lower().replace(": ", "-").replace(" ", "-"), chart)

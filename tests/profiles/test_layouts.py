@@ -73,6 +73,10 @@ def hour_25(stamps, kw):
     return {"Data": stamps.strftime("%Y%m%d"), "Ora": counted(stamps), "Load (MW)": kw}
 
 
+def hour_24(stamps, kw):
+    return {"date": stamps.date, "hour": counted(stamps) - 1, "load": kw}
+
+
 def pjm(stamps, kw):
     written = "%m/%d/%Y %I:%M:%S %p"
     return {
@@ -160,6 +164,7 @@ def numbered_row_a_day(stamps, kw):
         (neso, "Europe/London", EUROPE, "30min"),
         (numbered_row_a_day, "Europe/London", EUROPE, "30min"),
         (hour_25, "Europe/Rome", EUROPE, "h"),
+        (hour_24, "Europe/Rome", EUROPE, "h"),
         (pjm, "America/New_York", AMERICA, "h"),
         (nyiso, "America/New_York", AMERICA, "h"),
         (ercot, "America/Chicago", AMERICA, "h"),
@@ -194,6 +199,11 @@ def test_numbered_periods_without_a_zone_keep_the_wall_clock(tmp_path, start):
     assert warned(profile, "daylight saving")
 
 
+def test_one_day_of_numbered_periods(tmp_path):
+    profile = read(tmp_path, pd.DataFrame({"Period": range(1, 49), "kW": meter_kw(48)}), sun_day())
+    assert_allclose(profile.solar, sun_day()["solar"].repeat(2))
+
+
 def test_a_25th_hour_on_an_ordinary_day_is_refused(tmp_path):
     stamps = stamps_from(EUROPE[1], 3, zone="Europe/Rome")
     with pytest.raises(InputError, match=r"line 50.*25 periods.*profile\.timezone"):
@@ -218,6 +228,7 @@ def wide(labels, title="Energy in kWh\n"):
         f"Zeit,Wert\n[dd.MM.yyyy HH:mm],[kW]\n{ROWS}",
         f"time,kW\n{ROWS}Total,{KW.sum()}\nAverage,{KW.mean()}\nSource: our meter\n",
         f"time,kW\n{ROWS},{KW.sum()}\n",
+        "kW,time\n" + "".join(map("{},{}\n".format, [*KW, KW.sum()], [*STAMPS, "Total"])),
         f"time,kW\nSumme,{KW.sum()}\n{ROWS}",
         f"Fecha y hora,Potencia kW\n{ROWS}",
         ROWS,
@@ -227,7 +238,7 @@ def wide(labels, title="Energy in kWh\n"):
         wide([f"kWh_{n}" for n in range(1, 49)], title=""),
         pd.DataFrame(KW.reshape(2, 48).T, STAMPS[:48].time, STAMPS[::48].date).to_csv(),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_shapes_of_a_table(tmp_path, text):
     profile = read(tmp_path, text, sun_day(), demand_base_kw=2000)

@@ -229,7 +229,9 @@ def test_months_from_different_years_are_one_year(tmp_path):
     stamps = stamps_from("2023-01-31", 2)
     sun = calendar(stamps).assign(Year=np.repeat([2009, 1998], 24), Minute=30)
     sun["GHI"] = sun_at(hours_of(stamps) + 0.5) * np.repeat([800, 400], 24)
-    assert_allclose(read(tmp_path, meter(stamps), sun).solar, sun["GHI"] / 1000, atol=1e-9)
+    for named in ({}, {"solar": "GHI"}):
+        profile = read(tmp_path, meter(stamps), sun, columns=named)
+        assert_allclose(profile.solar, sun["GHI"] / 1000, atol=1e-9)
 
 
 @pytest.mark.parametrize(("name", "zone"), [("723170TYA.CSV", -5), ("703165TY.csv", -9)])

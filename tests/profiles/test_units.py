@@ -54,6 +54,12 @@ def test_the_scenario_can_give_a_unit(tmp_path):
     assert_allclose(profile.demand, KW / 2000)
 
 
+def test_a_named_column_keeps_the_unit_in_the_row_below(tmp_path):
+    text = metered(P=KW / 1000, S=KW).to_csv(index=False).replace("\n", "\n,MW,kW\n", 1)
+    profile = read(tmp_path, text, sun_day(), columns={"demand": "P"}, demand_base_kw=2000)
+    assert_allclose(profile.demand, KW / 2000)
+
+
 def test_a_bare_header_above_one_per_unit_is_warned_of(tmp_path):
     assert warned(read(tmp_path, metered(demand=KW / 1000), sun_day()), "1.5 times the nominal")
     assert not warned(read(tmp_path, metered(demand_pu=KW / 1000), sun_day()), "times the nominal")

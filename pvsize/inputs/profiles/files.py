@@ -90,9 +90,8 @@ class ProfileFiles:
 
     def solar(self, path: Path) -> Days | Series:
         sheets = partial(self._sheets, path)
-        if (
-            download := read_download(path, sheets, self.spec.solar_base_kw, self.notes)
-        ) is not None:
+        download = read_download(path, sheets, self.spec.solar_base_kw, self.notes)
+        if download is not None:
             return download
         named = self._named(only=("solar",))
         table = epw_table(sheets()[0]) or finding.find_curve_table(sheets(), "solar", named)
@@ -123,10 +122,12 @@ class ProfileFiles:
                 series = read_layout(WeatherReader(table, times | weather, self.notes), clock)
                 if isinstance(series, Series):
                     return modelled_output(series, about.latitude, about.longitude, self.notes)
-            column = weather.get("poa") or weather["ghi"]
-            columns = times | {"solar": replace(column, unit=column.unit or "w/m2")}
+            columns = times | {"solar": weather.get("poa") or weather["ghi"]}
         columns = self._with_curve(table, columns, "solar")
-        columns["solar"] = _with_unit(table, columns["solar"], about)
+        solar = _with_unit(table, columns["solar"], about)
+        if not solar.unit and weather_columns([solar]) and (weather or not self.spec.solar_base_kw):
+            solar = replace(solar, unit="w/m2")
+        columns["solar"] = solar
         columns = self._account_for(table, columns, only=("solar",))
         spec = self.spec.model_copy(
             update={"solar_base_kw": self.spec.solar_base_kw or about.size_kw}
@@ -146,6 +147,17 @@ class ProfileFiles:
         with suppress(InputError):
             return read_download(path, sheets, None, []) is not None or bool(epw_table(sheets()[0]))
         return False
+
+    def main_curve(self, path: Path) -> str:
+        """What a file that is shown alone holds: demand, or only solar or an import_price."""
+        if self.is_sunshine(path):
+            return "solar"
+        table = finding.find_curve_table(self._sheets(path), "demand", self._named())
+        columns = finding.named_columns(table, self._named())
+        with suppress(InputError):
+            if not finding.gives(finding.with_curve(table, columns, "demand", []), "demand"):
+                return next((r for r in ("solar", "import_price") if r in columns), "demand")
+        return "demand"
 
     def check_named_columns(self) -> None:
         """Once every file is read."""

@@ -14,6 +14,7 @@ from pvsize.inputs.profiles.times.columns import (
     header_clock,
     read_stamps,
 )
+from pvsize.inputs.profiles.times.daylight_saving import may_change_clock
 from pvsize.inputs.profiles.times.nights import with_nights
 from pvsize.inputs.profiles.times.series import Series, fill_gaps, without_empty_ends
 from pvsize.inputs.profiles.times.stamps import (
@@ -65,7 +66,7 @@ def read_layout(reader: ColumnReader, clock: Clock) -> Days | Series:
         return _series(reader, Stamps(wall, None), clock, complain, dated=False)
     if not naming and (np.diff(hours) == 1).all() and calendar.counted_year(len(table)) is not None:
         return _untimed(reader, clock)
-    if source == columns.get("period") and ":" not in table.texts(source.position)[0]:
+    if (source == columns.get("period") or "period" in source.name) and hours.max() > 24:
         hours = hours * 24 / (hours.max() + (hours.min() == 0))
     return _with_clock(read_days(reader, day_names(table, naming), hours, source.position), clock)
 
@@ -125,9 +126,12 @@ def _on_calendar(
 
 
 def _counts_periods(days: Ints, hours: Floats) -> bool:
-    """Whether a column of hours goes past 24, or ends at 23 on a day before the last."""
-    ends_early = set(days[hours == 23]) - set(days[hours == 24]) - {days.max()}
-    return hours.max() > 24 or (hours.min() == 1 and hours.max() == 24 and bool(ends_early))
+    """Whether a column of hours has an hour more, or less, on a day when clocks may change."""
+    last = 23 + (hours.min() > 0)
+    at_last = set(days[hours == last])
+    short = set(days[hours == last - 1]) - at_last - {days.max()} if at_last else set()
+    odd = np.array([*short, *days[hours > last]], np.int64)
+    return bool(hours.max() > 24 or (odd.size and may_change_clock(odd * DAY).all()))
 
 
 def _with_clock(days: Days, clock: Clock) -> Days:

@@ -41,14 +41,20 @@ def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
 
 
 def read_whole_profile(spec: ProfileSpec, feeder: Feeder | None) -> tuple[Profile, float | None]:
-    """Every period, and the measured kW in one per unit of demand. A curve may be absent: zero."""
+    """Every period, and the measured kW in one per unit of demand.
+
+    Without a feeder, the file is only looked at: it may lack a curve, which is then zero.
+    """
     files = ProfileFiles(spec, feeder)
-    if spec.solar_path == spec.path or (not spec.solar_path and files.is_sunshine(spec.path)):
+    others = {spec.solar_path: "solar", spec.price_path: "import_price"}
+    is_alone = others.keys() == {None} and feeder is None
+    curve = files.main_curve(spec.path) if is_alone else others.get(spec.path)
+    if curve == "solar" and feeder is None:
         source = on_own_clock(files.solar(spec.path), files.clock("solar_"), files.notes)
-    elif spec.price_path == spec.path:
+    elif curve == "import_price" and feeder is None:
         source = files.prices(spec.path)
     else:
-        source = _with_other_files(files.demand(needs_solar=False), files)
+        source = _with_other_files(files.demand(needs_solar=feeder is not None), files)
     zeros = np.zeros_like(next(iter(source.curves.values())))
     absent = ["solar"] + ["demand"] * (not gives(source.curves, "demand"))
     source = replace(source, curves=dict.fromkeys(absent, zeros) | source.curves)

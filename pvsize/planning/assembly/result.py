@@ -11,9 +11,10 @@ from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
-from pvsize.core.result import VERIFIED, Alternative, Cost, Result, Verification
+from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result, Verification
 from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
+from pvsize.network.profile_facts import demand_kw, profile_facts
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.assembly.tables import (
@@ -62,9 +63,16 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
         input_warnings=input_warnings(study),
+        profile=_profile_facts(study),
         provenance=provenance,
         **details,
     )
+
+
+def _profile_facts(study: Study) -> ProfileFacts:
+    whole = study.profile.year or study.profile
+    days_per_year = study.scenario.economics.days_per_year
+    return profile_facts(whole, demand_kw(whole, study.feeder), days_per_year)
 
 
 def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.columns.headers import role_of, slug, split_header
+from pvsize.inputs.profiles.columns.headers import CURVE_ROLES, role_of, slug, split_header
 from pvsize.inputs.profiles.columns.shapes import kind_of, rows_above
 from pvsize.inputs.profiles.columns.units import POWER, is_price
 from pvsize.inputs.profiles.times.series import runs
@@ -60,10 +60,14 @@ def _from_a_row_a_day(table: Table, curve: str) -> Table | None:
     if not times or has_times(table.texts(0)) or role_of(slug(header[0])) == "hour":
         return None
     table.check_widths()
-    kept = range(min(times))
+    kept = [
+        n
+        for n, cell in enumerate(header)
+        if n not in times and role_of(split_header(cell)[0]) not in CURVE_ROLES
+    ]
     names = [*(header[n] for n in kept), label, _curve_header(table, curve, header[min(times)])]
     rows = [
-        Row(line, (*(cells[n] for n in kept), time, cells[position]))
+        Row(line, (*(cells[n] if n < len(cells) else "" for n in kept), time, cells[position]))
         for line, cells in table.rows
         for position, time in times.items()
         if position < len(cells) and cells[position]

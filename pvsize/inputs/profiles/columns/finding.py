@@ -12,6 +12,7 @@ from pvsize.inputs.profiles.columns.headers import (
     Column,
     named_unit,
     role_of,
+    slug,
     split_header,
 )
 from pvsize.inputs.profiles.columns.shapes import kind_of, only_data, table_by_content
@@ -90,6 +91,8 @@ def named_columns(table: Table, named: Mapping[str, str]) -> dict[str, Column]:
 
 def _is_passed_over(table: Table, role: str, column: Column, named: Mapping[str, str]) -> bool:
     header = table.header.cells
+    if role in named and slug(named[role]) in map(slug, header):
+        return slug(header[column.position]) != slug(named[role])
     if role in named and any(named_unit(named[role], cell) is not None for cell in header):
         return named_unit(named[role], header[column.position]) is None
     # A tariff has periods too, such as `peak`.

@@ -86,7 +86,8 @@ def guess_curve(
     flat = [column for column in ranks if np.ptp(numeric[column]) == 0 and not is_alone]
     counters = [c for c in ranks if role != "import_price" and is_register(numeric[c])]
     varying = [c for c in ranks if c not in flat and (is_alone or c not in counters)]
-    likely = [c for c in varying if not says(c, f"{_NOT_A_CURVE}|{_OTHER_CURVES[role]}")]
+    unlike = f"{_NOT_A_CURVE}|{_OTHER_CURVES[role]}"
+    likely = [column for column in varying if not says(column, unlike)]
     powers = [column for column in varying if ranks[column] == _POWER_RANK]
     if len(powers) == 1 and not any(says(column, _WORDS[role]) for column in likely):
         likely = powers  # whatever its name
@@ -108,7 +109,7 @@ def guess_curve(
             f"{constant}which column is the {role.replace('_', ' ')}? Name one of "
             f"{listed(best + outranked)} in profile.columns, as in {{{role}: {listed(best[:1])}}}"
         )
-    if must_say or not is_alone:
+    if must_say or not is_alone or says(best[0], unlike):
         notes.append(
             f"{table.sheet.path.name}: column {listed(best)} is taken as the "
             f"{role.replace('_', ' ')}; profile.columns can name another"

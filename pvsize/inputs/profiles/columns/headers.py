@@ -108,9 +108,13 @@ def named_role(key: str) -> str:
 
 
 def named_unit(named: str, header: str) -> str | None:
-    """None unless `profile.columns` means this header. `ND (MW)` means `ND`, and gives its unit."""
-    if slug(named) == slug(header):
-        return split_header(header)[1] or split_header(named)[1]
+    """The column's unit; None unless the name in `profile.columns` means this header.
+
+    `ND (MW)` means `ND` and gives it a unit, and `ND` means `ND (MW)`.
+    """
+    name, unit = split_header(header)
+    if slug(named) == slug(header) or (slug(named) == name and is_unit(unit)):
+        return unit or split_header(named)[1]
     added = re.fullmatch(r"(.+)\(([^()]+)\)\s*", named)
     if added and slug(added[1]) == slug(header) and is_unit(tidy(added[2])):
         return tidy(added[2])

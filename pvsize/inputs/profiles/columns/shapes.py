@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.inputs.profiles.columns.headers import slug, split_header
 from pvsize.inputs.profiles.columns.units import POWER, is_unit, tidy
 from pvsize.inputs.profiles.times.stamps import clock_seconds, looks_like_date
+from pvsize.inputs.profiles.values.cells import NO_VALUE
 from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import HEADER_SEARCH_ROWS, Row, Sheet, Table, find_table
 
@@ -46,6 +47,8 @@ def table_by_content(sheet: Sheet) -> Table | None:
     first = next((n for n in range(len(rows) - 1) if is_data[n] and is_data[n + 1]), None)
     if first is None:
         return None
+    while first and kind == "number" and rows[first - 1].cells[-1].lower() in NO_VALUE:
+        first -= 1
     above = [row for row in rows[:first] if len(row.cells) >= len(rows[first].cells)]
     if len(above) > 1 and len(sample) > 1 and _is_units_row(above[-1].cells, only=True):
         above.pop()
@@ -92,11 +95,12 @@ def _without_summaries(table: Table) -> Table:
     """Without totals above or below the data, and lines of prose below it."""
 
     def is_summary(row: Row) -> bool:
-        labels = [cell for cell in row.cells if cell]
-        has_time = any(kind_of(cell) in ("date", "clock") for cell in labels[:2])
-        first = slug(labels[0])
+        label = next((cell for cell in row.cells if cell and kind_of(cell) != "number"), "")
         # A weighted day may be named `peak` or `average`, but then has many rows.
-        return bool(_SUMMARY.fullmatch(first)) and not has_time and names.count(labels[0]) < 2
+        is_day = label == row.cells[0] and names.count(label) > 1
+        is_timed = any(kind_of(cell) in ("date", "clock") for cell in row.cells[:2])
+        is_remark = label in row.cells[1:] and kind_of(rows[0].cells[-1]) is None
+        return bool(_SUMMARY.fullmatch(slug(label))) and not (is_day or is_timed or is_remark)
 
     def is_prose(row: Row) -> bool:
         return len(row.cells) <= 2 and " " in row.cells[0] and not any(map(kind_of, row.cells))

@@ -11,7 +11,7 @@ from pvsize.inputs.profiles.columns.headers import Column, slug
 from pvsize.inputs.profiles.columns.units import KILO_IN, POWER, is_price, is_unit, tidy
 from pvsize.inputs.tables.table import Row, Table
 
-_NO_VALUE = frozenset(
+NO_VALUE = frozenset(
     {"nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "n/e", "?", "missing"}
 )
 _WITH_UNIT = re.compile(r"(\(?)([-−]?)\s*([^\d\s+−.,(-][^\d+−-]*)?([-−]?[\d.,' ]*\d)([^\d)]*)\)?")
@@ -48,7 +48,7 @@ def read_cells(table: Table, column: Column, gaps: bool) -> tuple[Floats, str]:
 
 def _number_and_unit(cell: str, gaps: bool) -> tuple[str, str]:
     """`($0.05)` is -0.05 in `$`. Other text stays, to be named in an error."""
-    if gaps and cell.lower() in _NO_VALUE:
+    if gaps and cell.lower() in NO_VALUE:
         return "", ""
     if cell[:1].isdecimal() and cell[-1].isdecimal():
         return cell, ""

@@ -59,8 +59,6 @@ class CurveReader(MeterReader):
         if role == "solar" and not gaps and (sun := self._daylight_only(column)) is not None:
             return sun
         values, unit = read_cells(self.table, column, gaps)
-        if np.isnan(values).all():
-            raise self.refuse(role, "the column is empty")
         if (rows := np.flatnonzero(faults.placeholders(values, role in PRICE_ROLES))).size:
             if not gaps:
                 cause = f"{cells[rows[0]]} is a placeholder for no reading: give the true value"
@@ -71,6 +69,8 @@ class CurveReader(MeterReader):
                 f"{self.table.place(rows[0])}, which is taken as a placeholder for no reading",
             )
             values[rows] = np.nan
+        if np.isnan(values).all():
+            raise self.refuse(role, "the column is empty")
         return values, unit
 
     def _not_in_percent(self, role: str, column: Column, cells: list[str]) -> Column:

@@ -32,7 +32,7 @@ def placeholders(values: Floats, signed: bool = False) -> Bools:
     others = np.setdiff1d(levels, suspects)
     found = np.zeros(len(values), bool)
     if not others.size:
-        return found
+        return np.abs(values) > _HUGE
     top = np.abs(others).max()
     for suspect in suspects:
         is_suspect = values == suspect

@@ -80,7 +80,7 @@ def read_preamble(table: Table) -> Preamble:
     if "renewables.ninja" in text.lower():
         size = stated("capacity")
         return Preamble(latitude, longitude, 0, False, "start", size, {"electricity": "kw"})
-    if "ALLSKY_" in " ".join(table.header.cells).upper():
+    if any(header.startswith("allsky_") for header in headers):
         # NASA POWER's local solar time is that of the nearest multiple of 15 degrees.
         is_local = longitude is not None and bool(re.search(r"\bLST\b", text))
         hours = round(longitude / 15) if longitude and is_local else 0 if "UTC" in text else None

@@ -62,7 +62,7 @@ def read_pvgis(path: Path, text: str, base_kw: float | None, notes: list[str]) -
         notes.append(pv_model.note(path, modelled))
     # PVGIS gives the irradiance at the stamp, so each value stands for the hour around it.
     stamps = Stamps(middle - HOUR // 2, np.zeros(len(middle), np.int64))
-    return solar_series(path, stamps, solar, notes, not typical, site.get("longitude"))
+    return solar_series(path, stamps, solar, notes, dated=not typical)
 
 
 def _pvgis_peak_kw(inputs: dict[str, Any]) -> float:
