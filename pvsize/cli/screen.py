@@ -10,6 +10,7 @@ from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, Violation
 from pvsize.core.violations import describe
 from pvsize.reports import formats
+from pvsize.reports.objective import Measure, loss_change, measure_of
 from pvsize.reports.units import totals_of
 from pvsize.reports.warning_groups import warning_groups
 from pvsize.reports.wording import each_kind_first, is_given, limit_name, listed, sentence
@@ -88,9 +89,13 @@ def _reason(result: Result) -> str:
 
 def _decision(result: Result) -> str:
     if not (totals := totals_of(result)):
-        return "with nothing built"
+        lost = result.energy.lost_kwh if result.energy and result.objective == "losses" else None
+        return "with nothing built" + f": losses of {measure_of(result).amount(lost)}" * bool(lost)
     built = [f"{one.rated(formats.power)} of {one.device.in_bulk}" for one in totals]
     text, cost = listed(built), result.cost
+    if result.objective == "losses" and result.energy:
+        verb, change = loss_change(measure_of(result), result.energy)
+        return f"{text} {verb}{'s' * (len(built) == 1)} {change}"
     if cost is None or cost.baseline is None:
         return text
     saving = cost.baseline - cost.total
@@ -124,7 +129,7 @@ def _year_violations(result: Result) -> list[str]:
 
 
 def _finance(result: Result) -> list[str]:
-    if (finance := result.finance) is None or not finance.investment:
+    if (finance := result.finance) is None or not finance.investment or result.objective != "cost":
         return []
     currency = result.currency
     returns = [
@@ -160,31 +165,35 @@ def _binding(result: Result) -> list[str]:
         return ["no limit"] if result.status in VERIFIED and not is_given(result) else []
     ordered = sorted(result.binding, key=lambda binding: -abs(binding.worth or 0))
     rest = len(ordered) - _MOST_BINDING
-    items = [_binding_words(binding, result.currency) for binding in ordered[:_MOST_BINDING]]
+    items = [_binding_words(binding, measure_of(result)) for binding in ordered[:_MOST_BINDING]]
     priced = any(binding.worth is not None for binding in ordered)
     items.insert(0, "limits, with their shadow prices:" if priced else "limits:")
     return items + ([f"and {rest:,} more in summary.json"] if rest > 0 else [])
 
 
-def _binding_words(binding: Binding, currency: str) -> str:
+def _binding_words(binding: Binding, measure: Measure) -> str:
     text = limit_name(binding.limit)
     if binding.limit not in ("export", "substation", "total_size", "budget"):
         text += f" at {binding.where}"
     if binding.periods:
         text += f" in period{'s' * (len(binding.periods) > 1)} {formats.spans(binding.periods, 3)}"
     if binding.worth is not None:
-        text += f": {formats.significant(binding.worth, 3, currency)} a year per {binding.per}"
+        worth = formats.significant(measure.scaled(binding.worth), 3, measure.unit)
+        text += f": {worth} per {binding.per}"
     return text
 
 
 def _year(result: Result) -> list[str]:
     if (replay := result.replay) is None:
         return []
+    verb, figure, kind = "cost", replay.cost.total, "cost"
+    if result.objective == "losses":
+        verb, figure, kind = "lose", replay.energy.lost_kwh, "losses"
     return [
-        f"all {replay.periods:,} periods cost {formats.money(replay.cost.total, result.currency)}"
-        f" a year{'' if replay.violations else ' and meet every limit'}",
+        f"all {replay.periods:,} periods {verb} {measure_of(result).amount(figure)}"
+        f"{'' if replay.violations else ' and meet every limit'}",
         f"the figures above are for {formats.counted(replay.typical_days, 'typical day')}, "
-        f"{formats.percent(replay.aggregation_error, 2, signed=True)} off in cost",
+        f"{formats.percent(replay.aggregation_error, 2, signed=True)} off in {kind}",
     ]
 
 
@@ -212,9 +221,12 @@ def _proof(result: Result) -> list[str]:
         return [f"no dispatch is better by more than {formats.gap(bound.gap)}"] if is_open else []
     if bound.lower is None:
         return ["no lower bound was proven"]
-    objective = f"objective {formats.money(cost.objective)}"
+    measure = measure_of(result)
+    objective = f"objective {measure.number(cost.objective)}"
+    if result.objective == "losses":
+        objective = f"losses {measure.amount(cost.objective)}"
     scope = " for the reduced year" if bound.scope == "reduced year" else ""
-    proven = f"bound {formats.money(bound.lower)}, gap {formats.gap(bound.gap)}{scope}"
+    proven = f"bound {measure.number(bound.lower)}, gap {formats.gap(bound.gap)}{scope}"
     if cost.loss_penalty:
         penalty = f"loss penalty {formats.money(cost.loss_penalty)} (beta {result.beta:g})"
         return [f"{objective} = annual cost + {penalty}", proven]

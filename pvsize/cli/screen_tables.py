@@ -6,7 +6,8 @@ from pvsize.cli.layout import side_by_side, table
 from pvsize.core.result import Alternative, Cost, Energy, Result
 from pvsize.devices.registry import PV
 from pvsize.reports import formats
-from pvsize.reports.units import plan_rows, units_of
+from pvsize.reports.objective import Measure, is_nominal, measure_of
+from pvsize.reports.units import outputs_of, plan_rows, units_of
 
 _MOST_ROWS = 10
 
@@ -18,6 +19,9 @@ def _cut_short(lines: list[str], rows: int, file: str) -> list[str]:
 def sites_table(result: Result) -> list[str]:
     if result.plan.empty:
         return []
+    if is_nominal(result):
+        lines = table([["Bus", "Device", "Size", "kW", "kvar"], *outputs_of(result)], left=(0, 1))
+        return _cut_short(lines[: _MOST_ROWS + 1], len(result.plan), "plan.csv")
     unit, kwh = formats.energy_unit(result.energy.demand_kwh if result.energy else 0)
     rows = [["Bus", "Device", "Size", "Investment", f"{unit} a year", "Curtailed"]]
     for bus, built, row in islice(plan_rows(result), _MOST_ROWS):
@@ -29,8 +33,10 @@ def sites_table(result: Result) -> list[str]:
 
 
 def accounts_tables(result: Result, width: int) -> list[str]:
-    if result.cost is None or result.energy is None:
+    if result.cost is None or result.energy is None or is_nominal(result):
         return []
+    if result.objective == "losses":
+        return _energies(result.energy)
     return side_by_side(_costs(result.cost, result.currency), _energies(result.energy), width)
 
 
@@ -70,24 +76,32 @@ def alternatives_table(result: Result, width: int) -> list[str]:
     if not result.alternatives:
         return []
     shown = result.alternatives[:_MOST_ROWS]
-    lines = _ranking(shown, with_sizes=True)
+    losses = measure_of(result) if result.objective == "losses" else None
+    lines = _ranking(shown, losses, with_sizes=True)
     if max(map(len, lines[1:])) > width:
-        lines = _ranking(shown, with_sizes=False)
+        lines = _ranking(shown, losses, with_sizes=False)
     return _cut_short(lines, len(result.alternatives), "alternatives.csv")
 
 
-def _ranking(alternatives: list[Alternative], with_sizes: bool) -> list[str]:
-    header = ["Rank", "Extra cost", "Extra objective", "Order", "Buses" + " (kW)" * with_sizes]
+def _ranking(
+    alternatives: list[Alternative], losses: Measure | None, with_sizes: bool
+) -> list[str]:
+    def figures(option: Alternative) -> list[str]:
+        if losses:
+            return [losses.number(option.objective), losses.number(option.extra_objective, True)]
+        return [formats.money(x, signed=True) for x in (option.extra_cost, option.extra_objective)]
+
+    names = [f"Losses ({losses.unit})", "Extra"] if losses else ["Extra cost", "Extra objective"]
     rows = [
         [
             str(option.rank),
-            formats.money(option.extra_cost, signed=True),
-            formats.money(option.extra_objective, signed=True),
+            *figures(option),
             "proven" if option.proven else "open",
             _sites(option, with_sizes),
         ]
         for option in alternatives
     ]
+    header = ["Rank", *names, "Order", "Buses" + " (kW)" * with_sizes]
     return table([header, *rows], left=(0, 3, 4))
 
 

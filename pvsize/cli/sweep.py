@@ -71,7 +71,7 @@ def sweep(
     grid = build_grid(scenarios, _varied(beta, vary), overrides)
     options = Options(jobs, scheduler, force, report=not no_report)
     folder = out or grid.default_folder
-    with screen.LiveSweep(grid.varied) as live:
+    with screen.LiveSweep(grid.columns) as live:
         listed = list_runs(grid, live.checked)
         check_solvers(listed, options)
         live.warn(listed.warnings)

@@ -22,6 +22,7 @@ from pvsize.outputs.files import REPORT
 from pvsize.reports import formats
 from pvsize.reports.units import TotalColumn, total_columns
 
+_OUTCOMES = {"cost": ("Annual cost", "Saving"), "losses": ("Mean losses", "Cut")}
 MOST_WARNINGS = 20
 
 
@@ -109,10 +110,13 @@ def print_results(rows: Sequence[Row], runner: Runner) -> None:
     names = {(row["name"], row["scenario"]) for row in rows}
     title = "name" if len(names) == len({name for name, _ in names}) else "scenario"
     totals = [column for column in total_columns() if any(row[column.name] for row in rows)]
+    minimised = sorted({row["minimised"] for row in rows} - {None}) or ["cost"]
     lines = [
-        [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals)] for row in rows
+        [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals, minimised)]
+        for row in rows
     ]
-    figures = ["kW", *(column.heading for column in totals), "Annual cost", "Saving", "Gap", "Time"]
+    outcomes = [heading for each in minimised for heading in _OUTCOMES[each]]
+    figures = ["kW", *(column.heading for column in totals), *outcomes, "Gap", "Time"]
     _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *figures], lines, figures)
 
     by_reason: dict[str, list[Row]] = {}
@@ -148,17 +152,24 @@ def _described(row: Row, varied: Sequence[str]) -> str:
     return describe(row["name"], {key: row[key] for key in _own_columns(varied)})
 
 
-def _plan_cells(row: Row, totals: Sequence[TotalColumn]) -> list[str]:
+def _plan_cells(row: Row, totals: Sequence[TotalColumn], minimised: Sequence[str]) -> list[str]:
     time = "" if row["time_s"] is None else formats.duration(row["time_s"])
     if row["total"] is None:
-        return [""] * (5 + len(totals)) + [time]
-    share = row["saving"] / abs(row["baseline"]) if row["baseline"] else None
+        return [""] * (3 + 2 * len(minimised) + len(totals)) + [time]
+
+    def with_cut(text: str, after: float, before: float | None) -> list[str]:
+        return [text, formats.percent((before - after) / abs(before) if before else None)]
+
+    cost, lost = row["total"], row["mean_loss_kw"]
+    outcomes = {
+        "cost": with_cut(formats.money(cost, row["currency"]), cost, row["baseline"]),
+        "losses": with_cut(formats.number(lost, 3, "kW"), lost, row["baseline_mean_loss_kw"]),
+    }
     return [
         ", ".join(row["buses"]) or "none",
         formats.power(row["capacity_kw"], ""),
         *(formats.power(row[column.name], "") for column in totals),
-        formats.money(row["total"], row["currency"]),
-        formats.percent(share),
+        *(cell for each in minimised for cell in outcomes[each]),
         formats.gap(row["gap"]),
         time,
     ]

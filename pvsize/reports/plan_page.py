@@ -1,6 +1,7 @@
 """A plan's page, built from a stored result alone."""
 
 from pvsize.core.result import Result
+from pvsize.reports.objective import is_nominal
 from pvsize.reports.page import Page, render_page
 from pvsize.reports.plan_sections.alternatives import alternatives_section
 from pvsize.reports.plan_sections.assumptions import assumptions_section
@@ -21,7 +22,7 @@ def plan_page(result: Result) -> Page:
     if network := network_of(result):
         sections += [
             feeder_section(result, network),
-            operation_section(result, network),
+            *([] if is_nominal(result) else [operation_section(result, network)]),
             voltage_section(result, network),
             loading_section(result, network),
         ]

@@ -8,6 +8,7 @@ import pandas as pd
 from pvsize.core.result import Alternative, Result, Summary
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV
+from pvsize.reports import formats
 from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PURPLE, Marker
 from pvsize.reports.wording import size
 
@@ -51,6 +52,20 @@ def plan_rows(result: Result) -> Iterator[tuple[str, Built, pd.Series]]:
     """`units_of`, each with its row of plan.csv."""
     rows = {(row["device"], row["bus"]): row for _, row in result.plan.iterrows()}
     return ((bus, unit, rows[unit.device.name, bus]) for bus, unit in units_of(result))
+
+
+def outputs_of(result: Result) -> list[list[str]]:
+    """For a result of one period: each unit's bus, device, size, kW and kvar."""
+    rows = {(row["device"], row["bus"]): row for row in result.dispatch.to_dict("records")}
+    return [
+        [
+            bus,
+            unit.device.label,
+            unit.rated(formats.power),
+            *(formats.number(rows[unit.device.name, bus][key], 1) for key in ("p_kw", "q_kvar")),
+        ]
+        for bus, unit in units_of(result)
+    ]
 
 
 def totals_of(plan: Summary) -> list[Built]:

@@ -8,6 +8,7 @@ from pvsize.core.hosting import Hosting
 from pvsize.core.result import Result, Summary, Violation
 from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
+from pvsize.reports.objective import measure_of
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"
@@ -55,11 +56,11 @@ def labels(result: Result) -> tuple[str, str]:
 
 
 def most_to_gain(result: Summary) -> str:
-    """The gap, in money. Empty without a bound."""
+    """The gap, in the objective's unit. Empty without a bound."""
     if result.cost is None or result.bound.lower is None:
         return ""
-    most = formats.money(max(result.cost.objective - result.bound.lower, 1), result.currency)
-    return f"{most} a year (gap: {formats.gap(result.bound.gap)})"
+    most = measure_of(result).at_least_a_digit(result.cost.objective - result.bound.lower)
+    return f"{most} (gap: {formats.gap(result.bound.gap)})"
 
 
 def setting(result: Summary | Hosting, key: str) -> Any:

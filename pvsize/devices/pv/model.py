@@ -26,16 +26,20 @@ def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
     terms, solar = study.scenario.pv, study.solar
     if terms.min_power_factor == 1:
         return
-    slope = terms.kvar_per_kw
-    pv.reactive = Var(pv.daylight, pv.sites)
-    if terms.min_power_factor > 0:
-        pv.giving = Constraint(
-            pv.daylight, pv.sites, rule=lambda b, h, j: b.reactive[h, j] <= slope * b.output[h, j]
-        )
-        pv.taking = Constraint(
-            pv.daylight, pv.sites, rule=lambda b, h, j: -b.reactive[h, j] <= slope * b.output[h, j]
-        )
     rating = terms.inverter_kva_per_kw
+
+    def most(b: Any, h: int, j: int) -> Any:
+        if terms.min_power_factor == 0:  # the cone says as much, but leaks at a size of zero
+            return rating * b.size[j]
+        return terms.kvar_per_kw * b.output[h, j]
+
+    pv.reactive = Var(pv.daylight, pv.sites)
+    pv.giving = Constraint(
+        pv.daylight, pv.sites, rule=lambda b, h, j: b.reactive[h, j] <= most(b, h, j)
+    )
+    pv.taking = Constraint(
+        pv.daylight, pv.sites, rule=lambda b, h, j: -b.reactive[h, j] <= most(b, h, j)
+    )
     # In weaker sun the power factor keeps the inverter within its rating.
     strong = solar > rating * terms.min_power_factor
     pv.bright = axis(PERIOD, (h for h in pv.daylight.members if strong[h]))

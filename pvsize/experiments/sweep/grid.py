@@ -39,6 +39,11 @@ class Grid:
     def varied(self) -> list[str]:
         return [key for key, setting in self.settings.items() if setting.varied]
 
+    @property
+    def columns(self) -> list[str]:
+        """Those of the varied keys. A row's `objective` is already the figure that is minimised."""
+        return ["minimised" if key == "objective" else key for key in self.varied]
+
     def add(self, key: str, stated: object, varied: bool, place: Place, folder: Path) -> None:
         try:
             values = values_of(key, stated) if varied else [stated]

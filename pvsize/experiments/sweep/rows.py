@@ -8,6 +8,7 @@ from typing import Any
 
 from pvsize.core.safe_text import guard_cell
 from pvsize.experiments.sweep.runs import value_text
+from pvsize.reports.objective import hours_a_year
 from pvsize.reports.units import total_columns
 
 FORMAT_VERSION = 1
@@ -23,7 +24,8 @@ _LISTS = ("buses", "sizes_kw", "warnings")
 RESULT_COLUMNS = (
     "status", "reason", "units", "buses", "sizes_kw", "capacity_kw",
     *(column.name for column in total_columns()),
-    *_COSTS, "saving", "lower", "gap", "v_min_pu", "v_max_pu", "currency", "stopped_by", "time_s",
+    *_COSTS, "saving", "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
+    "lower", "gap", "v_min_pu", "v_max_pu", "currency", "stopped_by", "time_s",
     "warnings",
 )  # fmt: skip
 
@@ -37,6 +39,7 @@ def from_summary(summary: Mapping[str, Any], run: str) -> Row:
     """The columns that depend on the result. `run` is its folder, within the sweep's."""
     row = without_result(summary["status"], summary["message"]) | {
         "run": run,
+        "minimised": summary.get("objective", "cost"),
         "lower": summary["bound"]["lower"],
         "gap": summary["bound"]["gap"],
         "v_min_pu": summary["verification"]["v_min_pu"],
@@ -55,6 +58,10 @@ def from_summary(summary: Mapping[str, Any], run: str) -> Row:
             "capacity_kw": float(sum(sizes)),
             "saving": None if cost["baseline"] is None else cost["baseline"] - cost["total"],
         }
+        hours = hours_a_year(summary["provenance"])
+        for prefix in ("", "baseline_"):
+            lost = summary["energy"][f"{prefix}lost_kwh"]
+            row[f"{prefix}mean_loss_kw"] = None if lost is None else lost / hours
         for column in total_columns():
             units = summary.get(column.result_field, [])
             row[column.name] = float(sum(unit[column.rating] for unit in units))

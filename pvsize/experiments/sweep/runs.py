@@ -51,7 +51,7 @@ def list_runs(grid: Grid, checked: Callable[[int, int], None] | None = None) -> 
     count = len(grid.scenarios) * math.prod(len(s.values) for s in grid.settings.values())
     if count > MAX_RUNS:
         raise InputError(f"this grid has {count:,} runs, over the limit of {MAX_RUNS:,}")
-    listed = RunList(grid.varied)
+    listed = RunList(grid.columns)
     inputs: dict[str, Inputs] = {}
     seen: dict[str, list[list[Any]]] = {}
     for number, (label, source, chosen) in enumerate(_points(grid), 1):
@@ -64,7 +64,10 @@ def list_runs(grid: Grid, checked: Callable[[int, int], None] | None = None) -> 
         except InputError as error:
             raise _in_context(error, grid, label, chosen) from None
         key = run_key(study)
-        varied = {name: _column(scenario, name, chosen[name]) for name in grid.varied}
+        varied = {
+            column: _column(scenario, name, chosen[name])
+            for column, name in zip(grid.columns, grid.varied, strict=True)
+        }
         # `--beta 1,1.0` is one row. Two equal files under two names are two rows and one solve.
         if (values := list(varied.values())) not in seen.setdefault(key, []):
             seen[key].append(values)

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from pvsize.core.result import Result
+from pvsize.inputs.scenario.keys import section_of
 from pvsize.inputs.scenario.schema import Scenario
 from pvsize.reports.page import Block, Section, Table
 from pvsize.reports.wording import is_given, setting, shortened, value_text
@@ -50,6 +51,7 @@ def assumptions_section(result: Result) -> Section:
     rows = []
     for key, label in _ALWAYS_SHOWN.items():
         unused = is_given(result) and key in _SITING_RULES
+        unused |= result.objective == "losses" and key.startswith(("economics.", "beta"))
         if (value := setting(result, key)) is not None and not unused:
             share = key in _SHARES and isinstance(value, int | float)
             text = f"{100 * value:g} %" if share else value_text(value)
@@ -74,8 +76,7 @@ def _changed(section: type[BaseModel], stored: Any, prefix: str) -> Iterator[tup
     """The stored values that are not their key's default, by dotted key."""
     for key, value in stored.items() if isinstance(stored, dict) else ():
         field = section.model_fields.get(key)
-        inner = field and field.annotation
-        if isinstance(inner, type) and issubclass(inner, BaseModel):
+        if inner := field and section_of(field.annotation):
             yield from _changed(inner, value, f"{prefix}{key}.")
         elif field is None or value != field.get_default(call_default_factory=True):
             yield f"{prefix}{key}", value

@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from pvsize.core.result import Cost, Result
+from pvsize.core.result import Cost, Energy, Replay, Result
 from pvsize.devices.device import Device
 from pvsize.devices.registry import PV
 from pvsize.reports import formats
+from pvsize.reports.objective import is_nominal, loss_change, measure_of
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.plan_sections.warnings import leading_warnings
-from pvsize.reports.units import plan_rows, totals_of
+from pvsize.reports.units import outputs_of, plan_rows, totals_of
 from pvsize.reports.wording import (
     capital,
     is_given,
@@ -51,6 +52,13 @@ def headline(result: Result) -> str:
             return "The feeder meets its limits with nothing built"
         proven = result.status == "optimal"
         return f"Build nothing: {'no allowed plan does' if proven else 'no plan found did'} better"
+    if result.objective == "losses" and result.energy:
+        verb, change = loss_change(measure_of(result), result.energy)
+        return (
+            f"This plan, {built}, {verb}s {change}"
+            if given
+            else f"Build {built}, and {verb} {change}"
+        )
     if saving is None:
         return f"This plan, {built}, meets the limits" if given else f"Build {built}"
     amount = unbroken(formats.money(abs(saving), result.currency))
@@ -67,19 +75,29 @@ def decision_section(result: Result) -> Section:
         cause = sentence(result.message) or "The solver gave no reason."
         blocks.append(Notice("Why", [cause], "bad"))
         blocks += violations_table(result.verification.violations, labels(result)[1])
+    elif result.objective == "losses" and result.energy:
+        blocks.append(Facts(_loss_facts(result, result.energy)))
     elif result.cost:
         blocks.append(Facts(_facts(result, result.cost)))
     if not result.plan.empty:
         blocks.append(_plan_table(result))
-    if result.replay and (saving := _saving(result.replay.cost)) is not None:
+    if result.replay and (effect := _over_the_year(result, result.replay)):
         blocks.append(
             f"These figures are for {formats.counted(result.replay.typical_days, 'typical day')}. "
-            f"Run over the whole year, the plan {'saves' if saving >= 0 else 'costs an extra'} "
-            f"{formats.money(abs(saving), result.currency)}."
+            f"Run over the whole year, the plan {effect}."
         )
     if result.status == "feasible" and not is_given(result):
         blocks.append(Notice("A better plan may exist", [_open_gap(result)]))
     return Section("", [*blocks, *leading_warnings(result)])
+
+
+def _over_the_year(result: Result, replay: Replay) -> str:
+    if result.objective == "losses":
+        return "s ".join(loss_change(measure_of(result), replay.energy))
+    if (saving := _saving(replay.cost)) is None:
+        return ""
+    effect = "saves" if saving >= 0 else "costs an extra"
+    return f"{effect} {formats.money(abs(saving), result.currency)}"
 
 
 def _saving(cost: Cost | None) -> float | None:
@@ -124,7 +142,22 @@ def _facts(result: Result, cost: Cost) -> list[Fact]:
     return facts
 
 
+def _loss_facts(result: Result, energy: Energy) -> list[Fact]:
+    measure, before = measure_of(result), energy.baseline_lost_kwh
+    load = "at nominal load" if is_nominal(result) else "over the profile"
+    facts = [Fact("Losses", measure.amount(energy.lost_kwh), load)]
+    if before and not result.plan.empty:
+        change = formats.percent(energy.lost_kwh / before - 1, signed=True)
+        facts.append(Fact("Change", change, f"from {measure.amount(before)} without the plan"))
+    if not is_given(result) and result.bound.lower is not None:
+        facts.append(Fact("Proven bound", measure.amount(result.bound.lower), "no plan loses less"))
+    return facts
+
+
 def _plan_table(result: Result) -> Table:
+    if is_nominal(result):
+        header = ["Bus", "Device", "Size", "Output (kW)", "Output (kvar)"]
+        return Table(header, outputs_of(result), "lsrrr")
     plan = result.plan
     unit, kwh = formats.energy_unit(plan["output_kwh"].sum())
 

@@ -2,6 +2,7 @@
 
 from pvsize.core.result import Result, Violation
 from pvsize.reports import formats
+from pvsize.reports.objective import measure_of
 from pvsize.reports.page import Section, Table
 from pvsize.reports.wording import capital, each_kind_first, left_out, limit_name
 
@@ -43,6 +44,7 @@ def binding_section(result: Result) -> Section:
     heading = "Binding limits"
     if not result.binding:
         return Section(heading, [])
+    measure = measure_of(result)
     by_price = sorted(result.binding, key=lambda limit: -abs(limit.worth or 0))
     rows = [
         [
@@ -50,7 +52,7 @@ def binding_section(result: Result) -> Section:
             limit.where,
             formats.spans(limit.periods),
             limit.per if limit.per[:1].isdigit() else f"1 {limit.per}",
-            formats.significant(limit.worth and round(limit.worth, 4)),
+            formats.significant(measure.scaled(limit.worth and round(limit.worth, 4))),
         ]
         for limit in by_price[: 2 * _MAX_ROWS]
     ]
@@ -59,7 +61,7 @@ def binding_section(result: Result) -> Section:
         "Where",
         "In periods",
         "Eased by",
-        f"Shadow price ({result.currency} a year)",
+        f"Shadow price ({measure.unit})",
     ]
     caption = (
         "A shadow price is the fall in the objective when the limit is eased, with these sites. "

@@ -4,6 +4,7 @@ from pvsize.core.result import Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Bars, Chart
 from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PURPLE
+from pvsize.reports.objective import is_nominal, measure_of
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.wording import WITH, WITHOUT, setting
@@ -15,6 +16,15 @@ def cost_section(result: Result) -> Section:
     cost, unit = result.cost, f"{result.currency} a year"
     if cost is None:
         return Section("Cost and energy", [])
+    if result.objective == "losses" and result.energy:
+        words = (
+            f"Money played no part in this plan. At the scenario's prices its annual cost is "
+            f"{formats.money(cost.total, result.currency)}, against {formats.money(cost.baseline)} "
+            "without it."
+        )
+        return Section(
+            "Energy", [] if is_nominal(result) else [_energy_table(result.energy), words]
+        )
     charges = [("Demand charge", cost.baseline_demand_charge, cost.demand_charge)]
     parts: list[Pair] = [
         ("Energy, net of export revenue", cost.baseline_energy, cost.energy),
@@ -80,7 +90,8 @@ def _energy_table(energy: Energy) -> Table:
 
 def finance_section(result: Result) -> Section:
     heading, finance, currency = "Return on the investment", result.finance, result.currency
-    if finance is None or result.plan.empty or not result.verification.passed:
+    is_for_money = result.objective == "cost" and result.verification.passed
+    if finance is None or result.plan.empty or not is_for_money:
         return Section(heading, [])
     years, rate = setting(result, "economics.years"), setting(result, "economics.discount_rate")
     terms = f", over {years} years at {100 * rate:g} %" if isinstance(rate, int | float) else ""
@@ -134,7 +145,7 @@ def replay_section(result: Result) -> Section:
     words = (
         f"The plan was run over all {replay.periods:,} periods of the year. The "
         f"{formats.counted(replay.typical_days, 'typical day')} {'over' if error > 0 else 'under'}"
-        f"state{'s' if replay.typical_days == 1 else ''} its annual cost by "
+        f"state{'s' if replay.typical_days == 1 else ''} its {measure_of(result).name} by "
         f"{formats.percent(abs(error), 2)}{saving}. Voltages run from "
         f"{formats.voltage(replay.v_min_pu)} to {formats.voltage(replay.v_max_pu)}, and "
     )

@@ -2,6 +2,7 @@
 
 from pvsize.core.result import Result
 from pvsize.reports import formats
+from pvsize.reports.objective import measure_of
 from pvsize.reports.page import Block, Section, Table
 from pvsize.reports.wording import is_attempt, is_given, most_to_gain, setting
 
@@ -17,7 +18,12 @@ _STOPPED = {
 
 def proof_section(result: Result) -> Section:
     blocks: list[Block] = [_claim(result)]
-    if result.verification.passed and result.cost and result.beta:
+    if result.objective == "losses":
+        blocks.append(
+            "The objective is the energy lost in lines, transformers and shunts, and the gap is a "
+            "share of it."
+        )
+    elif result.verification.passed and result.cost and result.beta:
         blocks.append(
             f"The objective is the annual cost plus a penalty on losses of "
             f"{formats.money(result.cost.loss_penalty, result.currency)} (beta = {result.beta:g}). "
@@ -42,10 +48,11 @@ def _claim(result: Result) -> str:
         return f"The search found no verified plan, which does not prove that none exists.{stopped}"
     if result.bound.lower is None:
         return f"The search ended before it proved a bound, so a better plan may exist.{stopped}"
+    measure = measure_of(result)
     words = (
         "The search proved that no plan within the scenario's rules has an objective below "
-        f"{formats.money(result.bound.lower, result.currency)} a year. This plan's is "
-        f"{formats.money(result.cost.objective, result.currency)}, so no other could gain more "
+        f"{measure.amount(result.bound.lower)}. This plan's is "
+        f"{measure.number(result.cost.objective)}, so no other could gain more "
         f"than {most_to_gain(result)}."
     )
     target = setting(result, "solver.gap")
@@ -81,7 +88,7 @@ def _check(result: Result) -> str:
 def _evidence(result: Result) -> list[list[str]]:
     checked, search = result.verification, result.search
     rows = [
-        ["Lower bound on the objective", formats.money(result.bound.lower, result.currency)],
+        ["Lower bound on the objective", measure_of(result).amount(result.bound.lower)],
         ["Gap from the verified objective to that bound", formats.gap(result.bound.gap)],
         [
             "Largest mismatch between the exact equations and the power flow (pu)",

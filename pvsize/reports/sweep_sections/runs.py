@@ -26,6 +26,9 @@ class SweepRow(BaseModel):
     capacity_kw: float | None = None
     total: float | None = None
     baseline: float | None = None
+    minimised: Literal["cost", "losses"] | None = None
+    mean_loss_kw: float | None = None
+    baseline_mean_loss_kw: float | None = None
     gap: float | None = None
     time_s: float | None = None
     totals: dict[str, float | None] = {}  # by the name of each of `total_columns`
@@ -59,6 +62,14 @@ class Sweep(NamedTuple):
     keys: list[str]  # those that take more than one value
     values: dict[str, list[Any]]  # by key and SCENARIO, then by run
     labels: dict[str, list[str]]  # the same, as text
+
+    @property
+    def shows_losses(self) -> bool:
+        return any(run.minimised == "losses" for run in self.runs)
+
+    @property
+    def shows_cost(self) -> bool:
+        return not self.shows_losses or any(run.minimised == "cost" for run in self.runs)
 
 
 def sweep_of(stored: Any) -> Sweep:

@@ -27,17 +27,24 @@ def ranges_table(sweep: Sweep) -> list[Table]:
             if run.baseline is not None and run.total is not None
         )
         currency = runs[0].currency or ""
-        rows.append(
-            [
-                label,
-                formats.number(len(runs)),
-                _span((run.capacity_kw for run in runs), formats.significant, "kW"),
-                _span((run.total for run in runs), formats.money, currency),
-                _span(savings, formats.money, currency),
-            ]
-        )
-    header = ["Scenario", "Plans", "PV capacity", "Annual cost", "Annual saving"]
-    return [Table(header, rows, "lrrrr")] if rows else []
+        costs = [
+            _span((run.total for run in runs), formats.money, currency),
+            _span(savings, formats.money, currency),
+        ]
+        losses = [
+            _span((getattr(run, key) for run in runs), _loss_text, "kW")
+            for key in ("mean_loss_kw", "baseline_mean_loss_kw")
+        ]
+        capacity = _span((run.capacity_kw for run in runs), formats.significant, "kW")
+        figures = [*losses * sweep.shows_losses, *costs * sweep.shows_cost]
+        rows.append([label, formats.number(len(runs)), capacity, *figures])
+    header = ["PV capacity", *["Mean losses", "With nothing built"] * sweep.shows_losses]
+    header = ["Scenario", "Plans", *header, *["Annual cost", "Annual saving"] * sweep.shows_cost]
+    return [Table(header, rows, "l" + "r" * (len(header) - 1))] if rows else []
+
+
+def _loss_text(kw: float | None) -> str:
+    return formats.number(kw, 3)
 
 
 def _span(values: Iterable[float | None], text: Callable[[float], str], unit: str) -> str:
@@ -80,13 +87,15 @@ def runs_section(sweep: Sweep) -> Section:
     totals = [one for one in total_columns() if any(run.totals[one.name] for run in sweep.runs)]
     rows: list[list[str | Link]] = []
     for number, run in enumerate(sweep.runs):
-        figures = [""] * (5 + len(totals))
+        figures = [""] * (4 + len(totals) + sweep.shows_losses + sweep.shows_cost)
         if run.has_plan:
             figures = [
                 ", ".join(run.buses or []) or "none",
                 formats.significant(run.capacity_kw),
                 *(formats.significant(run.totals[one.name]) for one in totals),
-                formats.money(run.total, "" if shared else run.currency or ""),
+                *[_loss_text(run.mean_loss_kw)] * sweep.shows_losses,
+                *[formats.money(run.total, "" if shared else run.currency or "")]
+                * sweep.shows_cost,
                 formats.gap(run.gap),
                 formats.duration(run.time_s),
             ]
@@ -96,7 +105,8 @@ def runs_section(sweep: Sweep) -> Section:
         rows.append([label, *(column[number] for column in columns.values()), run.status, *figures])
     cost = f"Annual cost ({shared})" if shared else "Annual cost"
     sizes = ["PV (kW)", *(one.heading for one in totals)]
-    header = ["Run", *columns, "Status", "Buses", *sizes, cost, "Gap", "Time"]
+    sizes += ["Mean losses (kW)"] * sweep.shows_losses + [cost] * sweep.shows_cost
+    header = ["Run", *columns, "Status", "Buses", *sizes, "Gap", "Time"]
     caption = "A run's number opens its own page, while this file is in the sweep's folder."
-    table = Table(header, rows, "s" + "l" * len(columns) + "slrrr" + "r" * len(sizes), caption)
+    table = Table(header, rows, "s" + "l" * len(columns) + "slrr" + "r" * len(sizes), caption)
     return Section("Every run", [table] if rows else [])

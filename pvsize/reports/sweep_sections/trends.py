@@ -1,4 +1,4 @@
-"""Cost and capacity against each varied key."""
+"""Cost or losses, and capacity, against each varied key."""
 
 from typing import NamedTuple
 
@@ -57,7 +57,15 @@ def trend_sections(sweep: Sweep) -> list[Section]:
         others = [other for other in dimensions if other != key]
         curves = _curves(sweep, key, others, currencies[0] if len(currencies) == 1 else "currency")
         blocks: list[Block] = []
-        for number, currency in enumerate(currencies, 1):
+        if sweep.shows_losses:
+            lost = np.array(
+                [run.mean_loss_kw if run.has_plan else None for run in sweep.runs], float
+            )
+            chart = _chart(
+                f"Losses against {key}", curves, Axis("Mean losses (kW)", zero=True), lost
+            )
+            blocks.append(Exhibit(f"losses-{file_name(key)}", chart, curves.caption))
+        for number, currency in enumerate(currencies * sweep.shows_cost, 1):
             priced = [run.has_plan and (run.currency or "") == currency for run in sweep.runs]
             cost = np.where(priced, np.array([run.total for run in sweep.runs], float), np.nan)
             span = _FLAT * np.nan_to_num(abs(cost)).max()
