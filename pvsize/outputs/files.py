@@ -61,10 +61,25 @@ def result_files(result: Result, report: bool = True) -> dict[str, str | bytes]:
 
 
 def write_result(result: Result, folder: str | PathLike[str], report: bool = True) -> Path:
-    """Write the result's files as one set, and return the folder that holds them.
+    """Write the files that `pvsize solve` writes, as one set.
 
-    That is `folder`, unless it holds a verified result and this one is not verified: then it is
-    the subfolder `unverified`. Files that pvsize did not write are never replaced or removed.
+    Files that pvsize did not write are never replaced or removed.
+
+    Args:
+        result: What `solve`, `evaluate` or `load_result` returned.
+        folder: Where to write. It is created if it is missing.
+        report: Whether to draw report.html.
+
+    Returns:
+        The folder that holds the files. That is `folder`, unless it holds a verified result and
+        this one is not verified: then it is the subfolder `unverified`.
+
+    Raises:
+        InputError: If the folder cannot be written, holds a file of yours under one of the names,
+            or has a file open in another program. The earlier result then stays whole.
+
+    Example:
+        >>> folder = pvsize.write_result(pvsize.solve("ieee33"), "results/first")
     """
     verified = result.status in VERIFIED
     try:
@@ -143,7 +158,21 @@ def _remove_unverified(folder: Path) -> None:
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """Read back what `write_result` wrote."""
+    """Read a stored result, from this release or an earlier one.
+
+    Args:
+        folder: What `write_result`, a command or one run of a sweep wrote, or its summary.json.
+
+    Returns:
+        The `Result`, with its tables.
+
+    Raises:
+        InputError: If a file is missing or damaged, the files disagree, or a newer format is used.
+
+    Example:
+        >>> stored = pvsize.load_result("results/first")
+        >>> lowest_by_bus = stored.voltages.groupby("bus")["v_pu"].min()
+    """
     folder = Path(folder)
     if folder.name == SUMMARY and folder.is_file():
         folder = folder.parent
