@@ -72,7 +72,16 @@ class Solver(Section):
 
 
 class Scenario(Section):
-    """A validated scenario. Its paths are absolute once loaded from a file."""
+    """A validated scenario, as `load_scenario` returns it. It is frozen: to vary it, load it again.
+
+    Its attributes are the keys of a scenario file, nested in the same sections; docs/scenario.md
+    describes each. Bus names are text, and paths are absolute.
+
+    Example:
+        >>> base = pvsize.load_scenario("ieee33")
+        >>> pvsize.load_scenario(base, {"limits.export_kw": 500}).limits.export_kw
+        500.0
+    """
 
     name: Text = "scenario"
     feeder: FeederSpec
