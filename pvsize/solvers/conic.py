@@ -1,4 +1,7 @@
-"""The continuous conic relaxation on Clarabel, with a bound that is checked outside it."""
+"""The continuous conic relaxation, with a bound that is checked outside its solver.
+
+Where the cones are tight, the exact equations give its solution sooner. Clarabel takes the rest.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ from scipy import sparse
 from pvsize.core.arrays import Floats
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
+from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 
 Box = tuple[Floats, Floats]
 
@@ -21,6 +25,9 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
 )
 _TOLERANCE = 1e-8
 _CLEAN_GAP = 3e-7
+_FEASIBLE = 1e-6
+# Of the dearest cone. The site bound divides by each price, and a switch has none.
+_LEAST_PRICE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +57,13 @@ def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) 
     presolved = Presolved(program)
     if presolved.infeasible:
         return Relaxation(np.inf)
+    box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
+    if (found := solve_reduced(program, stop)) is not None and (
+        tight := _if_optimal(found, presolved, box)
+    ):
+        return tight
+    if stop():
+        return Relaxation(-np.inf)
     form = _ConicForm(presolved, box)
     best, least_doubt = Relaxation(-np.inf), np.inf
     for options in _ATTEMPTS:
@@ -70,13 +84,49 @@ def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
         return np.where(weights == 0, 0.0, weights * np.where(weights > 0, lower, upper))
 
 
+def _weak_duality(
+    presolved: Presolved, box: Box, live_duals: Floats, gradient: Floats
+) -> tuple[float, Floats, Floats]:
+    """A bound over the box, with its row duals and reduced costs. It holds for any duals.
+
+    `gradient` is the cost less weights on the cones whose sum is never negative in them.
+    """
+    program = presolved.program
+    row_duals, reduced = presolved.complete_duals(live_duals, gradient)
+    bound = bound_terms(-row_duals, program.row_lower, program.row_upper).sum()
+    return float(bound + bound_terms(reduced, *box).sum()), row_duals, reduced
+
+
+def _if_optimal(found: Stationary, presolved: Presolved, box: Box) -> Relaxation | None:
+    """A solution of the exact equations solves the relaxation too, if its duals prove it."""
+    program, x = presolved.program, found.x
+    prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
+    cone_duals = prices[:, None] * found.tangents
+    gradient = program.cost - np.bincount(program.cones.ravel(), cone_duals.ravel(), len(x))
+    # Rounding must not put a price on an end that a row lacks.
+    duals = found.row_duals.clip(
+        np.where(np.isfinite(program.row_lower), -np.inf, 0),
+        np.where(np.isfinite(program.row_upper), np.inf, 0),
+    )
+    bound, duals, reduced = _weak_duality(presolved, box, duals[presolved.live_rows], gradient)
+    bound += program.constant
+    rows = program.matrix @ x
+    outside = (program.row_lower - rows, rows - program.row_upper, box[0] - x, x - box[1])
+    size = max(abs(bound), 0.01 * float(np.abs(program.cost * program.magnitude).max()))
+    if max(each.max() for each in outside) < _FEASIBLE and (
+        abs(program.objective(x) - bound) <= _CLEAN_GAP * size < np.inf
+    ):
+        return Relaxation(bound, Optimum(x, duals, reduced, cone_duals))
+    return None
+
+
 class _ConicForm:
     """Clarabel's `A x + s = b`, on scaled free columns: equalities, inequalities, then cones."""
 
     def __init__(self, presolved: Presolved, box: Box) -> None:
         self.presolved, self.program = presolved, presolved.program
         program, free = self.program, presolved.free
-        self.box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
+        self.box = box
         self.scale = program.magnitude[free]
         to_columns = sparse.csr_array(
             (self.scale, (np.flatnonzero(free), np.arange(free.sum()))), (len(free), free.sum())
@@ -168,7 +218,7 @@ class _ConicForm:
         duals *= self.cost_scale
         bound, row_duals, reduced_costs = self._dual_bound(duals, self.program.cost)
         bound += self.program.constant
-        if not solution.r_prim < 1e-6:
+        if not solution.r_prim < _FEASIBLE:
             return Relaxation(bound), np.inf
         x = self.presolved.expand(np.array(solution.x) * self.scale)
         optimum = Optimum(x, row_duals, reduced_costs, self._cone_duals(duals))
@@ -176,13 +226,9 @@ class _ConicForm:
         return Relaxation(bound, optimum), abs(self.program.objective(x) - bound) / size
 
     def _dual_bound(self, duals: Floats, cost: Floats) -> tuple[float, Floats, Floats]:
-        """Weak duality over the box, which holds for any duals inside their cones."""
-        program = self.program
         gradient = cost - duals[len(duals) - self.cone_map.shape[0] :] @ self.cone_map
         live_duals = duals[: self.to_rows.shape[0]] @ self.to_rows
-        row_duals, reduced = self.presolved.complete_duals(live_duals, gradient)
-        bound = bound_terms(-row_duals, program.row_lower, program.row_upper).sum()
-        return float(bound + bound_terms(reduced, *self.box).sum()), row_duals, reduced
+        return _weak_duality(self.presolved, self.box, live_duals, gradient)
 
     def _cone_duals(self, duals: Floats) -> Floats:
         program, live = self.program, self.presolved.live_cones

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.exclusive import as_used_in, one_at_a_time
-from pvsize.solvers.ipopt.interface import Bounds, minimise
+from pvsize.solvers.ipopt.interface import Bounds, Start, minimise
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
+from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 
 _OPTIONS: dict[str, float | str] = {
     "tol": 1e-9,
@@ -41,6 +42,22 @@ _WARM_START = _NEAR_START | {
     "max_iter": 90,
 }
 _FAR_START: dict[str, float | str] = {"mu_strategy": "adaptive", "mu_init": 1e-3}
+
+# The start and its duals stay as they are, so an optimum passes without one factorisation.
+_AT_OPTIMUM: dict[str, float | str] = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-14,
+    "warm_start_bound_frac": 1e-14,
+    "warm_start_slack_bound_push": 1e-14,
+    "warm_start_slack_bound_frac": 1e-14,
+    "warm_start_mult_bound_push": 1e-16,
+    "mu_init": 1e-10,
+    "tol": 1e-8,
+    "max_iter": 5,
+}
+# Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
+_SLOW_FROM_CONES = 3000
+_SAME_COST = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +87,20 @@ def _local_optimum(
     if presolved.infeasible:
         return None
     equations = _Equations(presolved, stop)
-    for options in (_NEAR_START, _WARM_START, _FAR_START)[0 if near else 1 :]:
-        if (solution := equations.solve(start, _OPTIONS | options)) is not None or stop():
+    attempts = [
+        (equations.start_at(start), options)
+        for options in (_NEAR_START, _WARM_START, _FAR_START)[0 if near else 1 :]
+    ]
+    if (near or len(program.cones) > _SLOW_FROM_CONES) and (found := solve_reduced(program, stop)):
+        cost = program.objective(start)
+        if not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost):
+            attempts.insert(0, (equations.start_with_duals(found), _AT_OPTIMUM))
+    for first, options in attempts:
+        if stop():
             break
-    return solution
+        if (solution := equations.solve(first, _OPTIONS | options)) is not None:
+            return solution
+    return None
 
 
 class _Equations:
@@ -119,7 +146,24 @@ class _Equations:
             self.weight[self.curved] * self.magnitude[left] * self.magnitude[right]
         ) * np.where(left == right, 2, 1)
 
-    def solve(self, start: Floats, options: dict[str, float | str]) -> ExactSolution | None:
+    def start_at(self, x: Floats) -> Start:
+        return Start(x[self.presolved.free] / self.scale)
+
+    def start_with_duals(self, found: Stationary) -> Start:
+        presolved, program = self.presolved, self.presolved.program
+        live, cones = presolved.live_cones, program.cones[presolved.live_cones]
+        # Ipopt's cones are the priced ones times `factor * u`.
+        on_cones = found.cone_prices[live] / np.maximum(
+            program.cone_factor[live] * found.x[cones[:, 2]], 1e-12
+        )
+        on_rows = found.row_duals[presolved.live_rows] / self.row_scale
+        duals = np.r_[on_rows, on_cones / self.cone_scale] / self.cost_scale
+        x, (rows, columns) = self.start_at(found.x).x, self.jacobian_at
+        return Start(
+            x, duals, self.cost + np.bincount(columns, self.jacobian(x) * duals[rows], len(x))
+        )
+
+    def solve(self, start: Start, options: dict[str, float | str]) -> ExactSolution | None:
         presolved = self.presolved
         program, free, live = presolved.program, presolved.free, presolved.live_rows
         cone_floor = np.where(program.is_flow_cone[presolved.live_cones], 0, -np.inf)
@@ -129,7 +173,7 @@ class _Equations:
             np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
             np.concatenate([presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]),
         )
-        optimum = minimise(self, bounds, start[free] / self.scale, options, self.stop)
+        optimum = minimise(self, bounds, start, options, self.stop)
         if optimum is None:
             return None
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.devices.modelling import BUS, PERIOD, axes_of
+from pvsize.network.conditions import Conditions
 
 ABSENT = -1
 
@@ -43,6 +44,8 @@ class Program:
     cone_rows: dict[str, Ints]
     # By (modelled period, pair), two columns of which a plan may use only one.
     exclusive: Ints = field(default_factory=lambda: np.zeros((0, 0, 2), int))
+    # The network that the rows describe, for solvers that eliminate it.
+    conditions: Conditions | None = None
 
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x + self.constant)

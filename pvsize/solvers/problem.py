@@ -52,7 +52,10 @@ class Problem:
         self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
         program = tile(self.model(template=True))
         self.program = replace(
-            program, magnitude=self._magnitudes(program), exclusive=self._exclusive(program)
+            program,
+            magnitude=self._magnitudes(program),
+            conditions=self.conditions,
+            exclusive=self._exclusive(program),
         )
 
     def model(self, template: bool = False) -> ConcreteModel:

@@ -60,10 +60,19 @@ class LocalOptimum:
     row_duals: Floats  # the Lagrangian is the objective plus these times the rows
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """With duals, Ipopt checks the optimality conditions there before it takes any step."""
+
+    x: Floats
+    row_duals: Floats | None = None
+    reduced_costs: Floats | None = None  # positive on a lower bound
+
+
 def minimise(
     equations: Equations,
     bounds: Bounds,
-    start: Floats,
+    start: Start,
     options: Options,
     stop: Callable[[], bool] = lambda: False,
 ) -> LocalOptimum | None:

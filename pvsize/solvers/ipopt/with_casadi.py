@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.solvers.ipopt.interface import Bounds, Callbacks, LocalOptimum, Options
+from pvsize.solvers.ipopt.interface import Bounds, Callbacks, LocalOptimum, Options, Start
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _SETTINGS = {
@@ -60,9 +60,9 @@ def _summed(values: Floats, place: Ints) -> Any:
 
 
 def minimise(
-    callbacks: Callbacks, bounds: Bounds, start: Floats, options: Options
+    callbacks: Callbacks, bounds: Bounds, start: Start, options: Options
 ) -> LocalOptimum | None:
-    n, m = len(start), len(bounds.row_lower)
+    n, m = len(start.x), len(bounds.row_lower)
     rows, columns = callbacks.jacobianstructure()
     jacobian_shape, in_jacobian = _by_column(rows, columns, m, n)
     rows, columns = callbacks.hessianstructure()
@@ -97,8 +97,11 @@ def minimise(
         "ipopt": dict(options),
     }
     solver = casadi.nlpsol("solver", "ipopt", problem, settings)
+    first = {"x0": start.x}
+    if start.row_duals is not None and start.reduced_costs is not None:
+        first |= {"lam_g0": start.row_duals, "lam_x0": -start.reduced_costs}
     found = solver(
-        x0=start, lbx=bounds.lower, ubx=bounds.upper, lbg=bounds.row_lower, ubg=bounds.row_upper
+        **first, lbx=bounds.lower, ubx=bounds.upper, lbg=bounds.row_lower, ubg=bounds.row_upper
     )
     if solver.stats()["return_status"] not in _CONVERGED:
         return None

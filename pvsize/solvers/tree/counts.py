@@ -75,7 +75,10 @@ class Counts:
         parent = feeder.parent[1:]
         low = self.required + np.bincount(parent, self.fewest[1:], len(feeder))
         binds = self.fewest > low
-        binds[1:] |= self.most[1:] < self.most[parent] - low[parent] + self.fewest[1:]
+        left_by_siblings = self.most[parent] - low[parent] + self.fewest[1:]
+        binds[1:] |= self.most[1:] < np.minimum(
+            left_by_siblings, feeder.sum_below(self.allowed)[1:]
+        )
         binds[0] = True
         return np.flatnonzero(binds & (feeder.sum_below(self.allowed & ~self.required) > 0))
 

@@ -1,0 +1,93 @@
+"""The solver that eliminates the network, against Clarabel and Ipopt on the whole program."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from pvsize.solvers import conic, exact
+from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.reduced import solution
+from pvsize.solvers.sites import Sites
+from tests.solvers.trees import FEATURES, random_study
+
+
+@pytest.fixture(autouse=True)
+def on_small_programs_too(monkeypatch):
+    monkeypatch.setattr(solution, "FEWEST_CONES", 0)
+
+
+def by_clarabel(problem, program):
+    return conic.relax(replace(program, conditions=None), problem.box)
+
+
+def programs(problem):
+    others = [np.flatnonzero(siting.allowed)[:1] for siting in problem.sitings[1:]]
+    return problem.program, problem.at_sites(Sites((3, 6), *others))
+
+
+def assert_agrees(problem, program):
+    """Returns whether it needed no help from Clarabel."""
+    ours, theirs = conic.relax(program, problem.box), by_clarabel(problem, program)
+    assert ours.bound == pytest.approx(theirs.bound, rel=1e-6)
+    found = solution.solve_reduced(program, lambda: False)
+    return ours.bound == np.inf or (found is not None and np.array_equal(found.x, ours.optimum.x))
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_it_proves_clarabels_optimum(feature):
+    problem = Problem(random_study(1, (feature,), 9))
+    alone = [assert_agrees(problem, program) for program in programs(problem)]
+    assert all(alone) or feature == "v_max"  # that limit makes the cones loose
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(150))
+def test_it_agrees_on_any_mix_of_features(seed):
+    features = [
+        name for name in FEATURES if np.random.default_rng([seed, *name.encode()]).random() < 0.3
+    ]
+    problem = Problem(random_study(seed, features, 12))
+    for program in programs(problem):
+        assert_agrees(problem, program)
+
+
+def test_a_substation_rating_that_binds():
+    study = random_study(1, ("inverter",), 9, economics={"pv_capex_per_kw": 9000})
+    free = Problem(study)
+    x = by_clarabel(free, free.program).optimum.x
+    peak = np.hypot(free.program.read("bought", x), free.program.read("grid_q", x)).max()
+    problem = Problem(replace(study, feeder=replace(study.feeder, substation_s_max=0.9 * peak)))
+    assert assert_agrees(problem, problem.program)
+    assert conic.relax(problem.program, problem.box).bound > 1.001 * free.program.objective(x)
+
+
+def test_a_wrong_network_cannot_give_a_wrong_bound():
+    problem = Problem(random_study(1, (), 9))
+    feeder = replace(problem.study.feeder, r=1.5 * problem.study.feeder.r)
+    misled = replace(problem.program, conditions=replace(problem.conditions, feeder=feeder))
+    assert not assert_agrees(problem, misled)
+
+
+def test_a_row_on_a_current_is_left_to_clarabel():
+    program = Problem(random_study(1, (), 9)).program
+    row = sparse.eye_array(len(program.cost), format="csr")[program.columns["i2"][0, 1:2]]
+    assert solution.solve_reduced(program.with_rows(row, [0], [1e3]), lambda: False) is None
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_ipopt_accepts_its_optimum_without_a_step_and_no_other_point(package, monkeypatch):
+    pytest.importorskip(package)
+    monkeypatch.setenv(CHOICE_VARIABLE, package)
+    problem = Problem(random_study(2, ("physics", "current", "compensators"), 9))
+    program = programs(problem)[1]
+    found = solution.solve_reduced(program, lambda: False)
+    equations = exact._Equations(conic.Presolved(program), lambda: False)
+    no_step = exact._OPTIONS | exact._AT_OPTIMUM | {"max_iter": 0}
+
+    checked = equations.solve(equations.start_with_duals(found), no_step)
+    assert program.objective(checked.x) == pytest.approx(by_clarabel(problem, program).bound)
+    for wrong in ({"x": found.x * 0.9999}, {"row_duals": found.row_duals * 1.001}):
+        assert equations.solve(equations.start_with_duals(replace(found, **wrong)), no_step) is None
