@@ -235,10 +235,14 @@ def wide(labels, title="Energy in kWh\n"):
         wide(STAMPS[:48].strftime("%H:%M")),
         wide(STAMPS[1:49].strftime("%H:%M")),
         wide(STAMPS[:48].strftime("%H:%M-") + STAMPS[1:49].strftime("%H:%M")),
+        "".join(
+            ",".join(line.split(",")[::-1]) + "\n"
+            for line in wide(STAMPS[1:49].strftime("%H:%M")).splitlines()
+        ),
         wide([f"kWh_{n}" for n in range(1, 49)], title=""),
         pd.DataFrame(KW.reshape(2, 48).T, STAMPS[:48].time, STAMPS[::48].date).to_csv(),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_shapes_of_a_table(tmp_path, text):
     profile = read(tmp_path, text, sun_day(), demand_base_kw=2000)

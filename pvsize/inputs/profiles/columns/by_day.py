@@ -51,9 +51,10 @@ def _from_a_row_a_day(table: Table, curve: str) -> Table | None:
     header = table.header.cells
     label, times = "hour", {n: cell for n, cell in enumerate(header) if kind_of(cell) == "clock"}
     if len(times) >= _FEWEST_PERIODS:
-        first, last = (clock_seconds(times[end(times)]) for end in (min, max))
-        if first and last in (0, DAY):
-            label, times[max(times)] = "hour_ending", "24:00"
+        seconds = [clock_seconds(cell) or 0 for cell in times.values()]
+        first, last = (0, -1) if seconds[1] < seconds[2] else (-1, 0)
+        if seconds[first] and seconds[last] in (0, DAY):
+            label, times[list(times)[last]] = "hour_ending", "24:00"
     else:
         label, times = "period", _numbered(header)
     # Meters 1 to 24 beside a column of times are no periods.
