@@ -91,14 +91,20 @@ class Feeder:
 
     def sum_below(self, values: np.ndarray) -> np.ndarray:
         """For each bus, the sum over it and its subtree. Buses are the last axis."""
-        running = np.cumsum(values, axis=-1)
-        return running.take(self.subtree_end - 1, axis=-1) - running + values
+        running = values.cumsum(axis=-1)
+        total = running.take(self.subtree_end - 1, axis=-1)
+        total -= running
+        total += values
+        return total
 
     def sum_above(self, values: np.ndarray) -> np.ndarray:
         """For each bus, the sum over it and its path to the substation."""
         by_end, finished = self._finishing_order
-        left_behind = np.cumsum(values.take(by_end, axis=-1), axis=-1).take(finished - 1, axis=-1)
-        return np.cumsum(values, axis=-1) - np.where(finished > 0, left_behind, 0)
+        total = values.cumsum(axis=-1)
+        left_behind = np.zeros((*total.shape[:-1], len(self) + 1), total.dtype)
+        values.take(by_end, axis=-1).cumsum(axis=-1, out=left_behind[..., 1:])
+        total -= left_behind.take(finished, axis=-1)
+        return total
 
     @cached_property
     def _finishing_order(self) -> tuple[Ints, Ints]:

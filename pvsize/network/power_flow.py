@@ -3,13 +3,17 @@
 It checks the optimisation model, and so shares no equations with it.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.core.arrays import Bools, Complexes, Floats
+from pvsize.core.arrays import Bools, Complexes, Floats, Ints
 from pvsize.network.feeder import Feeder
+
+# Loads times buses in one sweep. Fewer cost more calls; more fall out of the processor's cache.
+_CELLS_AT_ONCE = 8000
 
 
 class Readings(NamedTuple):
@@ -84,29 +88,18 @@ def power_flow(
     turns = np.exp(feeder.sum_above(np.log(tap)))
     impedance = by_load((feeder.r + 1j * feeder.x) * turns**2)
     admittance = by_load(shunt / turns**2)
-    source, has_shunts = by_load(np.asarray(v_substation, complex)[..., None]), admittance.any()
+    source = by_load(np.asarray(v_substation, complex)[..., None])
 
     load = np.asarray(net_load, complex).reshape(-1, len(feeder))
     voltage, current = np.full((2, *load.shape), np.nan, complex)
-    converged = np.zeros(len(load), bool)
-    active, before = np.arange(len(load)), np.broadcast_to(source, load.shape)
+    at_once = max(_CELLS_AT_ONCE // len(feeder), 1)
     with np.errstate(all="ignore"):
-        for _ in range(max_sweeps):
-            drawn = (load / before).conj()
-            flowing = feeder.sum_below(drawn + admittance * before if has_shunts else drawn)
-            after = source - feeder.sum_above(impedance * flowing)
-            change, before = np.abs(after - before).max(axis=1), after
-            if not (moving := change > tolerance).all():
-                done = active[change <= tolerance]
-                voltage[done], current[done] = (v[change <= tolerance] for v in (after, flowing))
-                converged[done] = True
-                active, load, before = active[moving], load[moving], after[moving]
-                impedance, admittance, source = (
-                    each if each.ndim == 1 else each[moving]
-                    for each in (impedance, admittance, source)
-                )
-            if not active.size:
-                break
+        for first in range(0, len(load), at_once):
+            rows = np.arange(first, min(first + at_once, len(load)))
+            network = [_rows(each, rows) for each in (impedance, admittance, source)]
+            for done, *solved in _sweeps(feeder, load[rows], network, tolerance, max_sweeps):
+                voltage[rows[done]], current[rows[done]] = solved
+    converged = ~np.isnan(voltage[:, 0])
 
     series = current.reshape(shape) * turns
     return Flow(
@@ -115,3 +108,29 @@ def power_flow(
         losses=np.abs(series) ** 2 @ feeder.r,
         converged=converged.reshape(shape[:-1]),
     )
+
+
+def _sweeps(
+    feeder: Feeder, load: Complexes, network: list[Complexes], tolerance: float, max_sweeps: int
+) -> Iterator[tuple[Ints, Complexes, Complexes]]:
+    """The rows that converge in each sweep, with their voltages and currents."""
+    impedance, admittance, source = network
+    active, before, has_shunts = np.arange(len(load)), source, admittance.any()
+    for _ in range(max_sweeps):
+        drawn = (load / before).conj()
+        flowing = feeder.sum_below(drawn + admittance * before if has_shunts else drawn)
+        after = source - feeder.sum_above(impedance * flowing)
+        change, before = np.abs(after - before).max(axis=1), after
+        if not (moving := change > tolerance).all():
+            done = change <= tolerance
+            yield active[done], after[done], flowing[done]
+            if not moving.any():
+                return
+            active, load, before = active[moving], load[moving], after[moving]
+            impedance, admittance, source = (
+                _rows(each, moving) for each in (impedance, admittance, source)
+            )
+
+
+def _rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return values if values.ndim == 1 else values[rows]

@@ -9,11 +9,12 @@ from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV, installed
+from pvsize.devices.registry import PV, installed, reinstalled
 from pvsize.planning.year.scores import Scores, scores_of
 from pvsize.solvers.dispatch import best_dispatch
 
-BUS_PERIODS_PER_SOLVE = 1500  # fewer models to build, against more to redo when one period fails
+BUS_PERIODS_PER_SOLVE = 20_000  # fewer models to build, against more to redo when one period fails
+_PARTS = 8  # into which such a solve is split: fewer need more rounds to single the period out
 _NUDGE = 1e-5  # of a plant's size: above the power flow's noise, below any real curtailment
 _REFINEMENTS = 14  # each halves the pattern search's step
 
@@ -23,21 +24,13 @@ def operate(study: Study, built: Plan) -> Plan:
 
     Only the sizes of `built` count.
     """
-    plan = Plan(
-        {
-            device.key: device.install(study, *units.ratings)
-            for device, units in installed(built)
-            if device is PV or units.size.any()
-        }
-    )
+    plan = reinstalled(study, built)
     open_periods = np.flatnonzero(~_settled_at_full_output(study, plan))
     if not open_periods.size:
         return plan
     solves = -(-open_periods.size * len(study.feeder) // BUS_PERIODS_PER_SOLVE)
     for periods in np.array_split(open_periods, min(solves, open_periods.size)):
-        if not _optimise(study, plan, periods) and periods.size > 1:
-            for period in periods:
-                _optimise(study, plan, np.array([period]))
+        _optimise(study, plan, periods)
 
     excess = scores_of(study.during(open_periods), plan.during(open_periods)).excess
     if (stuck := open_periods[excess > 0]).size:
@@ -76,12 +69,13 @@ def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     return dark | np.isin(np.arange(len(dark)), lit[cheapest])
 
 
-def _optimise(study: Study, plan: Plan, periods: Ints) -> bool:
-    """Whether Ipopt found a dispatch for all of these periods, which `plan` then takes."""
-    found = best_dispatch(study.during(periods), plan.during(periods))
-    if found is not None:
+def _optimise(study: Study, plan: Plan, periods: Ints) -> None:
+    """`plan` takes the cheapest dispatch of each period that has one within the limits."""
+    if (found := best_dispatch(study.during(periods), plan.during(periods))) is not None:
         _adopt(plan, periods, found)
-    return found is not None
+    elif periods.size > 1:
+        for part in np.array_split(periods, min(_PARTS, periods.size)):
+            _optimise(study, plan, part)
 
 
 def _least_harm(study: Study, built: Plan) -> Plan:
