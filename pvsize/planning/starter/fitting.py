@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.profiles import read_whole_profile
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
@@ -64,7 +65,13 @@ def fit_profile(
     scenario: Template, folder: Path, path: Path, feeder: Feeder | None
 ) -> dict[str, str]:
     """Gives the sample file, by name, that stands in for a curve that the user's file lacks."""
-    profile, _ = read_whole_profile(ProfileSpec(path=path), feeder)
+    try:
+        profile, _ = read_whole_profile(ProfileSpec(path=path), feeder)
+    except InputError as error:
+        if "profile." not in error.cause:
+            raise
+        hint = "To set a key, run init without --profile and edit the scenario"
+        raise InputError(f"{error.cause.rstrip('.')}. {hint}", error.file, error.place) from None
     if feeder is not None and len(set(profile.day)) > 1:
         scenario.set("profile.typical_days", _effort(feeder).typical_days)
     if not profile.demand.any():

@@ -40,5 +40,7 @@ def _as_yaml(value: object) -> str:
     """JSON is YAML, and its quotes keep a name or a path as text, whatever it holds."""
     if isinstance(value, float):
         return f"{value:.12g}"
+    if isinstance(value, str) and re.fullmatch(r"[a-z]+[_.][a-z_.]+", value):  # never a keyword
+        return value
     text = json.dumps(value, ensure_ascii=False)
     return text if text.isprintable() else json.dumps(value)
