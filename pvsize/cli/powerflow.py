@@ -77,5 +77,8 @@ def _lines(flow: "PowerFlow") -> list[tuple[str, str]]:
         lines.append(("Highest loading", f"{loading} on branch {flow.max_loading_branch}"))
     if (error := flow.comparison.get("voltage_error_pu")) is not None:
         losses = formats.number(flow.comparison["reference_losses_kw"], 3, "kW")
-        lines.append(("Own solver", f"voltages within {error:.1e} pu; its losses are {losses}"))
+        text = f"voltages within {error:.1e} pu; its losses are {losses}"
+        if (supplied := flow.comparison.get("reference_substation_kw")) is not None:
+            text += f", and its substation gives {formats.power(supplied)}"
+        lines.append(("Own solver", text))
     return lines

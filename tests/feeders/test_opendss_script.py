@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.circuits import BASES, BODY, assert_agrees, supplied_kw
@@ -79,6 +81,26 @@ def test_what_does_not_change_the_circuit_writes_nothing(script, tmp_path, lines
     feeder = read(script(f"{BODY}{BASES}{lines}\n"))
     assert_same_physics(feeder, plain, rtol=1e-6)
     assert set(tmp_path.rglob("*")) == before
+
+
+@settings(max_examples=15, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                "set loadmult=0.6", "Set %gr=4, ye=5", "load.c.status=exempt", "disable load.d",
+                "edit load.b kw=900 ! lighter", "open line.bc 2", "batchedit load..* pf=0.8",
+                "new line.e d e r1=0.2\n~ length=2\nnew load.e bus1=e kv=11 kw=80 vmaxpu=1.3",
+                "/* disable load.b\n*/", "capacitor.c.states=[0]", "solve",
+            ]
+        ),
+        unique=True,
+    )
+)  # fmt: skip
+def test_edits_in_any_order_give_opendss_own_power(tmp_path_factory, edits):
+    path = tmp_path_factory.mktemp("edits") / "master.dss"
+    path.write_text(BODY + "\n".join(edits) + "\n" + BASES)
+    assert powerflow(path).substation_kw == pytest.approx(supplied_kw(path), rel=2e-4)
 
 
 def test_the_callers_folder_and_engine_are_left_alone(script, tmp_path, monkeypatch):

@@ -115,7 +115,7 @@ def _compare(feeder: Feeder, solved: Any | None) -> Feeder:
     if solved is None or not flow.converged:
         failed = "pandapower's runpp" if solved is None else "the power flow"
         warning = f"{failed} does not solve this net, so the reading could not be checked"
-        return replace(feeder, warnings=(*feeder.warnings, warning))
+        return replace(feeder, warnings=(warning, *feeder.warnings))
     indices = [int(bus) for bus in feeder.buses]
     error = np.abs(np.abs(flow.voltage) - solved.res_bus.vm_pu.loc[indices].to_numpy())
     losses_mw = sum(
@@ -128,8 +128,9 @@ def _compare(feeder: Feeder, solved: Any | None) -> Feeder:
     }
     warnings = feeder.warnings
     if not error.max() <= AGREEMENT_PU:
-        warnings += (
+        warnings = (
             f"voltages differ from pandapower's runpp by up to {error.max():.1e} pu, "
             f"at bus {feeder.buses[error.argmax()]}",
+            *warnings,
         )
     return replace(feeder, details=details, warnings=warnings)
