@@ -21,7 +21,7 @@ class BusCapacity(Record):
     limit: HostingLimit
     where: str  # "bus 18", "branch 1-2", "substation"
     period: int  # from 1
-    when: str
+    when: str = ""
     # Under each kind of limit alone. None where the power flow ends before that kind binds.
     v_max_kw: float | None = None
     v_min_kw: float | None = None
@@ -32,7 +32,9 @@ class BusCapacity(Record):
     power_flow_kw: float | None = None
     with_power_factor_kw: float
     with_curtailment_kw: float
-    confirmed: bool | None = None  # in the feeder's own program; None for a format that has none
+    # In the feeder's own circuit: the capacity, and the other columns. None if there is no need.
+    confirmed: bool | None = None
+    others_confirmed: bool | None = None
 
     def alone(self, limit: HostingLimit) -> float | None:
         return getattr(self, f"{limit}_kw")
@@ -45,6 +47,7 @@ class Hosting(Record):
     name: str
     buses: list[BusCapacity]
     periods: int
+    year_periods: int | None = None  # where `periods` are only a part of a year
     power_factor: float  # behind `with_power_factor_kw`
     curtailed_share: float  # behind `with_curtailment_kw`
     violations: list[Violation] = []  # with nothing built; any makes every capacity 0

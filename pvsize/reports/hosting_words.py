@@ -78,26 +78,26 @@ def curtailed(study: Hosting) -> str:
 
 def method(study: Hosting) -> list[str]:
     periods = formats.counted(study.periods, "period")
-    lines = [
-        f"An uncurtailed plant at unity power factor, and every smaller one, keeps all limits in "
-        f"{periods}. Capacities are found to 0.1 % on the exact power flow."
-    ]
-    if study.confirmed_in:
-        lines.append(_confirmation(study))
-    return lines
-
-
-def _confirmation(study: Hosting) -> str:
+    if study.year_periods:
+        periods += f" of {study.year_periods:,}: the year's typical days and its extremes"
+    claim = "An uncurtailed plant at unity power factor, and every smaller one, keeps all limits"
+    if not study.confirmed_in:
+        return [f"{claim} in {periods}. Capacities are found to 0.1 % on the exact power flow."]
     names = [bus.bus for bus in study.buses if bus.confirmed]
-    where = f"in {study.confirmed_in}, on every phase with its controls active"
-    if len(names) == len(study.buses):
-        return f"Every bus was confirmed {where}."
-    which = listed(names) if 0 < len(names) <= _MOST_NAMED else "see the column 'confirmed'"
-    return (
-        f"{len(names):,} of {_buses(len(study.buses))} were confirmed {where} ({which}). The "
-        "others are estimates from the balanced model: raise solver.time_limit_s, or name fewer "
-        "pv.candidates, to confirm them."
-    )
+    phases = " on every phase" * (study.confirmed_in == "OpenDSS")
+    where = f"confirmed to 0.1 % in {study.confirmed_in}{phases}, with all controls active"
+    lines = [f"{claim} in {periods}.", f"Every bus was {where}."]
+    if len(names) < len(study.buses):
+        which = listed(names) if 0 < len(names) <= _MOST_NAMED else "see the column 'confirmed'"
+        lines[1] = f"{len(names):,} of {_buses(len(study.buses))} were {where} ({which})."
+    if not all(bus.others_confirmed for bus in study.buses):
+        rest = sum(bool(bus.others_confirmed) for bus in study.buses)
+        lines.append(
+            f"The columns after the capacity were confirmed at {_buses(rest)}. The rest are "
+            "estimates from the balanced model with its taps fixed: to confirm them, raise "
+            "solver.time_limit_s or name fewer pv.candidates."
+        )
+    return lines
 
 
 def _buses(count: int) -> str:

@@ -52,7 +52,6 @@ def balanced_capacities(
                 limit=limit,
                 where=where,
                 period=period + 1,
-                when=study.profile.label(period),
                 with_power_factor_kw=flexed[at] * base,
                 with_curtailment_kw=max(found.curtailed[at] * (1 - MARGIN), size[at]) * base,
                 **{f"{name}_kw": each * base for name, each in by_limit.items() if each < np.inf},

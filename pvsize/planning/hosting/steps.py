@@ -1,6 +1,7 @@
 """A hosting study, step by step."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from pvsize.core.hosting import BusCapacity, Hosting
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import Timing, Violation
 from pvsize.core.study import Study
+from pvsize.core.violations import restated
 from pvsize.devices.pv.siting import named_buses
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.hosting.balanced import balanced_capacities
+from pvsize.planning.hosting.confirming import confirmed
+from pvsize.planning.hosting.trials import Circuit
 from pvsize.planning.year.replay import eased_for_year
 from pvsize.planning.year.violations import merged_violations
+from pvsize.simulation.judge import Judge
+from pvsize.simulation.opening import has_circuit, open_simulator
+from pvsize.solvers.hosting.capacities import extreme_periods, stresses_of
 from pvsize.solvers.monitor import Monitor
 
 _BUS_PERIODS = 100_000  # checked at once
@@ -25,36 +32,93 @@ _BUS_PERIODS = 100_000  # checked at once
 
 def host_study(study: Study, curtailed_share: float, progress: ProgressCallback | None) -> Hosting:
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
-    buses = _candidates(study)
-    year = replace(study, profile=study.profile.year or study.profile)
+    buses, year = _candidates(study), study.profile.year or study.profile
     if not year.solar.any():
         raise study.scenario._places.error(("profile",), "the sun never shines in this profile")
     monitor.report("the feeder with nothing built")
-    violations = _violations_unbuilt(year)
-    if study.scenario.limits.existing_violations == "no_worse":
-        existing = tuple(found for found in violations if found.limit != "power_flow")
-        year = replace(eased_for_year(study) if existing else year, existing=existing)
-        violations = [found for found in violations if found.limit == "power_flow"]
-    if any(found.limit == "power_flow" for found in violations):
-        rows = [_no_capacity(study.feeder.buses[bus], violations) for bus in buses]
-    else:
-        rows = balanced_capacities(year, buses, curtailed_share, monitor.report)
-        if violations:
-            rows = [_no_capacity(row.bus, violations, row) for row in rows]
+    found = _in_circuit(study, buses, curtailed_share, monitor) if has_circuit(study) else None
+    found = found or _on_balanced_model(study, buses, curtailed_share, monitor)
+
+    def dated(each: Any) -> Any:
+        period = int(found.periods[each.period - 1])
+        return each.model_copy(update={"period": period + 1, "when": year.label(period)})
+
     return Hosting(
         name=study.scenario.name,
-        buses=rows,
-        periods=len(year.profile),
+        buses=[dated(row) for row in found.rows],
+        periods=len(found.periods),
+        year_periods=len(year) if len(found.periods) < len(year) else None,
         power_factor=study.scenario.pv.min_power_factor,
         curtailed_share=curtailed_share,
-        violations=violations,
-        existing_violations=eased_limits(year),
+        violations=[restated(dated(each)) for each in found.violations],
+        existing_violations=eased_limits(found.study),
+        confirmed_in=found.program,
         timing=Timing(total_s=monitor.elapsed_s),
+        interrupted=monitor.interrupted,
         warnings=[without_folders(study, warning) for warning in study.warnings],
         input_warnings=input_warnings(study),
         provenance=provenance_of(study),
         feeder=study.feeder,
     )
+
+
+class _Found(NamedTuple):
+    study: Study  # with its limits as they were eased
+    periods: Ints  # of the year, which the rows and violations count among
+    rows: list[BusCapacity]
+    violations: list[Violation]
+    program: str | None = None
+
+
+def _on_balanced_model(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found:
+    year = replace(study, profile=study.profile.year or study.profile)
+    violations = _violations_unbuilt(year)
+    if study.scenario.limits.existing_violations == "no_worse":
+        existing = tuple(found for found in violations if found.limit != "power_flow")
+        year = replace(eased_for_year(study) if existing else year, existing=existing)
+        violations = [found for found in violations if found.limit == "power_flow"]
+    rows = _rows(year, buses, share, violations, monitor)
+    return _Found(year, np.arange(len(year.profile)), rows, violations)
+
+
+def _in_circuit(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found | None:
+    """None for a pandapower net that the balanced model matches exactly."""
+    with open_simulator(study) as simulator:
+        if simulator.is_balanced_model:
+            return None
+        periods, study = _periods_to_run(study)
+        judge = Judge(simulator, study, given=True)
+        violations = judge.unbuilt.assessment.violations
+        rows = _rows(judge.model_at(judge.unbuilt), buses, share, violations, monitor)
+        if violations:
+            rows = [row.model_copy(update={"confirmed": True}) for row in rows]
+        else:
+            circuit = Circuit(simulator, judge.study, judge.unbuilt.flow.run, monitor.must_stop)
+            with monitor.catching_interrupt():
+                rows = confirmed(circuit, rows, share, monitor.report)
+    return _Found(judge.study, periods, rows, violations, simulator.program)
+
+
+def _periods_to_run(study: Study) -> tuple[Ints, Study]:
+    """A year is too slow to run in a circuit: its typical days and extreme periods stand for it."""
+    typical, year = study.profile, study.profile.year
+    if year is None:
+        return np.arange(len(typical)), study
+    whole = replace(study, profile=year)
+    index = {time: period for period, time in enumerate(zip(year.day, year.hour, strict=True))}
+    kept = [index[time] for time in zip(typical.day, typical.hour, strict=True)]
+    periods = np.union1d(kept, extreme_periods(whole.solar, stresses_of(whole)))
+    hours = np.bincount(kept, typical.daily_hours, len(year)).astype(float)
+    return periods, replace(study, profile=replace(year, daily_hours=hours).during(periods))
+
+
+def _rows(
+    study: Study, buses: Ints, share: float, violations: list[Violation], monitor: Monitor
+) -> list[BusCapacity]:
+    if any(found.limit == "power_flow" for found in violations):
+        return [_no_capacity(study.feeder.buses[bus], violations) for bus in buses]
+    rows = balanced_capacities(study, buses, share, monitor.report)
+    return [_no_capacity(row.bus, violations, row) for row in rows] if violations else rows
 
 
 def _candidates(study: Study) -> Ints:
@@ -82,6 +146,6 @@ def _no_capacity(
     """The smallest plant fails, whatever a larger one might cure. Other limits keep their own."""
     worst = violations[0]
     zeros = ["capacity", "with_power_factor", "with_curtailment", *(v.limit for v in violations)]
-    cause = worst.model_dump(include={"limit", "where", "period", "when"})
+    cause = worst.model_dump(include={"limit", "where", "period"})
     known = otherwise.model_dump() if otherwise else {"bus": bus}
     return BusCapacity(**known | cause | {f"{name}_kw": 0 for name in zeros})

@@ -48,15 +48,16 @@ class CapacitySearch:
 
     def at_unity(self, curtailed_share: float) -> Capacities:
         """The extreme periods come first. They say how far the others need to be followed."""
-        stresses = _stresses(self.thresholds.study)
-        extreme = _extreme_periods(self.solar, stresses)
+        study = self.thresholds.study
+        stresses, hours = stresses_of(study), study.profile.daily_hours
+        extreme = extreme_periods(self.solar, stresses)
         up_to = np.zeros_like(self.safe)
         up_to[:, extreme] = np.inf
         self._scan(up_to, "the extreme periods")
 
         extreme = extreme[np.argsort(stresses[0, extreme])]
         guess = [np.interp(stresses[0], stresses[0, extreme], row[extreme]) for row in self.safe]
-        scanned = self._size_curtailed(np.array(guess), curtailed_share) * _OVERSHOOT
+        scanned = size_curtailed(np.array(guess), self.solar, hours, curtailed_share) * _OVERSHOOT
         up_to = np.outer(np.maximum(scanned, self.alone.min(axis=0)), self.solar)
         end = self.alone[NOSE:].min(axis=0)
         for size, least in zip(np.minimum(self.alone, end), self.least_output, strict=True):
@@ -66,7 +67,7 @@ class CapacitySearch:
 
         while True:
             first = np.where(self.known, self.safe, np.inf)
-            curtailed = self._size_curtailed(first, curtailed_share)
+            curtailed = size_curtailed(first, self.solar, hours, curtailed_share)
             scanned = np.minimum(curtailed, 1.5 * scanned + 1e-6)
             if (self.known | (self.safe >= np.outer(curtailed, self.solar))).all():
                 break
@@ -84,20 +85,6 @@ class CapacitySearch:
             output, place = found[kind, trial], (kind, at[0][trial])
             np.minimum.at(self.least_output, place, output)
             np.minimum.at(self.alone, place, output / self.solar[at[1][trial]])
-
-    def _size_curtailed(self, most: Floats, share: float) -> Floats:
-        """The size that loses `share` of its energy when it is held to the `most` in each period.
-
-        The loss is the largest of its sums over the periods that are curtailed first.
-        """
-        hours, sizes = self.thresholds.study.profile.daily_hours, []
-        for row in most:
-            order = np.argsort(row / self.solar)
-            order = order[np.isfinite(row[order]) & (hours[order] > 0)]
-            given, offered = (np.cumsum((hours * each)[order]) for each in (row, self.solar))
-            beyond = offered - share * hours @ self.solar
-            sizes.append((given[beyond > 0] / beyond[beyond > 0]).min(initial=np.inf))
-        return np.array(sizes)
 
     def with_reactive_power(self, most_kvar_per_kw: Floats) -> Flexed:
         """After `at_unity`. The plant may give or take up to this much in each period.
@@ -137,7 +124,22 @@ class CapacitySearch:
         return output, level
 
 
-def _stresses(study: Study) -> Floats:
+def size_curtailed(most: Floats, solar: Floats, hours: Floats, share: float) -> Floats:
+    """By row, the size that loses `share` of its energy if held to the `most` in each period.
+
+    The loss is the largest of its sums over the periods that are curtailed first.
+    """
+    sizes = []
+    for row in most:
+        order = np.argsort(row / solar)
+        order = order[np.isfinite(row[order])]
+        given, offered = np.cumsum(hours[order] * row[order]), np.cumsum((hours * solar)[order])
+        beyond = offered - share * hours @ solar
+        sizes.append((given[beyond > 0] / beyond[beyond > 0]).min(initial=np.inf))
+    return np.array(sizes)
+
+
+def stresses_of(study: Study) -> Floats:
     """By period, figures whose extremes tend to set the limits. The first is the net load."""
     parts, count = [], len(study.profile)
     for periods in np.array_split(np.arange(count), -(-count * len(study.feeder) // _BUS_PERIODS)):
@@ -147,7 +149,7 @@ def _stresses(study: Study) -> Floats:
     return np.hstack(parts)
 
 
-def _extreme_periods(solar: Floats, stresses: Floats) -> Ints:
+def extreme_periods(solar: Floats, stresses: Floats) -> Ints:
     """Those with more of a stress, or less, than every period that has more sun."""
     chosen = []
     for stress in (*stresses, *-stresses):

@@ -1,0 +1,107 @@
+"""The balanced model's rows, found again in the feeder's own circuit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from pvsize.core.hosting import LIMITS, BusCapacity
+from pvsize.planning.hosting.balanced import reactive_range
+from pvsize.planning.hosting.trials import PRECISION, Circuit, OutOfTime, Sizes
+from pvsize.solvers.hosting.capacities import size_curtailed
+
+_MOST_ALONE = 30  # times the load; a limit that binds later is of no interest, and slow to find
+_REACTIVE_LEVELS = (-1.0, 1.0, -0.5, 0.5)  # of the inverter's range, the same in every period
+_MOST_ROUNDS = 12
+
+
+def confirmed(
+    circuit: Circuit, rows: list[BusCapacity], share: float, report: Callable[[str], None]
+) -> list[BusCapacity]:
+    """Every capacity first, and then the other columns, for as long as the time limit allows.
+
+    The order is scattered, so that a part of the buses covers the whole feeder.
+    """
+    rows = [row.model_copy(update={"confirmed": False, "others_confirmed": False}) for row in rows]
+    order, program = np.random.default_rng(0).permutation(len(rows)), circuit.simulator.program
+    with suppress(OutOfTime):
+        for done, at in enumerate(order):
+            report(f"capacities in {program}: {done:,} of {len(rows):,}")
+            rows[at] = _with_capacity(circuit, rows[at])
+        for done, at in enumerate(order):
+            report(f"the other columns in {program}: {done:,} of {len(rows):,}")
+            rows[at] = _with_others(circuit, rows[at], share)
+    return rows
+
+
+def _with_capacity(circuit: Circuit, row: BusCapacity) -> BusCapacity:
+    study, base = circuit.study, circuit.study.feeder.base_kva
+    sizes = Sizes(circuit, study.feeder.index[row.bus], study.solar)
+    low, high = sizes.bracket(row.capacity_kw / base)
+    uses = sizes.at(min(high, max(sizes.tried)))
+    limit = max(uses, key=lambda kind: uses[kind].share.max())
+    period, kw = int(uses[limit].share.argmax()), low * base
+    estimates = {name: each for name, each in row if name.endswith("_kw") and each is not None}
+    changes = {name: max(each, kw) for name, each in estimates.items()}
+    changes |= {"capacity_kw": kw, f"{limit}_kw": kw, "limit": limit, "period": period + 1}
+    return row.model_copy(update=changes | {"where": uses[limit].where(period), "confirmed": True})
+
+
+def _with_others(circuit: Circuit, row: BusCapacity, share: float) -> BusCapacity:
+    study, base = circuit.study, circuit.study.feeder.base_kva
+    bus, capacity = study.feeder.index[row.bus], row.capacity_kw / base
+    sizes = Sizes(circuit, bus, study.solar)
+    most = _MOST_ALONE * max(capacity, abs(study.feeder.nominal_load.sum()))
+    # A circuit's solver gives up well before the voltage collapses, so that column stays empty.
+    found: dict[str, float | None] = {f"{each}_kw": None for each in LIMITS if each != row.limit}
+    for limit in (each for each in sizes.at(capacity) if each not in (row.limit, "power_flow")):
+        low, high = sizes.bracket(
+            min((row.alone(limit) or np.inf) / base, 2 * capacity), limit, most
+        )
+        if high < np.inf and sizes.share(high, "power_flow") < np.inf:
+            found[f"{limit}_kw"] = max(low, capacity) * base
+    found["with_power_factor_kw"] = _with_reactive_power(circuit, bus, capacity) * base
+    guess = row.with_curtailment_kw / base
+    found["with_curtailment_kw"] = _with_curtailment(circuit, bus, capacity, guess, share) * base
+    return row.model_copy(update=found | {"others_confirmed": True})
+
+
+def _with_reactive_power(circuit: Circuit, bus: int, best: float) -> float:
+    solar, most = circuit.study.solar, reactive_range(circuit.study)
+    for level in _REACTIVE_LEVELS if most.any() else ():
+        sizes = Sizes(circuit, bus, solar * (1 + 1j * level * most))
+        if sizes.share(best * (1 + 2 * PRECISION)) <= 1:
+            best = max(best, sizes.bracket(1.2 * best)[0])
+    return best
+
+
+def _with_curtailment(
+    circuit: Circuit, bus: int, capacity: float, guess: float, share: float
+) -> float:
+    """Each period's most is found by bisection, and all periods share each run."""
+    study, solar = circuit.study, circuit.study.solar
+    low, high = capacity * solar, np.full(len(solar), np.inf)
+
+    def holds(output: np.ndarray) -> np.ndarray:
+        return np.max([use.share for use in circuit.uses(bus, output).values()], axis=0) <= 1
+
+    def size_at(most: np.ndarray) -> float:
+        sunny = solar > 0
+        return float(size_curtailed(most[None, sunny], solar[sunny], hours[sunny], share)[0])
+
+    # The first trial is just past the capacity, so that a short range that fails is not skipped.
+    hours, top = study.profile.daily_hours, capacity * (1 + 2 * PRECISION) + 1e-6
+    for _ in range(3 * _MOST_ROUNDS):
+        output = np.where(high < np.inf, (low + high) / 2, np.maximum(top * solar, low))
+        held = holds(output) | (solar == 0)
+        low, high = np.where(held, output, low), np.where(held, high, output)
+        if (upper := size_at(high)) <= size_at(low) * (1 + PRECISION):
+            break
+        top = min(upper, max(1.5 * top, guess))
+    # A period also depends on where earlier ones left the controls, so the whole must be run.
+    for _ in range(_MOST_ROUNDS):
+        size = size_at(low)
+        if (held := holds(output := np.minimum(size * solar, low))).all():
+            return max(size, capacity)
+        low = np.where(held, low, (3 * output + capacity * solar) / 4)
+    return capacity

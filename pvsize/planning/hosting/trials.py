@@ -1,0 +1,127 @@
+"""One plant tried in the feeder's own circuit, with its controls acting."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvsize.checks.headroom import Use, headroom_used
+from pvsize.core.arrays import Complexes, Floats
+from pvsize.core.hosting import HostingLimit
+from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
+from pvsize.simulation.simulator import Run, Simulator
+
+Uses = dict[HostingLimit, Use]
+
+PRECISION = 8e-4  # of a size; the rest of 0.1 % is left for the circuit's own noise
+_NEGLIGIBLE_KW = 0.01
+_MOST_TRIALS = 60
+# The widest gap between sizes that were seen to hold, as a share of the answer. A tap that moves
+# can break a limit over a short range of sizes, so more steps find more, and take longer.
+_WIDEST_GAP, _WIDEST_GAP_WITH_CONTROLS = 0.34, 0.1
+
+
+class OutOfTime(Exception):
+    """The time limit or Ctrl-C, between two trials."""
+
+
+class Circuit:
+    """`study` has the limits that must hold, and `unbuilt` is its run with nothing built."""
+
+    def __init__(
+        self, simulator: Simulator, study: Study, unbuilt: Run, must_stop: Callable[[], bool]
+    ) -> None:
+        self.simulator, self.study, self.unbuilt, self.must_stop = (
+            simulator,
+            study,
+            unbuilt,
+            must_stop,
+        )
+
+    def uses(self, bus: int, output: Complexes | Floats) -> Uses:
+        """The periods are run in order, with this output in each."""
+        if self.must_stop():
+            raise OutOfTime
+        simulator, profile, unbuilt = self.simulator, self.study.profile, self.unbuilt
+        at_bus = (np.arange(len(self.study.feeder)) == bus).astype(complex)
+        periods, controls, usual = [], simulator.start, simulator.start
+        for period, power in enumerate(output):
+            if power == 0 and np.array_equal(controls, usual):  # the night changes nothing
+                periods.append(unbuilt.during(period))
+            else:
+                simulator.set_controls(controls)
+                periods.append(simulator.solve(profile, period, power * at_bus))
+            controls, usual = periods[-1].controls, unbuilt.controls[period]
+        run, step = Run.of(periods), None
+        if (most := self.study.scenario.limits.max_voltage_change_pu) is not None:
+            step = np.zeros(run.v_mean.shape)
+            for period in np.flatnonzero((output != 0) & run.converged).tolist():
+                step[period] = self._step_on_tripping(period, run.during(period)) / most
+        return headroom_used(conditions_of(self.study), run.readings, unbuilt.readings, step)
+
+    def _step_on_tripping(self, period: int, before: Run) -> Floats:
+        self.simulator.set_controls(before.controls)
+        nothing = np.zeros(len(self.study.feeder), complex)
+        after = self.simulator.solve(self.study.profile, period, nothing, frozen=True)
+        changes = (after.v_low - before.v_low, after.v_high - before.v_high)
+        step = np.abs([*changes, after.v_mean - before.v_mean]).max(axis=0)
+        return np.nan_to_num(step, nan=1.0)
+
+
+class Sizes:
+    """The trials of one plant with one shape of output, which all of its searches share."""
+
+    def __init__(self, circuit: Circuit, bus: int, shape: Complexes | Floats) -> None:
+        self.circuit, self.bus, self.shape = circuit, bus, shape
+        self.tried: dict[float, Uses] = {}
+        self.at(0.0)
+
+    def at(self, size: float) -> Uses:
+        if size not in self.tried:
+            self.tried[size] = self.circuit.uses(self.bus, size * self.shape)
+        return self.tried[size]
+
+    def share(self, size: float, limit: HostingLimit | None = None) -> float:
+        """Of that kind of limit, or the largest of all. It is inf with no power flow."""
+        uses = self.at(size)
+        kinds = uses if limit is None else [limit, "power_flow"]
+        return max(float(uses[kind].share.max()) for kind in kinds)
+
+    def bracket(
+        self, guess: float, limit: HostingLimit | None = None, most: float = np.inf
+    ) -> tuple[float, float]:
+        """The largest size up to which every trial holds, and the next, which fails.
+
+        That is inf if the search passes `most` first. `guess` need only be of the right order.
+        """
+        negligible = _NEGLIGIBLE_KW / self.circuit.study.feeder.base_kva
+        has_controls = self.circuit.simulator.start.size and limit is None
+        widest, width = _WIDEST_GAP_WITH_CONTROLS if has_controls else _WIDEST_GAP, np.inf
+        for _ in range(_MOST_TRIALS):
+            high = min((s for s in self.tried if self.share(s, limit) > 1), default=np.inf)
+            held = sorted(size for size in self.tried if size < high)
+            low, gaps = held[-1], np.diff(held, prepend=0)
+            if high == np.inf:
+                if low > most:
+                    break
+                size = max(2 * low, guess, negligible)
+                size = min(size, max(1.05 * low / max(self.share(low, limit), 1e-9), guess / 2))
+            elif high - low > max(PRECISION * low, negligible):
+                # Interpolation is quick where the circuit is smooth, and halving sure elsewhere.
+                is_slow, width = high - low > width / 2, high - low
+                size = (low + high) / 2 if is_slow else self._interpolated(low, high, limit)
+            elif gaps.max() > max(widest * low, negligible):
+                at = int(gaps.argmax())
+                size, width = held[at] - gaps[at] / np.ceil(gaps[at] / (widest * low)), np.inf
+            else:
+                break
+            self.at(float(size))
+        return low, high
+
+    def _interpolated(self, low: float, high: float, limit: HostingLimit | None) -> float:
+        below, above = self.share(low, limit), self.share(high, limit)
+        size = low + (high - low) * ((1 - below) / (above - below) if above < np.inf else 0.5)
+        margin = 0.45 * PRECISION * size
+        # Just past the crossing, on the side that is further off, closes the bracket from there.
+        size += margin if high - size > size - low else -margin
+        return float(np.clip(size, low + (high - low) / 1000, high - (high - low) / 1000))

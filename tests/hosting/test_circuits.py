@@ -1,0 +1,119 @@
+"""Hosting capacity on circuits with controls, against a loop on OpenDSS that shares no code."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pvsize
+
+CIRCUIT = """
+New Circuit.t basekv=12.47 pu=1.02 bus1=src mvasc3=100000 mvasc1=100000
+New Linecode.c r1=0.4 x1=0.45 r0=0.8 x0=1.3 c1=0 c0=0 units=km normamps=120
+New Line.l1 bus1=src bus2=a linecode=c length=3 units=km
+New Transformer.r phases=3 buses=[a ar] kvs=[12.47 12.47] kvas=[20000 20000] xhl=0.01
+New RegControl.r transformer=r winding=2 vreg=122 band=2 ptratio=60
+New Line.l2 bus1=ar bus2=b linecode=c length=7 units=km
+New Load.three bus1=b kv=12.47 kw=900 pf=0.95 vminpu=0.7 vmaxpu=1.3
+New Load.one bus1=b.2 phases=1 kv=7.2 kw=350 pf=0.95 vminpu=0.7 vmaxpu=1.3
+Set voltagebases=[12.47]
+Calcvoltagebases
+Set maxcontroliter=100 tolerance=1e-8 maxiterations=100
+Solve
+"""
+DAY = pd.DataFrame(
+    {"hour": [6, 12, 18, 24], "demand": [0.4, 0.6, 1, 0.5], "solar": [0.2, 0.9, 0.1, 0]}
+)
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    pytest.importorskip("opendssdirect")
+    (tmp_path / "feeder.dss").write_text(CIRCUIT)
+    DAY.to_csv(tmp_path / "day.csv", index=False)
+    return {
+        "feeder": {"path": tmp_path / "feeder.dss"},
+        "profile": {"path": tmp_path / "day.csv"},
+        "limits": {"v_min_pu": 0.9, "v_max_pu": 1.05, "export_kw": 20_000},
+        "pv": {"candidates": ["a", "b"]},
+    }
+
+
+def extremes(bus, kw, kvar_per_kw=0.0):
+    """The day's highest phase voltage, line current and step on tripping."""
+    import opendssdirect
+
+    dss = opendssdirect.dss.NewContext()
+    dss.Text.Commands(CIRCUIT)
+    dss.Text.Command(f"New Generator.g bus1={bus} kv=12.47 kw=0 model=1 vminpu=0.5 vmaxpu=1.5")
+
+    def voltages(output, controls):
+        dss.Text.Command(f"Edit Generator.g kw={output} kvar={output * kvar_per_kw}")
+        dss.Text.Commands(f"Set controlmode={controls}\nSolve")
+        return np.array(dss.Circuit.AllBusMagPu())
+
+    found = []
+    for demand, solar in zip(DAY["demand"], DAY["solar"], strict=True):
+        dss.Solution.LoadMult(demand)
+        built = voltages(kw * solar, "static")
+        amperes = [max(dss.CktElement.CurrentsMagAng()[::2]) for _ in dss.Lines]
+        found.append([built.max(), max(amperes), np.abs(voltages(0, "off") - built).max()])
+    return np.max(found, axis=0)
+
+
+def bisect(holds):
+    low, high = 0.0, 8000.0
+    while high - low > 1:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
+
+
+def test_bisection_on_opendss_agrees(scenario):
+    study = pvsize.hosting(scenario)
+    assert study.confirmed_in == "OpenDSS"
+    assert [(row.limit, row.where) for row in study.buses] == [
+        ("current", "branch src-a"),
+        ("v_max", "bus b"),
+    ]
+    for row in study.buses:
+        assert row.confirmed and row.others_confirmed
+        expected = bisect(lambda kw, bus=row.bus: (extremes(bus, kw)[:2] <= (1.05, 120)).all())
+        assert row.capacity_kw == pytest.approx(expected, rel=2e-3)
+    far = study.buses[1]
+    assert far.current_kw == pytest.approx(bisect(lambda kw: extremes("b", kw)[1] <= 120), rel=2e-3)
+    # Only noon is curtailed, and it holds 0.9 of the day's 1.2.
+    assert far.with_curtailment_kw == pytest.approx(far.capacity_kw * 0.9 / (0.9 - 0.06), rel=3e-3)
+
+
+def test_the_step_on_tripping_and_reactive_power_hold_in_opendss(scenario):
+    overrides = {
+        "limits.max_voltage_change_pu": 0.015,
+        "pv.candidates": ["b"],
+        "pv.min_power_factor": 0.98,
+    }
+    (row,) = pvsize.hosting(scenario, overrides=overrides).buses
+    assert row.limit == "voltage_change"
+    assert extremes("b", row.capacity_kw)[2] == pytest.approx(0.015, rel=3e-3)
+    absorbing = extremes("b", row.with_power_factor_kw, -np.tan(np.arccos(0.98)))
+    assert absorbing[2] == pytest.approx(0.015, rel=3e-3)
+
+
+def test_buses_that_time_leaves_unconfirmed_are_marked(scenario):
+    from pvsize.cli.hosting_screen import render_hosting
+
+    study = pvsize.hosting(scenario, overrides={"solver.time_limit_s": 1e-6})
+    assert [row.confirmed for row in study.buses] == [False, False]
+    assert "0 of 2 buses were confirmed" in " ".join(render_hosting(study).split())
+
+
+def test_a_year_is_run_on_its_typical_days_and_extremes(scenario, tmp_path):
+    pytest.importorskip("tsam")
+    rng, stamps = np.random.default_rng(0), pd.date_range("2023-06-01", periods=80, freq="6h")
+    year = pd.DataFrame({"time": stamps, "demand": rng.uniform(0.6, 1, 80)})
+    year["solar"] = np.tile([0, 0.3, 0.7, 0.2], 20) * rng.uniform(0.5, 1, 80)
+    year.loc[42, ["demand", "solar"]] = 0.6, 0.9
+    year.to_csv(tmp_path / "day.csv", index=False)
+    study = pvsize.hosting(scenario, overrides={"profile.typical_days": 2, "pv.candidates": ["b"]})
+    assert study.periods < study.year_periods == 80
+    assert (study.buses[0].period, study.buses[0].confirmed) == (43, True)
+    assert "2023-06-11" in study.buses[0].when
