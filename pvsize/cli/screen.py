@@ -22,7 +22,7 @@ _COLOURS = {"optimal": "green", "feasible": "yellow", "infeasible": "red", "fail
 _STOPS = {
     "time limit": "stopped by the time limit",
     "interrupt": "interrupted",
-    "effort": "stopped as more search would hardly narrow the gap",
+    "effort": "stopped after its default minute; set solver.time_limit_s to go on",
     "error": "stopped by a solver error",
 }
 
@@ -226,7 +226,10 @@ def _proof(result: Result) -> list[str]:
     if result.objective == "losses":
         objective = f"losses {measure.amount(cost.objective)}"
     scope = " for the reduced year" if bound.scope == "reduced year" else ""
-    proven = f"bound {measure.number(bound.lower)}, gap {formats.gap(bound.gap)}{scope}"
+    gap = formats.gap(bound.gap)
+    if result.status == "feasible":
+        gap += f" ({measure.at_least_a_digit(cost.objective - bound.lower)})"
+    proven = f"bound {measure.number(bound.lower)}, gap {gap}{scope}"
     if cost.loss_penalty:
         penalty = f"loss penalty {formats.money(cost.loss_penalty)} (beta {result.beta:g})"
         return [f"{objective} = annual cost + {penalty}", proven]
