@@ -62,6 +62,7 @@ class Cost(Record):
 class Bound(Record):
     lower: float | None = None
     gap: float | None = None
+    absolute_gap: float | None = None  # in the objective's own unit
     scope: Literal["profile", "reduced year", "given plan"] = "profile"
 
 

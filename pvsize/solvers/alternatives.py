@@ -9,7 +9,7 @@ from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.improvement import search_sites
+from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, search_sites
 from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
@@ -39,8 +39,9 @@ def rank_alternatives(
             break
         # The tree keeps many plans in one pass, unless each rank depends on those before it.
         at_once = wanted.count - len(ranked) if solver is search and exclusions.plans else 1
+        searches_left = wanted.count - len(ranked) - at_once + 1
         incumbents = Incumbents(Problem(study, exclusions), monitor.for_runners_up(), gap, at_once)
-        proof = search_sites(solver, incumbents)
+        proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
         monitor.relaxations += incumbents.monitor.relaxations
         for found in incumbents.ranked:
             proven &= found.objective - 3 * gap * gap_scale(found.objective) <= proof.bound

@@ -13,13 +13,18 @@ from pvsize.devices.registry import installed
 from pvsize.solvers.closest import closest_plan
 from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
+from pvsize.solvers.gap import BoundError, gap_to
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Monitor, relative_gap
+from pvsize.solvers.infeasibility import fails_whatever_is_built
+from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, close_gap
+from pvsize.solvers.monitor import Monitor, Proof, StoppedBy
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
 _GIVEN = "the sites and sizes were given, not optimised"
+# Of the time for a loose cone: about ten seconds by default, as pricing a plan should be quick.
+_SHARE_FOR_THE_GAP = 0.15
 
 
 def best_dispatch(study: Study, given: Plan) -> Plan | None:
@@ -28,49 +33,64 @@ def best_dispatch(study: Study, given: Plan) -> Plan | None:
     return None if best is None else best.plan
 
 
-def given_outcome(study: Study, given: Plan) -> Outcome:
-    """If no dispatch keeps the limits, the outcome has the one that breaks them least.
+def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> Outcome:
+    """If no dispatch keeps the limits, the outcome has the one that violates them least.
 
     `given` runs as `Device.install` leaves it.
     """
-    monitor = Monitor()
+    clock = monitor or Monitor(study.scenario.solver.time_limit_s)
 
-    def outcome(plan: Plan, solver: str, lower: float = -np.inf, at: float = np.inf) -> Outcome:
-        proven = np.isfinite(lower) and np.isfinite(at)
+    def outcome(plan: Plan, solver: str, stopped_by: StoppedBy = "exhausted") -> Outcome:
         return Outcome(
-            status="feasible",  # result assembly withdraws this where a limit breaks
+            status="feasible",  # result assembly withdraws this where a limit is violated
             cause=_GIVEN,
             plan=plan,
-            bound=Bound(
-                lower=min(lower, at) if proven else None,
-                gap=relative_gap(at, lower) if proven else None,
-                scope="given plan",
-            ),
-            search=Search(solver=solver, relaxations=monitor.relaxations, stopped_by="exhausted"),
-            timing=Timing(total_s=monitor.elapsed_s),
+            bound=Bound(scope="given plan"),
+            search=Search(solver=solver, relaxations=clock.relaxations, stopped_by=stopped_by),
+            timing=Timing(total_s=clock.elapsed_s),
         )
 
     if not any(
         device.is_dispatched(study) and units.size.any() and device.acting_periods(study).any()
         for device, units in installed(given)
     ):
-        assessment = assess(study, given, given=True)
-        objective = assessment.cost.objective if assessment.cost and assessment.passed else np.inf
-        return outcome(given, "power flow", objective, objective)
+        assessment, only = assess(study, given, given=True), outcome(given, "power flow")
+        if assessment.cost is None or not assessment.passed:
+            return only
+        objective = assessment.cost.objective
+        return replace(only, bound=gap_to(study, objective, objective, "given plan"))
 
-    incumbents = _tried(study, given, monitor)
+    incumbents = _tried(study, given, clock)
     problem = incumbents.problem
+    proof = Proof(incumbents.bounds[_only_sites(problem)], "exhausted")
+    if fails_whatever_is_built(problem.study):
+        proof = Proof(np.inf, "exhausted")
+    elif proof.bound < incumbents.cutoff:
+        # Without a dispatch the verdict hangs on the search; with one, only the gap does.
+        share = _SHARE_FOR_THE_GAP if incumbents.best else MOST_OF_THE_TIME
+        proof = close_gap(incumbents, proof.bound, share)
+    stopped_by = "exhausted" if proof.stopped_by == "gap" else proof.stopped_by
     if (best := incumbents.best) is None:
         attempt = _within_modelled_limits(problem) or closest_plan(problem)
         usable = attempt is not None and np.array_equal(attempt.pv.size, given.pv.size)
-        return outcome(attempt if attempt is not None and usable else given, "ipopt")
+        tried = outcome(attempt if attempt is not None and usable else given, "ipopt", stopped_by)
+        if proof.bound == np.inf:
+            return tried
+        cause = "no dispatch was found that keeps every limit, but none is proven impossible"
+        return replace(tried, status="failed", cause=cause)
+
     polished = polish(problem, best)
+    try:
+        bound, errors = gap_to(study, polished.objective, proof.bound, "given plan"), []
+    except BoundError as error:
+        bound, errors, stopped_by = Bound(scope="given plan"), [str(error)], "error"
     return replace(
-        outcome(polished.plan, "ipopt", incumbents.bounds[best.sites], polished.objective),
+        outcome(polished.plan, "ipopt", stopped_by),
+        bound=bound,
         max_mismatch_pu=polished.max_mismatch_pu,
-        max_cone_slack_pu=incumbents.cone_slack[best.sites],
+        max_cone_slack_pu=incumbents.cone_slack.get(best.sites),
         binding=tuple(each for each in polished.binding if each.periods),
-        warnings=polished.warnings,
+        warnings=(*errors, *polished.warnings),
     )
 
 

@@ -13,10 +13,11 @@ from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
-_MOST_LOOSE_CONES = 6
-_TRACKING_EFFORT = 20_000  # Ipopt solves times cones
-_SAME_COST = 1e-7
-_WHOLE = 1e-5
+# Loose site sets after which the search turns to spatial branching. With fewer, it would do so
+# in cases that one better plan closes.
+MOST_LOOSE_CONES = 3
+_SAME_COST = 1e-7  # relative; the solvers' noise
+_WHOLE = 1e-5  # of a module
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +69,6 @@ class Incumbents:
         cutoff = self.cutoff
         return sum(relaxed < cutoff for relaxed in self._unreached)
 
-    @property
-    def patience(self) -> int:
-        """How many loose site sets are worth an Ipopt solve before the proof is given up."""
-        if not self.problem.has_only_sizes_to_choose:
-            return _MOST_LOOSE_CONES
-        # Under MPPT the power flow finds the plans, so a large model gains little from more.
-        affordable = _TRACKING_EFFORT // len(self.problem.program.cones)
-        return min(max(affordable, 2), _MOST_LOOSE_CONES)
-
     def try_sites(self, sites: Sites) -> float:
         """Size and verify a plan on these sites. Returns a lower bound on any plan there."""
         if sites not in self.bounds:
@@ -95,18 +87,32 @@ class Incumbents:
         if self.keep(x) <= relaxed + _SAME_COST * abs(relaxed):
             return
         self._unreached.append(relaxed)
-        program = problem.at_sites(sites, problem.modules_of(x))
-        if (
-            exact := solve_exact(program, self._start_from(x), stop=self.monitor.must_stop)
-        ) is not None:
-            self.keep(exact.x)
+        self.solve_exactly(sites, problem.modules_of(x), x)
 
-    def _start_from(self, x: Floats) -> Floats:
-        """Under MPPT, Ipopt gets far sooner to a plan from a real flow than from false losses."""
-        if not self.problem.has_only_sizes_to_choose:
-            return x
-        real = self.problem.point_of(self.problem.plan_of(x))
-        return real if np.isfinite(real).all() else x
+    def size_exactly(self, sites: Sites, x: Floats) -> None:
+        """Size these sites on the exact equations, from near `x`, and then round any modules."""
+        exact = self.solve_exactly(sites, None, x)
+        if exact is None or not self.problem.module:
+            return
+        for modules in _roundings(self.problem.program.read("pv.modules", exact)):
+            if self.problem.program.objective(exact) >= self.threshold:
+                return  # rounding only adds to that
+            self.solve_exactly(sites, modules, exact)
+
+    def solve_exactly(self, sites: Sites, modules: Floats | None, x: Floats) -> Floats | None:
+        """Ipopt's local optimum, which is kept if it is a plan."""
+        problem = self.problem
+        program = problem.at_sites(sites, modules)
+        placed = x.clip(program.lower, program.upper)
+        real = problem.point_of(problem.plan_of(placed))
+        # Under MPPT, Ipopt gets far sooner to a plan from a real flow than from false losses.
+        for start in (real, placed) if problem.has_only_sizes_to_choose else (placed, real):
+            if not np.isfinite(start).all() or self.monitor.must_stop():
+                continue
+            if (exact := solve_exact(program, start, stop=self.monitor.must_stop)) is not None:
+                self.keep(exact.x)
+                return exact.x
+        return None
 
     def keep(self, x: Floats) -> float:
         """Rank a solution's plan if the power flow passes it. Returns its objective, or inf."""
@@ -139,11 +145,20 @@ class Incumbents:
         if "pv.modules" not in self.problem.program.columns:
             self.offer(x)
             return
-        # Rounding the running total keeps the total capacity nearest to the relaxed one.
-        running = np.cumsum(self.problem.program.read("pv.modules", x))
-        for total in (np.round(running), np.floor(running + _WHOLE), np.ceil(running - _WHOLE)):
-            relaxation = self._relax(sites, np.diff(total, prepend=0))
+        loose_before = len(self._unreached)
+        for modules in _roundings(self.problem.program.read("pv.modules", x)):
+            relaxation = self._relax(sites, modules)
             if relaxation.optimum is not None:
                 if relaxation.bound < self.threshold:
                     self.offer(relaxation.optimum.x)
-                return
+                break
+        if len(self._unreached) > loose_before:
+            self.size_exactly(sites, x)  # false losses made room for modules that do not fit
+
+
+def _roundings(modules: Floats) -> list[Floats]:
+    """Whole numbers by bus. Rounding the running total keeps the capacity nearest to what it is."""
+    running = np.cumsum(modules)
+    totals = np.round(running), np.floor(running + _WHOLE), np.ceil(running - _WHOLE)
+    options = [*(np.diff(total, prepend=0) for total in totals), np.floor(modules + _WHOLE)]
+    return list({option.astype(int).tobytes(): option for option in options}.values())

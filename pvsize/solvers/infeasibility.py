@@ -11,11 +11,11 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import restated, worst_first
-from pvsize.devices.registry import PV
 from pvsize.solvers.closest import closest_plan
 from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.loose.closing import MORE_TIME
 from pvsize.solvers.monitor import Proof
-from pvsize.solvers.problem import Problem, controllable_periods
+from pvsize.solvers.problem import controllable_periods
 
 
 def fails_whatever_is_built(study: Study) -> tuple[str, Violation] | None:
@@ -49,19 +49,6 @@ def explain_no_plan(
             cause = "no plan lets the feeder carry its load, whatever the limits"
             return "infeasible", cause, None, None
         return "infeasible", "no plan keeps every limit; the closest one found", attempt, worst
-    if (surplus := _surplus_without_pv(problem)) is not None:
-        return "infeasible", "more PV can only worsen this", attempt, surplus
-    cause = (
-        "the relaxation has solutions, but no plan was found that meets the exact equations, "
-        "and none is proven impossible; the closest one found"
-    )
-    return "failed", cause, attempt, worst
-
-
-def _surplus_without_pv(problem: Problem) -> Violation | None:
-    """An export or overvoltage that exists already, where plans can only add active power."""
-    study = problem.study
-    if problem.devices != (PV,) or PV.injects_reactive_power(study):
-        return None
-    violations = worst_first(network_violations(study, baseline_of(study).flow))
-    return next((each for each in violations if each.limit in ("export", "v_max")), None)
+    more = f". {MORE_TIME}" if proof.stopped_by == "effort" else ""
+    cause = f"no plan was found that meets the exact equations, but none is proven impossible{more}"
+    return "failed", f"{cause}. The closest one found", attempt, worst

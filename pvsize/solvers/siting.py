@@ -12,10 +12,11 @@ from pvsize.core.study import Study
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.first_plan import first_plan
+from pvsize.solvers.gap import BoundError, gap_to
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.infeasibility import explain_no_plan, fails_whatever_is_built
-from pvsize.solvers.loose.improvement import search_sites
-from pvsize.solvers.monitor import Monitor, Proof, relative_gap
+from pvsize.solvers.loose.closing import MORE_TIME, MOST_OF_THE_TIME, search_sites
+from pvsize.solvers.monitor import Monitor, Proof
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
 
@@ -60,7 +61,8 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     if not any(siting.allowed.any() for siting in study.sitings.values()):
         cost = assess(study, nothing).cost
         only = outcome("optimal", Proof(np.inf, "exhausted"), "", nothing)
-        return replace(only, bound=Bound(lower=cost.objective if cost else None, gap=0.0))
+        lower = cost.objective if cost else None
+        return replace(only, bound=Bound(lower=lower, gap=0.0, absolute_gap=0.0))
 
     first = _verified_first_plan(study, monitor)
     monitor.report("building the model")
@@ -70,7 +72,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     if first is not None:
         incumbents.keep(incumbents.problem.point_of(first))
     monitor.report("searching")
-    proof = search_sites(solver, incumbents)
+    proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / (1 + ranking))
     if (best := incumbents.best) is None:
         status, cause, attempt, shown_by = explain_no_plan(incumbents, proof)
         lower = proof.bound if np.isfinite(proof.bound) else None
@@ -80,16 +82,20 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     if best.sites not in incumbents.cone_slack and not monitor.must_stop():
         incumbents.measure_cone_slack(best)
     polished = polish(incumbents.problem, best)
-    lower = min(proof.bound, polished.objective)
-    reached = relative_gap(polished.objective, lower)
-    proven = reached <= max(options.gap, 3 * _SMALLEST_GAP)
-    ranked, warnings = [(polished.plan, proven)], list(polished.warnings)
+    warnings = list(polished.warnings)
+    try:
+        bound = gap_to(study, polished.objective, proof.bound)
+    except BoundError as error:
+        bound, proof, ranking = Bound(), Proof(-np.inf, "error", str(error)), False
+        warnings.insert(0, proof.message)
+    proven = bound.gap is not None and bound.gap <= max(options.gap, 3 * _SMALLEST_GAP)
+    ranked = [(polished.plan, proven)]
     if ranking:
         ranked += rank_alternatives(study, polished.plan, proven, solver, monitor, gap, warnings)
     status = "optimal" if proven else "feasible"
     return replace(
         outcome(status, proof, "" if proven else _why_open(incumbents, proof), polished.plan),
-        bound=Bound(lower=lower, gap=reached) if np.isfinite(lower) else Bound(),
+        bound=bound,
         max_mismatch_pu=polished.max_mismatch_pu,
         max_cone_slack_pu=incumbents.cone_slack.get(best.sites),
         binding=polished.binding,
@@ -115,12 +121,12 @@ def _why_open(incumbents: Incumbents, proof: Proof) -> str:
         return "the time limit ended the search before the gap closed"
     if proof.message:
         return proof.message
-    if incumbents.loose_cones:
+    if proof.stopped_by == "effort":
         both = ", or from charging and discharging at once" * bool(
             incumbents.problem.program.exclusive.size
         )
         return (
             f"the relaxation is loose here (it gains from losses that do not exist{both}), "
-            "so the bound stays below the best verified plan"
+            f"so the bound rises slowly. {MORE_TIME}"
         )
     return "numerical trouble in a relaxation left part of the search unproven"

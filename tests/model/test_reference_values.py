@@ -44,9 +44,9 @@ def test_the_reference_optima_are_reached_and_proven(feeder, beta, units, object
     [("ieee33", 2_699_741), pytest.param("ieee69-3891kw", 2_825_950, marks=slow)],
 )
 def test_mppt_is_no_dearer_than_the_best_published_plan(feeder, best_published):
-    result = pvsize.solve(feeder, overrides={"beta": 0, "pv.dispatch": "mppt"})
+    result = pvsize.solve(feeder, overrides={"beta": 0, "pv.dispatch": "mppt", "solver.gap": 0.01})
     assert result.cost.total <= best_published
-    assert result.status == "feasible" and "loose" in result.message
+    assert result.status == "optimal" and result.bound.gap <= 0.01
     assert result.bound.gap == pytest.approx(1 - result.bound.lower / result.cost.objective)
     assert result.dispatch.p_kw.tolist() == pytest.approx(result.dispatch.available_kw.tolist())
     assert result.periods.substation_kw.min() > -0.01

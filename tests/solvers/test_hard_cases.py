@@ -46,14 +46,14 @@ LOOSE = {
 
 
 @pytest.mark.parametrize("case", LOOSE)
-def test_a_loose_cone_gives_a_real_plan_and_an_open_gap(case):
+def test_a_loose_cone_gives_a_real_plan_and_a_proof(case):
     study = LOOSE[case]()
     result, best = solve_study(study), best_on_the_exact_equations(study)
-    assert result.status == "feasible" and "loose" in result.message
+    assert result.status == "optimal" and result.verification.max_cone_slack_pu > 1e-4
     assert result.verification.passed and result.verification.max_mismatch_pu < 1e-7
     assert result.bound.lower <= best
     assert result.cost.objective == pytest.approx(best, rel=1e-4)
-    assert result.bound.gap == pytest.approx(1 - result.bound.lower / result.cost.objective)
+    assert result.bound.absolute_gap == pytest.approx(result.cost.objective - result.bound.lower)
 
 
 def test_free_energy_at_noon_keeps_the_plan_real():

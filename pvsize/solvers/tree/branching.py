@@ -13,6 +13,7 @@ from pvsize.solvers.tree.node import Node
 from pvsize.solvers.tree.placement import Marginals
 
 _WHOLE = 1e-5
+_LEAST_PRICE = 1e-5  # of the largest cost: above the duals' noise, and below any real price
 
 
 def split_sites(
@@ -66,6 +67,9 @@ def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> F
     if optimum is None:
         return np.hypot(feeder.r, feeder.x)
     prices = optimum.flow_cone_duals(program, "i2")
+    # A loose cone has no price, yet capacity is no less misplaced below it.
+    impedance = np.hypot(feeder.r, feeder.x)
+    prices = np.maximum(prices, _LEAST_PRICE * np.abs(program.cost).max() * impedance)
     use = problem.solar if device == 0 else np.ones(len(prices))
     return use**2 @ prices
 
@@ -98,3 +102,13 @@ def split_modules(problem: Problem, node: Node, x: Floats, name: str) -> list[No
     low, high = node.ranges.get(column, (0.0, np.inf))
     sides = (low, float(np.floor(x[column]))), (float(np.ceil(x[column])), high)
     return [replace(node, ranges=node.ranges | {column: side}) for side in sides]
+
+
+def split_exclusive(problem: Problem, node: Node, x: Floats) -> list[Node]:
+    """Children in which one or the other of a pair is zero; none if every pair has a zero."""
+    pairs = problem.program.exclusive.reshape(-1, 2)
+    overlap = x[pairs].min(axis=1, initial=np.inf)
+    if overlap.max(initial=0) <= problem.negligible_size:
+        return []
+    pair = pairs[overlap.argmax()].tolist()
+    return [replace(node, ranges=node.ranges | {column: (0.0, 0.0)}) for column in pair]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.conic import Optimum
-from pvsize.solvers.matrices import ABSENT
+from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
@@ -33,6 +33,18 @@ class Node:
 
     def narrowed(self, device: int, counts: Counts) -> Node:
         return replace(self, counts=(*self.counts[:device], counts, *self.counts[device + 1 :]))
+
+
+def root_node(problem: Problem) -> Node | None:
+    """Every site set, or None if the siting rules allow none."""
+    roots = []
+    for siting in problem.sitings:
+        # A unit that may be empty and costs nothing to place might as well be placed.
+        costly = siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
+        if (counts := Counts.of(problem.study.feeder, siting, not costly.any())) is None:
+            return None
+        roots.append(counts)
+    return Node(-np.inf, tuple(roots))
 
 
 class NodeProgram:
@@ -59,8 +71,13 @@ class NodeProgram:
                     (np.ones(len(rows)), (rows, built[buses[inside]])), (len(subtrees), len(lower))
                 )
                 program = program.with_rows(sums, counts.fewest[subtrees], counts.most[subtrees])
-        self.program = program.with_bounds(lower, upper)
-        self.box = np.maximum(problem.box[0], lower), np.minimum(problem.box[1], upper)
+        self.narrow_to(program.with_bounds(lower, upper))
+
+    def narrow_to(self, program: Program) -> None:
+        """`program` may have more rows and tighter bounds than the one before."""
+        lower, upper = self.problem.box
+        self.program = program
+        self.box = np.maximum(lower, program.lower), np.minimum(upper, program.upper)
 
 
 @dataclass(frozen=True, eq=False)

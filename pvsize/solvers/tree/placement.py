@@ -4,7 +4,7 @@ The cost is linear in each unit's size and any function of each subtree's total.
 one subtree, the least cost by (number of units, total size on a grid).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -34,6 +34,20 @@ class Marginals:
 
     def capped(self, most: float) -> "Marginals":
         return Marginals(*(np.minimum(values, most) for values in vars(self).values()))
+
+    def under(self, cutoff: float, counts: Counts) -> Counts | None:
+        """`counts` without the choices that reach the cutoff, or None if no site set is left."""
+        possible = self.by_count < cutoff
+        if not possible.any(axis=1).all():
+            return None
+        most = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
+        return replace(
+            counts,
+            fewest=np.maximum(counts.fewest, possible.argmax(axis=1)),
+            most=np.minimum(counts.most, most),
+            allowed=counts.allowed & (self.if_built < cutoff),
+            required=counts.required | (self.if_not_built >= cutoff),
+        ).tightened()
 
     def plus(self, other: "Marginals") -> "Marginals":
         return Marginals(*map(np.add, vars(self).values(), vars(other).values()))
@@ -103,16 +117,22 @@ class Placement:
         return result
 
     def marginals(self) -> Marginals:
-        """A second pass, from the substation, with the least cost outside each subtree."""
+        """A second pass, from the substation, with the least cost outside each subtree.
+
+        It also leaves `least_by_total`, the least cost by (bus, total size in its subtree).
+        """
         buses, least = len(self.counts.feeder), self.table[0].min()
         by_count = np.full((buses, self.shape[0]), np.inf)
         by_count[:, 0] = least
+        self.least_by_total = np.full((buses, self.shape[1]), np.inf)
+        self.least_by_total[:, 0] = least
         if_built, if_not_built = np.full(buses, np.inf), np.full(buses, least)
         # Outside tables are stored reversed on both axes, so the upward steps apply to them too.
         outside = {0: np.zeros(self.shape)}
         for bus in self.live:
             rest, merged = outside.pop(bus), self.merged[bus]
-            by_count[bus] = (_reversed(rest) + self.table[bus]).min(axis=1)
+            whole = _reversed(rest) + self.table[bus]
+            by_count[bus], self.least_by_total[bus] = whole.min(axis=1), whole.min(axis=0)
             rest = rest + _reversed(self.branch_cost[bus])
             if bus in self.built:
                 if_built[bus] = (_reversed(rest) + self.built[bus]).min()

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.solvers.conic import Optimum, relax
-from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.incumbents import MOST_LOOSE_CONES, Incumbents
 from pvsize.solvers.monitor import Proof
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.branching import split_modules, split_sites
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
+from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
 from pvsize.solvers.tree.placement import Marginals
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
@@ -36,11 +35,12 @@ class Search:
 
     def run(self) -> Proof:
         monitor = self.incumbents.monitor
-        self._push_root()
+        if (root := root_node(self.problem)) is not None:
+            self.push(root)
         while self.open and self.open[0][0] < self.incumbents.cutoff:
             if monitor.must_stop():
                 return Proof(self.bound, monitor.stop_reason)
-            if self.incumbents.loose_cones >= self.incumbents.patience:
+            if self.incumbents.loose_cones >= MOST_LOOSE_CONES:
                 return Proof(self.bound, "effort")
             self._expand(heapq.heappop(self.open)[2])
             monitor.report("searching", self.bound)
@@ -51,19 +51,6 @@ class Search:
     @property
     def bound(self) -> float:
         return min(self.closed_bound, self.open[0][0] if self.open else np.inf)
-
-    def _push_root(self) -> None:
-        roots = []
-        for siting in self.problem.sitings:
-            # A unit that may be empty and costs nothing to place might as well be placed.
-            is_free = not (
-                siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
-            ).any()
-            counts = Counts.of(self.problem.study.feeder, siting, is_free)
-            if counts is None:
-                return
-            roots.append(counts)
-        self.push(Node(-np.inf, tuple(roots)))
 
     def push(self, node: Node) -> None:
         if node.bound < self.incumbents.cutoff:
@@ -157,22 +144,8 @@ class Search:
 
         far = [marginals.if_built[buses].min() for buses in self.problem.exclusions.far_buses]
         node = replace(node, bound=max(node.bound, marginals.least, *far))
-        narrowed = self._without_ruled_out(counts, marginals)
+        self._close(incumbents.cutoff)
+        narrowed = marginals.under(incumbents.cutoff, counts)
         if narrowed is None:
             return replace(node, bound=max(node.bound, incumbents.cutoff)), None
         return node.narrowed(0, narrowed), marginals
-
-    def _without_ruled_out(self, counts: Counts, marginals: Marginals) -> Counts | None:
-        cutoff = self.incumbents.cutoff
-        self._close(cutoff)
-        possible = marginals.by_count < cutoff
-        if not possible.any(axis=1).all():
-            return None
-        most = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
-        return replace(
-            counts,
-            fewest=np.maximum(counts.fewest, possible.argmax(axis=1)),
-            most=np.minimum(counts.most, most),
-            allowed=counts.allowed & (marginals.if_built < cutoff),
-            required=counts.required | (marginals.if_not_built >= cutoff),
-        ).tightened()

@@ -1,0 +1,92 @@
+"""Interval arithmetic. An interval is an array whose first axis holds its low and high end."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.network.feeder import Feeder
+
+Interval = Floats
+
+
+def scaled(interval: Interval, factor: Floats | float) -> Interval:
+    product = interval * factor
+    return np.where(np.asarray(factor) >= 0, product, product[::-1])
+
+
+def less(interval: Interval, other: Interval) -> Interval:
+    return interval - other[::-1]
+
+
+def squared(interval: Interval) -> Interval:
+    low, high = interval
+    return np.array([np.maximum(low, 0) + np.minimum(high, 0), np.maximum(-low, high)]) ** 2
+
+
+def within(interval: Interval, other: Interval) -> Interval:
+    """The intersection. Its ends cross if it is empty."""
+    return np.array([np.fmax(interval[0], other[0]), np.fmin(interval[1], other[1])])
+
+
+def width(interval: Interval) -> Floats:
+    return interval[1] - interval[0]
+
+
+class Totals(NamedTuple):
+    """The range of a quantity at each bus alone, and of its sum over each subtree."""
+
+    own: Interval
+    below: Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """By (modelled period, bus), and referred to the substation's side of all taps."""
+
+    size: Totals  # of PV, by bus
+    active: Totals  # what all devices feed in
+    reactive: Totals
+    v2: Interval
+    i2: Interval
+    supply: Interval  # the substation's active power, by period
+
+
+class Levels:
+    """A feeder's buses by depth, for sweeps that take a whole level at a time."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        depth = np.rint(feeder.sum_above(np.ones(len(feeder)))).astype(int)
+        self._levels: list[tuple[Ints, Ints, Ints, Ints]] = []
+        for buses in np.split(
+            np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[1:-1]
+        )[1:]:
+            # In depth-first order, siblings are neighbours within their level.
+            parents, starts = np.unique(feeder.parent[buses], return_index=True)
+            self._levels.append((buses, feeder.parent[buses], parents, starts))
+
+    def least_below(self, values: Floats) -> Floats:
+        """The least value in each bus's subtree."""
+        least = values.copy()
+        for buses, _, parents, starts in reversed(self._levels):
+            among_children = np.minimum.reduceat(least[..., buses], starts, axis=-1)
+            least[..., parents] = np.minimum(least[..., parents], among_children)
+        return least
+
+    def consistent(self, totals: Totals) -> Totals:
+        """The narrowest ranges in which each subtree's sum is that of its parts."""
+        # With the low end negated, both ends are upper bounds and one operation serves them.
+        sign = np.array([-1.0, 1.0]).reshape(2, *[1] * (totals.own.ndim - 1))
+        own, below = sign * totals.own, sign * totals.below
+        parts = own.copy()
+        for buses, _, parents, starts in reversed(self._levels):
+            level = below[..., buses] = np.minimum(below[..., buses], parts[..., buses])
+            parts[..., parents] += np.add.reduceat(level, starts, axis=-1)
+        below[..., 0] = np.minimum(below[..., 0], parts[..., 0])
+        for buses, above, _, _ in self._levels:
+            level = below[..., buses]
+            room = below[..., above] + (parts[..., above] - level)[::-1]
+            below[..., buses] = np.minimum(level, room)
+        own = np.minimum(own, below + (parts - own)[::-1])
+        return Totals(sign * own, sign * below)
