@@ -20,6 +20,8 @@ def summary(folder):
 def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for file, language, text in STEPS:
+        if language == "text":  # a command for files that only the reader has
+            continue
         if language != "sh":
             Path(file).write_text(text, encoding="utf-8")
             continue
