@@ -31,10 +31,10 @@ def add_variables(model: ConcreteModel, study: Study) -> None:
 
 
 def current_ceiling(study: Study) -> Floats:
-    """No real current exceeds the sum of all that the buses below can draw or inject."""
+    """No real current exceeds all that the buses below can draw or inject: docs/bounds.md, (C2)."""
     feeder, conditions = study.feeder, conditions_of(study)
-    turns, v_min = conditions.turns, conditions.v_min
-    drawn = np.abs(conditions.net_load) / v_min + np.abs(conditions.shunt) * conditions.v_max
+    turns, (v_min, v_max) = conditions.turns, map(np.sqrt, conditions.v2_range)
+    drawn = np.abs(conditions.net_load) / v_min + np.abs(conditions.shunt) * v_max  # (C1)
     ceiling = feeder.sum_below(drawn / turns)
     for device in devices_in(study):
         siting = study.sitings[device.key]

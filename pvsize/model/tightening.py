@@ -2,6 +2,7 @@
 
 Branching on one site barely moves the bound, as the power shifts to the next bus. Branching on a
 subtree's number of units does, and a subtree with no unit must draw its whole load.
+Equation numbers are those of docs/bounds.md.
 """
 
 from collections.abc import Iterator
@@ -44,7 +45,7 @@ def add_subtree_counts(model: ConcreteModel, device: str, feeder: Feeder, siting
 
 @dataclass(frozen=True, eq=False)
 class EmptySubtrees:
-    """What holds on a branch with no device below it. Arrays are by (period, bus)."""
+    """What holds on a branch with no device below it (T2). Arrays are by (period, bus)."""
 
     least_p: Floats
     least_q: Floats  # -inf where a series capacitor could supply it
@@ -71,7 +72,7 @@ class EmptySubtrees:
 def least_excess(least_flow: Floats, slope: Floats, low: Floats, high: Floats) -> Floats:
     """The least `(flow - slope * v)**2 / v` over `flow >= least_flow` and `low <= v <= high`.
 
-    That is how far a branch's current stays above the tangent of its cone at `slope`.
+    That is how far a branch's current stays above the tangent of its cone at `slope` (T3).
     """
     with np.errstate(all="ignore"):
         turning = np.clip(np.nan_to_num(np.abs(least_flow / slope)), low, high)

@@ -1,4 +1,7 @@
-"""Shrink a program before a solve, and restore the duals of the rows that were removed."""
+"""Shrink a program before a solve, and restore the duals of the rows that were removed.
+
+Equation numbers are those of docs/bounds.md.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +11,7 @@ from scipy import sparse
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.matrices import Program
 
+# Above rounding error, which must not prove infeasibility, and far below the checks' tolerance.
 _TOLERANCE = 1e-9
 
 
@@ -79,11 +83,11 @@ class Presolved:
         matrix = self.program.matrix
         duals = np.zeros(matrix.shape[0])
         duals[self.live_rows] = live_duals
-        reduced = gradient + duals @ matrix
+        reduced = gradient + duals @ matrix  # (D3)
         for moved in reversed(self._moved):
             pressure = moved.sign * np.maximum(moved.sign * reduced[moved.columns], 0)
             added = np.zeros_like(duals)
-            added[moved.rows] = -pressure / moved.coefficients
+            added[moved.rows] = -pressure / moved.coefficients  # (D9)
             duals += added
             reduced += added @ matrix
         return duals, reduced
@@ -104,10 +108,11 @@ def implied_box(program: Program, passes: int = 4) -> tuple[Floats, Floats]:
         return np.where(others_open, unbounded, np.bincount(rows, own)[rows] - own)
 
     for _ in range(passes):
-        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])
+        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
         for side in (a, b):
             np.maximum.at(lower, side, -radius)
             np.minimum.at(upper, side, radius)
+        # (D8)
         ends = factor * lower[columns], factor * upper[columns]
         ends = (
             (program.row_lower[rows] - sum_of_others(np.maximum(*ends), np.inf)) / factor,

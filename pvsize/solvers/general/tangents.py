@@ -2,6 +2,7 @@
 
 A cone `a**2 + b**2 <= factor * base * top` holds if and only if, for every slope (s, t),
 `factor * top >= 2*s*a + 2*t*b - (s**2 + t**2) * base`. A slope is kept as a complex number.
+docs/bounds.md derives this as (T1), and the lift as (T2)-(T4).
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from pvsize.solvers.matrices import ABSENT
 
 # Solvers drop tiny coefficients, which could make a cut invalid; tiny slopes become zero instead.
 _LEAST_SLOPE, _LEAST_LIFT = 1e-3, 1e-6
-_STEEPEST = 1e3
+_STEEPEST = 1e3  # of the typical slope; steeper cuts go deeper, but spoil the LP's conditioning
 
 
 class Cuts(NamedTuple):
@@ -75,7 +76,7 @@ class Tangents:
         return np.where(self.base == self.top, on_rim, flow / np.maximum(x[self.base], 1e-9))
 
     def cuts(self, cones: Ints, slopes: Complexes) -> Cuts:
-        """One cut for each entry of `cones`, which may repeat."""
+        """One cut (T4) for each entry of `cones`, which may repeat."""
         magnitude = self.formulation.program.magnitude
         typical, unit = self.typical_slope[cones], magnitude[self.top[cones]]
         s, t = (

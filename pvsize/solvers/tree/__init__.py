@@ -1,1 +1,1 @@
-"""Branch and bound on the number of units in each subtree. docs/search.md has the proofs."""
+"""Branch and bound on the number of units in each subtree. docs/bounds.md has the proofs."""

@@ -1,7 +1,7 @@
-"""What a plan pays for the flow in each branch: coarser than `NearCost`, but it needs no allowance.
+"""What a plan pays for the flow in each branch: coarser than `NearCost`, but never derated.
 
 It carries the search where the relaxation is far below every real plan, as on a feeder with many
-weak laterals that a few plants cannot all serve. docs/search.md derives each term.
+weak laterals that a few plants cannot all serve. Equation numbers are those of docs/bounds.md.
 """
 
 import numpy as np
@@ -12,14 +12,17 @@ from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.prices import Prices
 
 # Reverse flow is priced quadratically until it would raise the voltage this much, then linearly.
+# A steeper line prices large plants better, but (F10) takes more from every other term for it.
 _REVERSE_RISE = 0.025
-# Paying for reverse flow may take at most this share of a branch's own excess cost.
-_MOST_TAX = 0.5
+# The most of a branch's own cost that may go to pricing the reverse flow above it.
+_MOST_GIVEN_UP = 0.5
 
 
 def applies(prices: Prices) -> bool:
-    """Its voltage ceiling needs losses and other devices never to raise a voltage."""
-    return bool((prices.x >= 0).all()) and len(prices.problem.devices) == 1
+    """(F2) needs nothing to raise a voltage but PV, and that in proportion to its output."""
+    problem = prices.problem
+    in_proportion = problem.study.scenario.pv.min_power_factor > 0
+    return bool((prices.x >= 0).all()) and len(problem.devices) == 1 and in_proportion
 
 
 def far_cost(prices: Prices, counts: Counts, grid: Grid) -> GridCost:
@@ -27,7 +30,7 @@ def far_cost(prices: Prices, counts: Counts, grid: Grid) -> GridCost:
     by_total = np.zeros((len(live), len(grid.totals)))
     for period in np.flatnonzero(prices.solar > 0).tolist():
         by_total[live] += flows.cost_by_total(period, live, grid)
-    # More capacity only lowers the import, so one step more covers the rounding.
+    # (F12). More capacity only lowers the import, so one step more covers the rounding.
     reached = np.outer(prices.solar, grid.totals + (not grid.is_exact) * grid.step)
     short = (flows.least_load[:, 0] - prices.import_floor)[:, None] - reached
     by_total[0] = prices.constant + prices.on_import @ short.clip(0)
@@ -44,60 +47,65 @@ class _Flows:
         self.prices = prices
         feeder, problem, parent = prices.feeder, prices.problem, prices.parent
         load = problem.conditions.net_load
+        # (F1)
         drawn = [prices.shunt.conj() * v2 for v2 in (prices.v2_min, prices.v2_max)]
         self.least_load = feeder.sum_below(load.real + np.minimum(drawn[0].real, drawn[1].real))
         most_load = feeder.sum_below(load.real + np.maximum(drawn[0].real, drawn[1].real))
         least_q = feeder.sum_below(load.imag + np.minimum(drawn[0].imag, drawn[1].imag))
         v2_min, self.v2_max = prices.v2_min[:, parent], prices.v2_max[:, parent]
 
-        # Without losses and without PV. Real voltages exceed it only by what PV lifts them.
+        # (F2), without losses and without PV. Real voltages exceed it only by what PV lifts them.
         drop = 2 * feeder.sum_above(prices.r * self.least_load + prices.x * least_q)
-        self.v2 = np.maximum(prices.v2[:, :1] - drop, v2_min.min())[:, parent]
+        self.v2 = np.maximum(prices.v2[:, :1] - drop, prices.v2_min)[:, parent]
         ahead, behind = prices.slope_p.clip(0), (-prices.slope_p).clip(0)
-        self.forward = self.least_load + behind * v2_min - ahead * self.v2
+        self.forward = self.least_load + behind * v2_min - ahead * self.v2  # (F6)
+        # (F4)
         losses = prices.r * (self.least_load.clip(0) ** 2 + least_q.clip(0) ** 2) / self.v2
         least_flow = self.least_load + feeder.sum_below(losses)
-        # Against a small reverse tangent the cost still falls as the voltage rises.
+        # (F5). Against a small reverse tangent the cost still falls as the voltage rises.
         v2_behind = np.where(least_flow >= behind * self.v2, self.v2, v2_min)
         unserved = (least_flow + behind * v2_behind - ahead * self.v2).clip(0)
         self.if_empty = prices.weight * unserved**2 / self.v2
 
-        # That cost is convex in the lift, so its tangent bounds it.
+        # That cost is convex in the lift, so its tangent (F3) bounds it. (F7) sums the tangents.
         eased = ahead + feeder.sum_below(losses / self.v2)
         per_v2 = (self.if_empty + 2 * prices.weight * eased * unserved) / self.v2
         reactive = problem.study.scenario.pv.kvar_per_kw
         self.lift = 2 * (prices.r + reactive * prices.x) * (feeder.sum_below(per_v2) - per_v2)
 
+        # (F8)
         slope2 = prices.slope_p**2 + prices.slope_q**2
         relaxed_losses = feeder.sum_below(2 * prices.r * slope2 * self.v2_max)
         self.reverse = ahead * v2_min - behind * self.v2_max - most_load - relaxed_losses
         self._price_reverse_flow(counts, prices.solar[:, None] * grid.largest.max() / 2)
 
     def _price_reverse_flow(self, counts: Counts, usual_flow: Floats) -> None:
-        """Losses below a branch absorb reverse flow, so their own cost pays for the slope."""
+        """(F10). Losses below a branch absorb reverse flow, so their own cost pays for that."""
         prices, feeder = self.prices, self.prices.feeder
-        reach = np.minimum(usual_flow, _REVERSE_RISE / (feeder.sum_above(prices.r) + 1e-12))
-        slope = 2 * prices.weight * reach / self.v2_max
+        reverse_flow = np.minimum(usual_flow, _REVERSE_RISE / (feeder.sum_above(prices.r) + 1e-12))
+        slope = 2 * prices.weight * reverse_flow / self.v2_max
         on_path = feeder.sum_above(slope) + 1e-300
         absorbed = 2 * prices.r * prices.inverse_weight
         affordable = np.minimum(
-            _MOST_TAX / (absorbed * on_path).max(axis=1),
+            _MOST_GIVEN_UP / (absorbed * on_path).max(axis=1),
             (prices.on_curtailing / on_path)[:, counts.allowed].min(axis=1),
         )
         scale = affordable.clip(0, 1)[:, None]
         self.steepest = slope * scale
         self.kept = 1 - absorbed * on_path * scale
-        self.reverse -= feeder.sum_below(absorbed * self.if_empty)
+        self.reverse -= feeder.sum_below(absorbed * self.if_empty)  # r' in (F11)
 
     def cost_by_total(self, period: int, buses: np.ndarray, grid: Grid) -> Floats:
+        """(F11) for subtrees with a unit, less the grid's rounding (G2)."""
+
         def at(values: Floats) -> Floats:
             return values[period, buses, None]
 
         solar, weight = self.prices.solar[period], at(self.prices.weight)
         output = solar * grid.totals
         forward = weight * (at(self.forward) - output).clip(0) ** 2 / at(self.v2)
-        surplus, give = at(self.reverse) + output, at(self.v2_max * self.prices.inverse_weight)
-        slope = np.clip(2 * surplus / (give + 1e-300), 0, at(self.steepest))
-        reverse = slope * surplus - give * slope**2 / 4
+        surplus, width = at(self.reverse) + output, at(self.v2_max * self.prices.inverse_weight)
+        slope = np.clip(2 * surplus / (width + 1e-300), 0, at(self.steepest))
+        reverse = slope * surplus - width * slope**2 / 4  # (F9)
         rounding = weight * solar**2 * grid.variance / np.minimum(at(self.v2), at(self.v2_max))
         return at(self.kept) * (forward + reverse - rounding) - at(self.lift) * output

@@ -1,7 +1,8 @@
 """Place units on a tree at the least cost, by dynamic programming.
 
 The cost is linear in each unit's size and any function of each subtree's total. A table holds, for
-one subtree, the least cost by (number of units, total size on a grid).
+one subtree, the least cost by (number of units, total size on a grid). docs/bounds.md states the
+recursion as (G3).
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from pvsize.core.arrays import Floats
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import GridCost
 
-_MAX_TABLE_CELLS = 1e7
+_MAX_TABLE_CELLS = 1e7  # about 300 MB in all tables; a larger node goes without the site bound
 
 
 def fits_in_memory(counts: Counts, steps: int) -> bool:
@@ -117,7 +118,7 @@ class Placement:
         return result
 
     def marginals(self) -> Marginals:
-        """A second pass, from the substation, with the least cost outside each subtree.
+        """A second pass, from the substation, with the least cost outside each subtree (G4).
 
         It also leaves `least_by_total`, the least cost by (bus, total size in its subtree).
         """
