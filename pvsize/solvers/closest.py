@@ -14,9 +14,10 @@ from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
-# A violation of one magnitude costs this many times the largest term of the objective.
+# A violation of one magnitude costs this many times the largest term of the objective. Less would
+# trade violations for savings, and more would cost the solvers their accuracy.
 _PENALTY = 300.0
-_WIDEST = 100.0
+_WIDEST = 100.0  # magnitudes by which a limit may be passed; wider ranges scale badly
 
 
 def closest_plan(problem: Problem) -> Plan | None:

@@ -6,9 +6,10 @@ from pvsize.core.arrays import Floats
 from pvsize.core.study import Siting
 from pvsize.solvers.general.tangents import Cuts, Tangents, joined
 
-# On average, for each kind of output that can change a branch's flow.
+# On average, for each kind of output that can change a branch's flow. More cuts give a closer
+# first bound, and slow every LP.
 _CUTS_PER_BRANCH = 4
-_CUTS_PER_DISC = 12
+_CUTS_PER_DISC = 12  # the polygon's corners then lie 3.5 % outside the rating
 
 
 def first_cuts(tangents: Tangents, points: list[Floats]) -> Cuts:

@@ -41,8 +41,9 @@ _TUNING: dict[str, Any] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,  # no strong branching
 }
+# Rounds of cuts on an LP, at the root and with fixed integers. More save searches, but slow LPs.
 _ROOT_PASSES, _FIXED_PASSES = 10, 30
-_MOST_NEIGHBOURS = 60  # between two rounds
+_MOST_NEIGHBOURS = 60  # refined between two searches; each costs a few LPs, and may save a search
 # An approximation must clear the target by this share of the gap, or rounding could bring it back.
 _CLEARANCE = 0.1
 # Every column that costs anything is bounded, so the model is never unbounded.
@@ -69,7 +70,7 @@ class _Search:
         self.found: list[Floats] = []  # the current round's solutions
         self.touched: set[tuple[float, ...]] = set()  # integers with tangents at their optimum
         self.visited: set[Sites] = set()
-        self.patient = False  # whether a round goes on when it cannot close the gap
+        self.runs_to_end = False  # whether a round goes on when it cannot close the gap
         self.withheld = referee.incumbents.best if plain else None  # a plan found by other means
 
         highs = self.highs = highspy.Highs()
@@ -101,9 +102,9 @@ class _Search:
             finished, rows = self._round(), highs.getNumRow()
             self._refine_around(self.found)
             if highs.getNumRow() == rows:
-                if finished or self.patient:
+                if finished or self.runs_to_end:
                     return
-                self.patient = True
+                self.runs_to_end = True
 
     def _round(self) -> bool:
         """Search the current approximation. Returns whether that search ran to its end."""
@@ -138,7 +139,7 @@ class _Search:
         # A solution under the target is the approximation's error, and caps this round's bound.
         ceiling = state.mip_primal_bound * unit
         spent = ceiling < referee.target and ceiling - referee.bound < referee.target - ceiling
-        event.interrupt(bool(referee.may_stop() or (spent and not self.patient)))
+        event.interrupt(bool(referee.may_stop() or (spent and not self.runs_to_end)))
 
     def _refine_root(self) -> None:
         """Cut until the continuous relaxation gains little more."""

@@ -18,7 +18,7 @@ from pvsize.solvers.sites import Sites
 _LOOSE_SHARE, _LOOSE_EFFORT = 0.02, 30_000
 # A bound this far above a verified plan, relatively, is a solver's mistake.
 _CONTRADICTION = 1e-4
-_POLL_S = 0.1
+_POLL_S = 0.1  # shorter hears Ctrl-C sooner, and takes more time from the solver
 # How long a solver that was asked to stop is waited for. It cannot hear that during an LP.
 _GRACE_S = 1.0
 

@@ -15,6 +15,7 @@ from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
 # Effort is counted in cones solved, not in seconds, so that every run finds the same plan.
+# More moves give the solver a better start, at a relaxation each.
 _MOVE_EFFORT, _MOST_MOVES = 8_000, 12
 
 

@@ -14,6 +14,8 @@ from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
+# A child reuses its parent's duals while at most this share of the capacity is on buses that it
+# rules out. More saves relaxations, but weakens the child's bound.
 _MISFIT = 0.02
 
 

@@ -17,7 +17,7 @@ from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
 # Sites are worth a solve when their bound uses less than this share of the node's allowance.
 _PROMISING = 0.75
-_FIRST_TRIES = 2
+_FIRST_TRIES = 2  # site sets that are sized whatever their bound: a solve each, for an early cutoff
 # An allowance that shrinks below this share sharpens the curvature enough for a second pass.
 _SHARPER = 0.7
 
