@@ -51,8 +51,9 @@ class Device(ABC, Generic[Units]):
     # bounds are not, so it would give a false `optimal`.
     injects_active_power: ClassVar[bool]
     couples_periods: ClassVar[bool]
-    # Pairs of the block's variables, by period and bus, of which a plan may use only one at a time.
-    exclusive: ClassVar[tuple[tuple[str, str], ...]] = ()
+    # The block's variables for the active power that a unit takes and that it gives, if it does
+    # both. Each runs from zero to its size, and a plan may use only one at a time.
+    two_way: ClassVar[tuple[str, str] | None] = None
 
     @abstractmethod
     def siting(self, context: Context) -> Siting:

@@ -12,7 +12,9 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.matrices import Program
 
-_IN_USE = 1e-7  # of a variable's magnitude: above a solver's noise, below the checks' tolerance
+_IN_USE = (
+    3e-7  # per unit: above a solver's noise, and what it burns is within the checks' tolerance
+)
 # Closing one side moves the burning to other periods. After so many rounds all are decided.
 _ROUNDS = 2
 
@@ -57,7 +59,10 @@ def one_at_a_time(
             solution = again
         return solution
 
-    solutions = [each for each in map(rounded, (_larger, _taking_turns)) if each is not None]
+    values = found.x[program.exclusive].clip(0)
+    differ = (_larger(values) != _taking_turns(values))[uses_both(program, found.x)].any()
+    rules = (_larger, _taking_turns) if differ else (_larger,)
+    solutions = [each for each in map(rounded, rules) if each is not None]
     return min(solutions, key=lambda each: program.objective(each.x), default=None)
 
 
@@ -74,7 +79,7 @@ def _taking_turns(values: Floats) -> Bools:
 
 
 def _in_use(program: Program, x: Floats) -> Bools:
-    return x[program.exclusive] > _IN_USE * program.magnitude[program.exclusive]
+    return x[program.exclusive] > _IN_USE
 
 
 def _closed(program: Program, sides: Bools) -> Program:

@@ -80,13 +80,11 @@ class Problem:
         return float(np.nansum(np.delete(cost.objective, self.periods)))
 
     def _exclusive(self, program: Program) -> Ints:
-        pairs = [
-            np.stack([program.columns[f"{device.key}.{name}"] for name in pair], -1)[:, sites]
-            for device, sites in zip(
-                self.devices, (each.allowed for each in self.sitings), strict=True
-            )
-            for pair in device.exclusive
-        ]
+        pairs = []
+        for device, siting in zip(self.devices, self.sitings, strict=True):
+            if device.two_way:
+                sides = [program.columns[f"{device.key}.{name}"] for name in device.two_way]
+                pairs.append(np.stack(sides, axis=-1)[:, siting.allowed])
         return np.concatenate(pairs, axis=1) if pairs else program.exclusive
 
     def _magnitudes(self, program: Program) -> Floats:

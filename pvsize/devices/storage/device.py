@@ -32,7 +32,7 @@ class BatteryStorage(Device[Batteries]):
     record = Battery
     injects_active_power = True
     couples_periods = True
-    exclusive = (("charge", "discharge"),)
+    two_way = ("charge", "discharge")
 
     def siting(self, context: Context) -> Siting:
         terms, base_kva = context.scenario.storage, context.feeder.base_kva
@@ -114,6 +114,12 @@ class BatteryStorage(Device[Batteries]):
     ) -> Batteries:
         """No single period can change their schedule."""
         return units
+
+    def trimmed(self, study: Study, units: Batteries) -> Batteries:
+        siting = battery_siting(study)
+        size = np.maximum(np.abs(units.output).max(axis=0), siting.min_size)
+        size = np.maximum(size, units.capacity / (siting.max_hours or np.inf))
+        return replace(units, size=np.minimum(size, units.size))
 
     def state(self, units: Batteries) -> Floats:
         return units.soc

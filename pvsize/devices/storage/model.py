@@ -1,7 +1,7 @@
 """A battery's rows, numbered as in docs/storage.md.
 
 `stored` is the charge above the least state of charge, so (B5) has one side as a plain bound.
-(B3) is no convex row: `Storage.exclusive` hands it to the solvers.
+(B3) is no convex row: `Device.two_way` hands it to the solvers.
 """
 
 from typing import Any

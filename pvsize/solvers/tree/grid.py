@@ -1,12 +1,20 @@
 """The grid of total sizes on which `Placement` works."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Siting
 from pvsize.solvers.tree.counts import Counts
+
+
+class Exchange(NamedTuple):
+    """By bus, the price of power that is no unit's. It is inf where there can be none."""
+
+    giving: Floats
+    taking: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +27,13 @@ class GridCost:
     per_unit: Floats
     if_empty: Floats  # the cost of a bus's branch when its subtree has no unit
     by_total: Floats  # and otherwise, by the subtree's total
+    zero: int = 0  # the position of a total of zero; only an exchange reaches those before it
+    exchange: Exchange | None = None  # for each step
 
     @property
     def is_finite(self) -> bool:
-        return all(np.isfinite(values).all() for values in vars(self).values())
+        costs = self.per_step, self.per_unit, self.if_empty, self.by_total
+        return all(np.isfinite(values).all() for values in costs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +56,17 @@ class Grid:
 
     @property
     def step(self) -> float:
-        return float(self.totals[1])
+        return float(self.totals[self.zero + 1])
+
+    @property
+    def zero(self) -> int:
+        return int(np.count_nonzero(self.totals < 0))
+
+    def widened(self, by: float) -> "Grid":
+        """For totals that an exchange moves by up to so much, either way."""
+        more = int(np.ceil(by / self.step))
+        totals = self.step * np.arange(-more, len(self.totals) + more)
+        return replace(self, totals=totals, is_exact=False)
 
     @property
     def variance(self) -> float:
@@ -59,6 +80,7 @@ class Grid:
         per_unit: Floats,
         if_empty: Floats,
         by_total: Floats,
+        exchange: Exchange | None = None,
     ) -> GridCost:
         return GridCost(
             smallest=np.floor(smallest / self.step + 1e-9).astype(int),
@@ -67,4 +89,6 @@ class Grid:
             per_unit=per_unit,
             if_empty=if_empty,
             by_total=by_total,
+            zero=self.zero,
+            exchange=exchange and Exchange(*(price * self.step for price in exchange)),
         )

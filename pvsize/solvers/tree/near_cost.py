@@ -16,7 +16,7 @@ GRID_STEPS = 160
 # Shares of the excess cost that each of the two shortfall terms may use.
 _SHORTFALL_P, _SHORTFALL_Q = 0.01, 0.125
 # Curtailed periods are left out when they hold less of the curvature than this.
-_MINOR_SHARE = 0.04
+MINOR_SHARE = 0.04
 
 
 class NearCost:
@@ -38,7 +38,7 @@ class NearCost:
         output = self.prices.output_below[:, 0]
         curtailed = self.sunny & ~self.following & (output > 1e-3 * output.max())
         importance = self.price * output**2
-        if importance[curtailed].sum() > _MINOR_SHARE * importance.sum():
+        if importance[curtailed].sum() > MINOR_SHARE * importance.sum():
             return [self.size_cost(), self._output_cost(curtailed)]
         return [self.size_cost()]
 
@@ -116,8 +116,11 @@ class NearCost:
         slope = np.clip(2 * missing / give, 0, steepest)
         return slope * missing - give * slope**2 / 4 - grid.variance / give
 
-    def _most_capacity(self) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the allowance."""
+    def _most_capacity(self, stored: float = 0.0) -> float:
+        """Capacity beyond this is curtailed or burnt at a cost above the allowance.
+
+        `stored` is the most power that other devices can take.
+        """
         prices, curvature = self.prices, self.curvature
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
         allowance = self.allowance + prices.own_excess
@@ -126,5 +129,5 @@ class NearCost:
             prices.imported + prices.export_limit + losses + curvature.loss_per_excess * allowance
         )
         curtailed = allowance / prices.on_curtailing[:, self.counts.allowed].min(axis=1)
-        limits = ((prices.output_below[:, 0] + room + curtailed) / self.solar)[self.sunny]
+        limits = ((prices.output_below[:, 0] + room + curtailed + stored) / self.solar)[self.sunny]
         return float(min(largest[: self.counts.most[0]].sum(), limits.min()))

@@ -21,12 +21,20 @@ class Prices:
         self.program, self.optimum = relaxed.source.program, relaxed.optimum
         self.feeder = self.problem.study.feeder
         self.solar = self.problem.solar
-        self.output_below = self.feeder.sum_below(self.program.read("pv.output", self.optimum.x))
+        self.two_way_devices = [device for device in self.problem.devices if device.two_way]
+        self.output_below = self.feeder.sum_below(self._active_output())
         self._refer_network()
         self._read_tangents()
         self._release_siting_rows()
         self._read_output_prices()
         self._read_import_price()
+
+    def _active_output(self) -> Floats:
+        output = self.program.read("pv.output", self.optimum.x)
+        for device in self.two_way_devices:
+            for name, sign in zip(device.two_way or (), (-1, 1), strict=True):
+                output += sign * self.program.read(f"{device.key}.{name}", self.optimum.x)
+        return output
 
     def _refer_network(self) -> None:
         feeder, program, conditions = self.feeder, self.program, self.problem.conditions
