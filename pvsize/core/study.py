@@ -35,6 +35,11 @@ class Siting:
     def investment(self, size: Floats) -> Floats:
         return np.where(size > 0, self.capex * size + self.fixed_cost, 0.0)
 
+    @property
+    def largest_investment(self) -> float:
+        """With the largest unit at every site."""
+        return float(self.investment(self.max_size * self.allowed).sum())
+
 
 class NetworkLimits(NamedTuple):
     """Per unit. The arrays have one entry a bus, and the substation's does not constrain."""

@@ -1,6 +1,7 @@
 """The verified plans found so far. Every siting solver hands its site sets to this."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.solvers.conic import Relaxation, relax
 from pvsize.solvers.exact import solve_exact
+from pvsize.solvers.loose.interval_flow import IntervalFlow
 from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
@@ -102,6 +104,8 @@ class Incumbents:
     def solve_exactly(self, sites: Sites, modules: Floats | None, x: Floats) -> Floats | None:
         """Ipopt's local optimum, which is kept if it is a plan."""
         problem = self.problem
+        if not self.interval_flow.may_hold_a_plan(sites):
+            return None  # Ipopt would take far longer to give up
         program = problem.at_sites(sites, modules)
         placed = x.clip(program.lower, program.upper)
         real = problem.point_of(problem.plan_of(placed))
@@ -113,6 +117,10 @@ class Incumbents:
                 self.keep(exact.x)
                 return exact.x
         return None
+
+    @cached_property
+    def interval_flow(self) -> IntervalFlow:
+        return IntervalFlow(self.problem)
 
     def keep(self, x: Floats) -> float:
         """Rank a solution's plan if the power flow passes it. Returns its objective, or inf."""

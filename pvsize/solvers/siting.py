@@ -9,6 +9,7 @@ from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Status, Timing, Violation
 from pvsize.core.study import Study
+from pvsize.solvers.affordable import with_affordable_sizes
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.first_plan import first_plan
@@ -24,6 +25,8 @@ from pvsize.solvers.problem import Problem
 _SMALLEST_GAP = 1e-7
 # Ranking needs a finer gap than a single plan does, as neighbouring sites almost tie.
 _RANKING_GAP = 1e-6
+# A size limit of this many times the load stands for "no limit". Smaller ones do no harm.
+_HUGE = 20
 
 
 def find_plan(study: Study, monitor: Monitor) -> Outcome:
@@ -68,7 +71,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     monitor.report("building the model")
     ranking = study.scenario.alternatives.count > 1
     gap = max(min(options.gap, _RANKING_GAP) if ranking else options.gap, _SMALLEST_GAP)
-    incumbents = Incumbents(Problem(study), monitor, gap)
+    incumbents = Incumbents(Problem(_without_huge_sizes(study, first or nothing)), monitor, gap)
     if first is not None:
         incumbents.keep(incumbents.problem.point_of(first))
     monitor.report("searching")
@@ -84,6 +87,8 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     polished = polish(incumbents.problem, best)
     warnings = list(polished.warnings)
     try:
+        # The search's bound is the least of many, which could hide a wrong one on these sites.
+        gap_to(study, polished.objective, incumbents.bounds.get(best.sites, -np.inf))
         bound = gap_to(study, polished.objective, proof.bound)
     except BoundError as error:
         bound, proof, ranking = Bound(), Proof(-np.inf, "error", str(error)), False
@@ -114,6 +119,16 @@ def _verified_first_plan(study: Study, monitor: Monitor) -> Plan | None:
     return plan
 
 
+def _without_huge_sizes(study: Study, known: Plan) -> Study:
+    largest = max((each.max_size * each.allowed).max() for each in study.sitings.values())
+    if largest <= _HUGE * np.abs(study.feeder.nominal_load).sum():
+        return study
+    assessment = assess(study, known)
+    if assessment.cost is None or not assessment.passed:
+        return study
+    return with_affordable_sizes(study, assessment.cost.objective)
+
+
 def _why_open(incumbents: Incumbents, proof: Proof) -> str:
     if proof.stopped_by == "interrupt":
         return "the search was interrupted before the gap closed"
@@ -129,4 +144,4 @@ def _why_open(incumbents: Incumbents, proof: Proof) -> str:
             f"the relaxation is loose here (it gains from losses that do not exist{both}), "
             f"so the bound rises slowly. {MORE_TIME}"
         )
-    return "numerical trouble in a relaxation left part of the search unproven"
+    return "the solvers' precision does not reach the gap that was asked for"

@@ -12,7 +12,7 @@ import pvsize
 from pvsize.network.power_flow import power_flow
 from pvsize.planning.steps import solve_study
 from tests.backends.solving import GAP, slow, solved
-from tests.solvers.trees import FEATURES, day, enumerate_sites, random_study, study_of
+from tests.solvers.trees import TIGHT_FEATURES, day, enumerate_sites, random_study, study_of
 
 
 @cache
@@ -45,7 +45,7 @@ def assert_proves(proof, incumbents, optimum):
 
 
 @pytest.mark.usefixtures("no_first_plan")
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", TIGHT_FEATURES)
 def test_each_feature_reaches_the_enumerated_optimum(solver, feature):
     case = 1, (feature,), 4 if feature in ("modules", "compensators") else 5
     study, optimum = enumerated(*case)
@@ -95,7 +95,7 @@ def test_inverters_and_compensators_in_one_subtree(solver):
 @settings(max_examples=30)
 @given(
     seed=st.integers(0, 10_000),
-    features=st.sets(st.sampled_from(FEATURES), min_size=1, max_size=4),
+    features=st.sets(st.sampled_from(TIGHT_FEATURES), min_size=1, max_size=4),
     buses=st.integers(2, 6),
     units=st.integers(1, 3),
 )

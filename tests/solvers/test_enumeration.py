@@ -1,15 +1,22 @@
-"""The tree search against every site set of small random trees."""
+"""The search against every site set of small random trees, relaxed and on the exact equations."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pvsize.checks.assessment import assess
+from pvsize.checks.baseline import baseline_of
 from pvsize.planning.steps import solve_study
+from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Monitor
+from pvsize.solvers.loose.closing import search_sites
+from pvsize.solvers.monitor import Monitor, Proof
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.tree.search import search
+from pvsize.solvers.tree import search as tree
+from tests.solvers.exact_search import best_real_objective
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study
 
 GAP = 1e-6
@@ -27,18 +34,22 @@ def small_study(seed, features, buses, units):
 
 
 def assert_search_agrees(study):
-    """With no first plan, so that the search alone must find the optimum."""
-    optimum = min(enumerate_sites(study).values())
+    """With no first plan, so that the search alone must reach the verdict."""
+    relaxed, real = min(enumerate_sites(study).values()), best_real_objective(study)
     incumbents = Incumbents(Problem(study), Monitor(), GAP)
-    proof = search(incumbents)
-    if optimum == np.inf:
-        assert (proof.bound, incumbents.best) == (np.inf, None)
-    elif incumbents.best is not None:
-        assert proof.bound <= optimum + 1e-7 * abs(optimum)
-    if optimum < np.inf and not incumbents.loose_cones and incumbents.best is not None:
-        assert proof.stopped_by == "gap"
-        assert incumbents.best.objective == pytest.approx(optimum, rel=2 * GAP)
-    return optimum
+    proof, best = search_sites(tree.search, incumbents), incumbents.best
+    noise = 1e-6 * abs(
+        np.nansum(baseline_of(study).flow.substation.real * baseline_of(study).rates.bought)
+    )
+    assert proof.bound <= real + noise
+    if best is None:
+        assert proof.bound == real == np.inf
+        return np.inf
+    assert assess(study, best.plan).passed
+    assert incumbents.bounds.get(best.sites, -np.inf) <= best.objective + 10 * noise
+    assert relaxed - 10 * noise <= best.objective <= real + GAP * abs(real) + 10 * noise
+    assert best.objective - proof.bound <= GAP * abs(best.objective) + 10 * noise
+    return best.objective
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -76,3 +87,20 @@ def test_required_excluded_and_candidate_sites():
     result = solve_study(study)
     assert {"b1"} <= {unit.bus for unit in result.units} <= {"b1", "b2", "b4", "b7"}
     assert result.cost.objective == pytest.approx(assert_search_agrees(study), rel=1e-5)
+
+
+def test_a_search_that_always_says_infeasible_is_caught(monkeypatch):
+    monkeypatch.setattr(tree, "search", lambda _: Proof(np.inf, "exhausted"))
+    with pytest.raises(AssertionError):
+        assert_search_agrees(small_study(1, (), 6, 2))
+
+
+def test_an_overstated_relaxation_is_caught(monkeypatch):
+    def overstated(*arguments):
+        found = relax(*arguments)
+        return replace(found, bound=1.0001 * found.bound)
+
+    monkeypatch.setattr("pvsize.solvers.incumbents.relax", overstated)
+    monkeypatch.setattr(tree, "relax", overstated)
+    with pytest.raises(AssertionError):
+        assert_search_agrees(small_study(4, (), 6, 1))

@@ -11,7 +11,7 @@ from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.reduced import solution
 from pvsize.solvers.sites import Sites
-from tests.solvers.trees import FEATURES, random_study
+from tests.solvers.trees import TIGHT_FEATURES, random_study
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +36,7 @@ def assert_agrees(problem, program):
     return ours.bound == np.inf or (found is not None and np.array_equal(found.x, ours.optimum.x))
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", TIGHT_FEATURES)
 def test_it_proves_clarabels_optimum(feature):
     problem = Problem(random_study(1, (feature,), 9))
     alone = [assert_agrees(problem, program) for program in programs(problem)]
@@ -47,7 +47,9 @@ def test_it_proves_clarabels_optimum(feature):
 @pytest.mark.parametrize("seed", range(150))
 def test_it_agrees_on_any_mix_of_features(seed):
     features = [
-        name for name in FEATURES if np.random.default_rng([seed, *name.encode()]).random() < 0.3
+        name
+        for name in TIGHT_FEATURES
+        if np.random.default_rng([seed, *name.encode()]).random() < 0.3
     ]
     problem = Problem(random_study(seed, features, 12))
     for program in programs(problem):

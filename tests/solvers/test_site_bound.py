@@ -14,7 +14,7 @@ from pvsize.solvers.tree import site_bound
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import GridCost
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
-from pvsize.solvers.tree.placement import Placement
+from pvsize.solvers.tree.placement import Marginals, Placement
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study
 
 # The stretch thresholds that leave only one of the two costs.
@@ -73,6 +73,17 @@ def test_no_marginal_exceeds_an_optimum(seed, features, weakness, units):
 @given(**cases)
 def test_no_marginal_exceeds_an_optimum_on_many_trees(seed, features, weakness, units):
     share_of_gap_closed(seed, features, weakness, units, buses=9)
+
+
+def test_an_overstated_bound_is_caught(monkeypatch):
+    true = Placement.marginals
+
+    def overstated(placement):
+        return Marginals(*(1.001 * each for each in vars(true(placement)).values()))
+
+    monkeypatch.setattr(Placement, "marginals", overstated)
+    with pytest.raises(AssertionError):
+        share_of_gap_closed(4, (), 1, 1)
 
 
 def test_both_costs_close_much_of_the_gap():

@@ -14,11 +14,13 @@ from pvsize.solvers.conic import relax
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
-FEATURES = (
+TIGHT_FEATURES = (
     "v_min", "v_max", "current", "min_size", "export", "zero_load", "tiny_impedance", "physics",
     "site_terms", "budget", "modules", "inverter", "compensators", "prices", "dc", "demand_charge",
-    "storage",
+    "storage", "substation", "bright_sun",
 )  # fmt: skip
+# With these, false losses pay, and the relaxation alone does not give the optimum.
+FEATURES = (*TIGHT_FEATURES, "mppt", "paid_export", "negative_price")
 
 
 def study_of(feeder, profile, **sections):
@@ -74,11 +76,16 @@ def random_study(seed, features=(), buses=7, units=2, **overrides):
     demand = np.array([0.45, 0.7, 1.0, 0.8]) * rng.uniform(0.9, 1.1, 4)
     solar = np.array([0, 0.45, 0.95, 0.25]) * rng.uniform(0.85, 1.05, 4)
     prices = {"import_price": rng.uniform(0.08, 0.25, 4)} if "prices" in features else {}
+    if "bright_sun" in features:
+        solar *= 1.2
+    if "negative_price" in features:
+        prices = {"import_price": np.array([0.2, 0.3, -0.03, 0.3])}
     profile = day(demand, solar, demand_q=demand * rng.uniform(0.8, 1.1, 4), **prices)
     flow = power_flow(feeder, profile.net_load(feeder))
     voltage, load_kw = np.abs(flow.voltage), feeder.nominal_load.real.sum() * feeder.base_kva
 
     pv = {"max_units": units, "max_kw": load_kw * rng.uniform(0.3, 1.2)}
+    pv["max_kw"] *= 3 if "paid_export" in features else 1
     limits, economics, sections = {"v_min_pu": 0.7}, {}, {"beta": float(rng.choice([0, 0.5, 1]))}
     if "v_min" in features:
         # PV is dear, so it is built only as far as the voltage needs it.
@@ -115,6 +122,15 @@ def random_study(seed, features=(), buses=7, units=2, **overrides):
     if "compensators" in features and "dc" not in features:
         sections["compensators"] = {"max_units": 1, "max_kvar": load_kw / 2, "capex_per_kvar": 40}
 
+    if "mppt" in features:
+        pv["dispatch"] = "mppt"
+    if "substation" in features:
+        # Between the night's load and the peak, so that PV must relieve it, and may not manage to.
+        supplied = np.abs(flow.substation)
+        feeder = replace(feeder, substation_s_max=supplied.max() * rng.uniform(0.7, 1))
+    if "paid_export" in features:
+        limits |= {"export_kw": 10 * load_kw, "v_max_pu": voltage.max() + rng.uniform(0.002, 0.03)}
+        economics["export_price"] = rng.uniform(0.07, 0.139)
     if "storage" in features:
         # From a battery that pays well to one that does not pay.
         price = rng.choice([0.15, 0.3, 0.5, 1.5])
@@ -149,7 +165,7 @@ def enumerate_sites(study):
     for sites in itertools.starmap(Sites, itertools.product(*map(site_sets, problem.sitings))):
         optima[sites] = min(
             _optimum(problem, problem.at_sites(sites, modules))
-            for modules in _module_choices(study, sites.pv)
+            for modules in module_choices(study, sites.pv)
         )
     return optima
 
@@ -162,7 +178,7 @@ def _optimum(problem, program):
     return program.objective(relaxation.optimum.x)
 
 
-def _module_choices(study, buses):
+def module_choices(study, buses):
     if study.scenario.pv.module_kw is None:
         yield None
         return

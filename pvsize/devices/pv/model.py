@@ -58,7 +58,8 @@ def add_capacity_rules(pv: Any, study: Study) -> None:
     terms, base = study.scenario.pv, study.feeder.base_kva
     if not pv.sites:
         return
-    if terms.max_total_kw is not None:
+    reachable_kw = base * study.pv.max_size[study.pv.allowed].sum()
+    if terms.max_total_kw is not None and terms.max_total_kw <= reachable_kw:
         pv.capacity_cap = Constraint(expr=sum(pv.size.values()) <= terms.max_total_kw / base)
     if terms.module_kw is not None:
         module = terms.module_kw / base

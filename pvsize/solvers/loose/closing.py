@@ -15,9 +15,9 @@ from pvsize.solvers.sites import Sites
 
 _RANDOM_STARTS = 12
 _FINALISTS = 3  # of the MPPT search, beyond the plans wanted; each costs an Ipopt solve
-# Site sets times buses times periods for the moves that each need a solve. They find the plans on
-# feeders too large for the spatial search to get far, and only delay it on small ones.
-_MOVE_EFFORT, _FEWEST_MOVES, _MOST_MOVES = 25_000, 4, 8
+# From this many cones the spatial search gets too few relaxations to find good plans itself, so
+# a few neighbours of the best plan are tried first. Each costs an Ipopt solve.
+_MOVES_FROM_CONES, _MOVES = 1500, 6
 
 # With no time limit given, the spatial search ends after this many cones solved, so that its
 # answer is repeatable, or else this long after the start. A relaxation has a cost of its own.
@@ -72,10 +72,9 @@ def _improve(incumbents: Incumbents) -> None:
         _search_mppt_plans(incumbents)
         if problem.has_only_sizes_to_choose and not problem.module:
             return
-    moves = min(max(_MOVE_EFFORT // problem.conditions.net_load.size, _FEWEST_MOVES), _MOST_MOVES)
-    descend(
-        incumbents, incumbents.try_sites, incumbents.bounds, moves, incumbents.monitor.must_stop
-    )
+    if len(problem.program.cones) >= _MOVES_FROM_CONES:
+        stop = incumbents.monitor.must_stop
+        descend(incumbents, incumbents.try_sites, incumbents.bounds, _MOVES, stop)
 
 
 def _search_mppt_plans(incumbents: Incumbents) -> None:

@@ -24,6 +24,7 @@ from pvsize.solvers.loose.intervals import (
 )
 from pvsize.solvers.loose.linear_limits import LinearLimits
 from pvsize.solvers.problem import Problem
+from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
 # Ends that cross by less than this share of the quantity's typical size are rounding, no proof.
@@ -71,6 +72,15 @@ class IntervalFlow:
             i2=i2 / self.turns2,
             supply=np.array([-np.minimum(conditions.export_limit, rating), rating]),
         )
+
+    def may_hold_a_plan(self, sites: Sites) -> bool:
+        """False proves that no real plan on these sites keeps the limits."""
+        counts = []
+        for device in range(len(self.problem.devices)):
+            built = np.isin(np.arange(len(self.feeder)), sites.of(device))
+            units = self.feeder.sum_below(built.astype(int))
+            counts.append(Counts(self.feeder, units, units, built, built))
+        return self.narrowed(self.whole(), tuple(counts)) is not None
 
     def narrowed(self, ranges: Ranges, counts: tuple[Counts, ...]) -> Ranges | None:
         """None proves that the ranges hold no real plan."""

@@ -14,7 +14,7 @@ from pvsize.solvers.matrices import Program
 
 # Of a branch's typical i2. It leaves the interior-point method an interior, and costs the bound
 # about this share of the losses.
-_CLEARANCE = 1e-7
+_CLEARANCE = 1e-8
 
 
 class Secants:

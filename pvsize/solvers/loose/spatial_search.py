@@ -10,7 +10,6 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.interval_flow import IntervalFlow
 from pvsize.solvers.loose.intervals import width
 from pvsize.solvers.loose.mppt_bound import MpptBound, bound_sizes
 from pvsize.solvers.loose.region import (
@@ -26,7 +25,7 @@ from pvsize.solvers.tree.branching import split_exclusive, split_modules, split_
 from pvsize.solvers.tree.node import Node, root_node
 
 # False power above this share of the feeder's load gets a period its secants. Less is noise.
-_LOOSE = 1e-7
+_LOOSE = 1e-8
 # Ranges that shrink below this share give sharper secants, which beats branching.
 _SHARPER = 0.8
 # Shares of a region's gap. Where false losses earn more than the first, ranges are split before
@@ -43,7 +42,7 @@ class SpatialSearch:
 
     def __init__(self, incumbents: Incumbents, known_bound: float) -> None:
         self.incumbents, self.problem = incumbents, incumbents.problem
-        self.flow = IntervalFlow(self.problem)
+        self.flow = incumbents.interval_flow
         self.sums = SubtreeSums(self.flow)
         self.open: list[tuple[float, int, Region]] = []
         self.order = itertools.count()

@@ -1,0 +1,241 @@
+"""Every step of the spatial search keeps every real plan, and verdicts have their proofs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pvsize
+from pvsize.checks.assessment import assess
+from pvsize.core.plan import Plan
+from pvsize.devices.registry import devices_in
+from pvsize.planning.steps import evaluate_study, solve_study
+from pvsize.solvers import siting
+from pvsize.solvers.loose import closing, secants
+from pvsize.solvers.loose.interval_flow import IntervalFlow
+from pvsize.solvers.loose.mppt_bound import bound_sizes
+from pvsize.solvers.loose.region import Region, RegionProgram, Split, SubtreeSums
+from pvsize.solvers.monitor import Proof
+from pvsize.solvers.problem import Problem
+from pvsize.solvers.tree.node import root_node
+from tests.solvers.trees import FEATURES, random_study
+
+VERDICTS = Path(__file__).parent / "verdicts"
+mixes = {
+    "seed": st.integers(0, 100_000),
+    "features": st.sets(st.sampled_from(FEATURES), max_size=3),
+    "setting": st.sampled_from([(), ("mppt",), ("paid_export",), ("mppt", "paid_export")]),
+}
+
+
+def random_plan(rng, study, overreach=1.0):
+    """On sites that the rules allow, and within the devices' limits unless it overreaches."""
+    installations = {}
+    for device in devices_in(study):
+        terms, size = study.sitings[device.key], np.zeros(len(study.feeder))
+        buses = rng.permutation(np.flatnonzero(terms.allowed))[: terms.max_units]
+        share = rng.choice([rng.random(), rng.random() ** 3, 1.0], len(buses)) * overreach
+        size[buses] = terms.min_size[buses] + (terms.max_size - terms.min_size)[buses] * share
+        if device.key == "pv" and (module_kw := study.scenario.pv.module_kw):
+            module = module_kw / study.feeder.base_kva
+            size = module * np.round(size / module)
+        units = device.install(study, *[size] * len(device.ratings))
+        if not device.couples_periods:
+            active, reactive = rng.random((2, len(study.profile), 1))
+            units = device.at_levels(study, units, active, 2 * reactive - 1)
+        installations[device.key] = units
+    return Plan(installations)
+
+
+def holds(program, x, tolerance=1e-7):
+    rows = program.matrix @ x
+    scale = np.maximum(abs(program.matrix).max(axis=1).toarray(), 1)
+    return bool(
+        (rows >= program.row_lower - tolerance * scale).all()
+        and (rows <= program.row_upper + tolerance * scale).all()
+        and (x >= program.lower - tolerance).all()
+        and (x <= program.upper + tolerance).all()
+        and (program.cone_slack(x) >= -tolerance).all()
+    )
+
+
+@settings(max_examples=40)
+@given(**mixes)
+def test_the_model_and_the_check_agree_on_any_plan(seed, features, setting):
+    study, rng = random_study(seed, {*features, *setting}), np.random.default_rng(seed)
+    problem = Problem(study)
+    nothing = assess(study, problem.plan_of(0 * problem.program.cost), given=True)
+    if any(each.period - 1 not in problem.periods for each in nothing.violations):
+        return  # the night is outside the model
+    for overreach in (1, 1, 1, 1, 1.3):
+        plan = random_plan(rng, study, overreach)
+        assessment, x = assess(study, plan), problem.point_of(plan)
+        assert holds(problem.program, x) == assessment.passed
+        if assessment.passed:
+            assert problem.program.objective(x) == pytest.approx(assessment.cost.objective)
+
+
+def real_plans_survive(seed, features):
+    """Follows one real plan down the splits, with a cutoff just above it. Returns how many."""
+    study, rng = random_study(seed, features), np.random.default_rng(seed)
+    problem = Problem(study)
+    flow, root = IntervalFlow(problem), root_node(problem)
+    sums, feeder = SubtreeSums(flow), study.feeder
+    plans = (random_plan(rng, study) for _ in range(30))
+    real = [plan for plan in plans if assess(study, plan).passed][:2]
+    for plan in real:
+        x = problem.point_of(plan)
+        x[problem.program.columns["pv.built"][plan.pv.size > 0]] = 1
+        objective = problem.program.objective(x)
+        cutoff = objective + 1e-6 * abs(objective)
+        counts = [replace(each, fewest=0 * each.fewest).tightened() for each in root.counts]
+        node = replace(root, counts=tuple(counts))
+        region = Region(node, flow.whole(), np.ones(len(problem.periods), bool))
+        for _ in range(4):
+            ranges = flow.narrowed(region.ranges, node.counts)
+            region = replace(region, ranges=ranges)
+            source = RegionProgram(flow, sums, region)
+            assert holds(source.source.program, x)
+            bound, relaxed = source.solve(lambda: False)
+            assert bound <= cutoff
+            if relaxed is not None:
+                ranges = relaxed.under_cutoff(ranges, cutoff)
+                if (found := bound_sizes(relaxed, node.counts[0], ranges, cutoff)) is not None:
+                    assert (found.marginals.if_built[plan.pv.size > 0] < cutoff).all()
+                    ranges = found.ranges
+            fed = plan.injection[problem.periods]
+            for totals, values in (
+                (ranges.size, plan.pv.size),
+                (ranges.active, fed.real),
+                (ranges.reactive, fed.imag),
+            ):
+                for (low, high), value in zip(
+                    totals, (values, feeder.sum_below(values)), strict=True
+                ):
+                    assert (low - 1e-8 <= value).all() and (value <= high + 1e-8).all()
+
+            quantity = "size" if flow.follows_size else "active"
+            period = 0 if flow.follows_size else int(rng.integers(len(problem.periods)))
+            split, region = (
+                Split(quantity, period, int(rng.integers(len(feeder)))),
+                replace(region, ranges=ranges),
+            )
+            middle = region.range_of(split).mean()
+            region = region.halves(split, middle)[int((sums.row(split) @ x)[0] < middle)]
+    return len(real)
+
+
+@settings(max_examples=20)
+@given(**mixes)
+def test_no_range_secant_or_bound_loses_a_real_plan(seed, features, setting):
+    real_plans_survive(seed, {*features, *setting})
+
+
+@pytest.mark.slow
+@settings(max_examples=400)
+@given(**mixes)
+def test_no_real_plan_is_lost_on_many_trees(seed, features, setting):
+    real_plans_survive(seed, {*features, *setting})
+
+
+def test_that_check_catches_secants_that_cut_too_deep(monkeypatch):
+    assert real_plans_survive(1, {"mppt", "paid_export", "physics"}) == 2
+    monkeypatch.setattr(secants, "_CLEARANCE", -0.001)
+    with pytest.raises(AssertionError):
+        real_plans_survive(1, {"mppt", "paid_export", "physics"})
+
+
+@pytest.mark.parametrize(
+    ("case", "known"),
+    [
+        ("false-infeasible", 43_039.94217),
+        pytest.param("false-infeasible-dispatch", 483_211.737, marks=pytest.mark.slow),
+        ("huge-limit", 3775.321042),
+        pytest.param("modules-at-v-max", 3_297_998.348, marks=pytest.mark.slow),
+        ("solar-above-1", 3_449_218.19),
+        ("zero-resistance", 1_186_041.986),
+    ],
+)
+def test_a_plan_that_an_independent_search_found_is_met_and_proven(case, known):
+    overrides = {"solver.gap": 1e-5, "solver.time_limit_s": 300}
+    result = pvsize.solve(VERDICTS / case / "scenario.yaml", overrides=overrides)
+    assert result.status == "optimal"
+    assert result.cost.objective <= known * (1 + 1e-5) and result.bound.lower <= known * (1 + 1e-7)
+
+
+def test_pv_that_lowers_an_overvoltage_is_priced_and_not_called_infeasible():
+    scenario = VERDICTS / "false-infeasible-dispatch" / "scenario.yaml"
+    assert pvsize.evaluate(scenario, {"b13": 311.787}).cost.objective == pytest.approx(
+        483_212, 1e-5
+    )
+    assert pvsize.evaluate(scenario, {"b13": 50}).status == "infeasible"
+
+
+@pytest.mark.parametrize("dispatch", ["curtail", "mppt"])
+def test_output_is_clipped_at_the_inverters_rating(dispatch):
+    scenario = VERDICTS / "solar-above-1" / "scenario.yaml"
+    result = pvsize.evaluate(scenario, {13: 1000, 30: 1000}, overrides={"pv.dispatch": dispatch})
+    assert result.cost.objective == pytest.approx(3_449_218.19, rel=1e-5)
+    assert result.dispatch.p_kw.max() == pytest.approx(1000)
+
+
+def overvoltage_that_pv_only_worsens():
+    study = random_study(0, (), 6, limits={"v_max_pu": 1.0005})
+    return replace(study, profile=replace(study.profile, demand_q=np.array([0.4, -3.4, 1, 0.8])))
+
+
+def test_infeasible_is_proven_where_the_relaxation_has_solutions():
+    study = overvoltage_that_pv_only_worsens()
+    assert solve_study(study).status == evaluate_study(study, {"b3": 500}).status == "infeasible"
+
+
+def test_without_that_proof_the_status_is_failed(monkeypatch):
+    monkeypatch.setattr(closing, "_DEFAULT_EFFORT", 0)
+    study = overvoltage_that_pv_only_worsens()
+    for result in (solve_study(study), evaluate_study(study, {"b3": 500})):
+        assert result.status == "failed" and "none is proven impossible" in result.message
+
+
+def test_more_effort_buys_a_smaller_gap_and_the_result_says_how(monkeypatch):
+    study, gaps = random_study(1, ("mppt",), 9, beta=0, pv={"max_kw": 5000}), []
+    for effort in (0, 600):
+        monkeypatch.setattr(closing, "_DEFAULT_EFFORT", effort)
+        result = solve_study(study)
+        assert (result.status, result.search.stopped_by) == ("feasible", "effort")
+        assert "solver.time_limit_s" in result.message
+        gaps.append(result.bound.absolute_gap)
+    patient = random_study(
+        1, ("mppt",), 9, beta=0, pv={"max_kw": 5000}, solver={"time_limit_s": 600}
+    )
+    result = solve_study(patient)
+    assert result.status == "optimal" and gaps[0] > gaps[1] > result.bound.absolute_gap
+
+
+@pytest.mark.parametrize("bound", [lambda best: 1.001 * best, lambda _: np.inf])
+def test_a_bound_above_a_verified_plan_is_an_error(monkeypatch, bound):
+    def wrong(incumbents):
+        return Proof(bound(incumbents.best.objective), "gap")
+
+    monkeypatch.setattr(siting, "siting_solver", lambda _: wrong)
+    result = solve_study(random_study(1))
+    assert (result.status, result.search.stopped_by) == ("feasible", "error")
+    assert result.bound.lower is None and result.warnings[0].startswith("ERROR")
+
+
+@pytest.mark.parametrize(
+    "huge",
+    [
+        {"pv": {"max_kw": 1e12}},
+        {"pv": {"max_total_kw": 1e14}},
+        {"limits": {"export_kw": 1e14}},
+    ],
+)
+def test_a_huge_number_for_no_limit_keeps_the_proof(huge):
+    plain = {"pv": {"max_kw": 20_000}}
+    expected = solve_study(random_study(2, **plain))
+    result = solve_study(random_study(2, **huge | {"pv": plain["pv"] | huge.get("pv", {})}))
+    assert result.status == "optimal"
+    assert result.cost.objective == pytest.approx(expected.cost.objective, rel=2e-5)
