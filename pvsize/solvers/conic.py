@@ -3,6 +3,7 @@
 Where the cones are tight, the exact equations give its solution sooner. Clarabel takes the rest.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.matrices import Program
+from pvsize.solvers.deadline import or_out_of_time, out_of_time
+from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.presolve import Presolved
 from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 
@@ -26,6 +28,11 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
 _TOLERANCE = 1e-8
 _CLEAN_GAP = 3e-7
 _FEASIBLE = 1e-6
+# Of adding broken voltage and current limits while sites are open. Leaving limits out keeps the
+# bound valid, and the last few take the most rounds for the least gain.
+_ROUNDS = 2
+_SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
+_FIRST_STEP = 30  # Clarabel cannot be stopped for about this many times the time of a presolve
 # Of the dearest cone. The site bound divides by each price, and a switch has none.
 _LEAST_PRICE = 1e-14
 
@@ -53,27 +60,30 @@ class Relaxation:
 
 
 def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) -> Relaxation:
-    """Solve without integrality. `box` must contain every feasible point."""
+    """Solve without integrality. `box` must contain every feasible point.
+
+    On a large program the optimum may be that of a wider relaxation, and break some limits.
+    """
+    started = time.perf_counter()
     presolved = Presolved(program)
+    first_step_s = _FIRST_STEP * (time.perf_counter() - started)
     if presolved.infeasible:
         return Relaxation(np.inf)
     box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
-    if (found := solve_reduced(program, stop)) is not None and (
-        tight := _if_optimal(found, presolved, box)
-    ):
+    if tight := _by_exact_equations(presolved, box, stop):
         return tight
-    if stop():
+    if stop() or out_of_time(first_step_s):
         return Relaxation(-np.inf)
     form = _ConicForm(presolved, box)
     best, least_doubt = Relaxation(-np.inf), np.inf
     for options in _ATTEMPTS:
-        attempt, doubt = form.solve(options, stop)
+        attempt, doubt = form.solve(options, or_out_of_time(stop))
         optimum = attempt.optimum if doubt < least_doubt else best.optimum
         if doubt < least_doubt:
             best, least_doubt = Relaxation(attempt.bound, optimum), doubt
         elif best.optimum is None:
             best = Relaxation(max(best.bound, attempt.bound))
-        if least_doubt <= _CLEAN_GAP or stop():
+        if least_doubt <= _CLEAN_GAP or stop() or out_of_time(first_step_s):
             break
     return best
 
@@ -97,7 +107,28 @@ def _weak_duality(
     return float(bound + bound_terms(reduced, *box).sum()), row_duals, reduced
 
 
-def _if_optimal(found: Stationary, presolved: Presolved, box: Box) -> Relaxation | None:
+def _by_exact_equations(
+    presolved: Presolved, box: Box, stop: Callable[[], bool]
+) -> Relaxation | None:
+    program = presolved.program
+    built = [each for name, each in program.columns.items() if name.endswith(".built")]
+    has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
+    found = solve_reduced(program, stop, None if has_sites else _ROUNDS)
+    if found is None:
+        return None
+    if proven := _if_optimal(found, presolved, box, has_sites):
+        return proven
+    # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
+    loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
+    if len(program.cones) < _SLOW_FROM_CONES or not loose.any():
+        return None
+    found = solve_reduced(program, stop, _ROUNDS, unlimited=loose)
+    return None if found is None else _if_optimal(found, presolved, box, False)
+
+
+def _if_optimal(
+    found: Stationary, presolved: Presolved, box: Box, within_limits: bool
+) -> Relaxation | None:
     """A solution of the exact equations solves the relaxation too, if its duals prove it."""
     program, x = presolved.program, found.x
     prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
@@ -111,7 +142,8 @@ def _if_optimal(found: Stationary, presolved: Presolved, box: Box) -> Relaxation
     bound, duals, reduced = _weak_duality(presolved, box, duals[presolved.live_rows], gradient)
     bound += program.constant
     rows = program.matrix @ x
-    outside = (program.row_lower - rows, rows - program.row_upper, box[0] - x, x - box[1])
+    outside = [program.row_lower - rows, rows - program.row_upper]
+    outside += [box[0] - x, x - box[1]] if within_limits else []
     size = max(abs(bound), 0.01 * float(np.abs(program.cost * program.magnitude).max()))
     if max(each.max() for each in outside) < _FEASIBLE and (
         abs(program.objective(x) - bound) <= _CLEAN_GAP * size < np.inf

@@ -3,6 +3,7 @@
 Every row is linear or a cone, so the derivatives follow from the coefficients.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.solvers.deadline import or_out_of_time, out_of_time
 from pvsize.solvers.exclusive import as_used_in, one_at_a_time
 from pvsize.solvers.ipopt.interface import Bounds, Start, minimise
 from pvsize.solvers.matrices import Program
@@ -58,6 +60,7 @@ _AT_OPTIMUM: dict[str, float | str] = {
 # Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
 _SLOW_FROM_CONES = 3000
 _SAME_COST = 1e-6
+_FIRST_STEP = 50  # Ipopt cannot be stopped for about this many times the time of a presolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +80,29 @@ def solve_exact(
         program = as_used_in(program, start)
     if (found := _local_optimum(program, start, near, stop)) is None:
         return None
-    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, False, stop))
+    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, True, stop))
 
 
 def _local_optimum(
     program: Program, start: Floats, near: bool, stop: Callable[[], bool]
 ) -> ExactSolution | None:
+    started = time.perf_counter()
     presolved = Presolved(program)
+    first_step_s = _FIRST_STEP * (time.perf_counter() - started)
     if presolved.infeasible:
         return None
     equations = _Equations(presolved, stop)
-    attempts = [
-        (equations.start_at(start), options)
-        for options in (_NEAR_START, _WARM_START, _FAR_START)[0 if near else 1 :]
-    ]
     if (near or len(program.cones) > _SLOW_FROM_CONES) and (found := solve_reduced(program, stop)):
         cost = program.objective(start)
         if not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost):
-            attempts.insert(0, (equations.start_with_duals(found), _AT_OPTIMUM))
-    for first, options in attempts:
-        if stop():
+            only_check = {"max_iter": 0} if out_of_time(first_step_s) else {}
+            options = _OPTIONS | _AT_OPTIMUM | only_check
+            if solution := equations.solve(equations.start_with_duals(found), options):
+                return solution
+    for options in (_NEAR_START, _WARM_START, _FAR_START)[0 if near else 1 :]:
+        if stop() or out_of_time(first_step_s):
             break
-        if (solution := equations.solve(first, _OPTIONS | options)) is not None:
+        if solution := equations.solve(equations.start_at(start), _OPTIONS | options):
             return solution
     return None
 
@@ -173,7 +177,7 @@ class _Equations:
             np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
             np.concatenate([presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]),
         )
-        optimum = minimise(self, bounds, start, options, self.stop)
+        optimum = minimise(self, bounds, start, options, or_out_of_time(self.stop))
         if optimum is None:
             return None
 

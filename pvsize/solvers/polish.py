@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pvsize.checks.assessment import assess
 from pvsize.core.plan import Plan
 from pvsize.core.result import Binding
+from pvsize.solvers.deadline import out_of_time
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.incumbents import Incumbent
 from pvsize.solvers.problem import Problem
@@ -25,7 +26,7 @@ class Polished:
 
 def polish(problem: Problem, incumbent: Incumbent) -> Polished:
     program = problem.at_sites(incumbent.sites, problem.modules_of(incumbent.x))
-    exact = solve_exact(program, incumbent.x, near=True)
+    exact = None if out_of_time() else solve_exact(program, incumbent.x, near=True)
     if exact is not None:
         plan = problem.plan_of(exact.x)
         assessment = assess(problem.study, plan)

@@ -17,6 +17,7 @@ from tests.solvers.trees import TIGHT_FEATURES, random_study
 @pytest.fixture(autouse=True)
 def on_small_programs_too(monkeypatch):
     monkeypatch.setattr(solution, "FEWEST_CONES", 0)
+    monkeypatch.setattr(conic, "_ROUNDS", None)
 
 
 def by_clarabel(problem, program):
@@ -32,8 +33,9 @@ def assert_agrees(problem, program):
     """Returns whether it needed no help from Clarabel."""
     ours, theirs = conic.relax(program, problem.box), by_clarabel(problem, program)
     assert ours.bound == pytest.approx(theirs.bound, rel=1e-6)
-    found = solution.solve_reduced(program, lambda: False)
-    return ours.bound == np.inf or (found is not None and np.array_equal(found.x, ours.optimum.x))
+    box = problem.box[0].clip(program.lower), problem.box[1].clip(None, program.upper)
+    alone = conic._by_exact_equations(conic.Presolved(program), box, lambda: False)
+    return alone is not None or ours.bound == np.inf
 
 
 @pytest.mark.parametrize("feature", TIGHT_FEATURES)
@@ -71,6 +73,25 @@ def test_a_wrong_network_cannot_give_a_wrong_bound():
     feeder = replace(problem.study.feeder, r=1.5 * problem.study.feeder.r)
     misled = replace(problem.program, conditions=replace(problem.conditions, feeder=feeder))
     assert not assert_agrees(problem, misled)
+
+
+@pytest.mark.parametrize(
+    ("feature", "setting"), [("current", "_ROUNDS"), ("v_max", "_SLOW_FROM_CONES")]
+)
+def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeypatch):
+    monkeypatch.setattr(conic, setting, 0)
+    lowered = []
+    for seed in range(6):
+        problem = Problem(
+            random_study(
+                seed, (feature,), 9, economics={"export_price": 0.1}, limits={"export_kw": 5000}
+            )
+        )
+        program = problem.program
+        lowered.append(
+            by_clarabel(problem, program).bound - conic.relax(program, problem.box).bound
+        )
+    assert min(lowered) > -0.5 and max(lowered) > 10
 
 
 def test_a_row_on_a_current_is_left_to_clarabel():

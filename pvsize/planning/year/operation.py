@@ -11,6 +11,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import PV, installed, reinstalled
 from pvsize.planning.year.scores import Scores, scores_of
+from pvsize.solvers.deadline import out_of_time
 from pvsize.solvers.dispatch import best_dispatch
 
 BUS_PERIODS_PER_SOLVE = 20_000  # fewer models to build, against more to redo when one period fails
@@ -22,7 +23,7 @@ _REFINEMENTS = 14  # each halves the pattern search's step
 def operate(study: Study, built: Plan) -> Plan:
     """The cheapest dispatch within the limits; where there is none, one that breaks them little.
 
-    Only the sizes of `built` count.
+    Only the sizes of `built` count. Once the run is out of time, the dispatch means nothing.
     """
     plan = reinstalled(study, built)
     open_periods = np.flatnonzero(~_settled_at_full_output(study, plan))
@@ -71,6 +72,8 @@ def _settled_at_full_output(study: Study, full: Plan) -> Bools:
 
 def _optimise(study: Study, plan: Plan, periods: Ints) -> None:
     """`plan` takes the cheapest dispatch of each period that has one within the limits."""
+    if out_of_time():
+        return
     if (found := best_dispatch(study.during(periods), plan.during(periods))) is not None:
         _adopt(plan, periods, found)
     elif periods.size > 1:
@@ -96,6 +99,8 @@ def _least_harm(study: Study, built: Plan) -> Plan:
     levels = np.tile([1.0, 0.0], (len(study.profile), 1))
     best = scores_of(study, at(levels))
     for refinement, move in product(range(_REFINEMENTS), sorted(moves)):
+        if out_of_time():
+            break
         tried = np.clip(levels + np.array(move) / 2**refinement, lowest, highest)
         scores = scores_of(study, at(tried))
         better = scores.beat(best)

@@ -41,6 +41,16 @@ class Junctions:
         self.below, self.above = others.ravel(), unknown[:, np.searchsorted(junctions, top)].ravel()
         self.fed = unknown[self.period, np.searchsorted(junctions, self.bus)]
 
+    def times(self, values: Floats) -> Floats:
+        """Each entry of the injection times the value at its (period, bus)."""
+        return self.injection.data * values.take(self.injection.row)
+
+    def gathered(self, values: Floats) -> Floats:
+        """The same, summed by column."""
+        return np.bincount(self.injection.col, self.times(values), self.injection.shape[1]).astype(
+            float, copy=False
+        )
+
     def entries(self, factors: Floats, curvature: Floats) -> list[Entries]:
         """`factors` are by entry of the injection, and `curvature` by (period, branch)."""
         total = np.abs(self.to_stretches @ curvature.T).T

@@ -4,7 +4,7 @@ Arrays are by (period, bus), referred to the substation's side of all taps. Each
 from the last one, and cuts its error by about the share of the power that is lost.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,7 @@ class Flows:
         self.i2 = squared / self.sending
 
 
-@dataclass(frozen=True)
-class Weights:
+class Weights(NamedTuple):
     """A sum of what the substation supplies, of squared voltages and of squared currents."""
 
     supply_p: Floats | float = 0.0
@@ -65,7 +64,8 @@ class Slopes:
 
     def sweep(self, weights: Weights) -> None:
         flows, periods, feeder = self.flows, self.periods, self.flows.feeder
-        self.by_current = self.current_price(weights)
+        by_p = self.by_p + (weights.supply_p - self.by_p[:, :1])  # that weight may have moved
+        self.by_current = weights.i2 + by_p * self.r + self.by_q * self.x + self.by_rise * self.z2
         pull = self.by_current / flows.sending[periods]
         eased, own = pull * flows.i2[periods], weights.v2
         if flows.has_shunts:
@@ -78,8 +78,3 @@ class Slopes:
                 (weights.supply_q, flows.q, self.x),
             )
         )
-
-    def current_price(self, weights: Weights) -> Floats:
-        # The substation's prices may have moved since the last sweep.
-        by_p = self.by_p + (weights.supply_p - self.by_p[:, :1])
-        return weights.i2 + by_p * self.r + self.by_q * self.x + self.by_rise * self.z2

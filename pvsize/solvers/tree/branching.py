@@ -13,6 +13,8 @@ from pvsize.solvers.tree.node import Node
 from pvsize.solvers.tree.placement import Marginals
 
 _WHOLE = 1e-5
+# The site bound has priced the rest of PV's spread, so a cut of another device's gains more.
+_UNPRICED_SPREAD = 0.1
 _LEAST_PRICE = 1e-5  # of the largest cost: above the duals' noise, and below any real price
 
 
@@ -33,7 +35,8 @@ def split_sites(
         d: _best_cut(node.counts[d], sizes[d], _branch_weights(problem, d, optimum))
         for d in undecided
     }
-    device = max(undecided, key=lambda d: cuts[d][0])
+    pv_share = 1.0 if marginals is None else _UNPRICED_SPREAD
+    device = max(undecided, key=lambda d: cuts[d][0] * (1.0 if d else pv_share))
     counts, (_, bus, moved) = node.counts[device], cuts[device]
     known = marginals if device == 0 else None
 

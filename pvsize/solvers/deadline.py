@@ -1,0 +1,63 @@
+"""The moment by which a whole run must end.
+
+A search stops at the time limit by itself. What follows it, such as Ipopt's last word or a year's
+replay, may go on for a little longer. Every long step asks here, whoever called it.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from pvsize.solvers.monitor import Monitor
+
+# Of the time limit. The rest of the promised tenth is for the power flow and the tables.
+_OVERTIME = 0.05
+_LEAST_OVERTIME_S = 0.3  # enough to confirm a plan on a small feeder
+_AFTER_INTERRUPT_S = 2.0
+
+
+class Deadline:
+    def __init__(self, monitor: Monitor) -> None:
+        self.monitor, limit_s = monitor, monitor.elapsed_s + monitor.remaining_s
+        self.end_s = limit_s + max(_OVERTIME * limit_s, _LEAST_OVERTIME_S)
+        self.was_hit = False  # whether any step was cut short or left out
+
+    def is_within(self, seconds: float) -> bool:
+        now = self.monitor.elapsed_s
+        if self.monitor.interrupted:
+            self.end_s = min(self.end_s, now + _AFTER_INTERRUPT_S)
+        hit = now + seconds > self.end_s
+        self.was_hit |= hit
+        return hit
+
+
+_CURRENT: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def deadline_of(monitor: Monitor) -> Iterator[Deadline]:
+    token = _CURRENT.set(deadline := Deadline(monitor))
+    try:
+        yield deadline
+    finally:
+        _CURRENT.reset(token)
+
+
+def out_of_time(needed_s: float = 0.0) -> bool:
+    """Whether a step of this length would end too late. Never, outside `deadline_of`."""
+    deadline = _CURRENT.get()
+    return deadline is not None and deadline.is_within(needed_s)
+
+
+def or_out_of_time(stop: Callable[[], bool]) -> Callable[[], bool]:
+    """For a solver that asks once an iteration: it also stops if one more would end too late."""
+    last = math.inf
+
+    def asked() -> bool:
+        nonlocal last
+        step_s, last = max(time.perf_counter() - last, 0.0), time.perf_counter()
+        return stop() or out_of_time(step_s)
+
+    return asked

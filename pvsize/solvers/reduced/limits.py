@@ -1,0 +1,41 @@
+"""The limits on voltages and currents. Few ever bind, so only those that broke become rows."""
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.solvers.matrices import Program
+from pvsize.solvers.reduced.sweeps import Flows
+
+NONE: Ints = np.zeros((3, 0), int)  # a limit is (0 for a voltage or 1 for a current, period, bus)
+_VOLTAGE_ROOM = 0.02  # in squared per unit, the usual distance from a limit
+
+
+class Limits:
+    """Arrays are by (voltage or current, period, bus), squared and referred like `Flows`."""
+
+    def __init__(self, program: Program, turns2: Floats) -> None:
+        self.lower, self.upper = (
+            np.array([program.read("v2", end) * turns2, program.read("i2", end) / turns2])
+            for end in (program.lower, program.upper)
+        )
+        self.lower[:, :, 0], self.upper[:, :, 0] = -np.inf, np.inf
+        self.lower[1] = -np.inf  # no real current is negative
+
+    def usual_room(self, watched: Ints) -> Floats:
+        return np.where(watched[0], self.upper[tuple(watched)] / 4, _VOLTAGE_ROOM)
+
+    def broken(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
+        """Of the limits broken `by` each period's share, the worst in each part of the feeder.
+
+        Neighbours break together, and holding the worst of them mostly holds the others.
+        """
+        share = np.array([flows.v2, flows.i2]) / self.upper
+        np.maximum(share[0], self.lower[0] / flows.v2, out=share[0])
+        share[tuple(watched)] = 0
+        if not (share.max(axis=2) > 1 + by).any():
+            return NONE
+        length = -(-share.shape[2] // parts)
+        padded = np.pad(share, ((0, 0), (0, 0), (0, parts * length - share.shape[2])))
+        by_part = padded.reshape(*share.shape[:2], parts, length)
+        kind, period, part = np.nonzero(by_part.max(axis=3) > 1 + by[:, None])
+        return np.array([kind, period, part * length + by_part[kind, period, part].argmax(axis=1)])
