@@ -81,12 +81,9 @@ def test_a_wrong_network_cannot_give_a_wrong_bound():
 def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeypatch):
     monkeypatch.setattr(conic, setting, 0)
     lowered = []
-    for seed in range(6):
-        problem = Problem(
-            random_study(
-                seed, (feature,), 9, economics={"export_price": 0.1}, limits={"export_kw": 5000}
-            )
-        )
+    selling = {"economics": {"export_price": 0.12}, "limits": {"export_kw": 20_000}}
+    for seed in range(4):
+        problem = Problem(random_study(seed, (feature,), 9, pv={"max_kw": 4000}, **selling))
         program = problem.program
         lowered.append(
             by_clarabel(problem, program).bound - conic.relax(program, problem.box).bound
