@@ -2,7 +2,8 @@
 
 The cost is linear in each unit's size and any function of each subtree's total. A table holds, for
 one subtree, the least cost by (number of units, total size on a grid). docs/bounds.md states the
-recursion as (G3).
+recursion as (G3). With an exchange, buses also give or take power without a unit, and a total may
+be negative.
 """
 
 from dataclasses import dataclass, replace
@@ -62,16 +63,18 @@ class Placement:
         self.counts, self.cost = counts, cost
         self.steps = np.arange(cost.by_total.shape[1], dtype=float)
         self.shape = (int(counts.most[0]) + 1, len(self.steps))
-        live = counts.most > 0
+        self.exchanges = np.isfinite(cost.exchange.giving) if cost.exchange else counts.most < 0
+        self.never_empty = counts.feeder.sum_below(self.exchanges.astype(int)) > 0
+        live = (counts.most > 0) | self.never_empty
         live[0] = True
         self.live: list[int] = np.flatnonzero(live).tolist()
         self.children = {j: [k for k in counts.feeder.children[j] if live[k]] for j in self.live}
         self.empty_cost = float(cost.if_empty[~live].sum())
         self.nothing = np.full(self.shape, np.inf)
-        self.nothing[0, 0] = 0
+        self.nothing[0, cost.zero] = 0
 
         self.table: dict[int, Floats] = {}
-        self.merged: dict[int, list[Floats]] = {}  # after each child in turn
+        self.merged: dict[int, list[Floats]] = {}  # after each child in turn, then the exchange
         self.built: dict[int, Floats] = {}  # with a unit at the bus itself
         self.branch_cost: dict[int, Floats] = {}
         for bus in reversed(self.live):
@@ -85,11 +88,28 @@ class Placement:
         tables = [self.table[child] for child in self.children[bus]] or [self.nothing]
         merged = self.merged[bus] = tables[:1]
         for table in tables[1:]:
-            merged.append(_combine(merged[-1], table))
+            merged.append(self._combine(merged[-1], table))
+        merged.append(self._exchanged(merged[-1], bus))
         if self.counts.allowed[bus]:
             self.built[bus] = self._add_unit(merged[-1], bus)
         self.branch_cost[bus] = self._branch_cost(bus)
         self.table[bus] = self._either(bus, merged[-1], self.built.get(bus)) + self.branch_cost[bus]
+
+    def _combine(self, left: Floats, right: Floats) -> Floats:
+        if not (zero := self.cost.zero):
+            return _combine(left, right)
+        # Both positions count from the lowest total, so their sum is too high by that.
+        room = np.full((len(left), zero), np.inf)
+        return _combine(np.hstack([left, room]), np.hstack([right, room]))[:, zero:]
+
+    def _exchanged(self, table: Floats, bus: int) -> Floats:
+        """With any power given or taken at the bus: with a linear cost, a running minimum."""
+        if self.cost.exchange is None or not self.exchanges[bus]:
+            return table
+        up, down = (price[bus] * self.steps for price in self.cost.exchange)
+        given = np.minimum.accumulate(table - up, axis=1) + up
+        taken = np.minimum.accumulate((table + down)[:, ::-1], axis=1)[:, ::-1] - down
+        return np.minimum(given, taken)
 
     def _either(self, bus: int, without: Floats, built: Floats | None) -> Floats:
         if built is None:
@@ -101,7 +121,7 @@ class Placement:
         table = np.full(self.shape, np.inf)
         table[max(counts.fewest[bus], 1) : counts.most[bus] + 1] = cost.by_total[bus]
         if counts.fewest[bus] == 0:
-            table[0] = cost.if_empty[bus]
+            table[0] = cost.by_total[bus] if self.never_empty[bus] else cost.if_empty[bus]
         return table + self.empty_cost if bus == 0 else table
 
     def _add_unit(self, table: Floats, bus: int) -> Floats:
@@ -141,10 +161,11 @@ class Placement:
                 if_not_built[bus] = np.inf if self.counts.required[bus] else skipped
                 if self.children[bus]:
                     rest = self._either(bus, rest, self._add_unit(rest, bus))
+            rest = self._exchanged(rest, bus)
             for position, child in reversed(list(enumerate(self.children[bus]))):
-                outside[child] = _combine(rest, merged[position - 1]) if position else rest
+                outside[child] = self._combine(rest, merged[position - 1]) if position else rest
                 if position:
-                    rest = _combine(rest, self.table[child])
+                    rest = self._combine(rest, self.table[child])
         return Marginals(by_count, if_built, if_not_built)
 
     def best_sites(self) -> tuple[int, ...]:
@@ -166,12 +187,17 @@ class Placement:
                 options = merged[-1][left - 1, size - own] + self.cost.per_step[bus] * own
                 sizes[bus] = int(own[options.argmin()])
                 left, size = left - 1, size - sizes[bus]
+            if self.cost.exchange and self.exchanges[bus]:
+                up, down = (price[bus] * (size - self.steps) for price in self.cost.exchange)
+                size = int((merged[-2][left] + np.maximum(up, -down)).argmin())
             for position, child in reversed(list(enumerate(self.children[bus]))):
                 earlier = merged[position - 1] if position else self.nothing
-                splits = self.table[child][: left + 1, : size + 1] + earlier[left::-1, size::-1]
+                both, last = size + self.cost.zero, len(self.steps) - 1
+                shares = np.arange(max(both - last, 0), min(both, last) + 1)
+                splits = self.table[child][: left + 1, shares] + earlier[left::-1, both - shares]
                 given, share = map(int, np.unravel_index(splits.argmin(), splits.shape))
-                pending.append((child, given, share))
-                left, size = left - given, size - share
+                pending.append((child, given, int(shares[share])))
+                left, size = left - given, both - int(shares[share])
         return sizes
 
 
