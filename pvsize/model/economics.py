@@ -17,7 +17,9 @@ def _investment(model: ConcreteModel, study: Study, device: Device) -> Any:
 
 def add_budget(model: ConcreteModel, study: Study) -> None:
     budget, devices = study.scenario.economics.budget, devices_in(study)
-    if budget is not None and any(model.component(device.key).sites for device in devices):
+    largest = sum(study.sitings[device.key].largest_investment for device in devices)
+    # A limit that is out of reach would only upset the solvers' scaling.
+    if budget is not None and budget < largest:
         invested = quicksum(_investment(model, study, device) for device in devices)
         model.budget = Constraint(expr=invested <= budget)
 

@@ -231,6 +231,7 @@ def test_a_bound_above_a_verified_plan_is_an_error(monkeypatch, bound):
         {"pv": {"max_kw": 1e12}},
         {"pv": {"max_total_kw": 1e14}},
         {"limits": {"export_kw": 1e14}},
+        {"economics": {"budget": 1e15}},
     ],
 )
 def test_a_huge_number_for_no_limit_keeps_the_proof(huge):

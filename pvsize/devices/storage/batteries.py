@@ -16,6 +16,11 @@ class BatterySiting(Siting):
     max_hours: float | None
     capacity_capex: float
 
+    @property
+    def largest_investment(self) -> float:
+        energy = self.capacity_capex * float(self.max_capacity[self.allowed].sum())
+        return super().largest_investment + energy
+
 
 def battery_siting(study: Study) -> BatterySiting:
     siting = study.sitings["storage"]
