@@ -95,9 +95,9 @@ class BatteryCost(NearCost):
 
     def _grid_steps(self) -> int:
         """As few as keep the rounding loss of all kinds together to a share of the allowance."""
-        stiffness = self.solar**2 @ self.prices.weight.sum(axis=1)
-        step = 2 * np.sqrt(_ROUNDING_SHARE * self.allowance / stiffness)
+        quadratic = self.solar**2 @ self.prices.weight.sum(axis=1)
+        step = 2 * np.sqrt(_ROUNDING_SHARE * self.allowance / quadratic)
         return int(np.clip(self.most_capacity / step, _FEWEST_STEPS, GRID_STEPS))
 
-    def _most_capacity(self) -> float:
-        return super()._most_capacity(self.most_power)
+    def _most_capacity(self, stored: float = 0.0) -> float:
+        return super()._most_capacity(stored + self.most_power)

@@ -3,7 +3,7 @@
 The duals price each branch's current above the tangent of its cone. That price, `weight`, gives
 any point an excess cost `T >= sum weight * (Zp**2 + Zq**2) / v2`, where Z is the flow's distance
 from the tangent line. Output below a branch equals -Zp up to changes in losses and voltage; this
-module bounds those changes. docs/search.md derives each step.
+module bounds those changes. Equation numbers are those of docs/bounds.md.
 """
 
 from dataclasses import dataclass
@@ -14,17 +14,17 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.tree.prices import Prices
 
-_POWER_ITERATIONS = 3
+_POWER_ITERATIONS = 3  # any number is valid; each sharpens (N14) a little, for two more sweeps
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
-    """For U = share @ (output below each bus), with T = Tp + Tq the excess in those periods:
+class Average:
+    """For U = share @ (output below each bus), with P + Q the excess in those periods, (N17):
 
-    sqrt(sum stiffness * (U - its relaxed value)**2) <= per_p * sqrt(Tp) + per_q * sqrt(Tq)
+    sqrt(sum quadratic * (U - its relaxed value)**2) <= per_p * sqrt(P) + per_q * sqrt(Q)
     """
 
-    stiffness: Floats
+    quadratic: Floats
     per_p: float
     per_q: float
 
@@ -35,7 +35,9 @@ class Curvature:
     def __init__(self, prices: Prices, allowance: float) -> None:
         """`allowance` is the most excess that a point of interest can have."""
         self.feeder = feeder = prices.feeder
-        self.reach, self.parent = np.sqrt(allowance), prices.parent
+        self.parent = prices.parent
+        # (N1): the relaxed solution is itself slightly off the tangents.
+        self.radius = np.sqrt(allowance) + np.sqrt(prices.own_excess)
         r, x, self.inverse_weight = prices.r, prices.x, prices.inverse_weight
         self.slope_p, self.slope_q = prices.slope_p, prices.slope_q
         self.conductance = np.abs(prices.shunt.real)
@@ -43,69 +45,74 @@ class Curvature:
 
         z2, slope2 = r**2 + x**2, self.slope_p**2 + self.slope_q**2
         self.loss_per_v2 = r * slope2
-        carried = 1 - 2 * (r * self.slope_p + x * self.slope_q) + z2 * slope2
+        carried = 1 - 2 * (r * self.slope_p + x * self.slope_q) + z2 * slope2  # (N4)
         self.growth = np.exp(feeder.sum_above(np.log(np.maximum(carried, 1))))
-        # One unit of sqrt(T) spent on a branch moves its Z by at most this.
-        self.freedom = np.sqrt(self.v2_max * self.inverse_weight)
-        self.drop_p = 2 * np.abs(r - z2 * self.slope_p) * self.freedom
-        self.drop_q = 2 * np.abs(x - z2 * self.slope_q) * self.freedom
-        self.loss_p = 2 * r * np.abs(self.slope_p) * self.freedom
-        self.loss_q = 2 * r * np.abs(self.slope_q) * self.freedom
-        # The largest change in a bus's squared voltage per sqrt(Tp), per sqrt(Tq) and per T.
+        # (N3): one unit of sqrt(T) spent on a branch moves its Z by at most this.
+        self.flow_range = np.sqrt(self.v2_max * self.inverse_weight)
+        # (N6) and (N9)
+        self.drop_p = 2 * np.abs(r - z2 * self.slope_p) * self.flow_range
+        self.drop_q = 2 * np.abs(x - z2 * self.slope_q) * self.flow_range
+        self.loss_p = 2 * r * np.abs(self.slope_p) * self.flow_range
+        self.loss_q = 2 * r * np.abs(self.slope_q) * self.flow_range
+        # (N7): the largest change in a bus's squared voltage per sqrt(P), sqrt(Q) and P + Q.
         self.rise_p, self.rise_q, self.rise_t = (
             self.growth * np.sqrt(np.maximum(feeder.sum_above(each**2), 0))
             for each in (self.drop_p, self.drop_q, z2 * self.inverse_weight)
         )
         self.loss_per_excess = (r * self.inverse_weight).max(axis=1)
 
-    def blend(self, periods: Bools, share: Floats) -> Blend:
-        """Cauchy-Schwarz turns the chosen periods into one, a branch at a time."""
-        compliance = (share[:, None] ** 2 * self.v2 * self.inverse_weight)[periods]
-        total = compliance.sum(axis=0)
-        stiffness = np.divide(1, total, np.zeros_like(total), where=total > 0)
-        row_weight = share[periods, None] * np.sqrt(stiffness)
+    def average(self, periods: Bools, share: Floats) -> Average:
+        """The chosen periods as one, a branch at a time: (N10) and (N11)."""
+        inverse = (share[:, None] ** 2 * self.v2 * self.inverse_weight)[periods]
+        total = inverse.sum(axis=0)
+        quadratic = np.divide(1, total, np.zeros_like(total), where=total > 0)
+        row_weight = share[periods, None] * np.sqrt(quadratic)
 
         def largest(rise: Floats) -> float:
             """A higher voltage lets the same excess carry more flow."""
             relative = (rise[:, self.parent] / (2 * self.v2))[periods]
-            return float((np.sqrt(compliance * stiffness) * relative).max())
+            return float((np.sqrt(inverse * quadratic) * relative).max())
 
-        lifted_p = (largest(self.rise_p) + largest(self.rise_t) * self.reach) * self.reach
-        lifted_q = largest(self.rise_q) * self.reach
+        # (N12)
+        lifted_p = (largest(self.rise_p) + largest(self.rise_t) * self.radius) * self.radius
+        lifted_q = largest(self.rise_q) * self.radius
         at_limit = float(np.sqrt((self.v2_max / self.v2)[periods].max())) - 1
         if at_limit < lifted_p + lifted_q**2:
             lifted_p, lifted_q = max(at_limit, 0.0), 0.0
 
-        longest_path = np.sqrt(self.feeder.sum_above(stiffness).max())
+        # (N16)
+        longest_path = np.sqrt(self.feeder.sum_above(quadratic).max())
         per_excess = (share * self.loss_per_excess)[periods] * longest_path + np.linalg.norm(
             row_weight * self._through_voltage(self.rise_t[periods], periods), axis=1
         )
-        linear = float(per_excess.max()) * self.reach
+        linear = float(per_excess.max()) * self.radius
         feedback_p = self._feedback(periods, row_weight, self.drop_p, self.loss_p)
         feedback_q = self._feedback(periods, row_weight, self.drop_q, self.loss_q)
-        return Blend(stiffness, 1 + lifted_p + feedback_p + linear, lifted_q + feedback_q + linear)
+        return Average(
+            quadratic, 1 + lifted_p + feedback_p + linear, lifted_q + feedback_q + linear
+        )
 
     @cached_property
     def loss_change(self) -> tuple[Floats, Floats]:
-        """By period, how far flows and voltages can move the losses per sqrt(Tp) and sqrt(Tq)."""
+        """By period, how far flows and voltages move the losses per sqrt(P) and sqrt(Q) (N9)."""
 
         def by_voltage(rise: Floats) -> Floats:
             return self._through_voltage(rise, slice(None))[:, 0]
 
-        linear = by_voltage(self.rise_t) * self.reach
+        linear = by_voltage(self.rise_t) * self.radius
         return (
             np.linalg.norm(self.loss_p, axis=1) + by_voltage(self.rise_p) + linear,
             np.linalg.norm(self.loss_q, axis=1) + by_voltage(self.rise_q) + linear,
         )
 
     def _through_voltage(self, rise: Floats, periods: Bools | slice) -> Floats:
-        """How far changes in squared voltage can move the output below each bus."""
+        """How far changes in squared voltage can move the output below each bus (N8)."""
         upstream = rise[:, self.parent]
         lost = self.loss_per_v2[periods] * upstream + self.conductance[periods] * rise
         return np.abs(self.slope_p[periods]) * upstream + self.feeder.sum_below(lost)
 
     def _feedback(self, periods: Bools, row_weight: Floats, drop: Floats, loss: Floats) -> float:
-        """The norm of the map from Z to the changes in losses and voltage that it causes.
+        """The norm of the map from Z to the changes in losses and voltage that it causes (N13).
 
         The map has no negative entry, so any positive vector bounds its norm (Collatz-Wielandt).
         """
@@ -116,15 +123,15 @@ class Curvature:
         def there_and_back(z: Floats) -> Floats:
             rise = growth * feeder.sum_above(drop * z)
             moved = self._through_voltage(rise, periods) + feeder.sum_below(loss * z)
-            pull = row_weight**2 * moved
-            on_path = feeder.sum_above(pull)
+            weighted = row_weight**2 * moved
+            on_path = feeder.sum_above(weighted)
             on_rise = self.conductance[periods] * on_path * growth
-            on_upstream = (slope * pull + loss_per_v2 * on_path) * growth[:, self.parent]
+            on_upstream = (slope * weighted + loss_per_v2 * on_path) * growth[:, self.parent]
             return loss * on_path + drop * (feeder.sum_below(on_rise + on_upstream) - on_upstream)
 
         vector, squared_norm = np.ones_like(drop), np.full(len(drop), np.inf)
         for _ in range(_POWER_ITERATIONS):
             image = np.maximum(there_and_back(vector), 0)
-            squared_norm = np.minimum(squared_norm, (image / vector).max(axis=1))
+            squared_norm = np.minimum(squared_norm, (image / vector).max(axis=1))  # (N14)
             vector = image / (image.max(axis=1, keepdims=True) + 1e-300) + 1e-6
-        return float(np.sqrt(squared_norm.sum()))
+        return float(np.sqrt(squared_norm.sum()))  # (N15)

@@ -1,4 +1,7 @@
-"""The grid of total sizes on which `Placement` works."""
+"""The grid of total sizes on which `Placement` works.
+
+It loses no plan: docs/bounds.md, (G1) and (G2).
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -65,7 +68,7 @@ class Grid:
     def widened(self, by: float) -> "Grid":
         """For totals that an exchange moves by up to so much, either way."""
         more = int(np.ceil(by / self.step))
-        totals = self.step * np.arange(-more, len(self.totals) + more)
+        totals = self.step * np.arange(-more, len(self.totals) + more, dtype=np.float64)
         return replace(self, totals=totals, is_exact=False)
 
     @property

@@ -1,7 +1,8 @@
 """What moving PV away from a relaxed solution costs: sharp for plans that are near it.
 
 Periods in which output follows size give one cost in the sizes. Curtailed periods give a second
-in their output. Each is minimised over the site sets on its own, and the two minima add up.
+in their output. Each is minimised over the site sets on its own, and the two minima add up (N24).
+Equation numbers are those of docs/bounds.md.
 """
 
 import numpy as np
@@ -12,10 +13,12 @@ from pvsize.solvers.tree.curvature import Curvature
 from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.prices import Prices
 
-GRID_STEPS = 160
-# Shares of the excess cost that each of the two shortfall terms may use.
+GRID_STEPS = 160  # the rounding loss falls with its square, and the placement's time grows with it
+# Shares of the excess cost that each of the two shortfall terms may use. More gives (N23) a
+# sharper corner, and derates the quadratic in (N18).
 _SHORTFALL_P, _SHORTFALL_Q = 0.01, 0.125
-# Curtailed periods are left out when they hold less of the curvature than this.
+# Curtailed periods are left out when they hold less of the curvature than this: their
+# cost would double the time for little gain.
 MINOR_SHARE = 0.04
 
 
@@ -28,10 +31,9 @@ class NearCost:
         self.price = prices.weight.sum(axis=1)
         self.sunny = self.solar > 0
         share = self._normalised(self.price * self.solar, self.sunny)
-        blend = self.curvature.blend(self.sunny, share)
-        self.stretch = blend.per_p**2 + blend.per_q**2  # the factor lost to higher-order terms
-        # Output follows size where curtailing would cost more than the excess it avoids.
-        self.following = self.sunny & (self._curtailing_pull(share, blend.stiffness) <= 1)
+        average = self.curvature.average(self.sunny, share)
+        self.derating = average.per_p**2 + average.per_q**2  # lost to higher-order terms
+        self.following = self.sunny & (self._curtailing_gain(share, average.quadratic) <= 1)
         self.most_capacity = self._most_capacity()
 
     def grid_costs(self) -> list[GridCost]:
@@ -43,6 +45,7 @@ class NearCost:
         return [self.size_cost()]
 
     def size_cost(self) -> GridCost:
+        """The first bracket of (N24)."""
         prices = self.prices
         grid = Grid.up_to(
             self.most_capacity, GRID_STEPS, self.siting, self.counts, prices.problem.module
@@ -60,6 +63,7 @@ class NearCost:
         return grid.cost(self.siting.min_size, prices.per_size, prices.per_unit, *costs)
 
     def _output_cost(self, periods: Bools) -> GridCost:
+        """The second bracket of (N24)."""
         prices = self.prices
         grid = Grid.up_to(self.most_capacity, GRID_STEPS, self.siting, self.counts)
         share = self._normalised(self.price * prices.output_below[:, 0], periods)
@@ -74,57 +78,55 @@ class NearCost:
         """Shares under which a plant at full output counts as its size."""
         return np.where(periods, weights / (weights * self.solar)[periods].sum(), 0)
 
-    def _curtailing_pull(self, share: Floats, stiffness: Floats) -> Floats:
-        path = np.sqrt(np.maximum(self.prices.feeder.sum_above(stiffness), 0))
+    def _curtailing_gain(self, share: Floats, quadratic: Floats) -> Floats:
+        """By period, (N19): at most 1 where curtailing costs more than the excess it avoids."""
+        path = np.sqrt(np.maximum(self.prices.feeder.sum_above(quadratic), 0))
         cheapest = (path / np.maximum(self.prices.on_curtailing, 1e-300))[:, self.counts.allowed]
-        return 2 * self.curvature.reach * share * cheapest.max(axis=1)
+        return 2 * self.curvature.radius * share * cheapest.max(axis=1)
 
     def _quadratic(
         self, grid: Grid, periods: Bools, share: Floats, follows: bool
     ) -> tuple[Floats, Floats]:
-        """Each branch's cost with no unit below it, and by the total below it."""
-        stiffness = np.zeros(len(self.prices.feeder))
+        """Each branch's cost with no unit below it, and by the total below it: (N20) or (N21)."""
+        quadratic = np.zeros(len(self.prices.feeder))
         if periods.any():
-            blend = self.curvature.blend(periods, share)
-            stretch = blend.per_p**2 / (1 - 2 * _SHORTFALL_P)
-            stretch += blend.per_q**2 / (1 - 2 * _SHORTFALL_Q)
+            average = self.curvature.average(periods, share)
+            derating = average.per_p**2 / (1 - 2 * _SHORTFALL_P)
+            derating += average.per_q**2 / (1 - 2 * _SHORTFALL_Q)  # (N18)
             if follows:
-                pull = self._curtailing_pull(share, blend.stiffness)[periods].max()
-                stretch = max(stretch, pull**2)
-            stiffness = blend.stiffness / stretch
+                gain = self._curtailing_gain(share, average.quadratic)[periods].max()
+                derating = max(derating, gain**2)
+            quadratic = average.quadratic / derating
         target = share @ self.prices.output_below
-        by_total = stiffness[:, None] * ((grid.totals - target[:, None]) ** 2 - grid.variance)
-        # The relaxed solution is itself slightly off the tangents.
-        own = self.prices.own_excess
-        by_total[0] -= 2 * np.sqrt(own * self.allowance) + 2 * own
-        return stiffness * target**2, by_total
+        by_total = quadratic[:, None] * ((grid.totals - target[:, None]) ** 2 - grid.variance)
+        by_total[0] -= self.curvature.radius**2 - self.allowance  # (N2)
+        return quadratic * target**2, by_total
 
     def _shortfall(self, share: Floats, totals: Floats, grid: Grid) -> Floats:
-        """What buying in the missing output costs, by the feeder's total."""
+        """What buying in the missing output costs, by the feeder's total: (N22) and (N23)."""
         prices, own = self.prices, self.prices.own_excess
         steepest = float((prices.on_import / (2 * share))[share > 0].min())
         if not steepest:
             return np.zeros_like(totals)
         per_p, per_q = (float(np.linalg.norm(share * each)) for each in self.curvature.loss_change)
-        give = per_p**2 / _SHORTFALL_P + per_q**2 / _SHORTFALL_Q
+        width = per_p**2 / _SHORTFALL_P + per_q**2 / _SHORTFALL_Q
         # A sharper corner would lose more to the grid's rounding than it gains.
-        give = max(give, grid.step**2 / (0.02 * self.allowance))
+        width = max(width, grid.step**2 / (0.02 * self.allowance))
         needed = share @ (prices.output_below[:, 0] + prices.imported - prices.import_floor)
         missing = (
-            needed - totals - np.sqrt(give * own) - share @ self.curvature.loss_per_excess * own
+            needed - totals - np.sqrt(width * own) - share @ self.curvature.loss_per_excess * own
         )
-        slope = np.clip(2 * missing / give, 0, steepest)
-        return slope * missing - give * slope**2 / 4 - grid.variance / give
+        slope = np.clip(2 * missing / width, 0, steepest)
+        return slope * missing - width * slope**2 / 4 - grid.variance / width
 
     def _most_capacity(self, stored: float = 0.0) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the allowance.
+        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N25).
 
         `stored` is the most power that other devices can take.
         """
-        prices, curvature = self.prices, self.curvature
+        prices, curvature, allowance = self.prices, self.curvature, self.allowance
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
-        allowance = self.allowance + prices.own_excess
-        losses = np.hypot(*curvature.loss_change) * (curvature.reach + np.sqrt(prices.own_excess))
+        losses = np.hypot(*curvature.loss_change) * curvature.radius
         room = (
             prices.imported + prices.export_limit + losses + curvature.loss_per_excess * allowance
         )

@@ -4,7 +4,8 @@ objective >= constant + per_size @ size + per_unit @ built
            + sum weight * (current above the cone's tangent)
            + sum on_curtailing * curtailed + sum on_output * output + on_import @ extra import
 
-Arrays are by (modelled period, bus), referred to the substation's side of all taps.
+Arrays are by (modelled period, bus), referred to the substation's side of all taps. This is
+(P9) in docs/bounds.md.
 """
 
 import numpy as np
@@ -37,6 +38,7 @@ class Prices:
         return output
 
     def _refer_network(self) -> None:
+        """(P1)-(P3)."""
         feeder, program, conditions = self.feeder, self.program, self.problem.conditions
         self.turns2 = turns2 = conditions.turns**2
         self.parent = np.maximum(feeder.parent, 0)
@@ -48,7 +50,7 @@ class Prices:
         )
 
     def _read_tangents(self) -> None:
-        """The tangent touches the cone where p = slope_p * v2 and q = slope_q * v2."""
+        """(P4): the tangent touches the cone where p = slope_p * v2 and q = slope_q * v2."""
         program, optimum = self.program, self.optimum
         self.weight = optimum.flow_cone_duals(program, "i2") * self.turns2
         self.usable = bool((self.weight[:, 1:] > 0).all())
@@ -62,7 +64,7 @@ class Prices:
         self.own_excess = max(float(paid.sum()), 0.0)
 
     def _release_siting_rows(self) -> None:
-        """Take out of the dual bound the rows and bounds that `Placement` enforces itself."""
+        """(P6): take out of the dual bound the rows and bounds that `Placement` enforces itself."""
         program, optimum, source = self.program, self.optimum, self.relaxed.source
         named = [program.rows[f"pv.{name}"] for name in ("largest", "smallest", "unit_count")]
         rows = np.concatenate([*named, source.count_rows[0]])
@@ -80,23 +82,27 @@ class Prices:
         self.per_unit = program.read("pv.built", prices)
 
     def _read_output_prices(self) -> None:
+        """(P7)."""
         rows = self.program.rows["pv.available"]
         if self.problem.study.scenario.pv.dispatch == "mppt":
             self.on_curtailing, self.on_output = np.full(rows.shape, np.inf), np.zeros(rows.shape)
             return
         on_curtailing = np.where(rows == ABSENT, 0, self.optimum.row_duals[rows]).clip(0)
         on_output = self.program.read("pv.output", self.optimum.reduced_costs).clip(0)
+        on_output *= self.program.read("pv.output", self.relaxed.source.box[0]) == 0
         # Pricing both curtailment and output at one site is a price on its size in disguise.
         both = np.minimum(on_curtailing, on_output)
         self.per_size += self.solar @ both
         self.on_curtailing, self.on_output = on_curtailing - both, on_output - both
 
     def _read_import_price(self) -> None:
-        """`on_import` prices the substation's power above `import_floor`."""
+        """(P8): `on_import` prices the substation's power above `import_floor`."""
         read, optimum = self.program.read, self.optimum
         on_buying, on_selling = (read(name, optimum.reduced_costs) for name in ("bought", "sold"))
-        self.export_limit: Floats = read("sold", self.program.upper)
+        # The dual bound paid for the box's ends, which may be well inside the model's limits.
+        lower, upper = self.relaxed.source.box
+        self.export_limit: Floats = read("sold", upper)
         at_limit = (on_selling < 0) & (self.export_limit > 0)
         self.on_import = np.where(at_limit, np.minimum(on_buying, -on_selling), on_buying).clip(0)
-        self.import_floor = -self.export_limit * at_limit
+        self.import_floor = read("bought", lower) - self.export_limit * at_limit
         self.imported = read("bought", optimum.x) - read("sold", optimum.x)

@@ -1,7 +1,7 @@
 """Bound every PV site set in a node at once, from the node's relaxation.
 
 The relaxation spreads PV over many buses, which a few plants cannot do. Its duals put a price
-on that, and `Placement` finds the sites that pay least.
+on that, and `Placement` finds the sites that pay least. docs/bounds.md derives it.
 """
 
 from dataclasses import dataclass
@@ -17,9 +17,11 @@ from pvsize.solvers.tree.node import RelaxedNode
 from pvsize.solvers.tree.placement import Marginals, Placement, fits_in_memory
 from pvsize.solvers.tree.prices import Prices
 
+# Of the bound, for guessing sites before there is a cutoff. It sets how far a guess looks from the
+# relaxed solution, and proves nothing.
 _LOCAL_ALLOWANCE = 2e-4
-# By the factor that the near cost loses: above the first the far cost helps, above the second
-# the near cost is not worth its time.
+# By the near cost's derating: above the first the far cost repays its time, and above the second
+# the near cost does not.
 _FAR_FROM, _NEAR_UP_TO = 1.35, 4.0
 
 
@@ -45,7 +47,7 @@ def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBoun
         return None
     marginals = reduce(Marginals.at_least, (each.marginals for each in found))
     sharpest = max(found, key=lambda each: each.marginals.least)
-    # The costs hold only for plans under the cutoff.
+    # (G5): the costs hold only for plans under the cutoff.
     return SiteBound(marginals.capped(cutoff), sharpest.best_sites)
 
 
@@ -73,8 +75,8 @@ def _grid_costs(relaxed: RelaxedNode, counts: Counts, allowance: float) -> list[
         near = NearCost(prices, counts, allowance)
         if not near.most_capacity > 0:
             return []
-        bounds = [near.grid_costs()] if near.stretch < _NEAR_UP_TO else []
-        if not near.stretch < _FAR_FROM and far_cost.applies(prices):
+        bounds = [near.grid_costs()] if near.derating < _NEAR_UP_TO else []
+        if not near.derating < _FAR_FROM and far_cost.applies(prices):
             siting = problem.study.pv
             grid = Grid.up_to(near.most_capacity, 2 * GRID_STEPS, siting, counts, problem.module)
             bounds.append([far_cost.far_cost(prices, counts, grid)])
