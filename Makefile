@@ -62,11 +62,11 @@ check-wheel: $(DEV) ## Build the packages, and use them in a new environment
 check-platforms: $(DEV) ## Check that each dependency has a wheel for every Python and system
 	"$(VENV)/bin/python" .ci/check_platforms.py
 
-bench: $(DEV) ## Run the whole benchmark
-	$(RUN) benchmarks.run
+bench: $(DEV) ## Compare with release 0.1.0; OUTSIDE=FOLDER adds other people's data
+	$(RUN) benchmarks.run $(if $(OUTSIDE),--outside "$(OUTSIDE)")
 
-bench-quick: $(DEV) ## Run the benchmark's quick subset
-	$(RUN) benchmarks.run --quick
+bench-quick: $(DEV) ## The same for ieee33 and case1197 alone, in a minute
+	$(RUN) benchmarks.run ieee33-1 case1197
 
 # pip, not python, marks the environment: a `venv` that fails half-way leaves only python.
 $(VENV)/bin/pip:

@@ -14,7 +14,7 @@ import pandas as pd
 import yaml
 
 import pvsize
-from benchmarks.cases import Case
+from benchmarks.cases import Case, matpower
 from benchmarks.process import Usage, run_module
 from pvsize.core.study import Study
 from pvsize.inputs.preparation import prepare_study
@@ -103,7 +103,10 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        cases = {name: Case(name).scenario(folder) for name in ("case141", "case1197")}
+        cases = {
+            name: Case(name, name, 0, (matpower(name),)).scenario(folder)
+            for name in ("case141", "case1197")
+        }
         if arguments.year:
             demand, solar = (str(path.resolve()) for path in arguments.year)
             profile = {"path": demand, "solar_path": solar}

@@ -1,6 +1,6 @@
 """The `pvsize` command with its accelerations taken out, to measure them against.
 
-`--solver scip` and `highs` get the paper's big-M model and no start. `--solver tree` is subtree
+`--solver scip` gets the paper's big-M model and no start. `--solver tree` is subtree
 branching alone: a node's relaxation allows PV anywhere in the regions that have units, with no cap
 on a region's total, and nothing is bounded from the duals.
 """

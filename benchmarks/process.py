@@ -17,10 +17,12 @@ class Usage:
     peak_mb: float
 
 
-def run_module(module: str, arguments: Sequence[str | Path]) -> Usage:
+def run_module(module: str, arguments: Sequence[str | Path], folder: Path | None = None) -> Usage:
+    """`folder` is where it runs, so a package there is the one that it imports."""
     started = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", module, *arguments],
+        cwd=folder,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

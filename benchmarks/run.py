@@ -1,175 +1,186 @@
-"""pvsize against the plain search, plain SCIP and plain HiGHS: `python -m benchmarks.run`.
+"""This checkout against release 0.1.0 and the plain methods: `python -m benchmarks.run`.
 
-Every figure is of one whole process. docs/benchmarks.md has the method and the results.
+Every figure is of one whole process, without the page. It prints the tables of docs/benchmarks.md.
 """
 
 import argparse
 import compileall
+import io
 import json
 import platform
+import subprocess
+import tarfile
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-import pvsize
-from benchmarks.cases import CASES, Case
+from benchmarks.cases import CASES, PAPER, Case
 from benchmarks.process import Usage, run_module
 
-TARGET_RATIO = 100  # on the paper's cases, SCIP gets this many times pvsize's time
-NEAR_BEST = 1e-3
-REPEAT_UNDER_S = 15
-RIVALS = {"tree": "Plain search", "scip": "Plain SCIP", "highs": "Plain HiGHS"}
+CHECKOUT = Path(__file__).resolve().parent.parent
+RELEASE = "e9334bb"  # the commit of 0.1.0
+# 0.1.0's slow runs, by machine and case. It never changes, so each is run once.
+KEPT = CHECKOUT / "results" / "benchmark-0.1.0.json"
+KEEP_FROM_S = 30
+REPEAT_UNDER_S, REPEATS = 2.5, 3  # a short run is noisy, so its median counts
+SCIP_TIME = 110  # times pvsize's; the target is 100
+TENFOLD = (("ieee69-1", "periods240"), ("tree500", "tree5000"))
 
 
 @dataclass(frozen=True)
 class Measured:
     usage: Usage
     summary: dict[str, Any]
+    is_kept: bool = False  # from an earlier benchmark
 
     @property
     def proven(self) -> bool:
         return bool(self.summary["status"] == "optimal")
 
     @property
-    def objective(self) -> float | None:
-        return self.summary["cost"]["objective"] if self.summary["search"]["incumbents"] else None
+    def objective(self) -> float:
+        return self.summary["cost"]["objective"] if self.summary["cost"] else float("nan")
 
     @property
     def gap(self) -> str:
         gap = self.summary["bound"]["gap"]
-        return "no plan" if self.objective is None else "no bound" if gap is None else f"{gap:.1e}"
-
-    def first_within(self, share: float) -> float:
-        """Seconds into the solve of the first verified plan this near the run's last one."""
-        found = self.summary["search"]["incumbents"]
-        return next(at for at, value in found if value <= found[-1][1] * (1 + share))
+        return "none" if gap is None else f"{gap:.1e}"
 
 
-def measure(case: Case, rival: str | None = None, limit_s: float = 600) -> Measured:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "case.yaml").write_text(yaml.safe_dump(case.scenario(folder)))
-        arguments = ["solve", f"{folder}/case.yaml", "--out", f"{folder}/out"]
-        arguments += ["--solver", rival or "tree", "--set", f"solver.time_limit_s={limit_s}"]
-        usage = run_module("benchmarks.plain" if rival else "pvsize", arguments)
-        if (summary := next(folder.rglob("summary.json"), None)) is None:
-            raise SystemExit(f"{case.name} on {rival or 'pvsize'}: exit code {usage.exit_code}")
-        return Measured(usage, json.loads(summary.read_text()))
-
-
-def median_run(case: Case, repeats: int, rival: str | None = None) -> Measured:
-    runs = [measure(case, rival)]
-    while len(runs) < repeats and runs[0].usage.wall_s < REPEAT_UNDER_S:
-        runs.append(measure(case, rival))
+def measure(
+    scenario: Path, *more: str, module: str = "pvsize", source: Path = CHECKOUT
+) -> Measured:
+    """The median run of the `pvsize` package in the folder `source`."""
+    runs: list[Measured] = []
+    while not runs or (len(runs) < REPEATS and runs[0].usage.wall_s < REPEAT_UNDER_S):
+        with tempfile.TemporaryDirectory() as out:
+            arguments = ["solve", str(scenario), "--no-report", "--out", out, *more]
+            usage = run_module(module, arguments, source)
+            if (summary := next(Path(out).rglob("summary.json"), None)) is None:
+                raise SystemExit(f"{scenario.parent.name} in {source}: exit code {usage.exit_code}")
+            runs.append(Measured(usage, json.loads(summary.read_text())))
     return sorted(runs, key=lambda run: run.usage.wall_s)[len(runs) // 2]
 
 
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def unpack_release(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True)
+    if archive.returncode:
+        raise SystemExit(f"release 0.1.0 is commit {RELEASE}, which this clone lacks")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
-def print_header(*titles: str) -> None:
-    print()
-    print_row(*titles)
-    print_row(*["---"] * len(titles))
+def measure_release(case: Case, scenario: Path, release: Path) -> Measured:
+    kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
+    if (key := f"{platform.node()} {case.key}") in kept:
+        return Measured(Usage(**kept[key]["usage"]), kept[key]["summary"], is_kept=True)
+    run = measure(scenario, source=release)
+    if run.usage.wall_s > KEEP_FROM_S:
+        kept[key] = {"usage": vars(run.usage), "summary": run.summary}
+        KEPT.parent.mkdir(exist_ok=True)
+        KEPT.write_text(json.dumps(kept))
+    return run
 
 
-def run_ours(cases: list[Case], repeats: int) -> dict[Case, Measured]:
-    print_header(
-        "Case", "Unit, kW", "Status", "Process, s", "Solve, s", "Within 0.1 %, s", "Best plan, s",
-        "Gap", "Relaxations", "Peak, MB",
-    )  # fmt: skip
-    ours = {}
-    for case in cases:
-        run = ours[case] = median_run(case, repeats)
-        summary = run.summary
-        print_row(
-            case.name,
-            f"{summary['provenance']['scenario']['pv']['max_kw']:,.0f}",
-            summary["status"],
-            f"{run.usage.wall_s:.1f}",
-            f"{summary['timing']['total_s']:.1f}",
-            f"{run.first_within(NEAR_BEST):.2f}",
-            f"{run.first_within(0):.1f}",
-            run.gap,
-            summary["search"]["relaxations"],
-            f"{run.usage.peak_mb:.0f}",
-        )
-    return ours
+def print_table(titles: str, rows: Iterable[Iterable[object]]) -> None:
+    print(f"\n| {titles} |\n" + "| --- " * (titles.count("|") + 1) + "|")
+    for row in rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
 
 
-def print_rival(case: Case, rival: str, run: Measured, ours: Measured) -> None:
-    at_least = "" if run.proven else "> "
-    solve_ratio = run.summary["timing"]["total_s"] / ours.summary["timing"]["total_s"]
-    print_row(
+def against_release(case: Case, ours: Measured, old: Measured | None) -> list[object]:
+    seconds = ours.usage.wall_s
+    row: list[object] = [case.name, ours.summary["status"], ours.gap]
+    row += [f"{seconds:.1f}", f"{ours.usage.peak_mb:,.0f}"]
+    if old is None:
+        return [*row, "", "", "", ""]
+    return [
+        *row,
+        f"{old.usage.wall_s:.1f}{'*' * old.is_kept}",
+        f"{old.usage.peak_mb:,.0f}",
+        f"{'' if old.proven else '> '}{old.usage.wall_s / seconds:.1f}",
+        f"{ours.objective / old.objective - 1:+.0e}",
+    ]
+
+
+def against_plain(case: Case, scenario: Path, ours: Measured, solver: str) -> list[object]:
+    limit = f"solver.time_limit_s={SCIP_TIME * ours.usage.wall_s}"
+    plain = measure(scenario, "--solver", solver, "--set", limit, module="benchmarks.plain")
+    at_least = "" if plain.proven else "> "
+    solve_s = [run.summary["timing"]["total_s"] for run in (plain, ours)]
+    return [
         case.name,
-        RIVALS[rival],
-        f"{run.usage.wall_s:.0f}",
-        f"{at_least}{run.usage.wall_s / ours.usage.wall_s:.1f}",
-        f"{at_least}{solve_ratio:.1f}",
-        f"{run.first_within(0):.0f}" if run.objective else "",
-        f"{run.objective - ours.objective:,.0f}" if run.objective and ours.objective else "",
-        run.gap,
-        f"{run.summary['search']['relaxations']:,}",
-        f"{run.usage.peak_mb:.0f}",
+        "SCIP" if solver == "scip" else "search",
+        f"{plain.usage.wall_s:.1f}",
+        f"{at_least}{plain.usage.wall_s / ours.usage.wall_s:.1f}",
+        f"{at_least}{solve_s[0] / solve_s[1]:.1f}",
+        " against ".join(str(run.summary["search"]["relaxations"]) for run in (plain, ours)),
+    ]
+
+
+def run(cases: list[Case], options: argparse.Namespace, folder: Path) -> None:
+    release, scenarios, ours = unpack_release(folder / "release"), {}, {}
+    for source in (CHECKOUT, release):
+        # An installed package has its bytecode; a checkout may not.
+        compileall.compile_dir(source / "pvsize", quiet=1)
+
+    def compared(case: Case) -> list[object]:
+        (folder / case.key).mkdir()
+        scenario = scenarios[case] = case.write(folder / case.key, options.outside)
+        ours[case.key] = measure(scenario)
+        is_compared = case.compared and not options.alone
+        old = measure_release(case, scenario, release) if is_compared else None
+        return against_release(case, ours[case.key], old)
+
+    titles = (
+        "Case | Status | Gap | Seconds | MB | 0.1.0, s | 0.1.0, MB | Ratio | Objective's change"
     )
+    print_table(titles, map(compared, cases))
 
+    names = {case.key: case.name for case in cases}
+    if pairs := [pair for pair in TENFOLD if set(pair) <= ours.keys()]:
+        print_table(
+            "From | To | Time | Memory",
+            (
+                [
+                    names[small],
+                    names[large],
+                    f"{ours[large].usage.wall_s / ours[small].usage.wall_s:.1f}",
+                    f"{ours[large].usage.peak_mb / ours[small].usage.peak_mb:.1f}",
+                ]
+                for small, large in pairs
+            ),
+        )
 
-def run_rivals(ours: dict[Case, Measured], options: argparse.Namespace) -> None:
-    print_header(
-        "Case", "Rival", "Process, s", "Process ratio", "Solve ratio", "Best plan, s", "Dearer by",
-        "Gap", "Relaxations", "Peak, MB",
-    )  # fmt: skip
-    for case in ours:
-        if case.is_from_the_paper and "tree" in options.rivals:
-            print_rival(case, "tree", median_run(case, 1, "tree"), ours[case])
-
-    def limited(case: Case, rival: str) -> Measured:
-        in_full = rival == "scip" and case.is_from_the_paper and not options.quick
-        limit_s = TARGET_RATIO * ours[case].usage.wall_s if in_full else options.time_limit
-        return measure(case, rival, limit_s)
-
-    general = [rival for rival in options.rivals if rival != "tree"]
-    pairs = [(case, rival) for rival in general for case in ours if case.periods == 24]
-    with ThreadPoolExecutor(options.jobs) as pool:
-        runs = pool.map(lambda pair: limited(*pair), pairs)
-        for (case, rival), run in zip(pairs, runs, strict=True):
-            print_rival(case, rival, run, ours[case])
-
-
-def print_scaling(ours: dict[Case, Measured]) -> None:
-    for case, run in ours.items():
-        if case.periods != 24 and (coarse := ours.get(replace(case, periods=24))):
-            fine, hourly = run.usage, coarse.usage
-            print(
-                f"\n{case.periods} periods take {fine.wall_s / hourly.wall_s:.1f} times the time "
-                f"and {fine.peak_mb / hourly.peak_mb:.1f} times the memory of 24."
-            )
+    rivals = [(case, "tree") for case in cases if case in PAPER]
+    rivals += [(case, "scip") for case in cases if case in PAPER[: None if options.scip else 1]]
+    if rivals and not options.alone:
+        print_table(
+            "Case | Plain | Seconds | Process ratio | Solve ratio | Relaxations",
+            (against_plain(case, scenarios[case], ours[case.key], each) for case, each in rivals),
+        )
 
 
 def main() -> None:
+    by_key = {case.key: case for case in CASES}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="three cases, and short limits")
-    parser.add_argument("--feeder", action="append", help="default: all")
-    parser.add_argument("--rivals", nargs="*", choices=RIVALS, default=list(RIVALS))
-    parser.add_argument("--time-limit", type=float, help="for SCIP and HiGHS; 30 s, or 10 if quick")
-    parser.add_argument("--jobs", type=int, default=2, help="SCIP and HiGHS runs at a time")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"default: {' '.join(by_key)}")
+    parser.add_argument("--outside", type=Path, help="the folder with other people's data")
+    parser.add_argument("--alone", action="store_true", help="run nothing but this checkout")
+    parser.add_argument("--scip", action="store_true", help="on all the paper's cases, not one")
     options = parser.parse_args()
-    options.time_limit = options.time_limit or (10 if options.quick else 30)
-    cases = [case for case in CASES if case.quick or not options.quick]
-    cases = [case for case in cases if case.feeder in (options.feeder or [case.feeder])]
-
-    # An installed package has its bytecode; a checkout may not.
-    compileall.compile_dir(Path(pvsize.__file__).parent, quiet=1)
+    for key in options.cases:
+        if key not in by_key or (by_key[key].outside and options.outside is None):
+            parser.error(f"{key} needs --outside" if key in by_key else f"there is no case {key}")
+    if options.outside and not options.outside.is_dir():
+        parser.error(f"{options.outside} is no folder")
+    cases = [case for case in CASES if case.key in (options.cases or by_key)]
     print(platform.platform(), "Python", platform.python_version())
-    ours = run_ours(cases, repeats=1 if options.quick else 3)
-    print_scaling(ours)
-    if options.rivals:
-        run_rivals(ours, options)
+    with tempfile.TemporaryDirectory() as folder:
+        run([case for case in cases if options.outside or not case.outside], options, Path(folder))
 
 
 if __name__ == "__main__":
