@@ -53,6 +53,8 @@ def _screen(reproduction: Reproduction, folder: Path) -> list[str]:
         *lines,
         *table(wording.gain_rows(reproduction.tables)),
         "",
+        *table(wording.distance_rows(reproduction.tables)),
+        "",
         *wrapped(f"{wording.CURVE_CAVEAT} {wording.SCALED_BACK}", _WIDTH),
         terminal_text(f"Files: {folder} (open {files.PAGE} for the plans, notes and figures)"),
     ]

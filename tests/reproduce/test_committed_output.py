@@ -128,3 +128,13 @@ def test_a_fresh_run_in_any_folder_gives_the_committed_exact_costs(tmp_path, mon
         exact = old["our_gap"].notna()
         pd.testing.assert_series_equal(new["repriced_total"], old["repriced_total"], rtol=1e-6)
         pd.testing.assert_series_equal(new["our_total"][exact], old["our_total"][exact], rtol=1e-4)
+
+
+def test_a_published_plan_is_set_against_the_optimum_for_its_own_dispatch():
+    table = TABLES[0]
+    gndo, mic, mppt = (row(table, name) for name in ("GNDO", "MIC beta=1", "MPPT solve"))
+    least, most = table.above_optimum(gndo)
+    assert least == pytest.approx(2_699_741 - mppt.ours.total, abs=1)
+    assert most - least == pytest.approx(mppt.ours.gap * mppt.ours.total)
+    assert table.above_optimum(mic)[0] == pytest.approx(mic.repriced.total - 2_596_013, abs=30)
+    assert table.above_optimum(mppt) is None

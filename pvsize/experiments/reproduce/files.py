@@ -95,6 +95,12 @@ def _page(reproduction: Reproduction) -> Iterator[str]:
         for table in reproduction.tables
         if (gains := table.gains)
     )
+    yield "## How far each published plan is from the proven optimum"
+    yield (
+        "Each plan is priced by us, within the limits, and set against the least annual cost for "
+        "its own dispatch. A range runs from our plan down to the proven bound."
+    )
+    yield _markdown(wording.distance_rows(reproduction.tables))
     for table in reproduction.tables:
         yield f"## {wording.title(table)}"
         yield table.caveat

@@ -69,6 +69,21 @@ class Table(Record):
     warnings: list[str]
     provenance: dict[str, Any]
 
+    def above_optimum(self, row: Row) -> tuple[float, float] | None:
+        """The least and the most by which a published plan costs more than the optimum.
+
+        The optimum, for the row's own dispatch, lies between our cheapest solve and its bound.
+        """
+        solves = [
+            (each.ours.total, each.ours.gap)
+            for each in self.rows
+            if each.dispatch == row.dispatch and each.ours.total and each.ours.gap is not None
+        ]
+        if row.comparable_total is None or not solves:
+            return None
+        total, gap = min(solves)
+        return row.comparable_total - total, row.comparable_total - total * (1 - gap)
+
     def reduction(self, total: float | None, published: bool = False) -> float | None:
         """The share saved, against the no-PV cost from the same source."""
         baseline = self.published_baseline if published else self.baseline

@@ -84,3 +84,16 @@ def gain_rows(tables: Sequence[Table]) -> list[list[str]]:
             optimisation = (gains.optimisation_mppt, gains.optimisation_curtailed)
             columns.append([table.feeder, *map(formats.money, (*curtailment, *optimisation))])
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def distance_rows(tables: Sequence[Table]) -> list[list[str]]:
+    """How much more each published plan costs than the proven optimum for its dispatch."""
+    cells: dict[str, dict[str, str]] = {}
+    for table in tables:
+        for row in table.rows:
+            if distance := table.above_optimum(row):
+                ends = dict.fromkeys(map(formats.money, distance))
+                cells.setdefault(row.method, {})[table.feeder] = " to ".join(ends)
+    feeders = [table.feeder for table in tables]
+    body = [[method, *(found.get(each, "") for each in feeders)] for method, found in cells.items()]
+    return [["Above the optimum, USD a year", *feeders], *body]
