@@ -26,8 +26,23 @@ def solve(
 ) -> Result:
     """Find the best plan, verify it and prove its gap.
 
-    `scenario` and `overrides` are those of `load_scenario`. A pandapower `net` replaces the
-    feeder's file. Bad input raises InputError; an infeasible case is a result with that status.
+    Args:
+        scenario: A YAML file, a bundled name, a mapping of keys or a `Scenario`.
+        overrides: Values by dotted scenario key.
+        net: A pandapower net, which replaces the feeder's file.
+        progress: Called with a `Progress` as the search advances.
+
+    Returns:
+        The plan with its cost, bound and tables. An infeasible case, or a search that ends with
+        no plan, is a result with that status. A time limit or Ctrl-C keeps the best plan so far.
+
+    Raises:
+        InputError: The scenario or one of its files is not valid.
+
+    Example:
+        >>> result = pvsize.solve("ieee33", overrides={"pv.max_units": 1})
+        >>> result.status, result.units[0].bus
+        ('optimal', '7')
     """
     study = _study(scenario, overrides, net)
     # Imported late, so that bad input is refused before the solvers load.
@@ -47,7 +62,26 @@ def evaluate(
 ) -> Result:
     """Price and verify a given plan.
 
-    By bus, `plan` has kW of PV, `compensators` kvar, and `storage` each battery's (kW, kWh).
+    The units are dispatched at least cost. Siting rules that they violate give only a warning.
+
+    Args:
+        scenario: A YAML file, a bundled name, a mapping of keys or a `Scenario`.
+        plan: The kW of PV, by bus.
+        compensators: The kvar of compensators, by bus.
+        storage: Each battery's (kW, kWh), by bus.
+        overrides: Values by dotted scenario key.
+        net: A pandapower net, which replaces the feeder's file.
+
+    Returns:
+        A result that is `feasible`; or `infeasible` with its violations, where it is proven that
+        no dispatch keeps the limits; or `failed`, where none was found and that is not proven.
+
+    Raises:
+        InputError: The scenario, one of its files, a bus or a size is not valid.
+
+    Example:
+        >>> pvsize.evaluate("ieee33", {13: 1400, 30: 1800}).status
+        'feasible'
     """
     pv_kw, compensator_kvar = _sizes(plan, "plan"), _sizes(compensators or {}, "compensators")
     batteries = _sizes(storage or {}, "storage", ("kW", "kWh"))

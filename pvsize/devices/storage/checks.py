@@ -12,7 +12,7 @@ from pvsize.devices.storage.batteries import Batteries
 
 
 def output_violations(study: Study, units: Batteries) -> list[Violation]:
-    """(B2) to (B5). A plan has one power a period, so it cannot hide a breach of (B3)."""
+    """(B2) to (B5). A plan has one power a period, so it cannot hide a violation of (B3)."""
     buses, base = units.in_use, study.feeder.base_kva
     bus, output = at_buses(study.feeder.buses, buses), units.output[:, buses]
     capacity, soc = units.capacity[buses], _state_of_charge(study, units)[:, buses]
