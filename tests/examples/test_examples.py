@@ -155,3 +155,12 @@ def test_weighted_days_fill_one_year_unevenly():
     assert len(hours) == 4
     assert hours.nunique() > 1
     assert hours.sum() == pytest.approx(8760)
+
+
+@pytest.mark.slow
+def test_a_battery_pays_under_a_demand_charge_and_not_without():
+    result, plants_alone = solve("battery"), solve("battery", {"storage.max_units": 0})
+    assert len(result.storage) == 1
+    assert result.cost.total < 0.97 * plants_alone.cost.total
+    assert result.periods["substation_kw"].max() < 0.6 * plants_alone.periods["substation_kw"].max()
+    assert solve("battery", {"economics.demand_charge_per_kw_month": 0}).storage == []

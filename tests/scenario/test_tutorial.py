@@ -37,4 +37,5 @@ def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch):
         assert (len(summary(folder)["units"]), summary(folder)["warnings"]) == (2, [])
     assert "centre" not in [unit["bus"] for unit in summary("plan")["units"]]
     assert len(summary("alternatives")["alternatives"]) == 3
+    assert len(summary("battery")["storage"]) == 1
     assert summary("proposal")["cost"]["objective"] > summary("plan")["cost"]["objective"]
