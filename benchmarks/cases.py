@@ -85,7 +85,7 @@ def _synthetic_tree(buses: int, folder: Path, _: Path) -> Keys:
     for j in range(1, buses):
         drop[j] = drop[parent[j - 1]] + r[j - 1] * below[j].real + x[j - 1] * below[j].imag
     ohms = 0.06 * 1000 * base_kv**2 / drop.max()
-    ends = {"from_bus": np.add(parent, 1), "to_bus": np.arange(2, buses + 1)}
+    ends = {"from_bus": np.array(parent) + 1, "to_bus": np.arange(2, buses + 1)}
     table = pd.DataFrame(ends | {"r_ohm": r * ohms, "x_ohm": x * ohms, "p_kw": p, "q_kvar": q})
     table.to_csv(folder / "tree.csv", index=False)
     return _on_feeder(folder / "tree.csv", base_kv=base_kv)
