@@ -1,4 +1,4 @@
-"""The near cost where batteries also move active power. docs/bounds.md derives it.
+"""The near cost where batteries also move active power. docs/bounds.md derives it: (E1)-(E5).
 
 A branch then answers to the PV below it plus the net output of the batteries below it. Each bus
 that may hold one gives or takes what it likes, at the price that the duals put on that.
@@ -13,7 +13,7 @@ from pvsize.solvers.tree.grid import Exchange, Grid, GridCost
 from pvsize.solvers.tree.near_cost import GRID_STEPS, MINOR_SHARE, NearCost
 from pvsize.solvers.tree.prices import Prices
 
-# A price counts from this share of the branches' price on losses. Any value is valid: it only
+# A price counts from this share of the energy price. Any value is valid: it only
 # sorts the periods, so that one in which something is free does not make it free in the others.
 _DEAR = 0.01
 # Totals range over both signs, so a fine grid would take longer than the relaxation does.
@@ -28,7 +28,7 @@ class BatteryCost(NearCost):
         siting = prices.problem.study.sitings[key]
         self.sites = program.read(f"{key}.built", program.upper) > 0
 
-        # A reduced cost is paid from the column's least value on, which must then be zero.
+        # (E1). A reduced cost is paid from the column's least value on, which must then be zero.
         from_zero = optimum.reduced_costs.clip(0) * (prices.relaxed.source.box[0] == 0)
         self.on_taking, self.on_giving, self.on_size = (
             program.read(f"{key}.{name}", from_zero) for name in (*device.two_way, "size")
@@ -37,11 +37,11 @@ class BatteryCost(NearCost):
         self.on_size += np.abs(optimum.row_duals[rows]) * (rows != ABSENT) * (siting.min_size == 0)
         largest = np.sort(siting.max_size[self.sites])[::-1][: siting.max_units].sum()
         affordable = allowance / self.on_size[self.sites].min(initial=np.inf)
-        self.most_power = float(min(largest, affordable))  # of all batteries together  (S2)
+        self.most_power = float(min(largest, affordable))  # of all batteries together (E2)
         super().__init__(prices, counts, allowance)
 
     def grid_costs(self) -> list[GridCost]:
-        """One for each kind of sunny period. They use different terms, so their minima add."""
+        """One for each kind of sunny period. They use different terms, so their minima add (E5)."""
         prices = self.prices
         dear = _DEAR * np.abs(prices.problem.rates.bought)
         cheapest = np.minimum(self.on_taking, self.on_giving)[:, self.sites]
@@ -74,7 +74,7 @@ class BatteryCost(NearCost):
         if_empty[0] = by_total[0, grid.zero]
 
         def least(on_power: Floats) -> Floats:
-            """(S3)."""
+            """(E3)."""
             by_period = (on_power / share[:, None])[periods].min(axis=0)
             return np.where(
                 self.sites, by_period + of_batteries * self.on_size / share.sum(), np.inf
@@ -84,7 +84,7 @@ class BatteryCost(NearCost):
         if follows:
             terms = self.siting.min_size, of_sizes * prices.per_size, of_sizes * prices.per_unit
         else:
-            # A unit stands for its output, which is at most its size.
+            # (E4): a unit stands for its output, which is at most its size.
             on_output = (prices.on_output / share[:, None])[periods].min(axis=0)
             paid = (
                 prices.per_size.clip(0),

@@ -65,8 +65,10 @@ class NearCost:
     def _output_cost(self, periods: Bools) -> GridCost:
         """The second bracket of (N24)."""
         prices = self.prices
-        grid = Grid.up_to(self.most_capacity, GRID_STEPS, self.siting, self.counts)
         share = self._normalised(self.price * prices.output_below[:, 0], periods)
+        # Where curtailing is free, sizes may be far above any output that the feeder can take.
+        most = min(self.most_capacity, float(share @ self._most_output()))
+        grid = Grid.up_to(most, GRID_STEPS, self.siting, self.counts)
         costs = self._quadratic(grid, periods, share, follows=False)
         costs[1][0] += self._shortfall(share, grid.totals, grid)
         costs[0][0] = costs[1][0, 0]
@@ -119,17 +121,19 @@ class NearCost:
         slope = np.clip(2 * missing / width, 0, steepest)
         return slope * missing - width * slope**2 / 4 - grid.variance / width
 
+    def _most_output(self) -> Floats:
+        """(N25), by period. More is exported beyond the limit, or burnt at too high a cost."""
+        prices, curvature = self.prices, self.curvature
+        losses = np.hypot(*curvature.loss_change) * curvature.radius
+        losses += curvature.loss_per_excess * self.allowance
+        return prices.output_below[:, 0] + prices.imported + prices.export_limit + losses
+
     def _most_capacity(self, stored: float = 0.0) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N25).
+        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N26).
 
         `stored` is the most power that other devices can take.
         """
-        prices, curvature, allowance = self.prices, self.curvature, self.allowance
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
-        losses = np.hypot(*curvature.loss_change) * curvature.radius
-        room = (
-            prices.imported + prices.export_limit + losses + curvature.loss_per_excess * allowance
-        )
-        curtailed = allowance / prices.on_curtailing[:, self.counts.allowed].min(axis=1)
-        limits = ((prices.output_below[:, 0] + room + curtailed + stored) / self.solar)[self.sunny]
+        curtailed = self.allowance / self.prices.on_curtailing[:, self.counts.allowed].min(axis=1)
+        limits = ((self._most_output() + curtailed + stored) / self.solar)[self.sunny]
         return float(min(largest[: self.counts.most[0]].sum(), limits.min()))

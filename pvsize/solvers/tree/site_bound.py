@@ -10,6 +10,7 @@ from functools import reduce
 import numpy as np
 
 from pvsize.solvers.tree import far_cost
+from pvsize.solvers.tree.battery_cost import BatteryCost
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
@@ -64,15 +65,16 @@ def _grid_costs(relaxed: RelaxedNode, counts: Counts, allowance: float) -> list[
     problem = relaxed.source.problem
     if not fits_in_memory(counts, GRID_STEPS) or not problem.solar.any():
         return []
-    # The derivation takes PV for the only source of active power, and periods for independent.
-    if any(each.injects_active_power or each.couples_periods for each in problem.devices[1:]):
+    # The derivations know of no source of active power but PV and one kind of battery.
+    others = [each for each in problem.devices[1:] if each.injects_active_power]
+    if len(others) > 1 or not all(each.two_way for each in others):
         return []
     prices = Prices(relaxed)
     if not prices.usable or not allowance > 0:
         return []
     # Degenerate duals overflow; such costs are dropped below.
     with np.errstate(all="ignore"):
-        near = NearCost(prices, counts, allowance)
+        near = (BatteryCost if others else NearCost)(prices, counts, allowance)
         if not near.most_capacity > 0:
             return []
         bounds = [near.grid_costs()] if near.derating < _NEAR_UP_TO else []
