@@ -5,7 +5,6 @@ Where the cones are tight, the exact equations give its solution sooner. Clarabe
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import clarabel
 import numpy as np
@@ -13,11 +12,10 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.deadline import or_out_of_time, out_of_time
-from pvsize.solvers.matrices import ABSENT, Program
+from pvsize.solvers.duality import CLEAN_GAP, FEASIBLE, Box, Optimum, Relaxation, weak_duality
+from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
-from pvsize.solvers.reduced.solution import Stationary, solve_reduced
-
-Box = tuple[Floats, Floats]
+from pvsize.solvers.reduced.relaxation import relax_reduced
 
 # Tried in turn until a solve ends cleanly. The first skips refinement, for speed.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
@@ -26,37 +24,7 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
 )
 _TOLERANCE = 1e-8
-_CLEAN_GAP = 3e-7
-_FEASIBLE = 1e-6
-# Of adding broken voltage and current limits while sites are open. Leaving limits out keeps the
-# bound valid, and the last few take the most rounds for the least gain.
-_ROUNDS = 2
-_SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
-_FIRST_STEP = 30  # Clarabel cannot be stopped for about this many times the time of a presolve
-# Of the dearest cone. The site bound divides by each price, and a switch has none.
-_LEAST_PRICE = 1e-14
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    x: Floats
-    row_duals: Floats  # positive on a row's upper end
-    reduced_costs: Floats  # positive on a column's lower bound
-    cone_duals: Floats  # weights on each cone's (a, b, u, v) whose sum is never negative in it
-
-    def flow_cone_duals(self, program: Program, variable: str) -> Floats:
-        """The weights on one of the branch variables, by (modelled period, bus)."""
-        cones = program.cone_rows["flow_cone"][:, 1:]
-        is_variable = program.cones[cones] == program.columns[variable][:, 1:, None]
-        return np.pad((self.cone_duals[cones] * is_variable).sum(axis=-1), ((0, 0), (1, 0)))
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    """`bound` is always valid: inf proves infeasibility, and -inf proves nothing."""
-
-    bound: float
-    optimum: Optimum | None = None
+_FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
 
 
 def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) -> Relaxation:
@@ -70,7 +38,7 @@ def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) 
     if presolved.infeasible:
         return Relaxation(np.inf)
     box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
-    if tight := _by_exact_equations(presolved, box, stop):
+    if tight := relax_reduced(presolved, box, stop):
         return tight
     if stop() or out_of_time(first_step_s):
         return Relaxation(-np.inf)
@@ -83,73 +51,9 @@ def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) 
             best, least_doubt = Relaxation(attempt.bound, optimum), doubt
         elif best.optimum is None:
             best = Relaxation(max(best.bound, attempt.bound))
-        if least_doubt <= _CLEAN_GAP or stop() or out_of_time(first_step_s):
+        if least_doubt <= CLEAN_GAP or stop() or out_of_time(first_step_s):
             break
     return best
-
-
-def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The least that each `weight * value` can be within its range."""
-    with np.errstate(invalid="ignore"):
-        return np.where(weights == 0, 0.0, weights * np.where(weights > 0, lower, upper))
-
-
-def _weak_duality(
-    presolved: Presolved, box: Box, live_duals: Floats, gradient: Floats
-) -> tuple[float, Floats, Floats]:
-    """A bound over the box, with its row duals and reduced costs. It holds for any duals.
-
-    `gradient` is the cost less weights on the cones whose sum is never negative in them.
-    """
-    program = presolved.program
-    row_duals, reduced = presolved.complete_duals(live_duals, gradient)
-    bound = bound_terms(-row_duals, program.row_lower, program.row_upper).sum()
-    return float(bound + bound_terms(reduced, *box).sum()), row_duals, reduced
-
-
-def _by_exact_equations(
-    presolved: Presolved, box: Box, stop: Callable[[], bool]
-) -> Relaxation | None:
-    program = presolved.program
-    built = [each for name, each in program.columns.items() if name.endswith(".built")]
-    has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
-    found = solve_reduced(program, stop, None if has_sites else _ROUNDS)
-    if found is None:
-        return None
-    if proven := _if_optimal(found, presolved, box, has_sites):
-        return proven
-    # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
-    loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
-    if len(program.cones) < _SLOW_FROM_CONES or not loose.any():
-        return None
-    found = solve_reduced(program, stop, _ROUNDS, unlimited=loose)
-    return None if found is None else _if_optimal(found, presolved, box, False)
-
-
-def _if_optimal(
-    found: Stationary, presolved: Presolved, box: Box, within_limits: bool
-) -> Relaxation | None:
-    """A solution of the exact equations solves the relaxation too, if its duals prove it."""
-    program, x = presolved.program, found.x
-    prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
-    cone_duals = prices[:, None] * found.tangents
-    gradient = program.cost - np.bincount(program.cones.ravel(), cone_duals.ravel(), len(x))
-    # Rounding must not put a price on an end that a row lacks.
-    duals = found.row_duals.clip(
-        np.where(np.isfinite(program.row_lower), -np.inf, 0),
-        np.where(np.isfinite(program.row_upper), np.inf, 0),
-    )
-    bound, duals, reduced = _weak_duality(presolved, box, duals[presolved.live_rows], gradient)
-    bound += program.constant
-    rows = program.matrix @ x
-    outside = [program.row_lower - rows, rows - program.row_upper]
-    outside += [box[0] - x, x - box[1]] if within_limits else []
-    size = max(abs(bound), 0.01 * float(np.abs(program.cost * program.magnitude).max()))
-    if max(each.max() for each in outside) < _FEASIBLE and (
-        abs(program.objective(x) - bound) <= _CLEAN_GAP * size < np.inf
-    ):
-        return Relaxation(bound, Optimum(x, duals, reduced, cone_duals))
-    return None
 
 
 class _ConicForm:
@@ -250,7 +154,7 @@ class _ConicForm:
         duals *= self.cost_scale
         bound, row_duals, reduced_costs = self._dual_bound(duals, self.program.cost)
         bound += self.program.constant
-        if not solution.r_prim < _FEASIBLE:
+        if not solution.r_prim < FEASIBLE:
             return Relaxation(bound), np.inf
         x = self.presolved.expand(np.array(solution.x) * self.scale)
         optimum = Optimum(x, row_duals, reduced_costs, self._cone_duals(duals))
@@ -260,7 +164,7 @@ class _ConicForm:
     def _dual_bound(self, duals: Floats, cost: Floats) -> tuple[float, Floats, Floats]:
         gradient = cost - duals[len(duals) - self.cone_map.shape[0] :] @ self.cone_map
         live_duals = duals[: self.to_rows.shape[0]] @ self.to_rows
-        return _weak_duality(self.presolved, self.box, live_duals, gradient)
+        return weak_duality(self.presolved, self.box, live_duals, gradient)
 
     def _cone_duals(self, duals: Floats) -> Floats:
         program, live = self.program, self.presolved.live_cones

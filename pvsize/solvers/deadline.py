@@ -61,3 +61,9 @@ def or_out_of_time(stop: Callable[[], bool]) -> Callable[[], bool]:
         return stop() or out_of_time(step_s)
 
     return asked
+
+
+def past_the_limit() -> bool:
+    """Whether the run's search must stop, which it does a little before the deadline."""
+    deadline = _CURRENT.get()
+    return deadline is not None and deadline.monitor.must_stop()

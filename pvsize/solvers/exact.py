@@ -60,12 +60,12 @@ _AT_OPTIMUM: dict[str, float | str] = {
 # Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
 _SLOW_FROM_CONES = 3000
 _SAME_COST = 1e-6
-_FIRST_STEP = 50  # Ipopt cannot be stopped for about this many times the time of a presolve
+_FIRST_STEP = 80  # Ipopt cannot be stopped for about this many times the time of a presolve
 
 
 @dataclass(frozen=True, eq=False)
 class ExactSolution:
-    """A local optimum. Duals follow the signs of `conic.Optimum`."""
+    """A local optimum. Duals follow the signs of `duality.Optimum`."""
 
     x: Floats
     row_duals: Floats

@@ -15,10 +15,11 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import PV
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
+from pvsize.solvers.deadline import out_of_time
 from pvsize.solvers.headroom import headroom_used, scale_to_limit
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid
-from pvsize.solvers.tree.placement import Placement, fits_in_memory
+from pvsize.solvers.tree.placement import Placement, Stopped, fits_in_memory
 
 _GRID_STEPS = 48
 _LEVELS = np.linspace(0, 1, 401)
@@ -107,7 +108,10 @@ class _Estimate:
             by_total[:, 0],
             by_total,
         )
-        placement = Placement(counts, cost)
+        try:
+            placement = Placement(counts, cost, out_of_time)
+        except Stopped:
+            return None
         if not placement.is_feasible:
             return None
         sizes = np.zeros(len(self.feeder))

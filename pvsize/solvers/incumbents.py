@@ -8,7 +8,8 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
-from pvsize.solvers.conic import Relaxation, relax
+from pvsize.solvers.conic import relax
+from pvsize.solvers.duality import Relaxation
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.loose.interval_flow import IntervalFlow
 from pvsize.solvers.monitor import Monitor, gap_scale

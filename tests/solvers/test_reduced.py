@@ -9,7 +9,7 @@ from scipy import sparse
 from pvsize.solvers import conic, exact
 from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.reduced import solution
+from pvsize.solvers.reduced import relaxation, solution
 from pvsize.solvers.sites import Sites
 from tests.solvers.trees import TIGHT_FEATURES, random_study
 
@@ -17,7 +17,7 @@ from tests.solvers.trees import TIGHT_FEATURES, random_study
 @pytest.fixture(autouse=True)
 def on_small_programs_too(monkeypatch):
     monkeypatch.setattr(solution, "FEWEST_CONES", 0)
-    monkeypatch.setattr(conic, "_ROUNDS", None)
+    monkeypatch.setattr(relaxation, "_ROUNDS", None)
 
 
 def by_clarabel(problem, program):
@@ -34,7 +34,7 @@ def assert_agrees(problem, program):
     ours, theirs = conic.relax(program, problem.box), by_clarabel(problem, program)
     assert ours.bound == pytest.approx(theirs.bound, rel=1e-6)
     box = problem.box[0].clip(program.lower), problem.box[1].clip(None, program.upper)
-    alone = conic._by_exact_equations(conic.Presolved(program), box, lambda: False)
+    alone = relaxation.relax_reduced(conic.Presolved(program), box, lambda: False)
     return alone is not None or ours.bound == np.inf
 
 
@@ -79,7 +79,7 @@ def test_a_wrong_network_cannot_give_a_wrong_bound():
     ("feature", "setting"), [("current", "_ROUNDS"), ("v_max", "_SLOW_FROM_CONES")]
 )
 def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeypatch):
-    monkeypatch.setattr(conic, setting, 0)
+    monkeypatch.setattr(relaxation, setting, 0)
     lowered = []
     selling = {"economics": {"export_price": 0.12}, "limits": {"export_kw": 20_000}}
     for seed in range(4):

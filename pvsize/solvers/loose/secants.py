@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.solvers.conic import Optimum
+from pvsize.solvers.duality import Optimum
 from pvsize.solvers.loose.interval_flow import IntervalFlow
 from pvsize.solvers.loose.intervals import Ranges
 from pvsize.solvers.matrices import Program

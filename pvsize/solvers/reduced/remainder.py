@@ -14,7 +14,10 @@ BALANCES = ("active_balance", "reactive_balance")
 
 
 def can_eliminate(program: Program) -> bool:
-    """Whether only the network's own rows and cones touch its variables."""
+    """Whether only the network's own rows and cones touch its variables, and no flow is bounded."""
+    flows = np.r_[program.columns["p"][:, 1:], program.columns["q"][:, 1:]]
+    if np.isfinite(program.lower[flows]).any() or np.isfinite(program.upper[flows]).any():
+        return False
     rows = np.repeat(_other_rows(program), np.diff(program.matrix.indptr))
     used = program.matrix.indices[rows], program.cones[~program.is_flow_cone]
     return not any(_in_network(program)[columns].any() for columns in used)

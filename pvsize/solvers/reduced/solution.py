@@ -18,7 +18,7 @@ from pvsize.solvers.reduced.remainder import BALANCES, Remainder, can_eliminate,
 FEWEST_CONES = 600  # on a smaller program, compiled solvers are quicker than numpy
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
-_PATIENCE = 4  # iterations that do not halve the error show that it has
+_PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
 _ROUGH = 1e-2  # from here on, a broken limit is one that the optimum would break too
 # Of the feeder, each of which adds a limit in the first round. Later rounds double them.
 _FIRST_PARTS = 4

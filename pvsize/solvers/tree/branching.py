@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.conic import Optimum
+from pvsize.solvers.duality import Optimum
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.tree.counts import Counts

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.solvers.conic import Optimum
+from pvsize.solvers.duality import Optimum
 from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites

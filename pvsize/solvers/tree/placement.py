@@ -6,6 +6,7 @@ recursion as (G3). With an exchange, buses also give or take power without a uni
 be negative.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from pvsize.core.arrays import Floats
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import GridCost
 
-_MAX_TABLE_CELLS = 1e7  # about 300 MB in all tables; a larger node goes without the site bound
+_MAX_TABLE_CELLS = 3e7  # about 600 MB in all tables; a larger node goes without the site bound
 
 
 def fits_in_memory(counts: Counts, steps: int) -> bool:
@@ -33,6 +34,11 @@ class Marginals:
     @property
     def least(self) -> float:
         return float(self.by_count[0].min())
+
+    @classmethod
+    def all_at(cls, cost: float, counts: Counts) -> "Marginals":
+        by_bus = np.full(len(counts.feeder), cost)
+        return cls(np.full((len(by_bus), counts.most[0] + 1), cost), by_bus, by_bus)
 
     def capped(self, most: float) -> "Marginals":
         return Marginals(*(np.minimum(values, most) for values in vars(self).values()))
@@ -58,9 +64,16 @@ class Marginals:
         return Marginals(*map(np.maximum, vars(self).values(), vars(other).values()))
 
 
+class Stopped(Exception):
+    pass
+
+
 class Placement:
-    def __init__(self, counts: Counts, cost: GridCost) -> None:
-        self.counts, self.cost = counts, cost
+    def __init__(
+        self, counts: Counts, cost: GridCost, stop: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Each pass over the tree raises `Stopped` once `stop` says so."""
+        self.counts, self.cost, self.stop = counts, cost, stop
         self.steps = np.arange(cost.by_total.shape[1], dtype=float)
         self.shape = (int(counts.most[0]) + 1, len(self.steps))
         self.exchanges = np.isfinite(cost.exchange.giving) if cost.exchange else counts.most < 0
@@ -76,13 +89,22 @@ class Placement:
         self.table: dict[int, Floats] = {}
         self.merged: dict[int, list[Floats]] = {}  # after each child in turn, then the exchange
         self.built: dict[int, Floats] = {}  # with a unit at the bus itself
-        self.branch_cost: dict[int, Floats] = {}
-        for bus in reversed(self.live):
+        for bus in self._until_stopped(reversed(self.live)):
             self._fill(bus)
+
+    def _until_stopped(self, buses: Iterable[int]) -> Iterator[int]:
+        for bus in buses:
+            if self.stop():
+                raise Stopped
+            yield bus
+
+    @property
+    def least(self) -> float:
+        return float(self.table[0].min())
 
     @property
     def is_feasible(self) -> bool:
-        return bool(np.isfinite(self.table[0]).any())
+        return self.least < np.inf
 
     def _fill(self, bus: int) -> None:
         tables = [self.table[child] for child in self.children[bus]] or [self.nothing]
@@ -92,8 +114,9 @@ class Placement:
         merged.append(self._exchanged(merged[-1], bus))
         if self.counts.allowed[bus]:
             self.built[bus] = self._add_unit(merged[-1], bus)
-        self.branch_cost[bus] = self._branch_cost(bus)
-        self.table[bus] = self._either(bus, merged[-1], self.built.get(bus)) + self.branch_cost[bus]
+        self.table[bus] = self._either(bus, merged[-1], self.built.get(bus)) + self._branch_cost(
+            bus
+        )
 
     def _combine(self, left: Floats, right: Floats) -> Floats:
         if not (zero := self.cost.zero):
@@ -142,7 +165,7 @@ class Placement:
 
         It also leaves `least_by_total`, the least cost by (bus, total size in its subtree).
         """
-        buses, least = len(self.counts.feeder), self.table[0].min()
+        buses, least = len(self.counts.feeder), self.least
         by_count = np.full((buses, self.shape[0]), np.inf)
         by_count[:, 0] = least
         self.least_by_total = np.full((buses, self.shape[1]), np.inf)
@@ -150,11 +173,11 @@ class Placement:
         if_built, if_not_built = np.full(buses, np.inf), np.full(buses, least)
         # Outside tables are stored reversed on both axes, so the upward steps apply to them too.
         outside = {0: np.zeros(self.shape)}
-        for bus in self.live:
+        for bus in self._until_stopped(self.live):
             rest, merged = outside.pop(bus), self.merged[bus]
             whole = _reversed(rest) + self.table[bus]
             by_count[bus], self.least_by_total[bus] = whole.min(axis=1), whole.min(axis=0)
-            rest = rest + _reversed(self.branch_cost[bus])
+            rest = rest + _reversed(self._branch_cost(bus))
             if bus in self.built:
                 if_built[bus] = (_reversed(rest) + self.built[bus]).min()
                 skipped = (_reversed(rest) + merged[-1]).min()

@@ -11,7 +11,7 @@ Arrays are by (modelled period, bus), referred to the substation's side of all t
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.conic import bound_terms
+from pvsize.solvers.duality import bound_terms
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.tree.node import RelaxedNode
 

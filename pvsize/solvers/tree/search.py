@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.solvers.conic import Optimum, relax
+from pvsize.solvers.conic import relax
+from pvsize.solvers.duality import Optimum
 from pvsize.solvers.incumbents import MOST_LOOSE_CONES, Incumbents
 from pvsize.solvers.monitor import Proof
 from pvsize.solvers.sites import Sites

@@ -4,18 +4,20 @@ The relaxation spreads PV over many buses, which a few plants cannot do. Its dua
 on that, and `Placement` finds the sites that pay least. docs/bounds.md derives it.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
+from pvsize.solvers.deadline import past_the_limit
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
 from pvsize.solvers.tree.node import RelaxedNode
-from pvsize.solvers.tree.placement import Marginals, Placement, fits_in_memory
+from pvsize.solvers.tree.placement import Marginals, Placement, Stopped, fits_in_memory
 from pvsize.solvers.tree.prices import Prices
 
 # Of the bound, for guessing sites before there is a cutoff. It sets how far a guess looks from the
@@ -35,14 +37,17 @@ class SiteBound:
 def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBound | None:
     """Bound the site sets of `counts`, which lie within the relaxed node's.
 
-    None where the duals show no usable curvature.
+    None where the duals show no usable curvature, or the time limit comes first.
     """
     found = []
     for costs in _grid_costs(relaxed, counts, cutoff - relaxed.bound):
-        placements = [Placement(counts, cost) for cost in costs]
-        marginals = reduce(Marginals.plus, (placement.marginals() for placement in placements))
-        if marginals.least >= cutoff:
-            return SiteBound(marginals.capped(cutoff), ())
+        try:
+            placements = [Placement(counts, cost, past_the_limit) for cost in costs]
+            if sum(placement.least for placement in placements) >= cutoff:
+                return SiteBound(Marginals.all_at(cutoff, counts), ())
+            marginals = reduce(Marginals.plus, (placement.marginals() for placement in placements))
+        except Stopped:
+            break
         found.append(SiteBound(marginals, placements[0].best_sites()))
     if not found:
         return None
@@ -55,8 +60,9 @@ def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBoun
 def promising_sites(relaxed: RelaxedNode, counts: Counts) -> tuple[int, ...] | None:
     """The best sites by the curvature at the relaxed solution itself. It proves nothing."""
     for costs in _grid_costs(relaxed, counts, _LOCAL_ALLOWANCE * abs(relaxed.bound))[:1]:
-        if (placement := Placement(counts, costs[0])).is_feasible:
-            return placement.best_sites()
+        with suppress(Stopped):
+            if (placement := Placement(counts, costs[0], past_the_limit)).is_feasible:
+                return placement.best_sites()
     return None
 
 
