@@ -15,7 +15,7 @@ from pvsize.solvers.reduced.equations import Equations
 from pvsize.solvers.reduced.limits import NONE
 from pvsize.solvers.reduced.remainder import BALANCES, Remainder, can_eliminate, tangents
 
-FEWEST_CONES = 600  # on a smaller program, compiled solvers are quicker than numpy
+FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
 _PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
