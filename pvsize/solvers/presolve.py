@@ -11,6 +11,8 @@ from scipy import sparse
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.matrices import Program
 
+_PASSES = 4  # the longest chain from a bound to a column: units, size, output, reactive output
+_ROWS_AT_ONCE = 20_000  # more fall out of the processor's cache
 # Above rounding error, which must not prove infeasibility, and far below the checks' tolerance.
 _TOLERANCE = 1e-9
 
@@ -93,13 +95,29 @@ class Presolved:
         return duals, reduced
 
 
-def implied_box(program: Program, passes: int = 4) -> tuple[Floats, Floats]:
+def implied_box(program: Program) -> tuple[Floats, Floats]:
     """Bounds that hold for every feasible point, on columns that the model leaves unbounded."""
     lower, upper = program.lower.copy(), program.upper.copy()
-    entries = sparse.coo_array(program.matrix)
+    a, b, u, v = program.cones.T
+    starts = range(0, len(program.row_lower), _ROWS_AT_ONCE)
+    for _ in range(_PASSES):
+        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
+        for side in (a, b):
+            np.maximum.at(lower, side, -radius)
+            np.minimum.at(upper, side, radius)
+        for start in starts:
+            _tighten(program, slice(start, start + _ROWS_AT_ONCE), lower, upper)
+        # Each block has used those before it, so a large program gains little from more passes.
+        if len(starts) > 1 and np.isfinite(upper - lower).all():
+            break
+    return lower, upper
+
+
+def _tighten(program: Program, block: slice, lower: Floats, upper: Floats) -> None:
+    """(D8) on these rows, in place."""
+    entries = sparse.coo_array(program.matrix[block])
     used = entries.data != 0
     rows, columns, factor = entries.row[used], entries.col[used], entries.data[used]
-    a, b, u, v = program.cones.T
 
     def sum_of_others(terms: Floats, unbounded: float) -> Floats:
         finite = np.isfinite(terms)
@@ -107,22 +125,15 @@ def implied_box(program: Program, passes: int = 4) -> tuple[Floats, Floats]:
         others_open = np.bincount(rows, ~finite)[rows] - ~finite > 0
         return np.where(others_open, unbounded, np.bincount(rows, own)[rows] - own)
 
-    for _ in range(passes):
-        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
-        for side in (a, b):
-            np.maximum.at(lower, side, -radius)
-            np.minimum.at(upper, side, radius)
-        # (D8)
-        ends = factor * lower[columns], factor * upper[columns]
-        ends = (
-            (program.row_lower[rows] - sum_of_others(np.maximum(*ends), np.inf)) / factor,
-            (program.row_upper[rows] - sum_of_others(np.minimum(*ends), -np.inf)) / factor,
-        )
-        # Dividing by a tiny coefficient magnifies rounding, so those entries tighten nothing.
-        safe = np.abs(factor) > 1e-6
-        np.maximum.at(lower, columns[safe], np.minimum(*ends)[safe] - _TOLERANCE)
-        np.minimum.at(upper, columns[safe], np.maximum(*ends)[safe] + _TOLERANCE)
-        # Crossed bounds mean that no point is feasible, so any finite box will do.
-        lower = lower.clip(program.lower, program.upper)
-        upper = np.maximum(lower, upper)
-    return lower, upper
+    ends = factor * lower[columns], factor * upper[columns]
+    ends = (
+        (program.row_lower[block][rows] - sum_of_others(np.maximum(*ends), np.inf)) / factor,
+        (program.row_upper[block][rows] - sum_of_others(np.minimum(*ends), -np.inf)) / factor,
+    )
+    # Dividing by a tiny coefficient magnifies rounding, so those entries tighten nothing.
+    safe = np.abs(factor) > 1e-6
+    np.maximum.at(lower, columns[safe], np.minimum(*ends)[safe] - _TOLERANCE)
+    np.minimum.at(upper, columns[safe], np.maximum(*ends)[safe] + _TOLERANCE)
+    # Crossed bounds mean that no point is feasible, so any finite box will do.
+    lower[columns] = np.minimum(lower[columns], program.upper[columns])
+    upper[columns] = np.maximum(lower[columns], upper[columns])
