@@ -10,6 +10,7 @@ from pvsize.core.result import Cost, Energy
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
 from pvsize.devices.registry import PV, installed
+from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
 
 
@@ -31,14 +32,14 @@ def from_storage(plan: Plan) -> Floats:
     return (plan.injection - plan.pv.output).real
 
 
-def all_losses(study: Study, flow: Flow) -> Floats:
-    """Series losses and what shunt conductances draw, by period."""
-    return flow.losses + np.abs(flow.voltage) ** 2 @ study.feeder.shunt.real
+def demand(study: Study) -> Floats:
+    """By period, what the loads draw."""
+    return conditions_of(study).net_load.real.sum(axis=1) + existing_generation(study)
 
 
 def penalised_losses(study: Study, flow: Flow) -> Floats:
     """By period, those that the objective counts. The paper's penalty is on series losses alone."""
-    return all_losses(study, flow) if study.scenario.minimises_losses else flow.losses
+    return flow.all_losses(study.feeder) if study.scenario.minimises_losses else flow.losses
 
 
 def curtailed(study: Study, device: Device, units: Installation) -> Floats:
@@ -108,7 +109,6 @@ def annual_energy(study: Study, plan: Plan, flow: Flow) -> Energy:
     """The year's energy balance, on a flow that converged in every period."""
     baseline = baseline_of(study)
     kwh, before = baseline.rates.kwh, baseline.flow
-    demand = study.profile.load(study.feeder).real.sum(axis=1)
 
     def yearly(power: Floats) -> float:
         return float(kwh @ power)
@@ -117,16 +117,16 @@ def annual_energy(study: Study, plan: Plan, flow: Flow) -> Energy:
         return yearly(power) if before.converged.all() else None
 
     return Energy(
-        demand_kwh=yearly(demand),
+        demand_kwh=yearly(demand(study)),
         bought_kwh=yearly(_bought(flow)),
         exported_kwh=yearly(_exported(flow)),
         pv_kwh=yearly(plan.pv.output.real.sum(axis=1)),
         curtailed_kwh=yearly(curtailed(study, PV, plan.pv).sum(axis=1)),
-        lost_kwh=yearly(all_losses(study, flow)),
+        lost_kwh=yearly(flow.all_losses(study.feeder)),
         charged_kwh=yearly((-from_storage(plan)).clip(0).sum(axis=1)),
         discharged_kwh=yearly(from_storage(plan).clip(0).sum(axis=1)),
         existing_generation_kwh=yearly(existing_generation(study)),
         baseline_bought_kwh=without_plan(_bought(before)),
         baseline_exported_kwh=without_plan(_exported(before)),
-        baseline_lost_kwh=without_plan(all_losses(study, before)),
+        baseline_lost_kwh=without_plan(before.all_losses(study.feeder)),
     )

@@ -13,7 +13,7 @@ import click
 
 from pvsize.cli.layout import labelled
 from pvsize.cli.live import live_progress
-from pvsize.core.atomic import check_writable, write_atomically
+from pvsize.core.atomic import write_atomically
 from pvsize.core.safe_text import file_name
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ write_net_option = click.option(
     "--write-net",
     metavar="FILE",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Save a pandapower feeder with the plan added as static generators.",
+    help="Save the plan as a script for an OpenDSS circuit, or in a copy of a pandapower net.",
 )
 
 
@@ -66,10 +66,9 @@ class Delivery:
 
         check_result_folder(self.folder, self.report, alternatives)
         if self.net_file:
-            from pvsize.outputs import pandapower_net as write
+            from pvsize.outputs import network_with_plan as write
 
             write.check_writable(self.scenario.feeder, self.net_file)
-            check_writable(self.net_file.parent)
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe loses nothing; the screen shows even if they fail."""
@@ -100,7 +99,8 @@ class Delivery:
             return []
         if not result.verification.passed:
             return [f"{self.net_file} is not written, as there is no verified plan"]
-        from pvsize.outputs.pandapower_net import net_json_with_plan
+        from pvsize.outputs.network_with_plan import network_with_plan
 
-        write_atomically(self.net_file, net_json_with_plan(self.scenario.feeder, result))
-        return [f"{self.net_file} (the network with the plan)"]
+        text, what = network_with_plan(self.scenario, result)
+        write_atomically(self.net_file, text)
+        return [f"{self.net_file} ({what})"]

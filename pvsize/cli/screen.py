@@ -7,7 +7,7 @@ import click
 from pvsize.cli.layout import labelled, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
 from pvsize.core.hosting import Hosting
-from pvsize.core.result import VERIFIED, Binding, Result, Violation
+from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
 from pvsize.core.violations import describe
 from pvsize.reports import formats
 from pvsize.reports.objective import Measure, loss_change, measure_of
@@ -17,6 +17,7 @@ from pvsize.reports.wording import each_kind_first, is_given, limit_name, listed
 
 _MOST_VIOLATIONS = 5
 _MOST_BINDING = 4
+_MOST_EASED = 3
 _CLOSED_GAP = 1e-5
 _COLOURS = {"optimal": "green", "feasible": "yellow", "infeasible": "red", "failed": "red"}
 _STOPS = {
@@ -32,6 +33,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     facts = [
         *labelled("Finance", _finance(result), width),
         *labelled("Voltage", _voltage(result), width),
+        *labelled("Eased", _eased(result), width),
         *labelled("Binding", _binding(result), width),
         *labelled("Year", _year(result), width),
         *labelled("Check", _check(result), width),
@@ -160,6 +162,18 @@ def _voltage(result: Result) -> list[str]:
     return [text]
 
 
+def _eased(result: Result) -> list[str]:
+    if not (eased := each_kind_first(result.existing_violations)):
+        return []
+    shown = [
+        f"{limit_name(each.limit)} at {each.where}, to "
+        f"{formats.number(each.eased_to, 4 if each.unit == 'pu' else 1, each.unit)}"
+        for each in eased[:_MOST_EASED]
+    ]
+    rest = [f"and {len(eased) - len(shown):,} more in summary.json"] * (len(eased) > len(shown))
+    return [f"{formats.counted(len(eased), 'limit')} broken already, and no worse:", *shown, *rest]
+
+
 def _binding(result: Result) -> list[str]:
     if not result.binding:
         return ["no limit"] if result.status in VERIFIED and not is_given(result) else []
@@ -199,6 +213,8 @@ def _year(result: Result) -> list[str]:
 
 def _check(result: Result) -> list[str]:
     checked = result.verification
+    if source := result.source_check:
+        return _source_check(source, result.currency)
     if not checked.passed:
         return []
     figures = [
@@ -210,6 +226,16 @@ def _check(result: Result) -> list[str]:
         if value is not None
     ]
     return ["power flow verified" + (f"; {', '.join(figures)} pu" if figures else "")]
+
+
+def _source_check(check: SourceCheck, currency: str) -> list[str]:
+    phases = ", on every phase" * (check.program == "OpenDSS")
+    lines = [f"{'holds' if check.passed else 'fails'} in {check.program}{phases}, controls active"]
+    if check.annual_cost is not None:
+        export = formats.number(check.max_export_kw, 1, "kW")
+        cost = formats.money(check.annual_cost, currency)
+        lines.append(f"the figures are from that run: export up to {export}, cost {cost}")
+    return lines
 
 
 def _proof(result: Result) -> list[str]:
@@ -226,6 +252,8 @@ def _proof(result: Result) -> list[str]:
     if result.objective == "losses":
         objective = f"losses {measure.amount(cost.objective)}"
     scope = " for the reduced year" if bound.scope == "reduced year" else ""
+    if result.source_check:
+        scope = f"{scope}{' of' if scope else ' for'} the balanced model"
     gap = formats.gap(bound.gap)
     if result.status == "feasible":
         gap += f" ({measure.at_least_a_digit(cost.objective - bound.lower)})"

@@ -267,7 +267,10 @@ TABLE_COLUMNS = {
         "available_kw", "pv_kw", "curtailed_kw", "substation_kw", "substation_kvar", "losses_kw",
         "v_min_pu", "v_max_pu", "baseline_substation_kw", "baseline_losses_kw", "storage_kw",
     ],
-    "voltages": ["period", "bus", "v_pu", "baseline_v_pu", "v_min_pu", "v_max_pu"],
+    "voltages": [
+        "period", "bus", "v_pu", "baseline_v_pu", "v_min_pu", "v_max_pu", "phase_below_pu",
+        "phase_above_pu",
+    ],
     "branches": [
         "period", "from_bus", "to_bus", "p_kw", "q_kvar", "i_a", "baseline_i_a", "i_max_a",
         "loading_percent", "losses_kw",
@@ -275,7 +278,7 @@ TABLE_COLUMNS = {
 }  # fmt: skip
 POSITION_COLUMNS = ["bus", "x", "y"]
 # Release 0.1.0 wrote none of these. They come last, and its plans have zero in them.
-LATER_COLUMNS = frozenset({"size_kwh", "soc_kwh", "storage_kw"})
+LATER_COLUMNS = frozenset({"size_kwh", "soc_kwh", "storage_kw", "phase_below_pu", "phase_above_pu"})
 TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day"})
 
 

@@ -1,11 +1,27 @@
 """The model that a feeder was read from, kept so that a plan can be replayed in it."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, Literal
 
 from pvsize.core.arrays import Floats
 
 Program = Literal["OpenDSS", "pandapower"]
+
+
+class Simplification(StrEnum):
+    """How the warnings start that are true of the balanced power flow, but not of a replay."""
+
+    LOADS = "voltage-dependent loads are read as constant power"
+    SOURCE = "a source's impedance is left out, so its bus holds its voltage at nominal load"
+    CONTROLS = "controls stay as OpenDSS leaves them at nominal load"
+    TAP_CONTROLLERS = (
+        "tap controllers are not run, except in a plan's replay, so taps stay as saved"
+    )
+    GENERATORS = "voltage control is not modelled; the output stays as in runpp"
+    SWITCHED = "with branches switched, the balanced equivalent is not checked against OpenDSS"
+    DISTANCE = "at nominal load the balanced equivalent is"
+    UNFIT = "unfit without the replay that every plan gets"
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-from pvsize.core import atomic
 from pvsize.core.errors import InputError
 from pvsize.core.result import VERIFIED, Summary
 from pvsize.devices.registry import DEVICES
@@ -14,7 +13,6 @@ from pvsize.inputs.feeders.pandapower.json_file import (
     quietly,
     read_document,
 )
-from pvsize.inputs.scenario.feeder_spec import FeederSpec
 
 
 def add_plan_to_net(net: Any, result: Summary) -> list[int]:
@@ -64,19 +62,8 @@ def _add_units(net: Any, result: Summary) -> list[tuple[str, int]]:
     return added
 
 
-def check_writable(spec: FeederSpec, target: Path) -> None:
-    """Refuse before a solve what could not be written after it."""
-    path = _net_file(spec)
-    atomic.check_writable(target.parent)
-    if target.is_dir():
-        raise InputError("this is a folder: name the file to write", target)
-    if target.exists() and path.exists() and target.samefile(path):
-        raise InputError("this is the feeder's own file: name a new one", target)
-
-
-def net_json_with_plan(spec: FeederSpec, result: Summary) -> str:
+def net_json_with_plan(path: Path, result: Summary) -> str:
     """Only the units' tables change, so controllers and the user's own tables are kept."""
-    path = _net_file(spec)
     net = load_net(path)
     added = _add_units(net, result)
     document, tables = read_document(path)
@@ -93,9 +80,3 @@ def net_json_with_plan(spec: FeederSpec, result: Summary) -> str:
         stored["data"] += json.loads(rows.to_json(orient="values", double_precision=15))
         tables[name]["_object"] = json.dumps(stored)
     return json.dumps(document, indent=2)
-
-
-def _net_file(spec: FeederSpec) -> Path:
-    if spec.path is None or spec.path.suffix.lower() != ".json":
-        raise InputError("only a plan for a pandapower .json feeder can be written back", spec.path)
-    return spec.path

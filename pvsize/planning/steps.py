@@ -16,6 +16,11 @@ from pvsize.core.study import Study
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV
 from pvsize.planning.assembly.result import build_result
+from pvsize.planning.circuit.given import dispatch_in_circuit
+from pvsize.planning.circuit.search import plan_in_circuit
+from pvsize.planning.circuit.verdict import Verdict, source_check
+from pvsize.simulation.judge import Judge
+from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.solvers.dispatch import given_outcome
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.siting import find_plan
@@ -26,6 +31,12 @@ GivenSizes = Mapping[str, float | tuple[float, ...]]
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
+    if has_circuit(study):
+        with open_simulator(study) as simulator:
+            with monitor.catching_interrupt():
+                judge = Judge(simulator, study)
+                verdict = plan_in_circuit(judge, monitor)
+            return _result_in_circuit(judge, verdict, monitor)
     study = with_existing_violations(study)
     with monitor.catching_interrupt():
         outcome = find_plan(study, monitor)
@@ -41,11 +52,29 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
             plan[device.key] = device.install(
                 study, *_sizes(study, device, sizes[device.key], place)
             )
+    if has_circuit(study):
+        monitor = Monitor(study.scenario.solver.time_limit_s)
+        with open_simulator(study) as simulator:
+            judge = Judge(simulator, study, given=True)
+            return _result_in_circuit(
+                judge, dispatch_in_circuit(judge, Plan(plan), monitor), monitor
+            )
     study = with_existing_violations(study)
     return result_of(study, given_outcome(study, Plan(plan)), Monitor())
 
 
-def result_of(study: Study, outcome: Outcome, monitor: Monitor) -> Result:
+def _result_in_circuit(judge: Judge, verdict: Verdict, monitor: Monitor) -> Result:
+    """Every figure is that of the circuit's own run."""
+    study = judge.as_replayed(*verdict.trials)
+    result = result_of(study, verdict.outcome, monitor, judge)
+    if study.feeder.origin is None:
+        return result
+    return result.model_copy(update={"source_check": source_check(judge, verdict, result)})
+
+
+def result_of(
+    study: Study, outcome: Outcome, monitor: Monitor, judge: Judge | None = None
+) -> Result:
     """The outcome checked and assembled, and then replayed over its year if it has one."""
     result = _with_existing(build_result(study, outcome), study)
     if study.profile.year is None or result.status not in VERIFIED or outcome.plan is None:
@@ -53,7 +82,7 @@ def result_of(study: Study, outcome: Outcome, monitor: Monitor) -> Result:
     from pvsize.planning.year.replay import with_replay
 
     monitor.report("replaying the year")
-    return with_replay(result, study, outcome.plan)
+    return with_replay(result, study, outcome.plan, judge)
 
 
 def _with_existing(result: Result, study: Study) -> Result:

@@ -5,6 +5,7 @@ from pvsize.reports.objective import is_nominal
 from pvsize.reports.page import Page, render_page
 from pvsize.reports.plan_sections.alternatives import alternatives_section
 from pvsize.reports.plan_sections.assumptions import assumptions_section
+from pvsize.reports.plan_sections.circuit import existing_violations_section, source_check_section
 from pvsize.reports.plan_sections.decision import decision_section, headline, verdict
 from pvsize.reports.plan_sections.feeder import feeder_section
 from pvsize.reports.plan_sections.limits import binding_section
@@ -18,7 +19,11 @@ from pvsize.reports.plan_sections.warnings import warnings_section
 
 
 def plan_page(result: Result) -> Page:
-    sections = [decision_section(result)]
+    sections = [
+        decision_section(result),
+        source_check_section(result),
+        existing_violations_section(result),
+    ]
     if network := network_of(result):
         sections += [
             feeder_section(result, network),

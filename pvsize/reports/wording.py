@@ -2,13 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from pvsize.core.hosting import Hosting
-from pvsize.core.result import Result, Summary, Violation
+from pvsize.core.result import ExistingViolation, Result, Summary, Violation
 from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
+
+_Broken = TypeVar("_Broken", Violation, ExistingViolation)
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"
@@ -30,7 +32,7 @@ def limit_name(limit: str) -> str:
     return _LIMIT_NAMES.get(limit, limit.replace("_", " "))
 
 
-def each_kind_first(violations: list[Violation]) -> list[Violation]:
+def each_kind_first(violations: list[_Broken]) -> list[_Broken]:
     """The worst of each kind first, so that thirty low voltages cannot hide one overload."""
     worst = {violation.limit: violation for violation in reversed(violations)}
     return sorted(violations, key=lambda violation: worst[violation.limit] is not violation)

@@ -1,7 +1,8 @@
 """Plans run in the circuit, priced and checked there."""
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
 from pvsize.simulation.calibration import calibrated
-from pvsize.simulation.curtailment import curtailed_to_limits
+from pvsize.simulation.curtailment import Curtailment
+from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
 from pvsize.simulation.simulator import Run, Simulator
 
@@ -48,8 +51,11 @@ class Judge:
         self, simulator: Simulator, study: Study, given: bool = False, unbuilt: Run | None = None
     ) -> None:
         self.simulator, self.given, self.replays = simulator, given, 0
+        started = time.perf_counter()
         run = unbuilt or simulator.run(study.profile)
+        self.seconds_per_period = (time.perf_counter() - started) / len(study.profile)
         self.study = with_existing_violations(study, run.readings)
+        self._limits = conditions_of(self.study)
         nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.solar)
         self._unbuilt = CircuitFlow.of(study.feeder, run, nothing.injection)
         self.unbuilt = self._judged(nothing, self._unbuilt)
@@ -59,16 +65,28 @@ class Judge:
         return self._trial(plan, self.simulator.run(self.study.profile, plan.injection, start))
 
     def curtail(
-        self, plan: Plan, must_stop: Callable[[], bool], start: Floats | None = None
+        self, plan: Plan, must_stop: Callable[[], bool] = lambda: False, start: Floats | None = None
     ) -> Trial:
         """The plan with its PV curtailed where the circuit needs that, unless it tracks the sun."""
         if self.study.scenario.pv.dispatch == "mppt":
             return self.replay(plan, start)
         start = self.simulator.start if start is None else start
-        unbuilt = self._unbuilt.run
-        return self._trial(
-            *curtailed_to_limits(self.simulator, self.study, plan, unbuilt, start, must_stop)
-        )
+        curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
+        return self._trial(*curtailment.run(must_stop))
+
+    def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
+        """The largest copy of a failed plan that holds; or else the trial itself."""
+        if trial.holds or self.given or not Point.of(self._limits, 0, self._unbuilt.run).holds:
+            return trial
+
+        def at(share: float) -> Point:
+            injection = _scaled(self.study, trial.plan, share).injection
+            return Point.of(self._limits, share, self.simulator.run(self.study.profile, injection))
+
+        held = highest_holding(at, Point.of(self._limits, 1.0, trial.flow.run), must_stop)
+        if held is None or not held.level:
+            return trial
+        return self._trial(_scaled(self.study, trial.plan, held.level), held.run)
 
     def model_at(self, trial: Trial) -> Study:
         """For the solvers: the balanced model, calibrated on the trial's run."""
@@ -85,3 +103,19 @@ class Judge:
     def _judged(self, plan: Plan, flow: CircuitFlow) -> Trial:
         replayed = as_replayed(self.study, flow, self._unbuilt)
         return Trial(plan, flow, assess(replayed, plan, self.given))
+
+
+def _scaled(study: Study, plan: Plan, share: float) -> Plan:
+    """Each unit at that share of its size, within its smallest size and in whole modules."""
+    scaled = {}
+    for key, units in plan.items():
+        size = np.maximum(share * units.size, study.sitings[key].min_size)
+        if key == "pv" and (module_kw := study.scenario.pv.module_kw):
+            module = module_kw / study.feeder.base_kva
+            least = np.ceil(study.pv.min_size / module - 1e-9)
+            size = module * np.maximum(np.floor(size / module + 1e-9), least)
+        shares = np.divide(size, units.size, 0 * size, where=units.size > 0)
+        scaled[key] = replace(
+            units, **{f.name: getattr(units, f.name) * shares for f in fields(units)}
+        )
+    return Plan(scaled)

@@ -58,6 +58,7 @@ class PandapowerNet(Simulator):
         holds_voltage = (net.gen.in_service & ~net.gen.slack.astype(bool)).any()
         self.is_balanced_model = not (controllers or varies_with_voltage or holds_voltage)
 
+        self._start_from = "auto"
         self._stated = {table: net[table].copy() for table in (*_LOADS, *_PLANTS)}
         self._classes = {
             table: [str(row.get("load_class", "")) for row in elements(net, None, table)]
@@ -129,7 +130,8 @@ class PandapowerNet(Simulator):
     def _converges(self, frozen: bool) -> bool:
         from pandapower.auxiliary import ControllerNotConverged, ppException
 
-        options = {"numba": False, "max_iteration": 50, "tolerance_mva": 1e-9}
+        options: dict[str, Any] = {"numba": False, "max_iteration": 50, "tolerance_mva": 1e-9}
+        options["init"], self._start_from = self._start_from, "results"
         with quietly():
             try:
                 if self._trafos and not frozen:
@@ -141,6 +143,7 @@ class PandapowerNet(Simulator):
             except ControllerNotConverged:
                 self.has_hunted = True
             except ppException:
+                self._start_from = "auto"
                 return False
         return True
 

@@ -22,14 +22,14 @@ from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
-_GIVEN = "the sites and sizes were given, not optimised"
+GIVEN = "the sites and sizes were given, not optimised"
 # Of the time for a loose cone: about ten seconds by default, as pricing a plan should be quick.
 _SHARE_FOR_THE_GAP = 0.15
 
 
-def best_dispatch(study: Study, given: Plan) -> Plan | None:
+def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> Plan | None:
     """The cheapest verified dispatch of these units, or None if none is found within the limits."""
-    best = _tried(study, given, Monitor()).best
+    best = _tried(study, given, monitor or Monitor()).best
     return None if best is None else best.plan
 
 
@@ -43,7 +43,7 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
     def outcome(plan: Plan, solver: str, stopped_by: StoppedBy = "exhausted") -> Outcome:
         return Outcome(
             status="feasible",  # result assembly withdraws this where a limit is violated
-            cause=_GIVEN,
+            cause=GIVEN,
             plan=plan,
             bound=Bound(scope="given plan"),
             search=Search(solver=solver, relaxations=clock.relaxations, stopped_by=stopped_by),

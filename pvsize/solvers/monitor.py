@@ -46,6 +46,7 @@ class Monitor:
         self.incumbents: list[tuple[float, float]] = []
         self._bound = -math.inf
         self._stage_note = ""
+        self.is_draft = False  # the model may change yet, so a loose cone's gap is left open
 
     def for_runners_up(self) -> "Monitor":
         """The same clock and Ctrl-C, with plans and bounds of its own."""
@@ -53,6 +54,15 @@ class Monitor:
         other.relaxations, other.incumbents, other._bound = 0, [], -math.inf
         other._stage_note = " for alternatives"
         return other
+
+    @contextmanager
+    def part(self, share: float, is_draft: bool = False) -> Iterator["Monitor"]:
+        """For one solve of several: a share of the time left, and plans and bounds of its own."""
+        other = self.for_runners_up()
+        other._stage_note, other.is_draft = self._stage_note, is_draft
+        other._time_limit_s = self.elapsed_s + share * self.remaining_s
+        yield other
+        self.relaxations += other.relaxations
 
     @property
     def interrupted(self) -> bool:

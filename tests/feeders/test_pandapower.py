@@ -11,7 +11,8 @@ from pvsize.core.result import Compensator, Search, Summary, Timing, Unit, Verif
 from pvsize.inputs.feeders.pandapower.json_file import load_net
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
-from pvsize.outputs.pandapower_net import add_plan_to_net, check_writable, net_json_with_plan
+from pvsize.outputs.network_with_plan import check_writable
+from pvsize.outputs.pandapower_net import add_plan_to_net, net_json_with_plan
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.helpers import assert_same_physics, read
 
@@ -209,7 +210,7 @@ def summary(status="optimal", bus="3"):
 def test_a_plan_written_to_a_file_keeps_the_rest_of_the_net(net, tmp_path):
     pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
     spec = FeederSpec(path=saved(net, tmp_path))
-    written = pp.from_json_string(net_json_with_plan(spec, summary()))
+    written = pp.from_json_string(net_json_with_plan(spec.path, summary()))
     assert add_plan_to_net(net, summary()) == [2, 3]
     assert pp.toolbox.nets_equal(written, net)
     assert written.sgen.loc[2, ["bus", "p_mw", "type"]].tolist() == [3, 1.2345, "PV"]

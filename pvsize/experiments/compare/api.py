@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from pvsize.checks.existing import with_existing_violations
 from pvsize.core.errors import InputError
 from pvsize.core.progress import Progress, ProgressCallback
 from pvsize.core.study import Study
@@ -23,6 +24,7 @@ from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
 from pvsize.planning.assembly.provenance import provenance_of
 from pvsize.reports import formats
+from pvsize.simulation.opening import has_circuit
 
 # Far above any published study, so that only a slip of the keyboard is refused.
 _MAX_RUNS = 10_000
@@ -104,6 +106,10 @@ def compare_study(
             progress(Progress(f"{study.scenario.name}: {stage}", time.perf_counter() - started))
 
     warnings = list(study.warnings)
+    if has_circuit(study):
+        warnings.append("methods are compared on the balanced model with fixed taps, and no replay")
+        study = replace(study, feeder=replace(study.feeder, origin=None, regulators={}))
+    study = with_existing_violations(study)
     if study.profile.year is not None:
         warnings.append("every cost and check is on the typical days, not on the whole year")
         study = replace(study, profile=replace(study.profile, year=None))

@@ -8,13 +8,16 @@ from pvsize.inputs.preparation.inputs import Inputs, read_inputs
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario
+from pvsize.network.origin import Simplification
 
 
 def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     """Check a scenario against its data, which is read unless `inputs` holds it already."""
     inputs = inputs or read_inputs(scenario)
     feeder, profile = inputs.feeder, inputs.profile
-    warnings = [*feeder.warnings, *profile.warnings, *price_warnings(profile, scenario.economics)]
+    replayed = tuple(Simplification) if feeder.origin else ()
+    warnings = [each for each in feeder.warnings if not each.startswith(replayed)]
+    warnings += [*profile.warnings, *price_warnings(profile, scenario.economics)]
     context = Context(scenario, feeder, warnings)
     consistency.check_size(context, profile)
     limits, v_min, v_max = voltage_limits(context)

@@ -110,11 +110,11 @@ def _plan_details(study: Study, plan: Plan, assessment: Assessment, priced: bool
 
 
 def _verification(study: Study, outcome: Outcome, assessment: Assessment) -> Verification:
-    feeder, flow = study.feeder, assessment.flow
+    feeder, flow = study.feeder, assessment.flow.readings
     extremes: dict[str, Any] = {}
     if flow.converged.any():
-        voltage = np.abs(flow.voltage[flow.converged])
-        lowest, highest = voltage.min(axis=0), voltage.max(axis=0)
+        lowest = flow.v_low[flow.converged].min(axis=0)
+        highest = flow.v_high[flow.converged].max(axis=0)
         extremes = {
             "v_min_pu": lowest.min(),
             "v_min_bus": feeder.buses[lowest.argmin()],
@@ -122,7 +122,7 @@ def _verification(study: Study, outcome: Outcome, assessment: Assessment) -> Ver
             "v_max_bus": feeder.buses[highest.argmax()],
         }
         if np.isfinite(feeder.i_max[1:]).any():
-            loading = np.abs(flow.current[flow.converged, 1:]) / feeder.i_max[1:]
+            loading = flow.current[flow.converged, 1:] / feeder.i_max[1:]
             extremes["max_loading_percent"] = 100 * loading.max()
     return Verification(
         passed=outcome.status in VERIFIED,

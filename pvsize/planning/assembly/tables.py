@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pvsize.checks.accounts import all_losses, curtailed, existing_generation, from_storage
+from pvsize.checks.accounts import curtailed, demand, existing_generation, from_storage
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Installation, Plan
@@ -130,15 +130,14 @@ def bus_positions(study: Study) -> dict[str, Any]:
 def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
     feeder, profile, base = study.feeder, study.profile, study.feeder.base_kva
     baseline = baseline_of(study)
-    load = profile.load(feeder).real
-    voltage = np.abs(flow.voltage)
+    readings = flow.readings
     return _frame(
         "periods",
         period=_period_numbers(study, 1),
         day=list(profile.day),
         hour=np.asarray(profile.hour, float),
         hours_per_year=baseline.rates.kwh / base,
-        demand_kw=base * load.sum(axis=1),
+        demand_kw=base * demand(study),
         existing_generation_kw=base * existing_generation(study),
         available_kw=base * study.solar * plan.pv.size.sum(),
         pv_kw=base * plan.pv.output.real.sum(axis=1),
@@ -146,31 +145,33 @@ def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
         curtailed_kw=base * curtailed(study, PV, plan.pv).sum(axis=1),
         substation_kw=base * flow.substation.real,
         substation_kvar=base * flow.substation.imag,
-        losses_kw=base * all_losses(study, flow),
-        v_min_pu=voltage.min(axis=1),
-        v_max_pu=voltage.max(axis=1),
+        losses_kw=base * flow.all_losses(feeder),
+        v_min_pu=readings.v_low.min(axis=1),
+        v_max_pu=readings.v_high.max(axis=1),
         baseline_substation_kw=base * baseline.flow.substation.real,
-        baseline_losses_kw=base * all_losses(study, baseline.flow),
+        baseline_losses_kw=base * baseline.flow.all_losses(feeder),
     )
 
 
 def _voltages(study: Study, flow: Flow) -> pd.DataFrame:
-    periods = len(study.profile)
+    periods, voltage, phases = len(study.profile), np.abs(flow.voltage), flow.readings
     return _frame(
         "voltages",
         period=_period_numbers(study, len(study.feeder)),
         bus=list(study.feeder.buses) * periods,
-        v_pu=np.abs(flow.voltage).ravel(),
+        v_pu=voltage.ravel(),
         baseline_v_pu=np.abs(baseline_of(study).flow.voltage).ravel(),
         v_min_pu=np.tile(study.limits.v_min, periods),
         v_max_pu=np.tile(study.limits.v_max, periods),
+        phase_below_pu=(voltage - phases.v_low).ravel(),
+        phase_above_pu=(phases.v_high - voltage).ravel(),
     )
 
 
 def _branches(study: Study, flow: Flow) -> pd.DataFrame:
     feeder, periods, base = study.feeder, len(study.profile), study.feeder.base_kva
     parent, amperes = feeder.parent[1:], feeder.base_amperes[1:]
-    current = np.abs(flow.current[:, 1:])
+    current = flow.readings.current[:, 1:]
     sent = flow.sent(feeder, conditions_of(study).tap)[:, 1:]
     rating = np.where(np.isfinite(feeder.i_max[1:]), feeder.i_max[1:], np.nan)
     return _frame(
@@ -181,8 +182,8 @@ def _branches(study: Study, flow: Flow) -> pd.DataFrame:
         p_kw=base * sent.real.ravel(),
         q_kvar=base * sent.imag.ravel(),
         i_a=(amperes * current).ravel(),
-        baseline_i_a=(amperes * np.abs(baseline_of(study).flow.current[:, 1:])).ravel(),
+        baseline_i_a=(amperes * baseline_of(study).flow.readings.current[:, 1:]).ravel(),
         i_max_a=np.tile(amperes * rating, periods),
         loading_percent=100 * (current / rating).ravel(),
-        losses_kw=base * (feeder.r[1:] * current**2).ravel(),
+        losses_kw=base * (feeder.r[1:] * np.abs(flow.current[:, 1:]) ** 2).ravel(),
     )

@@ -1,6 +1,6 @@
 """A year run in order, for plans in which one period's dispatch bears on another's."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -27,18 +27,22 @@ def couples_periods(study: Study, built: Plan) -> bool:
     return bool(rates.per_peak and PV.is_dispatched(study) and buying_pays.any())
 
 
-def operate_in_order(year: Study, built: Plan) -> Iterator[tuple[Ints, Study, Plan]]:
+def operate_in_order(
+    year: Study, built: Plan, model: Callable[[Ints], Study]
+) -> Iterator[tuple[Ints, Study, Plan]]:
     """Each week's periods, its study and its dispatch. Only the sizes of `built` count.
+
+    `model` gives the study of some periods, once the weeks before them have been taken.
 
     A week inherits the energy held and the month's peak so far. The year starts as its first day
     would if that were repeated, and must end with no less.
     """
     count, per_day = len(year.profile), max(round(24 / year.profile.step_h), 1)
-    held = at_start = _held_at_end(_dispatch(year.during(np.arange(min(per_day, count))), built))
+    held = at_start = _held_at_end(_dispatch(model(np.arange(min(per_day, count))), built))
     months = year.profile.months
     for first in range(0, count, DAYS_AT_ONCE * per_day):
         seen = np.arange(first, min(first + (DAYS_AT_ONCE + DAYS_AHEAD) * per_day, count))
-        horizon = year.during(seen)
+        horizon = model(seen)
         horizon = replace(
             horizon,
             profile=replace(horizon.profile, billing=months.during(seen)),

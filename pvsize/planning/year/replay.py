@@ -1,7 +1,7 @@
 """A plan's sizes run over every period of the year that its typical days came from."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from pvsize.core.pricing import annual_prices
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
+from pvsize.planning.year.in_circuit import YearInCircuit
 from pvsize.planning.year.in_order import couples_periods, operate_in_order
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.violations import merged_violations
+from pvsize.simulation.judge import Judge
 
 BUS_PERIODS_PER_CHUNK = 200_000
 
@@ -37,13 +39,13 @@ class _Account:
     v_max_pu: float
 
 
-def with_replay(result: Result, study: Study, plan: Plan) -> Result:
+def with_replay(result: Result, study: Study, plan: Plan, judge: Judge | None = None) -> Result:
     """A verified result with its year, or with a warning that says why it has none."""
     started, replay, search = time.perf_counter(), None, result.search
     warning = "interrupted before the plan was replayed over the whole year"
     try:
         if search.stopped_by != "interrupt":
-            replay = replay_year(study, plan)
+            replay = replay_year(study, plan, judge)
             warning = _violation_warning(replay)
     except KeyboardInterrupt:
         search = search.model_copy(update={"stopped_by": "interrupt"})
@@ -69,16 +71,15 @@ def _violation_warning(replay: Replay) -> str:
     )
 
 
-def replay_year(study: Study, plan: Plan) -> Replay:
-    """`plan` is the dispatch on the typical days."""
+def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
+    """`plan` is the dispatch on the typical days, and `judge` has the circuit if there is one."""
     year = study.profile.year or study.profile
-    whole = eased_for_year(study)
+    whole = replace(study, profile=year, calibration=None)
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    run = operate_in_order if couples_periods(whole, plan) else _operate_in_chunks
-    for periods, chunk, dispatch in run(whole, plan):
+    for periods, chunk, dispatch in _operated(whole, plan, judge):
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
@@ -134,14 +135,31 @@ def eased_for_year(study: Study) -> Study:
     return whole
 
 
-def _operate_in_chunks(year: Study, built: Plan) -> Iterator[tuple[Ints, Study, Plan]]:
+def _operated(year: Study, built: Plan, judge: Judge | None) -> Iterator[tuple[Ints, Study, Plan]]:
+    """The year a part at a time: its periods, the study that prices them, and their dispatch."""
+    run = operate_in_order if couples_periods(year, built) else _operate_in_chunks
+    if judge is None or judge.simulator.is_balanced_model:
+        year = eased_for_year(year)
+        yield from run(year, built, year.during)
+        return
+    circuit = YearInCircuit(judge, year, built, _chunks(year))
+    for periods, model, dispatch in run(circuit.year, built, circuit.model):
+        yield periods, *circuit.replayed(model, dispatch)
+
+
+def _operate_in_chunks(
+    year: Study, built: Plan, model: Callable[[Ints], Study]
+) -> Iterator[tuple[Ints, Study, Plan]]:
     for periods in _chunks(year):
-        chunk = _without_demand_charge(year.during(periods))
+        chunk = _without_demand_charge(model(periods))
         yield periods, chunk, operate(chunk, built)
 
 
 def _chunks(study: Study) -> list[Ints]:
+    """Whole days where they fit, so that a circuit's clock starts each at midnight."""
     count, length = len(study.profile), max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
+    per_day = max(round(24 / study.profile.step_h), 1)
+    length = length // per_day * per_day or length
     return np.split(np.arange(count), range(length, count, length))
 
 
@@ -177,13 +195,13 @@ def _account(study: Study, plan: Plan) -> _Account:
     assessment = assess(_without_demand_charge(study), plan, given=True)
     assert assessment.cost is not None
     running_om = assessment.cost.om - fixed_om(study, plan)
-    voltage = np.abs(assessment.flow.voltage)
+    readings = assessment.flow.readings
     return _Account(
         share=float(study.profile.daily_hours.sum()) / 24,
         cost=assessment.cost.model_copy(update={"om": running_om}),
         energy=annual_energy(study, plan, assessment.flow),
-        v_min_pu=float(voltage.min()),
-        v_max_pu=float(voltage.max()),
+        v_min_pu=float(readings.v_low.min()),
+        v_max_pu=float(readings.v_high.max()),
     )
 
 

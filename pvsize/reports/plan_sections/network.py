@@ -21,6 +21,8 @@ class Network(NamedTuple):
     periods: pd.DataFrame
     voltage: Floats
     baseline_voltage: Floats
+    lowest_phase: Floats
+    highest_phase: Floats
     v_min: Floats  # by bus; nan at the substation, which is held and not limited
     v_max: Floats
     current: Floats
@@ -45,6 +47,9 @@ def network_of(result: Result) -> Network | None:
     v, v_before, v_min, v_max = grids(
         result.voltages, numbers, "bus", buses, ["v_pu", "baseline_v_pu", "v_min_pu", "v_max_pu"]
     )
+    below, above = grids(
+        result.voltages, numbers, "bus", buses, ["phase_below_pu", "phase_above_pu"]
+    )
     i, i_before, rating, p, q = grids(
         result.branches,
         numbers,
@@ -59,6 +64,8 @@ def network_of(result: Result) -> Network | None:
         periods=periods,
         voltage=v,
         baseline_voltage=v_before,
+        lowest_phase=v - below,
+        highest_phase=v + above,
         v_min=lowest(v_min),
         v_max=highest(v_max),
         current=i,

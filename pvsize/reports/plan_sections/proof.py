@@ -29,7 +29,7 @@ def proof_section(result: Result) -> Section:
             f"{formats.money(result.cost.loss_penalty, result.currency)} (beta = {result.beta:g}). "
             "The penalty favours plans with lower losses, and is no part of the annual cost."
         )
-    if not result.periods.empty:
+    if not result.periods.empty and result.source_check is None:
         blocks.append(_check(result))
     blocks.append(Table(["Evidence", "Value"], _evidence(result), "lr"))
     return Section("Proof and verification", blocks)
@@ -63,6 +63,11 @@ def _claim(result: Result) -> str:
         words += f" The search did not close that gap to {asked}.{stopped}"
     if result.bound.scope == "reduced year":
         words += " The proof is for the typical days, not for every period of the year."
+    if check := result.source_check:
+        words += (
+            f" The bound is for the balanced model, as calibrated on a run in {check.program}: "
+            "with its taps, its loads, and each worst phase's distance from the limits."
+        )
     return words
 
 

@@ -28,12 +28,24 @@ def voltage_section(result: Result, network: Network) -> Section:
         extent = "over the same range" if same else _range(network, network.baseline_voltage)
         outside = _excess(network, network.baseline_voltage).max() > _NOISE_PU
         words += f" {before}, they run {extent}{', outside the limits' * bool(outside)}."
+    if _is_unbalanced(network):
+        low, high = map(
+            formats.voltage, _ends(np.append(network.lowest_phase, network.highest_phase))
+        )
+        words += (
+            f" Those figures and the lines below are each bus's mean over its phases. {after}, "
+            f"single phases run from {low} to {high}, and they are what the limits apply to."
+        )
     if unsolved := np.isnan(network.voltage + network.baseline_voltage).any(axis=1).sum():
         words += f" Gaps mark {formats.counted(int(unsolved), 'period')} with no power flow."
     blocks: list[Block] = [words, _by_bus(network, before, after)]
     if len(network.periods) > 1:
         blocks.append(_by_time(network, before, after))
     return Section("Voltages", blocks)
+
+
+def _is_unbalanced(network: Network) -> bool:
+    return bool((network.highest_phase - network.lowest_phase > _NOISE_PU).any())
 
 
 def _ends(voltage: Floats) -> list[float]:
@@ -54,7 +66,9 @@ def _range(network: Network, voltage: Floats) -> str:
 
 def _limits(network: Network, by_bus: bool) -> tuple[list[Series], str]:
     """The limits as series, and a sentence for each that is not drawn."""
-    low, high = _ends(np.append(network.voltage, network.baseline_voltage))
+    low, high = _ends(
+        np.array([network.lowest_phase, network.highest_phase, network.baseline_voltage])
+    )
     series: list[Series] = []
     note = ""
     for side, limit in (("lower", network.v_min), ("upper", network.v_max)):
@@ -99,10 +113,17 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
 
     x = split(np.arange(count, dtype=float))
     edges = (np.arange(count)[:, None] + [-0.5, 0.5]).ravel()
-    low, high = (np.repeat(end(network.voltage), 2) for end in (lowest, highest))
+    low, high = np.repeat([lowest(network.lowest_phase), highest(network.highest_phase)], 2, axis=1)
     limits, note = _limits(network, by_bus=True)
     series: list[Series] = [
-        Band(f"{after}, all periods", edges, low, high, SKY, 0.25),
+        Band(
+            f"{after}, all periods{' and phases' * _is_unbalanced(network)}",
+            edges,
+            low,
+            high,
+            SKY,
+            0.25,
+        ),
         Line(before, x, split(network.baseline_voltage[row]), GREY, "dashed"),
         Line(after, x, split(network.voltage[row]), BLUE),
         *limits,
@@ -116,6 +137,11 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
 def _by_time(network: Network, before: str, after: str) -> Exhibit:
     time = timeline_of(network.periods, days_of(network.periods))
     series: list[Series] = []
+    if _is_unbalanced(network):
+        low, high = lowest(network.lowest_phase, 1), highest(network.highest_phase, 1)
+        series.append(
+            Band(f"{after}, all phases", time.x, time.take(low), time.take(high), SKY, 0.25)
+        )
     for end in (lowest, highest):
         series += [
             Line(

@@ -20,6 +20,8 @@ from pvsize.simulation.opendss.controls import Controls
 from pvsize.simulation.opendss.meters import Meters
 from pvsize.simulation.simulator import Run, Simulator
 
+_CONTROLS_OFF = -1
+
 
 @contextmanager
 def open_opendss(study: Study, origin: Origin) -> Iterator["OpenDssCircuit"]:
@@ -34,7 +36,7 @@ def open_opendss(study: Study, origin: Origin) -> Iterator["OpenDssCircuit"]:
 class OpenDssCircuit(Simulator):
     """Loads and existing plants follow shapes of one point, which is set anew for each period.
 
-    `changes` and `following` are the commands that made the user's circuit into the study's.
+    `changes`, `following` and `options` are the commands that make the circuit the study's.
     """
 
     program = "OpenDSS"
@@ -61,7 +63,13 @@ class OpenDssCircuit(Simulator):
         one = np.ones(1)
         self._execute(commands.shape(name, 1, one, one) for name in self.curves(study.profile))
         # A new mode brings its own control mode, and the script may have turned controls off.
-        self._control_mode = dss.Solution.ControlMode()
+        solution = dss.Solution
+        self._control_mode = solution.ControlMode()
+        self.options = (
+            f"Set ControlMode={'off' if self._control_mode == _CONTROLS_OFF else 'static'} "
+            f"MaxControlIter={solution.MaxControlIterations()} "
+            f"MaxIterations={solution.MaxIterations()} Tolerance={solution.Convergence():g}"
+        )
         self._execute([*self.changes, *self.following, "Set mode=daily"])
         self._shares: dict[int, float] = {}  # of each bus that has a generator of ours
         self._fed = np.zeros(len(feeder), complex)
@@ -95,7 +103,7 @@ class OpenDssCircuit(Simulator):
             dss.LoadShape.QMult([q[period]])
         self._feed(injection)
         solution.DblHour((period + 1) * profile.step_h)  # for capacitors on a clock
-        solution.ControlMode(-1 if frozen else self._control_mode)
+        solution.ControlMode(_CONTROLS_OFF if frozen else self._control_mode)
         if not self._converges():
             return None
         low, high, mean = self._meters.voltages()

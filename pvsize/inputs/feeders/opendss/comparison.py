@@ -10,6 +10,7 @@ from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit, solve
 from pvsize.inputs.feeders.opendss.engine import confined, new_engine
 from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow, shunt_losses
+from pvsize.network.origin import Simplification
 
 UNFIT_VOLTAGE_PU = 0.01
 UNFIT_LOSS_SHARE = 0.10
@@ -86,7 +87,7 @@ def compare(feeder: Feeder, reference: Reference) -> Feeder:
         "reference_substation_kvar": theirs.imag,
     }
     warning = (
-        f"at nominal load the balanced equivalent is up to {voltage_error:.4f} pu from OpenDSS's "
+        f"{Simplification.DISTANCE} up to {voltage_error:.4f} pu from OpenDSS's "
         f"phase voltages (bus {worst}), draws {ours.real:,.1f} kW against OpenDSS's "
         f"{theirs.real:,.1f} kW, and loses {our_losses:,.2f} kW against {their_losses:,.2f} kW"
     )
@@ -103,13 +104,12 @@ def compare(feeder: Feeder, reference: Reference) -> Feeder:
     ):
         return replace(feeder, details=details, warnings=(*feeder.warnings, warning))
     if is_misread:
-        cause = (
-            "OpenDSS gets another circuit from the script than pvsize does: save the circuit "
-            "from OpenDSS (Save Circuit), and read that"
+        warning = (
+            f"unfit for a final plan: {warning}. OpenDSS gets another circuit from the script than "
+            "pvsize does: save the circuit from OpenDSS (Save Circuit), and read that"
         )
     else:
-        cause = _cause(feeder, reference, size)
-    warning = f"unfit for a final plan: {warning}. {cause}"
+        warning = f"{Simplification.UNFIT}: {warning}. {_cause(feeder, reference, size)}"
     return replace(feeder, details=details, warnings=(warning, *feeder.warnings))
 
 

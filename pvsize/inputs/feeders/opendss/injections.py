@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.opendss.circuit import Circuit
 from pvsize.network.builder import FeederBuilder
+from pvsize.network.origin import Simplification
 
 _PLANTS = ("generator", "pvsystem", "storage")
 _SOURCE_DROP_PU = 0.005  # a smaller drop in the source's impedance is not worth a warning
@@ -27,7 +28,7 @@ def add_sources(builder: FeederBuilder, circuit: Circuit) -> None:
         setting = circuit.dss.Vsources.PU() * circuit.dss.Vsources.BasekV() / circuit.kv[bus]
         if circuit.element.NumPhases() == 3 and abs(v_pu - setting) > _SOURCE_DROP_PU:
             builder.note(
-                "a source's impedance is left out, so its bus holds its voltage at nominal load",
+                Simplification.SOURCE,
                 f"{name} ({v_pu:.4f} pu, where it is set to {setting:.4f} pu)",
             )
 
@@ -51,7 +52,7 @@ def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
         # Outside its vminpu and vmaxpu, even a constant-power load becomes an impedance.
         is_in_band = abs(drawn - power) <= _POWER_TOLERANCE * abs(power)
         if circuit.voltages[bus] and not (is_constant and is_in_band):
-            builder.note("voltage-dependent loads are read as constant power", name)
+            builder.note(Simplification.LOADS, name)
     for name in circuit.enabled("indmach012"):
         drawn = circuit.power_drawn()
         builder.add_load(circuit.buses()[0], drawn.real, drawn.imag, "1" * has_classes, name)

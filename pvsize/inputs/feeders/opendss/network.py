@@ -14,6 +14,7 @@ from pvsize.inputs.feeders.opendss.sites import default_candidates
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.feeder import Feeder
+from pvsize.network.origin import Simplification
 
 _CONTROLS = ("regcontrol", "capcontrol", "invcontrol", "expcontrol", "storagecontroller")
 _UNSUPPORTED = (
@@ -38,10 +39,7 @@ def read_circuit(path: Path, spec: FeederSpec) -> NetworkFile:
         add_plants_and_shunts(builder, circuit)
         add_branches(builder, circuit)
     if is_switched:
-        builder.warnings.append(
-            "with branches switched, the balanced equivalent is not checked against OpenDSS: "
-            "switch them in the script to see whether unbalance makes it unfit"
-        )
+        builder.warnings.append(Simplification.SWITCHED.value)
 
     def review(feeder: Feeder) -> Feeder:
         feeder = replace(feeder, default_candidates=default_candidates(feeder))
@@ -79,4 +77,4 @@ def _note_controls(builder: FeederBuilder, circuit: Circuit) -> None:
     if not circuit.controls_settled:
         builder.warnings.append("OpenDSS's controls do not come to rest at nominal load")
     for name in circuit.enabled(*_CONTROLS):
-        builder.note("controls stay as OpenDSS leaves them at nominal load", name)
+        builder.note(Simplification.CONTROLS, name)

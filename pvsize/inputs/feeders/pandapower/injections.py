@@ -6,6 +6,7 @@ from typing import Any
 
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.network.builder import FeederBuilder
+from pvsize.network.origin import Simplification
 
 TABLES = frozenset({
     "ext_grid", "gen", "sgen", "load", "motor", "storage", "shunt", "ward", "asymmetric_load",
@@ -39,7 +40,7 @@ class Injections:
         for load in self._active("load"):
             self._load(load, load.power())
             if any(load.number(column, 0) for column in load.cells if column.startswith("const_")):
-                self._note(load, "voltage-dependent loads are read as constant power")
+                self._note(load, Simplification.LOADS)
         for load in self._active("asymmetric_load"):
             self._load(load, self._phase_total(load))
         for motor in self._active("motor"):
@@ -61,7 +62,7 @@ class Injections:
                     0 if self.solved is None else self.solved.res_gen.q_mvar.fillna(0)[plant.index]
                 )
                 self._generate(plant, complex(plant.power().real, 1e3 * mvar))
-                self._note(plant, "voltage control is not modelled; the output stays as in runpp")
+                self._note(plant, Simplification.GENERATORS)
         for store in self._active("storage"):
             if power := store.power():
                 self.builder.add_generation(

@@ -14,16 +14,17 @@ import numpy as np
 import pandas as pd
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.pandapower import injections
 from pvsize.inputs.feeders.pandapower.branches import add_branches
+from pvsize.inputs.feeders.pandapower.controllers import tap_controllers
 from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.builder import FeederBuilder, limits_or_none
 from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow
+from pvsize.network.origin import Simplification
 
 AGREEMENT_PU = 1e-5
 _READ_TABLES = injections.TABLES | {"bus", "line", "trafo", "impedance", "switch"}
@@ -56,10 +57,12 @@ def read_net(net: Any, spec: FeederSpec, path: Path | None = None) -> NetworkFil
             f"the net's {firm_kw:,.0f} kW of generation that is not marked as PV is taken to run "
             "day and night; feeder.existing_generation changes that"
         )
-    if controllers := [row.place for row in elements(net, file, "controller") if row.in_service]:
-        builder.warnings.append(
-            f"controllers are not run, so taps and set points stay as saved: {listing(controllers)}"
-        )
+    on_taps = tap_controllers(net)
+    for row in elements(net, file, "controller"):
+        if row.index in on_taps:
+            builder.note(Simplification.TAP_CONTROLLERS, row.place)
+        elif row.in_service:
+            builder.note("controllers are not run unless they move a tap", row.place)
     if spec.kind == "dc":
         return NetworkFile(builder)
     is_switched = spec.open_branches or spec.close_branches
@@ -115,6 +118,7 @@ def _compare(feeder: Feeder, solved: Any | None) -> Feeder:
     if solved is None or not flow.converged:
         failed = "pandapower's runpp" if solved is None else "the power flow"
         warning = f"{failed} does not solve this net, so the reading could not be checked"
+        warning += ", and no plan is replayed in it" * (solved is None)
         return replace(feeder, warnings=(warning, *feeder.warnings))
     indices = [int(bus) for bus in feeder.buses]
     error = np.abs(np.abs(flow.voltage) - solved.res_bus.vm_pu.loc[indices].to_numpy())

@@ -1,0 +1,78 @@
+"""Limits that the circuit breaks where no plan can help."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvsize.checks.network_limits import network_violations
+from pvsize.core.arrays import Ints
+from pvsize.core.outcome import Outcome
+from pvsize.core.result import Search, Timing, Violation
+from pvsize.core.violations import restated, worst_first
+from pvsize.network.conditions import Conditions, conditions_of
+from pvsize.network.power_flow import Readings
+from pvsize.planning.circuit.verdict import Verdict
+from pvsize.simulation.judge import Judge
+from pvsize.solvers.monitor import Monitor
+from pvsize.solvers.problem import controllable_periods
+
+
+def fails_whatever_is_built(judge: Judge, monitor: Monitor) -> Verdict | None:
+    acting = controllable_periods(judge.study)
+    violation, is_certain = idle_violation(judge, acting)
+    if violation is None:
+        return None
+    cause = "after dark, where no PV can help" if acting.size else "and nothing can be built"
+    if not is_certain:
+        cause = "after dark, where a plan can change only how the controls stand in their bands"
+    solver = judge.study.scenario.solver.name
+    outcome = Outcome(
+        status="infeasible" if is_certain else "failed",
+        cause=f"a limit fails {cause}",
+        # The result counts a violation over all periods, which a count of these would contradict.
+        violation=restated(violation, periods=1),
+        plan=judge.unbuilt.plan,
+        search=Search(solver="tree" if solver == "auto" else solver, stopped_by="exhausted"),
+        timing=Timing(total_s=monitor.elapsed_s),
+    )
+    return Verdict(outcome, (judge.unbuilt,))
+
+
+def idle_violation(judge: Judge, acting: Ints) -> tuple[Violation | None, bool]:
+    """One outside the periods in which devices are `acting`, and whether every plan has it.
+
+    Earlier periods can leave a control elsewhere in its dead band, which may cure a small one.
+    """
+    study = judge.study
+    idle = Readings._make(values.copy() for values in judge.unbuilt.flow.readings)
+    for values in idle:
+        values[acting] = True if values.dtype == bool else np.nan
+    if not (broken := worst_first(network_violations(study, idle))):
+        return None, False
+    widened = _beyond_reach(judge, acting[0] if acting.size else len(study.profile))
+    places = set(map(_place, network_violations(replace(study, calibration=widened), idle)))
+    certain = next((each for each in broken if _place(each) in places), None)
+    return certain or broken[0], certain is not None
+
+
+def _beyond_reach(judge: Judge, first_acting: int) -> Conditions:
+    """The limits, wider by the most that the controls' history can do once a device has acted."""
+    feeder, simulator, stated = judge.study.feeder, judge.simulator, conditions_of(judge.study)
+    capacitors = feeder.sum_below(simulator.switched_shunt)
+    # Twice the balanced figure, for the worst phase and for currents that grow as voltage squared.
+    voltage = simulator.dead_band + 2 * float(np.abs(feeder.x) @ capacitors)
+    drawn = feeder.sum_below(np.abs(stated.net_load) + np.abs(feeder.shunt))
+    later = (np.arange(len(drawn)) >= first_acting)[:, None]
+    power = later * (2 * voltage * drawn + 2 * capacitors)
+    return replace(
+        stated,
+        v_min=stated.v_min - later * voltage,
+        v_max=stated.v_max + later * voltage,
+        i_max=stated.i_max + power,
+        export_limit=stated.export_limit + power[:, 0],
+        substation_s_max=stated.substation_s_max + power[:, 0],
+    )
+
+
+def _place(found: Violation) -> tuple[str, str]:
+    return found.limit, found.where

@@ -1,0 +1,178 @@
+"""What may be claimed of a plan after the rounds, and the circuit's own figures for it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvsize.core.outcome import Outcome
+from pvsize.core.plan import Plan
+from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck, Timing
+from pvsize.planning.circuit.rounds import Rounds, Solved
+from pvsize.simulation.judge import Judge, Trial
+from pvsize.solvers.dispatch import GIVEN
+from pvsize.solvers.gap import gap_to
+from pvsize.solvers.resizing import priced
+
+_MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit
+_SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    outcome: Outcome
+    trials: tuple[Trial, ...]  # the outcome's plan first, and then its alternatives
+    model_error: float | None = None
+
+
+def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
+    """The model's bound, and its error in this plan's annual cost.
+
+    The bound moves by the constant with which the model prices the plan as the circuit does.
+    """
+    bound, modelled, real = solved.outcome.bound, solved.cost_of(trial), trial.assessment.cost
+    if bound.lower is None or modelled is None or real is None:
+        return Bound(scope=bound.scope), None
+    error = (modelled.total - real.total) / max(abs(real.total), 1.0)
+    if abs(error) > _MOST_MODEL_ERROR:
+        return Bound(scope=bound.scope), None
+    lower = real.objective - max(modelled.objective - bound.lower, 0.0)
+    return gap_to(solved.model, real.objective, lower).model_copy(
+        update={"scope": bound.scope}
+    ), error
+
+
+def with_plan(
+    rounds: Rounds, best: Trial, solved: Solved, runners_up: list[tuple[Trial, bool]]
+) -> Verdict:
+    scenario, program = rounds.judge.study.scenario, rounds.judge.simulator.program
+    bound, error = bound_for(best, solved)
+    proven = bound.gap is not None and bound.gap <= max(scenario.solver.gap, _SMALLEST_GAP)
+    cause = ""
+    if not proven:
+        cause = f"the balanced model has a cheaper plan, but none was found that holds in {program}"
+        if rounds.monitor.must_stop():
+            cause = f"the {rounds.monitor.stop_reason} came before the gap closed"
+        elif solved.outcome.status == "feasible":
+            cause = solved.outcome.cause
+        elif bound.gap is None:
+            cause = f"the plan holds in {program}, but the balanced model gave no bound for it"
+    ranked = _ranked(rounds, best, proven, runners_up)
+    outcome = replace(
+        _outcome(rounds, best, solved),
+        status="optimal" if proven else "feasible",
+        cause=cause,
+        bound=bound,
+        ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
+    )
+    if solved.outcome.plan is None or sites_of(solved.outcome.plan) != sites_of(best.plan):
+        outcome = _with_own_prices(rounds, best, outcome)
+    if dropped := sum(not trial.holds for trial, _ in runners_up):
+        warning = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
+        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+    return Verdict(outcome, tuple(trial for trial, _ in ranked), error)
+
+
+def _with_own_prices(rounds: Rounds, best: Trial, outcome: Outcome) -> Outcome:
+    """In place of those of the search's plan, which is on other sites."""
+    outcome = replace(outcome, binding=(), max_mismatch_pu=None, max_cone_slack_pu=None)
+    if not sites_of(best.plan):
+        return outcome
+    with rounds.monitor.part(1.0) as monitor:
+        own = (
+            None if monitor.must_stop() else priced(rounds.judge.model_at(best), best.plan, monitor)
+        )
+    if own is None:
+        return replace(outcome, warnings=(*outcome.warnings, "the binding limits were not found"))
+    return replace(outcome, binding=own.binding, max_mismatch_pu=own.max_mismatch_pu)
+
+
+def without_plan(rounds: Rounds, solved: Solved) -> Verdict:
+    """Only a model that is the circuit itself can prove that there is no plan."""
+    simulator, attempt = rounds.judge.simulator, rounds.latest
+    outcome = replace(_outcome(rounds, attempt, solved), bound=Bound())
+    if simulator.is_balanced_model and outcome.status not in VERIFIED:
+        return Verdict(replace(outcome, violation=solved.outcome.violation), (attempt,))
+    cause = f"no plan was found that holds in {simulator.program}, and none is proven impossible"
+    if rounds.monitor.must_stop():
+        cause = f"no plan held in {simulator.program} before the {rounds.monitor.stop_reason}"
+    worst = next(iter(attempt.assessment.violations), None)
+    cause += "; the last one tried" * (worst is not None)
+    return Verdict(replace(outcome, status="failed", cause=cause, violation=worst), (attempt,))
+
+
+def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> Verdict:
+    """Result assembly calls it infeasible if it breaks a limit, so that must be certain."""
+    bound, error = bound_for(trial, solved)
+    outcome = replace(_outcome(rounds, trial, solved), status="feasible", cause=GIVEN, bound=bound)
+    if not (trial.holds or is_certain):
+        cause = (
+            f"no dispatch was found that holds in {rounds.judge.simulator.program}, and none is "
+            "proven impossible; the last one tried"
+        )
+        outcome = replace(
+            outcome, status="failed", cause=cause, violation=trial.assessment.violations[0]
+        )
+    return Verdict(outcome, (trial,), error)
+
+
+def _outcome(rounds: Rounds, trial: Trial, solved: Solved) -> Outcome:
+    monitor, searched = rounds.monitor, solved.outcome
+    search = {
+        "relaxations": max(monitor.relaxations, searched.search.relaxations),
+        "incumbents": monitor.incumbents,
+        "stopped_by": monitor.stop_reason if monitor.must_stop() else searched.search.stopped_by,
+    }
+    hunting = f"the controls did not always come to rest in {rounds.judge.simulator.program}"
+    return replace(
+        searched,
+        violation=None,
+        plan=trial.plan,
+        search=searched.search.model_copy(update=search),
+        timing=Timing(
+            total_s=monitor.elapsed_s,
+            best_plan_s=monitor.incumbents[-1][0] if monitor.incumbents else None,
+        ),
+        warnings=(*searched.warnings, *[hunting] * rounds.judge.simulator.has_hunted),
+    )
+
+
+def _ranked(
+    rounds: Rounds, best: Trial, proven: bool, runners_up: list[tuple[Trial, bool]]
+) -> list[tuple[Trial, bool]]:
+    """In the circuit's order. A place is proven if the model has the same order up to it."""
+    wanted = rounds.judge.study.scenario.alternatives
+    held = [trial for trial, _ in runners_up if trial.holds]
+    # A distance is kept from every better plan, so such a list has to stay in its order.
+    ordered = held if wanted.min_distance > 1 else sorted(held, key=lambda trial: trial.objective)
+    by_sites: dict[frozenset[tuple[str, int]], Trial] = {}
+    for trial in (best, *ordered):
+        by_sites.setdefault(sites_of(trial.plan), trial)
+    in_model = {sites_of(trial.plan): (rank, p) for rank, (trial, p) in enumerate(runners_up)}
+    ranked = [(best, proven)]
+    for rank, (sites, trial) in list(enumerate(by_sites.items()))[1 : wanted.count]:
+        ranked.append((trial, ranked[-1][1] and in_model[sites] == (rank, True)))
+    return ranked
+
+
+def sites_of(plan: Plan) -> frozenset[tuple[str, int]]:
+    return frozenset(
+        (key, bus) for key, units in plan.items() for bus in np.flatnonzero(units.size).tolist()
+    )
+
+
+def source_check(judge: Judge, verdict: Verdict, result: Result) -> SourceCheck:
+    trial, feeder = verdict.trials[0], judge.study.feeder
+    run = trial.flow.run.during(np.flatnonzero(trial.flow.converged))
+    figures = result.verification.model_dump(include=set(SourceCheck.model_fields))
+    if run.converged.size:
+        loading = (run.current / feeder.i_max).max(axis=0)
+        figures["max_export_kw"] = max(-run.substation.real.min(), 0.0) * feeder.base_kva + 0.0
+        if figures["max_loading_percent"] is not None:
+            figures["max_loading_branch"] = feeder.branch_name(int(loading[1:].argmax()) + 1)
+    return SourceCheck(
+        program=judge.simulator.program,
+        annual_cost=trial.assessment.cost.total if trial.assessment.cost else None,
+        model_error=verdict.model_error,
+        plans_replayed=judge.replays,
+        **figures,
+    )

@@ -1,0 +1,55 @@
+"""A year in the user's own circuit, with the controls carried from one part of it to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvsize.checks.existing import with_existing_violations
+from pvsize.core.arrays import Ints
+from pvsize.core.errors import InputError
+from pvsize.core.plan import Plan
+from pvsize.core.study import Study
+from pvsize.devices.registry import reinstalled
+from pvsize.simulation.judge import Judge
+from pvsize.simulation.simulator import Run
+
+# A year takes about this many power flows a period: unbuilt, to calibrate, and to curtail.
+_FLOWS_PER_PERIOD = 6
+
+
+class YearInCircuit:
+    """`year` has its limits eased to the worst that the circuit has in any of these `parts`."""
+
+    def __init__(self, judge: Judge, year: Study, built: Plan, parts: list[Ints]) -> None:
+        """Raises InputError if the circuit is too slow for the scenario's time limit."""
+        simulator = self._simulator = judge.simulator
+        seconds = _FLOWS_PER_PERIOD * judge.seconds_per_period * len(year.profile)
+        if seconds > year.scenario.solver.time_limit_s:
+            raise InputError(
+                f"that would take about {seconds:,.0f} s in {simulator.program}, which is more "
+                "than solver.time_limit_s"
+            )
+        self._built = built
+        self._unbuilt_from = self._built_from = controls = simulator.start
+        for periods in parts if year.scenario.limits.existing_violations == "no_worse" else ():
+            part = year.during(periods)
+            run = simulator.run(part.profile, start=controls)
+            controls = run.controls[-1]
+            year = replace(year, eased=with_existing_violations(part, run.readings).eased)
+        self.year = year
+        self._unbuilt: Run
+
+    def model(self, periods: Ints) -> Study:
+        """To dispatch the periods that come next: calibrated with the PV as high as it can be."""
+        part = self.year.during(periods)
+        self._unbuilt = self._simulator.run(part.profile, start=self._unbuilt_from)
+        judge = Judge(self._simulator, part, given=True, unbuilt=self._unbuilt)
+        return judge.model_at(judge.curtail(reinstalled(part, self._built), start=self._built_from))
+
+    def replayed(self, model: Study, dispatch: Plan) -> tuple[Study, Plan]:
+        """The first periods of the last `model` as they run in the circuit, which then moves on."""
+        unbuilt = self._unbuilt.during(np.arange(len(model.profile)))
+        judge = Judge(self._simulator, replace(model, calibration=None), True, unbuilt)
+        trial = judge.curtail(dispatch, start=self._built_from)
+        self._unbuilt_from, self._built_from = unbuilt.controls[-1], trial.flow.run.controls[-1]
+        return judge.as_replayed(trial), trial.plan

@@ -1,0 +1,86 @@
+"""The highest share of an injection that keeps every limit, found by trials in the circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from pvsize.checks.network_limits import network_checks
+from pvsize.core.arrays import Floats
+from pvsize.core.violations import TOLERANCE
+from pvsize.network.conditions import Conditions
+from pvsize.network.power_flow import Readings
+from pvsize.simulation.simulator import Run
+
+_FIRST_CUT = 0.01  # small, so that no tap moves and the slope is the circuit's own
+_MOST_STEPS = 4  # towards a limit, from either side; each is a trial
+_CLOSE_ENOUGH = 2e-5  # of the injection
+
+
+class Point(NamedTuple):
+    level: float
+    run: Run  # of one period, or of all
+    excess: Floats  # over every limit, in tolerances
+
+    @classmethod
+    def of(cls, conditions: Conditions, level: float, run: Run) -> Point:
+        readings = run.readings
+        if not run.converged.ndim:
+            readings = Readings._make(values[None] for values in readings)
+        with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which breaks nothing
+            excess = [
+                each.excess / np.maximum(np.abs(each.allowed), 1)
+                for each in network_checks(conditions, readings)
+            ]
+        return cls(level, run, np.concatenate(excess, axis=None) / TOLERANCE)
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.run.converged.all()) and not (self.excess > 1).any()
+
+
+def highest_holding(
+    at: Callable[[float], Point], broken: Point, must_stop: Callable[[], bool] = lambda: False
+) -> Point | None:
+    """Below a `broken` point, as near to it as a few trials get. None if none of them holds."""
+    most, point = broken.level, at(broken.level * (1 - _FIRST_CUT))
+    for step in count():
+        if point.holds:
+            break
+        if not point.level or (step and must_stop()):
+            return None
+        level = _crossing(point, broken)
+        if step >= _MOST_STEPS or not 0 <= level < point.level:
+            # The slope says nothing, as when a tap has moved: cut four times as deep.
+            level = max(most - 4 * (most - point.level), 0.0)
+        broken, point = point, at(level)
+    return _raised(at, point, broken, must_stop)
+
+
+def _raised(
+    at: Callable[[float], Point], held: Point, broken: Point, must_stop: Callable[[], bool]
+) -> Point:
+    for _ in range(_MOST_STEPS):
+        level = _crossing(held, broken)
+        if np.isnan(level) or not np.array_equal(held.run.controls, broken.run.controls):
+            level = (held.level + broken.level) / 2
+            if broken.level - held.level < _FIRST_CUT:
+                break
+        if level - held.level < _CLOSE_ENOUGH or must_stop():
+            break
+        point = at(level)
+        held, broken = (point, broken) if point.holds else (held, point)
+    return held
+
+
+def _crossing(lower: Point, broken: Point) -> float:
+    """The level at which straight lines through both points meet all limits; nan if none does."""
+    above = np.maximum(lower.excess, broken.excess) > 1
+    slopes = (broken.excess - lower.excess)[above] / (broken.level - lower.level)
+    if not slopes.size or not (slopes > 0).all():
+        return np.nan
+    # A little inside, as the lines are not quite straight.
+    return float((broken.level - broken.excess[above] / slopes).min()) - _CLOSE_ENOUGH / 2
