@@ -19,7 +19,8 @@ from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import open_simulator
 from tests.circuits import cases
 from tests.circuits.independent import DEMAND, SOLAR, replay, scenario_for
-from tests.solvers.test_enumeration import assert_search_agrees, small_study
+from tests.solvers.exact_search import cheapest_by_ipopt
+from tests.solvers.test_enumeration import small_study
 from tests.solvers.trees import day
 
 TABLE = """from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar,regulator_v_pu,Regulator band (%)
@@ -185,4 +186,7 @@ def varying(study, seed):
 @settings(max_examples=6)
 @given(st.integers(0, 10_000), st.sampled_from(["physics", "export", "inverter", "compensators"]))
 def test_the_search_agrees_with_enumeration_on_a_calibration(seed, feature):
-    assert assert_search_agrees(varying(small_study(seed, (feature,), 6, 2), seed)) < np.inf
+    study = varying(small_study(seed, (feature,), 5, 2), seed)
+    result, enumerated = solve_study(study), cheapest_by_ipopt(study)
+    assert result.status == "optimal"
+    assert result.cost.objective == pytest.approx(enumerated, rel=1e-5)

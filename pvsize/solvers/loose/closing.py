@@ -48,6 +48,8 @@ def search_sites(
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
     """Raise a known `bound` by spatial branching."""
     monitor, problem = incumbents.monitor, incumbents.problem
+    if monitor.is_draft:
+        return Proof(bound, "effort")
     deadline, most = monitor.elapsed_s + share * monitor.remaining_s, np.inf
     is_default = "time_limit_s" not in problem.study.scenario.solver.model_fields_set
     if is_default:
