@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -34,6 +34,16 @@ class Siting:
 
     def investment(self, size: Floats) -> Floats:
         return np.where(size > 0, self.capex * size + self.fixed_cost, 0.0)
+
+    @property
+    def largest_size(self) -> float:
+        return float((self.max_size * self.allowed).max())
+
+    def costing_at_most(self, money: float) -> Self:
+        """Without the sizes whose price alone is higher."""
+        with np.errstate(divide="ignore"):
+            affordable = np.maximum(money / self.capex, self.min_size)
+        return replace(self, max_size=np.minimum(self.max_size, affordable))
 
     @property
     def largest_investment(self) -> float:

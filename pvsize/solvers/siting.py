@@ -120,7 +120,7 @@ def _verified_first_plan(study: Study, monitor: Monitor) -> Plan | None:
 
 
 def _without_huge_sizes(study: Study, known: Plan) -> Study:
-    largest = max((each.max_size * each.allowed).max() for each in study.sitings.values())
+    largest = max(each.largest_size for each in study.sitings.values())
     if largest <= _HUGE * np.abs(study.feeder.nominal_load).sum():
         return study
     assessment = assess(study, known)

@@ -238,3 +238,11 @@ def test_bad_input_gets_the_usual_message(arguments, message, tmp_path):
     assert (run.exit_code, message in " ".join(run.output.split())) == (2, True)
     with pytest.raises(pvsize.InputError, match=r"not \(kW, kWh\)"):
         pvsize.evaluate("ieee33", {}, storage={8: 500})
+
+
+@pytest.mark.parametrize("huge", [{"max_kwh": 1e13}, {"max_kw": 1e10, "max_kwh": 1e13}], ids=str)
+def test_a_huge_number_for_no_limit_keeps_the_proof(huge):
+    ample = {"max_kw": 5000, "max_kwh": 30_000}
+    results = [solve_study(small_study({"storage": CHEAP | ample | caps})) for caps in ({}, huge)]
+    assert [result.status for result in results] == ["optimal"] * 2
+    assert results[1].cost.objective == pytest.approx(results[0].cost.objective, rel=2e-6)

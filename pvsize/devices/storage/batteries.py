@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Installation
 from pvsize.core.study import Siting, Study
@@ -15,6 +17,16 @@ class BatterySiting(Siting):
     min_hours: float
     max_hours: float | None
     capacity_capex: float
+
+    @property
+    def largest_size(self) -> float:
+        """A capacity counts as the power that would fill it in a day."""
+        return max(super().largest_size, float((self.max_capacity * self.allowed).max()) / 24)
+
+    def costing_at_most(self, money: float) -> Self:
+        affordable = money / self.capacity_capex if self.capacity_capex else np.inf
+        most = np.minimum(self.max_capacity, affordable)
+        return replace(super().costing_at_most(money), max_capacity=most)
 
     @property
     def largest_investment(self) -> float:

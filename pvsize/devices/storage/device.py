@@ -115,12 +115,6 @@ class BatteryStorage(Device[Batteries]):
         """No single period can change their schedule."""
         return units
 
-    def trimmed(self, study: Study, units: Batteries) -> Batteries:
-        siting = battery_siting(study)
-        size = np.maximum(np.abs(units.output).max(axis=0), siting.min_size)
-        size = np.maximum(size, units.capacity / (siting.max_hours or np.inf))
-        return replace(units, size=np.minimum(size, units.size))
-
     def state(self, units: Batteries) -> Floats:
         return units.soc
 

@@ -18,6 +18,8 @@ from pvsize.solvers.tree.prices import Prices
 _DEAR = 0.01
 # Totals range over both signs, so a fine grid would take longer than the relaxation does.
 _ROUNDING_SHARE, _FEWEST_STEPS = 0.02, 24
+# A kind of period is left out where batteries may be so large that its grid would be longer.
+_LONGEST_GRID = 4 * GRID_STEPS
 
 
 class BatteryCost(NearCost):
@@ -52,6 +54,9 @@ class BatteryCost(NearCost):
 
         importance = np.array(kinds) @ (self.price * self.solar**2)
         importance *= importance >= MINOR_SHARE * importance.sum()
+        importance *= [self._grid_steps(each) >= _FEWEST_STEPS for each in kinds]
+        if not importance.any():
+            return []
         of_batteries = importance / importance.sum()
         # The prices on PV sizes are shared out over the kinds in which output follows size.
         of_sizes = importance * [1, 1, 1, 0] if importance[:3].any() else importance
@@ -67,7 +72,7 @@ class BatteryCost(NearCost):
         """With these shares of the prices on the plants' sizes and on the batteries'."""
         prices, follows = self.prices, bool(self.following[periods].all())
         share = self._normalised(self.price * self.solar, periods)
-        grid = Grid.up_to(self.most_capacity, self._grid_steps(), self.siting, self.counts)
+        grid = Grid.up_to(self.most_capacity, self._grid_steps(periods), self.siting, self.counts)
         grid = grid.widened(self.most_power * share.sum())
         if_empty, by_total = self._quadratic(grid, periods, share, follows)
         by_total[0] += self._shortfall(share, grid.totals, grid)
@@ -93,11 +98,13 @@ class BatteryCost(NearCost):
             terms = 0 * on_output, on_output + of_sizes * paid[0], of_sizes * paid[1]
         return grid.cost(*terms, if_empty, by_total, exchange)
 
-    def _grid_steps(self) -> int:
-        """As few as keep the rounding loss of all kinds together to a share of the allowance."""
+    def _grid_steps(self, periods: Bools) -> int:
+        """Over the plants' range: as few as keep the rounding loss to a share of the allowance."""
         quadratic = self.solar**2 @ self.prices.weight.sum(axis=1)
         step = 2 * np.sqrt(_ROUNDING_SHARE * self.allowance / quadratic)
-        return int(np.clip(self.most_capacity / step, _FEWEST_STEPS, GRID_STEPS))
+        wanted = np.clip(self.most_capacity / step, _FEWEST_STEPS, GRID_STEPS)
+        moved = self.most_power * self._normalised(self.price * self.solar, periods).sum()
+        return int(min(wanted, _LONGEST_GRID / (1 + 2 * moved / self.most_capacity)))
 
     def _most_capacity(self, stored: float = 0.0) -> float:
         return super()._most_capacity(stored + self.most_power)

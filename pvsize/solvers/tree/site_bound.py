@@ -88,4 +88,4 @@ def _grid_costs(relaxed: RelaxedNode, counts: Counts, allowance: float) -> list[
             siting = problem.study.pv
             grid = Grid.up_to(near.most_capacity, 2 * GRID_STEPS, siting, counts, problem.module)
             bounds.append([far_cost.far_cost(prices, counts, grid)])
-    return [costs for costs in bounds if all(cost.is_finite for cost in costs)]
+    return [costs for costs in bounds if costs and all(cost.is_finite for cost in costs)]
