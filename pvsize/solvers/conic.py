@@ -1,6 +1,7 @@
 """The continuous conic relaxation, with a bound that is checked outside its solver.
 
 Where the cones are tight, the exact equations give its solution sooner. Clarabel takes the rest.
+Equation numbers are those of docs/bounds.md.
 """
 
 import time
@@ -23,7 +24,7 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
     {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
 )
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-8  # any value gives a valid bound; a finer one costs iterations, and may stall
 _FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
 
 
@@ -43,15 +44,15 @@ def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) 
     if stop() or out_of_time(first_step_s):
         return Relaxation(-np.inf)
     form = _ConicForm(presolved, box)
-    best, least_doubt = Relaxation(-np.inf), np.inf
+    best, least_gap = Relaxation(-np.inf), np.inf
     for options in _ATTEMPTS:
-        attempt, doubt = form.solve(options, or_out_of_time(stop))
-        optimum = attempt.optimum if doubt < least_doubt else best.optimum
-        if doubt < least_doubt:
-            best, least_doubt = Relaxation(attempt.bound, optimum), doubt
+        attempt, gap = form.solve(options, or_out_of_time(stop))
+        optimum = attempt.optimum if gap < least_gap else best.optimum
+        if gap < least_gap:
+            best, least_gap = Relaxation(attempt.bound, optimum), gap
         elif best.optimum is None:
             best = Relaxation(max(best.bound, attempt.bound))
-        if least_doubt <= CLEAN_GAP or stop() or out_of_time(first_step_s):
+        if least_gap <= CLEAN_GAP or stop() or out_of_time(first_step_s):
             break
     return best
 
@@ -147,7 +148,7 @@ class _ConicForm:
         if not np.isfinite(duals).all():
             return Relaxation(-np.inf), np.inf
         if "PrimalInfeasible" in status:
-            # The certificate is a dual ray: it bounds the zero objective above zero.
+            # The certificate is a dual ray: it bounds the zero objective above zero (D6).
             proven = self._dual_bound(duals, np.zeros_like(self.program.cost))[0] > 0
             return (Relaxation(np.inf), 0.0) if proven else (Relaxation(-np.inf), np.inf)
 
@@ -167,6 +168,7 @@ class _ConicForm:
         return weak_duality(self.presolved, self.box, live_duals, gradient)
 
     def _cone_duals(self, duals: Floats) -> Floats:
+        """Clarabel's duals as weights on (a, b, u, v), which meet (D2)."""
         program, live = self.program, self.presolved.live_cones
         z = duals[len(duals) - self.cone_map.shape[0] :].reshape(-1, 4)
         per_u, per_v = (1 / program.magnitude[program.cones[live, side]] for side in (2, 3))

@@ -15,7 +15,7 @@ from pvsize.solvers.monitor import Monitor
 # Of the time limit. The rest of the promised tenth is for the power flow and the tables.
 _OVERTIME = 0.05
 _LEAST_OVERTIME_S = 0.3  # enough to confirm a plan on a small feeder
-_AFTER_INTERRUPT_S = 2.0
+_AFTER_INTERRUPT_S = 2.0  # longer confirms the plan on larger feeders, but keeps the user waiting
 
 
 class Deadline:

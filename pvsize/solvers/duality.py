@@ -45,9 +45,9 @@ def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
 def weak_duality(
     presolved: Presolved, box: Box, live_duals: Floats, gradient: Floats
 ) -> tuple[float, Floats, Floats]:
-    """A bound over the box, with its row duals and reduced costs. It holds for any duals.
+    """The bound (D4) over the box, with its row duals and reduced costs. It holds for any duals.
 
-    `gradient` is the cost less weights on the cones whose sum is never negative in them.
+    `gradient` is the cost less weights on the cones whose sum is never negative in them (D2).
     """
     program = presolved.program
     row_duals, reduced = presolved.complete_duals(live_duals, gradient)

@@ -12,9 +12,8 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.matrices import Program
 
-_IN_USE = (
-    3e-7  # per unit: above a solver's noise, and what it burns is within the checks' tolerance
-)
+# Per unit: above a solver's noise, and what it burns is within the checks' tolerance.
+_IN_USE = 3e-7
 # Closing one side moves the burning to other periods. After so many rounds all are decided.
 _ROUNDS = 2
 

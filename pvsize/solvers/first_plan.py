@@ -21,10 +21,11 @@ from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid
 from pvsize.solvers.tree.placement import Placement, Stopped, fits_in_memory
 
-_GRID_STEPS = 48
-_LEVELS = np.linspace(0, 1, 401)
+_GRID_STEPS = 48  # it only picks sites; the placement's time grows with its square
+_LEVELS = np.linspace(0, 1, 401)  # trial outputs and totals; more cost time, and Ipopt refines them
 _MOST_OVERSIZED = 4  # times the capacity that the feeder can take in full sun
 _INSIDE = 1 - 1e-5  # of the headroom, for what the secant steps leave
+# Enough for an estimate. A trial that needs more sweeps is far outside the limits.
 _FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 
 

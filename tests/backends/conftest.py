@@ -1,7 +1,7 @@
 import pytest
 
-from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.general.start import find_start
+from pvsize.solvers.general.supervisor import Supervisor
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Monitor
 from tests.backends.solving import GAP, GENERAL
@@ -18,7 +18,7 @@ def solver(request):
 def no_first_plan(solver, monkeypatch):
     """Keep the start's cuts and drop its plan, which is often optimal and would hide a bad cut."""
 
-    def points_only(referee):
-        return find_start(Referee(Incumbents(referee.problem, Monitor(), GAP), "start"))
+    def points_only(supervisor):
+        return find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "start"))
 
     monkeypatch.setattr("pvsize.solvers.general.start.find_start", points_only)

@@ -195,7 +195,7 @@ def test_a_loose_cone_ends_with_a_real_plan_and_a_valid_bound(solver, case):
 
 @pytest.mark.slow
 def test_a_long_search_gives_up_a_small_share_of_a_gap_that_cannot_close(solver, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.general.referee._LOOSE_EFFORT", 0)
+    monkeypatch.setattr("pvsize.solvers.general.supervisor._LOOSE_EFFORT", 0)
     study, relaxed = loose_case("mppt")
     proof, incumbents = solved(solver, study)
     assert proof.stopped_by == "effort"

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from pvsize.planning.steps import solve_study
-from pvsize.solvers.general.referee import Referee
 from pvsize.solvers.general.start import find_start
+from pvsize.solvers.general.supervisor import Supervisor
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import Problem
@@ -28,14 +28,14 @@ def optimum(study):
 
 def at_first_bound(monkeypatch, action):
     """Act once, on the solver's thread, as soon as the solver has a bound."""
-    note, pending = Referee.note, [action]
+    note, pending = Supervisor.note, [action]
 
     def noting(self, bound, nodes=None):
         note(self, bound, nodes)
         if np.isfinite(bound) and pending:
             pending.pop()(self.monitor)
 
-    monkeypatch.setattr(Referee, "note", noting)
+    monkeypatch.setattr(Supervisor, "note", noting)
 
 
 def run_out_of_time(run):
@@ -84,7 +84,7 @@ def test_a_stopped_result_is_verified_and_states_a_true_gap(
 def test_the_plain_model_keeps_its_own_plan_and_bound_at_the_time_limit(
     solver, study, optimum, monkeypatch
 ):
-    note = Referee.note
+    note = Supervisor.note
 
     def noting(self, bound, nodes=None):
         if not self.must_stop():
@@ -92,7 +92,7 @@ def test_the_plain_model_keeps_its_own_plan_and_bound_at_the_time_limit(
         if self.incumbents.best and np.isfinite(self.bound):
             run_out_of_time(self.monitor)
 
-    monkeypatch.setattr(Referee, "note", noting)
+    monkeypatch.setattr(Supervisor, "note", noting)
     proof, incumbents = solved(solver, study, plain=True)
     assert proof.stopped_by == "time limit" and np.isfinite(proof.bound)
     assert incumbents.best.objective >= optimum * (1 - GAP)
@@ -116,24 +116,28 @@ def test_ctrl_c_at_the_first_plan_gives_a_verified_result(solver):
 
 
 def test_a_solver_that_cannot_hear_is_left_behind_and_ignored(study, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.general.referee._GRACE_S", 0.01)
-    referee = Referee(Incumbents(Problem(study), Monitor(), GAP), "deaf")
+    monkeypatch.setattr("pvsize.solvers.general.supervisor._GRACE_S", 0.01)
+    supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "deaf")
     released, ended = threading.Event(), threading.Event()
-    x = find_start(Referee(Incumbents(referee.problem, Monitor(), GAP), "other"))[-1]
+    x = find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "other"))[-1]
 
     def search():
-        referee.note(1.0, 5)
-        run_out_of_time(referee.monitor)
+        supervisor.note(1.0, 5)
+        run_out_of_time(supervisor.monitor)
         released.wait(30)
-        referee.note(2.0, 9)
-        referee.take(x)
+        supervisor.note(2.0, 9)
+        supervisor.take(x)
         ended.set()
 
-    proof = referee.supervise(search)
+    proof = supervisor.supervise(search)
     released.set()
     assert ended.wait(30)
     assert (proof.bound, proof.stopped_by) == (1.0, "time limit")
-    assert (referee.bound, referee.monitor.relaxations, referee.incumbents.best) == (1.0, 5, None)
+    assert (supervisor.bound, supervisor.monitor.relaxations, supervisor.incumbents.best) == (
+        1.0,
+        5,
+        None,
+    )
 
 
 def test_progress_shows_the_bound_on_the_calling_thread(study):
@@ -144,20 +148,20 @@ def test_progress_shows_the_bound_on_the_calling_thread(study):
         if state.bound is not None:
             shown.set()
 
-    referee = Referee(Incumbents(Problem(study), Monitor(progress=progress), GAP), "slow")
+    supervisor = Supervisor(Incumbents(Problem(study), Monitor(progress=progress), GAP), "slow")
 
     def search():
-        referee.note(7.0)
+        supervisor.note(7.0)
         shown.wait(30)
 
-    assert referee.supervise(search).stopped_by == "exhausted"
+    assert supervisor.supervise(search).stopped_by == "exhausted"
     assert seen[-1] == (threading.current_thread(), 7.0)
     assert {thread for thread, _ in seen} == {threading.current_thread()}
 
 
 def test_a_bound_above_a_verified_plan_is_an_error_and_no_proof(study):
-    referee = Referee(Incumbents(Problem(study), Monitor(), GAP), "wrong")
-    find_start(referee)
-    assert referee.bound == -np.inf  # the start lends the solver no bound
-    proof = referee.supervise(lambda: referee.note(np.inf))
+    supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "wrong")
+    find_start(supervisor)
+    assert supervisor.bound == -np.inf  # the start lends the solver no bound
+    proof = supervisor.supervise(lambda: supervisor.note(np.inf))
     assert (proof.bound, proof.stopped_by) == (-np.inf, "error")

@@ -82,7 +82,7 @@ def root_prices(problem, tolerance):
     source = NodeProgram(problem, Node(-np.inf, counts))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(conic, "_TOLERANCE", tolerance)
-        patch.setattr(conic, "_CLEAN_GAP", 30 * tolerance)
+        patch.setattr(conic, "CLEAN_GAP", 30 * tolerance)
         found = conic.relax(source.program, problem.box)
     return found.optimum and Prices(RelaxedNode(source, found.optimum, found.bound)), counts[0]
 

@@ -15,15 +15,15 @@ from pvsize.solvers.general.formulation import (
     column_count,
 )
 from pvsize.solvers.general.pyomo_internals import to_gurobi
-from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
+from pvsize.solvers.general.supervisor import SolverError, Supervisor
 from pvsize.solvers.general.tangents import Tangents
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Proof
 
 _SETTINGS = {
     "Threads": 1,
-    "MIPGap": 0,  # the referee stops the search, on the gap to a verified plan
+    "MIPGap": 0,  # the supervisor stops the search, on the gap to a verified plan
     "FeasibilityTol": FEASIBILITY_TOLERANCE,
     "IntFeasTol": FEASIBILITY_TOLERANCE,
     "MIQCPMethod": 1,  # linear relaxations, which the cuts are made for
@@ -38,10 +38,10 @@ def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
         incumbents.monitor.incumbents.clear()
         return Proof(-np.inf, "error", f"Gurobi failed: {refusal}")
 
-    def search(referee: Referee, points: list[Floats]) -> None:
+    def search(supervisor: Supervisor, points: list[Floats]) -> None:
         try:
             with _quiet_environment() as environment:
-                _Search(referee, plain, points, environment).run()
+                _Search(supervisor, plain, points, environment).run()
         except gurobipy.GurobiError as error:
             raise SolverError(_cause(error)) from error
 
@@ -75,10 +75,10 @@ def _cause(error: gurobipy.GurobiError, model: str = "the model") -> str:
 
 class _Search:
     def __init__(
-        self, referee: Referee, plain: bool, points: list[Floats], environment: gurobipy.Env
+        self, supervisor: Supervisor, plain: bool, points: list[Floats], environment: gurobipy.Env
     ) -> None:
-        self.referee = referee
-        formulation = self.formulation = Formulation(referee.problem, plain)
+        self.supervisor = supervisor
+        formulation = self.formulation = Formulation(supervisor.problem, plain)
         model, variables = formulation.scaled_model()
         if not plain:
             add_cuts(model, variables, *first_cuts(Tangents(formulation), points))
@@ -88,16 +88,16 @@ class _Search:
             gurobi.setParam(name, value)
         for column in [] if plain else formulation.branch_first().tolist():
             self.columns[column].BranchPriority = 1
-        if not plain and (best := referee.incumbents.best) is not None:
+        if not plain and (best := supervisor.incumbents.best) is not None:
             gurobi.setAttr("Start", self.columns, formulation.scaled_point(best.x).tolist())
 
     def run(self) -> None:
-        gurobi, referee = self.gurobi, self.referee
-        gurobi.setParam("TimeLimit", min(referee.monitor.remaining_s, GRB.INFINITY))
+        gurobi, supervisor = self.gurobi, self.supervisor
+        gurobi.setParam("TimeLimit", min(supervisor.monitor.remaining_s, GRB.INFINITY))
         gurobi.optimize(self._on_event)
         # Every column that costs anything is bounded, so the model is never unbounded.
         if gurobi.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
-            referee.note(np.inf, int(gurobi.NodeCount))
+            supervisor.note(np.inf, int(gurobi.NodeCount))
             return
         if gurobi.Status not in _ANSWERS:
             raise SolverError(f"it ended with the status code {gurobi.Status}")
@@ -107,17 +107,17 @@ class _Search:
 
     def _on_event(self, gurobi: Any, where: int) -> None:
         on = GRB.Callback
-        with self.referee.guard():
+        with self.supervisor.guard():
             if where == on.MIPSOL:
                 self._take(gurobi.cbGetSolution(self.columns))
             elif where == on.MIP:
                 self._note(gurobi.cbGet(on.MIP_OBJBND), gurobi.cbGet(on.MIP_NODCNT))
-        if self.referee.may_stop():
+        if self.supervisor.may_stop():
             gurobi.terminate()
 
     def _take(self, scaled: list[float]) -> None:
-        self.referee.take(self.formulation.problem_point(np.array(scaled)))
+        self.supervisor.take(self.formulation.problem_point(np.array(scaled)))
 
     def _note(self, bound: float, nodes: float) -> None:
         known = abs(bound) < GRB.INFINITY
-        self.referee.note(bound * self.formulation.cost_unit if known else -np.inf, int(nodes))
+        self.supervisor.note(bound * self.formulation.cost_unit if known else -np.inf, int(nodes))

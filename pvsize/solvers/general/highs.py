@@ -14,8 +14,8 @@ from pvsize.core.arrays import Floats
 from pvsize.solvers.descent import neighbours
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation
-from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
+from pvsize.solvers.general.supervisor import SolverError, Supervisor
 from pvsize.solvers.general.tangents import Cuts, Tangents
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Proof
@@ -24,7 +24,7 @@ from pvsize.solvers.sites import Sites
 _SETTINGS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
-    "mip_rel_gap": 0.0,  # the referee stops the search, on the gap to a verified plan
+    "mip_rel_gap": 0.0,  # the supervisor stops the search, on the gap to a verified plan
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE,
     "small_matrix_value": 1e-12,
@@ -53,14 +53,17 @@ _ANSWERS = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, *_INFEASIBLE)
 
 def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
     return search_from_start(
-        lambda referee, points: _Search(referee, plain, points).run(), "HiGHS", incumbents, plain
+        lambda supervisor, points: _Search(supervisor, plain, points).run(),
+        "HiGHS",
+        incumbents,
+        plain,
     )
 
 
 class _Search:
-    def __init__(self, referee: Referee, plain: bool, points: list[Floats]) -> None:
-        self.referee = referee
-        formulation = self.formulation = Formulation(referee.problem, plain)
+    def __init__(self, supervisor: Supervisor, plain: bool, points: list[Floats]) -> None:
+        self.supervisor = supervisor
+        formulation = self.formulation = Formulation(supervisor.problem, plain)
         program = self.program = formulation.program
         self.tangents = Tangents(formulation)
         # HiGHS has no branching priorities, so it gets only the integers that imply the others.
@@ -71,7 +74,7 @@ class _Search:
         self.touched: set[tuple[float, ...]] = set()  # integers with tangents at their optimum
         self.visited: set[Sites] = set()
         self.runs_to_end = False  # whether a round goes on when it cannot close the gap
-        self.withheld = referee.incumbents.best if plain else None  # a plan found by other means
+        self.withheld = supervisor.incumbents.best if plain else None  # a plan found by other means
 
         highs = self.highs = highspy.Highs()
         for name, value in (_SETTINGS if plain else _SETTINGS | _TUNING).items():
@@ -92,13 +95,13 @@ class _Search:
         highs.cbMipInterrupt.subscribe(self._on_progress)
 
     def run(self) -> None:
-        referee, highs = self.referee, self.highs
+        supervisor, highs = self.supervisor, self.highs
         self._refine_root()
-        if not self.plain and (best := referee.incumbents.best) is not None:
-            near = [] if self.has_modules else neighbours(referee.problem, best.sites, 1)
+        if not self.plain and (best := supervisor.incumbents.best) is not None:
+            near = [] if self.has_modules else neighbours(supervisor.problem, best.sites, 1)
             start = self.formulation.scaled_point(best.x)
             self._refine_around([*map(self.formulation.choosing, near), start])
-        while not referee.may_stop():
+        while not supervisor.may_stop():
             finished, rows = self._round(), highs.getNumRow()
             self._refine_around(self.found)
             if highs.getNumRow() == rows:
@@ -108,10 +111,10 @@ class _Search:
 
     def _round(self) -> bool:
         """Search the current approximation. Returns whether that search ran to its end."""
-        referee, highs = self.referee, self.highs
+        supervisor, highs = self.supervisor, self.highs
         self.found = []
         highs.clearSolver()
-        if (best := referee.incumbents.best) is not None and best is not self.withheld:
+        if (best := supervisor.incumbents.best) is not None and best is not self.withheld:
             start = self.formulation.scaled_point(best.x)
             highs.setSolution(len(start), np.arange(len(start)), start)
         status = self._solve(relaxed=False)
@@ -121,36 +124,38 @@ class _Search:
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
             self._take(np.array(highs.getSolution().col_value))
         bound = np.inf if status in _INFEASIBLE else info.mip_dual_bound
-        referee.note(bound * self.formulation.cost_unit, max(info.mip_node_count, 0))
-        referee.note(-np.inf, 0)
+        supervisor.note(bound * self.formulation.cost_unit, max(info.mip_node_count, 0))
+        supervisor.note(-np.inf, 0)
         return status != Status.kInterrupt
 
     def _on_solution(self, event: Any) -> None:
-        with self.referee.guard():
+        with self.supervisor.guard():
             self._take(np.array(event.data_out.mip_solution))
 
     def _take(self, solution: Floats) -> None:
         self.found.append(solution)
-        self.referee.take(self.formulation.problem_point(solution))
+        self.supervisor.take(self.formulation.problem_point(solution))
 
     def _on_progress(self, event: Any) -> None:
-        referee, state, unit = self.referee, event.data_out, self.formulation.cost_unit
-        referee.note(state.mip_dual_bound * unit, state.mip_node_count)
+        supervisor, state, unit = self.supervisor, event.data_out, self.formulation.cost_unit
+        supervisor.note(state.mip_dual_bound * unit, state.mip_node_count)
         # A solution under the target is the approximation's error, and caps this round's bound.
         ceiling = state.mip_primal_bound * unit
-        spent = ceiling < referee.target and ceiling - referee.bound < referee.target - ceiling
-        event.interrupt(bool(referee.may_stop() or (spent and not self.runs_to_end)))
+        spent = (
+            ceiling < supervisor.target and ceiling - supervisor.bound < supervisor.target - ceiling
+        )
+        event.interrupt(bool(supervisor.may_stop() or (spent and not self.runs_to_end)))
 
     def _refine_root(self) -> None:
         """Cut until the continuous relaxation gains little more."""
-        referee = self.referee
+        supervisor = self.supervisor
         for _ in range(_ROOT_PASSES):
-            before = referee.bound
+            before = supervisor.bound
             value, x = self._relaxation()
-            referee.note(value)
-            if x is None or value - before < referee.incumbents.gap * abs(value):
+            supervisor.note(value)
+            if x is None or value - before < supervisor.incumbents.gap * abs(value):
                 return
-            if referee.may_stop() or not self._cut_off(x):
+            if supervisor.may_stop() or not self._cut_off(x):
                 return
 
     def _refine_around(self, solutions: list[Floats]) -> None:
@@ -158,12 +163,12 @@ class _Search:
 
         Neighbours almost tie, and an LP finds them far sooner than another round would.
         """
-        problem, pending = self.referee.problem, list(solutions)
+        problem, pending = self.supervisor.problem, list(solutions)
         spreads = not (self.plain or self.has_modules)
         for solution in solutions:
             self.visited.add(problem.sites_of(self.formulation.problem_point(solution)))
         most_visits = len(self.visited) + _MOST_NEIGHBOURS
-        while pending and not self.referee.may_stop():
+        while pending and not self.supervisor.may_stop():
             solution = pending.pop()
             if self._refine_choices(solution) and spreads and len(self.visited) < most_visits:
                 sites = problem.sites_of(self.formulation.problem_point(solution))
@@ -173,16 +178,16 @@ class _Search:
 
     def _refine_choices(self, solution: Floats) -> bool:
         """Cut until these integers no longer seem under the target. Returns whether they did."""
-        referee, integers, program = self.referee, self.integers, self.program
+        supervisor, integers, program = self.supervisor, self.integers, self.program
         whole, rows = np.round(solution[integers]), self.highs.getNumRow()
         choices = tuple(whole.tolist())
         self.highs.changeColsBounds(len(integers), integers, whole, whole)
         for _ in range(_FIXED_PASSES):
             value, x = self._relaxation()
-            clearance = _CLEARANCE * referee.incumbents.gap * abs(value)
-            if x is None or value - clearance > referee.target:
+            clearance = _CLEARANCE * supervisor.incumbents.gap * abs(value)
+            if x is None or value - clearance > supervisor.target:
                 break
-            optimum = None if choices in self.touched else referee.take(x)
+            optimum = None if choices in self.touched else supervisor.take(x)
             self.touched.add(choices)
             if optimum is not None:
                 # The tangents at a convex problem's optimum give its value in one step.
@@ -196,10 +201,10 @@ class _Search:
 
     def _relaxation(self) -> tuple[float, Floats | None]:
         """The LP's value and solution: inf if it has none, and -inf if that is not known."""
-        if self.referee.may_stop():
+        if self.supervisor.may_stop():
             return -np.inf, None
         status = self._solve(relaxed=True)
-        self.referee.count_relaxation()
+        self.supervisor.count_relaxation()
         if status != Status.kOptimal:
             return (np.inf if status in _INFEASIBLE else -np.inf), None
         x = np.array(self.highs.getSolution().col_value) * self.program.magnitude
@@ -210,7 +215,7 @@ class _Search:
         highs.setOptionValue("solve_relaxation", relaxed)
         # The limit of an LP is on the time of all solves so far.
         so_far = highs.getRunTime() if relaxed else 0.0
-        highs.setOptionValue("time_limit", so_far + self.referee.monitor.remaining_s)
+        highs.setOptionValue("time_limit", so_far + self.supervisor.monitor.remaining_s)
         if highs.run() == highspy.HighsStatus.kError and relaxed:
             highs.clearSolver()  # the basis of an earlier LP can be singular in this one
             highs.run()

@@ -9,8 +9,8 @@ from pvsize.core.arrays import Floats
 from pvsize.solvers.general.first_cuts import first_cuts
 from pvsize.solvers.general.formulation import FEASIBILITY_TOLERANCE, Formulation, add_cuts
 from pvsize.solvers.general.pyomo_internals import to_scip
-from pvsize.solvers.general.referee import Referee, SolverError
 from pvsize.solvers.general.start import search_from_start
+from pvsize.solvers.general.supervisor import SolverError, Supervisor
 from pvsize.solvers.general.tangents import Tangents
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Proof
@@ -39,14 +39,17 @@ _EVENT = pyscipopt.SCIP_EVENTTYPE
 
 def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
     return search_from_start(
-        lambda referee, points: _Search(referee, plain, points).run(), "SCIP", incumbents, plain
+        lambda supervisor, points: _Search(supervisor, plain, points).run(),
+        "SCIP",
+        incumbents,
+        plain,
     )
 
 
 class _Search:
-    def __init__(self, referee: Referee, plain: bool, points: list[Floats]) -> None:
-        self.referee = referee
-        formulation = self.formulation = Formulation(referee.problem, plain)
+    def __init__(self, supervisor: Supervisor, plain: bool, points: list[Floats]) -> None:
+        self.supervisor = supervisor
+        formulation = self.formulation = Formulation(supervisor.problem, plain)
         model, variables = formulation.scaled_model()
         if not plain:
             add_cuts(model, variables, *first_cuts(Tangents(formulation), points))
@@ -62,7 +65,7 @@ class _Search:
             self._tune()
 
     def _tune(self) -> None:
-        scip, best = self.scip, self.referee.incumbents.best
+        scip, best = self.scip, self.supervisor.incumbents.best
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         scip.setParams(_TUNING)
@@ -77,11 +80,11 @@ class _Search:
             scip.addSol(start)
 
     def run(self) -> None:
-        scip, referee = self.scip, self.referee
+        scip, supervisor = self.scip, self.supervisor
         events = [_EVENT.BESTSOLFOUND, _EVENT.NODESOLVED, _EVENT.FIRSTLPSOLVED, _EVENT.LPSOLVED]
         scip.attachEventHandlerCallback(self._on_event, events)
-        scip.setParam("limits/time", min(referee.monitor.remaining_s, scip.infinity()))
-        if referee.must_stop():
+        scip.setParam("limits/time", min(supervisor.monitor.remaining_s, scip.infinity()))
+        if supervisor.must_stop():
             return
         scip.optimizeNogil()
         if scip.getStatus() not in _ANSWERS:
@@ -90,19 +93,19 @@ class _Search:
         scip.freeProb()
 
     def _on_event(self, scip: Any, event: Any) -> None:
-        referee = self.referee
-        with referee.guard():
+        supervisor = self.supervisor
+        with supervisor.guard():
             if event.getType() == _EVENT.BESTSOLFOUND:
                 solution = scip.getBestSol()
                 scaled = np.array([solution[column] for column in self.columns])
-                referee.take(self.formulation.problem_point(scaled))
+                supervisor.take(self.formulation.problem_point(scaled))
             else:
                 self._note_bound()
-        if referee.may_stop():
+        if supervisor.may_stop():
             scip.interruptSolve()
 
     def _note_bound(self) -> None:
         scip, bound = self.scip, self.scip.getDualbound()
         if scip.isInfinity(abs(bound)):
             bound *= np.inf
-        self.referee.note(bound * self.formulation.cost_unit, scip.getNTotalNodes())
+        self.supervisor.note(bound * self.formulation.cost_unit, scip.getNTotalNodes())

@@ -13,7 +13,7 @@ from pvsize.solvers.loose.spatial_search import SpatialSearch
 from pvsize.solvers.monitor import Proof
 from pvsize.solvers.sites import Sites
 
-_RANDOM_STARTS = 12
+_RANDOM_STARTS = 12  # of the MPPT search; more escape more local optima, at a descent each
 _FINALISTS = 3  # of the MPPT search, beyond the plans wanted; each costs an Ipopt solve
 # From this many cones the spatial search gets too few relaxations to find good plans itself, so
 # a few neighbours of the best plan are tried first. Each costs an Ipopt solve.

@@ -78,8 +78,8 @@ def _branch_costs(
 
     sending = ranges.v2[:, :, flow.parent]
     on_tangent = less(drawn + scaled(ranges.i2, flow.r), scaled(sending, prices.slope_p))[..., None]
-    stiffness = (prices.weight / sending[1])[..., None]
-    by_total = (stiffness * (output - output.clip(*on_tangent)) ** 2).sum(axis=0)  # (M1)
+    quadratic = (prices.weight / sending[1])[..., None]
+    by_total = (quadratic * (output - output.clip(*on_tangent)) ** 2).sum(axis=0)  # (M1)
 
     priced = relaxed.secant_prices.any(axis=1)
     low, high = relaxed.secants.received_p[:, priced, :, None]
@@ -88,7 +88,7 @@ def _branch_costs(
     by_total += (relaxed.secant_prices[priced, :, None] * under_secant).sum(axis=0)  # (M2)
 
     if_empty = by_total[:, 0].copy()
-    by_total -= (stiffness * solar**2).sum(axis=0) * grid.variance
+    by_total -= (quadratic * solar**2).sum(axis=0) * grid.variance
     # More capacity only lowers the import, so one step more covers the rounding.
     reached = solar[:, 0] * (grid.totals + (not grid.is_exact) * grid.step)
     short = (drawn[0, :, 0] - prices.import_floor)[:, None] - reached

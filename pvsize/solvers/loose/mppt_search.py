@@ -17,15 +17,17 @@ from pvsize.network.power_flow import Flow
 from pvsize.solvers.headroom import headroom_used, scale_to_limit
 from pvsize.solvers.problem import Problem
 
+# Trials are scaled to their limits in the periods with the most sun for their load. More periods
+# lose fewer trials to a limit elsewhere, and slow each one.
 _CRITICAL_PERIODS = 2
-_FLOW_TOLERANCE = 1e-7
-_MAX_SWEEPS = 30
+# Enough to rank trials. One that needs more sweeps is far outside the limits.
+_FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 # Trials land on a limit only as closely as the secant steps get; Ipopt removes the rest.
 _NEARLY_WITHIN = 1e-5
-_CELLS_AT_ONCE = 200_000
+_CELLS_AT_ONCE = 200_000  # fewer cost Python's overhead, and more cost memory
 # Trials times buses times periods: several seconds of work, the same on every run.
 _EFFORT = 2e7
-_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)
+_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a plant; finer moves are left to Ipopt
 
 
 class MpptSearch:

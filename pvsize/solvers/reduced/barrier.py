@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 
-_MOST_ITERATIONS = 70
+_MOST_ITERATIONS = 70  # more rescue a few slow solves, and delay Clarabel on all that fail
 _TO_BOUNDARY = 0.995  # longer steps save iterations, until one lands so near a bound that it jams
 _SHORTEST_STEP = 1e-4  # below this the method has jammed, as on a problem with no solution
 # Of each entry's own scale; they only damp the steps. More costs iterations, and where their

@@ -22,7 +22,7 @@ _PATIENCE = 4  # iterations that do not halve the error, which show that it has 
 _ROUGH = 1e-2  # from here on, a broken limit is one that the optimum would break too
 # Of the feeder, each of which adds a limit in the first round. Later rounds double them.
 _FIRST_PARTS = 4
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
 _MOST_WATCHED = 25  # a period on average; with more, Clarabel is quicker
 
 # Programs of one search mostly share their binding limits, so each starts with those of the last.

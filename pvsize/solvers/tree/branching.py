@@ -12,7 +12,7 @@ from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.node import Node
 from pvsize.solvers.tree.placement import Marginals
 
-_WHOLE = 1e-5
+_WHOLE = 1e-5  # of a module; less would branch on the solver's noise
 # The site bound has priced the rest of PV's spread, so a cut of another device's gains more.
 _UNPRICED_SPREAD = 0.1
 _LEAST_PRICE = 1e-5  # of the largest cost: above the duals' noise, and below any real price

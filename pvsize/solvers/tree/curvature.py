@@ -41,7 +41,9 @@ class Curvature:
         r, x, self.inverse_weight = prices.r, prices.x, prices.inverse_weight
         self.slope_p, self.slope_q = prices.slope_p, prices.slope_q
         self.conductance = np.abs(prices.shunt.real)
-        self.v2, self.v2_max = prices.v2[:, self.parent], prices.v2_max[:, self.parent]
+        self.v2 = prices.v2[:, self.parent]
+        # A relaxation that left a limit out may have a solution above it.
+        self.v2_max = np.maximum(prices.v2_max[:, self.parent], self.v2)
 
         z2, slope2 = r**2 + x**2, self.slope_p**2 + self.slope_q**2
         self.loss_per_v2 = r * slope2

@@ -16,7 +16,8 @@ from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
 from pvsize.solvers.tree.placement import Marginals
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
-# Sites are worth a solve when their bound uses less than this share of the node's allowance.
+# Sites are sized when their bound uses less than this share of the node's allowance. More finds
+# better plans sooner, at a solve each.
 _PROMISING = 0.75
 _FIRST_TRIES = 2  # site sets that are sized whatever their bound: a solve each, for an early cutoff
 # An allowance that shrinks below this share sharpens the curvature enough for a second pass.

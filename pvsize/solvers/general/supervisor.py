@@ -27,7 +27,7 @@ class SolverError(Exception):
     """A solver ended without an answer."""
 
 
-class Referee:
+class Supervisor:
     def __init__(self, incumbents: Incumbents, solver_name: str) -> None:
         self.incumbents, self.problem, self.monitor = (
             incumbents,
