@@ -33,6 +33,12 @@ def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> 
     return None if best is None else best.plan
 
 
+def best_or_closest_dispatch(study: Study, given: Plan) -> Plan:
+    """`best_dispatch`, or else one that violates the limits little. Neither is proven."""
+    incumbents = _tried(study, given, Monitor())
+    return incumbents.best.plan if incumbents.best else _closest(incumbents.problem, given)
+
+
 def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> Outcome:
     """If no dispatch keeps the limits, the outcome has the one that violates them least.
 
@@ -71,9 +77,7 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
         proof = close_gap(incumbents, proof.bound, share)
     stopped_by = "exhausted" if proof.stopped_by == "gap" else proof.stopped_by
     if (best := incumbents.best) is None:
-        attempt = _within_modelled_limits(problem) or closest_plan(problem)
-        usable = attempt is not None and np.array_equal(attempt.pv.size, given.pv.size)
-        tried = outcome(attempt if attempt is not None and usable else given, "ipopt", stopped_by)
+        tried = outcome(_closest(problem, given), "ipopt", stopped_by)
         if proof.bound == np.inf:
             return tried
         cause = "no dispatch was found that keeps every limit, but none is proven impossible"
@@ -103,6 +107,12 @@ def _tried(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
 
 def _only_sites(problem: Problem) -> Sites:
     return Sites(*(np.flatnonzero(siting.allowed) for siting in problem.sitings))
+
+
+def _closest(problem: Problem, given: Plan) -> Plan:
+    attempt = _within_modelled_limits(problem) or closest_plan(problem)
+    # An attempt that Ipopt could not finish has lost its units.
+    return attempt if attempt and any(units.size.any() for units in attempt.values()) else given
 
 
 def _within_modelled_limits(problem: Problem) -> Plan | None:
