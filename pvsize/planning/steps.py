@@ -1,6 +1,7 @@
 """Solve a study, or price a given plan on it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 import numpy as np
@@ -21,6 +22,7 @@ from pvsize.planning.circuit.search import plan_in_circuit
 from pvsize.planning.circuit.verdict import Verdict, source_check
 from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import has_circuit, open_simulator
+from pvsize.solvers.deadline import deadline_of
 from pvsize.solvers.dispatch import given_outcome
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.siting import find_plan
@@ -28,19 +30,32 @@ from pvsize.solvers.siting import find_plan
 # By bus: one size, or one for each of the device's ratings.
 GivenSizes = Mapping[str, float | tuple[float, ...]]
 
+_BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little to replay its year
+
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     if has_circuit(study):
         with open_simulator(study) as simulator:
-            with monitor.catching_interrupt():
+            with _searching(study, monitor) as part:
                 judge = Judge(simulator, study)
-                verdict = plan_in_circuit(judge, monitor)
+                verdict = plan_in_circuit(judge, part)
             return _result_in_circuit(judge, verdict, monitor)
     study = with_existing_violations(study)
-    with monitor.catching_interrupt():
-        outcome = find_plan(study, monitor)
+    with _searching(study, monitor) as part:
+        outcome = find_plan(study, part)
     return result_of(study, outcome, monitor)
+
+
+@contextmanager
+def _searching(study: Study, monitor: Monitor) -> Iterator[Monitor]:
+    """The search's part of the time, in which Ctrl-C keeps the best plan."""
+    if study.profile.year is None:
+        with monitor.catching_interrupt(), deadline_of(monitor):
+            yield monitor
+    else:
+        with monitor.catching_interrupt(), monitor.part(_BEFORE_REPLAY) as part, deadline_of(part):
+            yield part
 
 
 def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:
@@ -82,7 +97,8 @@ def result_of(
     from pvsize.planning.year.replay import with_replay
 
     monitor.report("replaying the year")
-    return with_replay(result, study, outcome.plan, judge)
+    with deadline_of(monitor):
+        return with_replay(result, study, outcome.plan, judge)
 
 
 def _with_existing(result: Result, study: Study) -> Result:

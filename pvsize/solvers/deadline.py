@@ -18,11 +18,11 @@ _LEAST_OVERTIME_S = 0.3  # enough to confirm a plan on a small feeder
 _AFTER_INTERRUPT_S = 2.0  # longer confirms the plan on larger feeders, but keeps the user waiting
 
 
-class Deadline:
+class _Deadline:
     def __init__(self, monitor: Monitor) -> None:
         self.monitor, limit_s = monitor, monitor.elapsed_s + monitor.remaining_s
         self.end_s = limit_s + max(_OVERTIME * limit_s, _LEAST_OVERTIME_S)
-        self.was_hit = False  # whether any step was cut short or left out
+        self.was_hit = False
 
     def is_within(self, seconds: float) -> bool:
         now = self.monitor.elapsed_s
@@ -33,14 +33,14 @@ class Deadline:
         return hit
 
 
-_CURRENT: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+_CURRENT: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
 
 
 @contextmanager
-def deadline_of(monitor: Monitor) -> Iterator[Deadline]:
-    token = _CURRENT.set(deadline := Deadline(monitor))
+def deadline_of(monitor: Monitor) -> Iterator[None]:
+    token = _CURRENT.set(_Deadline(monitor))
     try:
-        yield deadline
+        yield
     finally:
         _CURRENT.reset(token)
 
@@ -67,3 +67,9 @@ def past_the_limit() -> bool:
     """Whether the run's search must stop, which it does a little before the deadline."""
     deadline = _CURRENT.get()
     return deadline is not None and deadline.monitor.must_stop()
+
+
+def was_cut_short() -> bool:
+    """Whether time is up, or any step so far was stopped or left out for lack of it."""
+    deadline = _CURRENT.get()
+    return deadline is not None and (deadline.was_hit or deadline.is_within(0))

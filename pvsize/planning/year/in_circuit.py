@@ -12,6 +12,7 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import reinstalled
 from pvsize.simulation.judge import Judge
 from pvsize.simulation.simulator import Run
+from pvsize.solvers.deadline import out_of_time
 
 # A year takes about this many power flows a period: unbuilt, to calibrate, and to curtail.
 _FLOWS_PER_PERIOD = 6
@@ -44,12 +45,14 @@ class YearInCircuit:
         part = self.year.during(periods)
         self._unbuilt = self._simulator.run(part.profile, start=self._unbuilt_from)
         judge = Judge(self._simulator, part, given=True, unbuilt=self._unbuilt)
-        return judge.model_at(judge.curtail(reinstalled(part, self._built), start=self._built_from))
+        return judge.model_at(
+            judge.curtail(reinstalled(part, self._built), out_of_time, start=self._built_from)
+        )
 
     def replayed(self, model: Study, dispatch: Plan) -> tuple[Study, Plan]:
         """The first periods of the last `model` as they run in the circuit, which then moves on."""
         unbuilt = self._unbuilt.during(np.arange(len(model.profile)))
         judge = Judge(self._simulator, replace(model, calibration=None), True, unbuilt)
-        trial = judge.curtail(dispatch, start=self._built_from)
+        trial = judge.curtail(dispatch, out_of_time, start=self._built_from)
         self._unbuilt_from, self._built_from = unbuilt.controls[-1], trial.flow.run.controls[-1]
         return judge.as_replayed(trial), trial.plan

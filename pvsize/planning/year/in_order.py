@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Plan
+from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Handover, Study
 from pvsize.devices.registry import PV, installed, reinstalled
 from pvsize.network.conditions import conditions_of
@@ -22,7 +22,7 @@ def couples_periods(study: Study, built: Plan) -> bool:
     """A demand charge couples them only where a period alone would gain by importing more."""
     if any(device.couples_periods and units.size.any() for device, units in installed(built)):
         return True
-    rates = baseline_of(study).rates
+    rates = annual_rates(study)
     buying_pays = rates.bought <= rates.kwh * PV.om_per_kwh(study)
     return bool(rates.per_peak and PV.is_dispatched(study) and buying_pays.any())
 

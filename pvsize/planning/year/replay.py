@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pvsize.checks.accounts import annual_energy, fixed_om
-from pvsize.checks.assessment import assess
+from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.existing import with_existing_violations
 from pvsize.checks.network_limits import network_excess
@@ -24,6 +24,7 @@ from pvsize.planning.year.in_order import couples_periods, operate_in_order
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
+from pvsize.solvers.deadline import was_cut_short
 
 BUS_PERIODS_PER_CHUNK = 200_000
 
@@ -80,6 +81,7 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
     for periods, chunk, dispatch in _operated(whole, plan, judge):
+        _check_time()
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
@@ -87,8 +89,11 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
         violations.append((periods, assessment.violations))
         flows = assessment.flow, baseline_of(chunk).flow
         supply[:, periods] = [flow.substation.real for flow in flows]
-        if (solved := np.flatnonzero(assessment.flow.converged)).size:
-            accounts.append(_account(chunk.during(solved), dispatch.during(solved)))
+        if assessment.flow.converged.all() and _without_demand_charge(chunk) is chunk:
+            accounts.append(_account(chunk, dispatch, assessment))
+        elif (solved := np.flatnonzero(assessment.flow.converged)).size:
+            part, ran = _without_demand_charge(chunk.during(solved)), dispatch.during(solved)
+            accounts.append(_account(part, ran, assess(part, ran, given=True)))
 
     planned = assess(study, plan, given=True)
     typical = planned.cost
@@ -131,8 +136,14 @@ def eased_for_year(study: Study) -> Study:
     whole = replace(study, profile=study.profile.year or study.profile, calibration=None)
     if study.scenario.limits.existing_violations == "no_worse":
         for periods in _chunks(whole):
+            _check_time()
             whole = replace(whole, eased=with_existing_violations(whole.during(periods)).eased)
     return whole
+
+
+def _check_time() -> None:
+    if was_cut_short():
+        raise InputError("that needs a longer solver.time_limit_s")
 
 
 def _operated(year: Study, built: Plan, judge: Judge | None) -> Iterator[tuple[Ints, Study, Plan]]:
@@ -165,6 +176,8 @@ def _chunks(study: Study) -> list[Ints]:
 
 def _without_demand_charge(study: Study) -> Study:
     """Each period is then run, and priced, for its own cost."""
+    if not study.scenario.economics.demand_charge_per_kw_month:
+        return study
     economics = study.scenario.economics.model_copy(update={"demand_charge_per_kw_month": 0})
     return replace(study, scenario=study.scenario.model_copy(update={"economics": economics}))
 
@@ -191,8 +204,7 @@ def _error(on_typical_days: float, over_the_year: float) -> float:
     return (on_typical_days - over_the_year) / max(abs(over_the_year), 1.0)
 
 
-def _account(study: Study, plan: Plan) -> _Account:
-    assessment = assess(_without_demand_charge(study), plan, given=True)
+def _account(study: Study, plan: Plan, assessment: Assessment) -> _Account:
     assert assessment.cost is not None
     running_om = assessment.cost.om - fixed_om(study, plan)
     readings = assessment.flow.readings
