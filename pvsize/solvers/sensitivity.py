@@ -68,7 +68,9 @@ def _network_limits(problem: Problem, solution: ExactSolution) -> Iterator[Bindi
 
 def _size_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]:
     study, program = problem.study, problem.program
-    base, activity = study.feeder.base_kva, program.matrix @ solution.x
+    # Where capacity is free, the solution may have more of it than the plan keeps.
+    x = solution.x if problem.rates.per_money else problem.point_of(problem.plan_of(solution.x))
+    base, activity = study.feeder.base_kva, program.matrix @ x
 
     def on_row(
         limit: LimitName, where: str, row: int, per: str, scale: float, next_module: float = 0.0

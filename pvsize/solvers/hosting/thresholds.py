@@ -12,6 +12,7 @@ from pvsize.solvers.hosting.path_flow import PathFlow, Plants
 from pvsize.solvers.hosting.scan import scan
 
 _BUS_PERIODS = 700_000  # reduced at once: about 400 MB
+_PERIODS = 1024  # reduced at once: enough to hide the cost of a loop over the buses
 _PATH_BUSES = 200_000  # solved at once: fewer cost Python's overhead, and more miss the cache
 
 
@@ -29,8 +30,8 @@ class Thresholds:
 
         One that is not met `up_to` that output may be inf, and so may all but the `first_only`.
         """
-        periods, most = np.unique(plants.period), max(1, _BUS_PERIODS // len(self.study.feeder))
-        done = 0
+        most = max(1, min(_BUS_PERIODS // len(self.study.feeder), _PERIODS))
+        periods, done = np.unique(plants.period), 0
         for start in range(0, len(periods), most):
             wanted = periods[start : start + most]
             block, flow = self._flow_in(wanted)
