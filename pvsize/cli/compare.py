@@ -17,6 +17,7 @@ from pvsize.reports import formats
 
 if TYPE_CHECKING:
     from pvsize.experiments.compare.records import Comparison, Reference
+    from pvsize.reports.objective import Measure
 
 jobs_option = click.option(
     "--jobs", type=click.IntRange(min=1), metavar="N", help="Runs at once.  [default: every core]"
@@ -52,7 +53,8 @@ def compare(
 ) -> None:
     """Compare metaheuristics with the proven optimum.
 
-    The methods minimise annual cost under MPPT, whatever the scenario's beta and dispatch.
+    The methods minimise the scenario's objective, annual cost or losses, with every unit at full
+    output, whatever its beta and dispatch.
     """
     with live_progress("reading the scenario") as progress:
         from pvsize.experiments.compare import api
@@ -87,18 +89,23 @@ def _exit_code(comparison: Comparison) -> int:
 def _screen(comparison: Comparison, folder: Path) -> list[str]:
     if not comparison.methods:
         return [terminal_text(f"{comparison.name}: infeasible: {comparison.curtailed.message}")]
+    subject = f"annual cost in {comparison.currency} under MPPT"
+    references = {"pvsize, MPPT": comparison.mppt, "pvsize, curtailed": comparison.curtailed}
+    if comparison.objective == "losses":
+        subject = f"losses in {_measure(comparison).unit} at full output"
+    if _has_one_reference(comparison):
+        references = {"pvsize": comparison.mppt}
     heading = (
-        f"{comparison.name}: annual cost in {comparison.currency} under MPPT; "
+        f"{comparison.name}: {subject}; "
         f"{formats.counted(comparison.methods[0].runs, 'run')} of "
         f"{formats.counted(comparison.evaluations, 'evaluation')}, seed {comparison.seed}"
     )
-    references = {"pvsize, MPPT": comparison.mppt, "pvsize, curtailed": comparison.curtailed}
     return [
         click.style(terminal_text(heading), bold=True),
         "",
         *table(_method_rows(comparison)),
         "",
-        *table(_plan_rows(comparison, references), left=(0, 2, 3)),
+        *table(_plan_rows(comparison, references), left=(0, 2, 3, 4)),
         *(
             terminal_text(f"{name}: {reference.message}")
             for name, reference in references.items()
@@ -110,17 +117,29 @@ def _screen(comparison: Comparison, folder: Path) -> list[str]:
     ]
 
 
+def _measure(comparison: Comparison) -> Measure:
+    from pvsize.reports.objective import measure_of
+
+    return measure_of(comparison)
+
+
+def _has_one_reference(comparison: Comparison) -> bool:
+    return comparison.objective == "losses" and comparison.mppt == comparison.curtailed
+
+
 def _method_rows(comparison: Comparison) -> list[list[str]]:
-    header = ["Method", "Runs", "Best", "Mean", "Worst", "Deviation", "To MPPT", "To curtailed"]
+    number = _measure(comparison).number
+    distances = {"to_mppt": "To MPPT", "to_curtailed": "To curtailed"}
+    if _has_one_reference(comparison):
+        distances = {"to_mppt": "To optimum"}
     return [
-        [*header, "A run"],
+        ["Method", "Runs", "Best", "Mean", "Worst", "Deviation", *distances.values(), "A run"],
         *(
             [
                 method.method,
                 f"{method.verified_runs}/{method.runs}",
-                *map(formats.money, (method.best, method.mean, method.worst, method.deviation)),
-                formats.percent(method.to_mppt, 3, signed=True),
-                formats.percent(method.to_curtailed, 3, signed=True),
+                *map(number, (method.best, method.mean, method.worst, method.deviation)),
+                *(formats.percent(getattr(method, key), 3, signed=True) for key in distances),
                 formats.duration(method.time_s),
             ]
             for method in comparison.methods
@@ -129,12 +148,21 @@ def _method_rows(comparison: Comparison) -> list[list[str]]:
 
 
 def _plan_rows(comparison: Comparison, references: dict[str, Reference]) -> list[list[str]]:
-    from pvsize.experiments.compare.plan_text import plan_text
+    from pvsize.experiments.compare.plan_text import kvar_text, plan_text
 
-    rows = [["Best plan of", "Cost", "Bus:kW", "Proof"]]
-    for method in comparison.methods:
-        rows.append([method.method, formats.money(method.best), plan_text(method.units), ""])
+    number, of_losses = _measure(comparison).number, comparison.objective == "losses"
+    rows = [
+        [method.method, number(method.best), plan_text(method.units), kvar_text(method.kvar), ""]
+        for method in comparison.methods
+    ]
     for name, solved in references.items():
         proof = f"{solved.status}, gap {formats.gap(solved.gap)}, {formats.duration(solved.time_s)}"
-        rows.append([name, formats.money(solved.total), plan_text(solved.units), proof])
-    return [*rows, ["no PV", formats.money(comparison.baseline), "", ""]]
+        plan = plan_text(solved.units), kvar_text(solved.kvar)
+        rows.append([name, number(solved.total), *plan, proof])
+    rows.append(
+        ["nothing built" if of_losses else "no PV", number(comparison.baseline), "", "", ""]
+    )
+    size = "Bus:kVA" if comparison.mppt.kvar else "Bus:kW"
+    header = ["Best plan of", "Losses" if of_losses else "Cost", size, "Bus:kvar", "Proof"]
+    shown = [column for column in range(5) if any(row[column] for row in rows)]
+    return [[row[column] for column in shown] for row in (header, *rows)]

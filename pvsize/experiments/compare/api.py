@@ -11,11 +11,12 @@ from typing import Any
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.errors import InputError
 from pvsize.core.progress import Progress, ProgressCallback
+from pvsize.core.result import Result
 from pvsize.core.study import Study
 from pvsize.experiments.compare import defaults
 from pvsize.experiments.compare.exact import solve_or_stop, variant
 from pvsize.experiments.compare.files import COMPARISON_FILES, comparison_files
-from pvsize.experiments.compare.metaheuristics.encoding import refuse_inexpressible
+from pvsize.experiments.compare.metaheuristics.encoding import refuse_inexpressible, widest_angle
 from pvsize.experiments.compare.metaheuristics.methods import Methods, NamedMethod, choose_methods
 from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary, Reference
 from pvsize.experiments.compare.runs import run_all
@@ -43,7 +44,7 @@ def compare(
     out: str | PathLike[str] | None = None,
     progress: ProgressCallback | None = None,
 ) -> Comparison:
-    """Run metaheuristics on the annual cost under MPPT, beside the exact solver's plans.
+    """Run metaheuristics on the scenario's objective under MPPT, beside the solver's plans.
 
     Args:
         scenario: A path, a bundled name, a mapping of scenario keys or a `Scenario`. Its `beta`,
@@ -118,14 +119,17 @@ def compare_study(
     report("solving with curtailment")
     solved = solve_or_stop(variant(study, "curtail"))
     curtailed = Reference.of(solved)
-    study = variant(study, "mppt")
+    # At nominal load, a unit that curtails is only a smaller one, which the methods can encode.
+    any_size = not (study.pv.min_size.any() or study.scenario.pv.module_kw)
+    is_one_problem = widest_angle(study) or (study.scenario.profile is None and any_size)
+    study = variant(study, "curtail" if widest_angle(study) else "mppt")
     done: list[MethodRun] = []
     # MPPT is one way to dispatch, so it cannot succeed where curtailment is proven to fail.
     if curtailed.status == "infeasible":
         mppt = curtailed
     else:
         report("solving under MPPT")
-        mppt = Reference.of(solve_or_stop(study))
+        mppt = curtailed if is_one_problem else Reference.of(solve_or_stop(study))
         report("starting the runs")
         for run in run_all(study, methods, runs, seed, evaluations, jobs):
             done.append(run)
@@ -134,10 +138,11 @@ def compare_study(
     summaries = summarise_methods(done, mppt, curtailed)
     return Comparison(
         name=study.scenario.name,
+        objective=study.scenario.objective,
         currency=study.scenario.economics.currency,
         seed=seed,
         evaluations=evaluations,
-        baseline=solved.cost.baseline if solved.cost else None,
+        baseline=_baseline(solved),
         mppt=mppt,
         curtailed=curtailed,
         methods=summaries,
@@ -146,6 +151,12 @@ def compare_study(
         provenance=provenance_of(study) | {"methods": hashes},
         convergence=convergence(done, evaluations),
     )
+
+
+def _baseline(solved: Result) -> float | None:
+    if solved.cost is None or solved.energy is None:
+        return None
+    return solved.energy.baseline_lost_kwh if solved.objective == "losses" else solved.cost.baseline
 
 
 def _run_warnings(runs: Sequence[MethodRun]) -> list[str]:

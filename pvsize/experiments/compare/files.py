@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from pvsize.core.atomic import strict_json
-from pvsize.experiments.compare.plan_text import plan_text
+from pvsize.experiments.compare.plan_text import kvar_text, plan_text
 from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary
 from pvsize.outputs.csv_tables import rows_csv
 from pvsize.outputs.file_set import FileSet
@@ -32,9 +32,12 @@ def comparison_files(comparison: Comparison) -> dict[str, str]:
 
 
 def _csv(records: Sequence[MethodSummary | MethodRun]) -> str:
+    reactive = any(record.kvar for record in records)
     return rows_csv(
         [
-            record.model_dump(exclude={"units"}) | {"plan": plan_text(record.units, 3)}
+            record.model_dump(exclude={"units", "kvar"})
+            | {"plan": plan_text(record.units, 3)}
+            | ({"kvar": kvar_text(record.kvar, 3)} if reactive else {})
             for record in records
         ]
     )

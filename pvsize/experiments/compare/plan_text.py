@@ -1,6 +1,6 @@
 """A plan as text that can be typed back in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pvsize.core.result import Unit
 
@@ -14,3 +14,7 @@ def plan_text(units: Sequence[Unit], decimals: int = 1, separator: str = ",") ->
         f"{unit.bus}:{int(unit.size_kw * step + _SOLVER_NOISE) / step:.{decimals}f}"
         for unit in units
     )
+
+
+def kvar_text(kvar: Mapping[str, float], decimals: int = 1) -> str:
+    return ",".join(f"{bus}:{each:.{decimals}f}" for bus, each in kvar.items())

@@ -5,9 +5,14 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from pvsize.core.result import VERIFIED, Record, Result, Status, Unit
+from pvsize.core.result import VERIFIED, Cost, Record, Result, Status, Unit
 
 FORMAT_VERSION = 1
+
+
+def minimised(objective: str, cost: Cost) -> float:
+    """The annual cost without any penalty, or the yearly losses."""
+    return cost.objective if objective == "losses" else cost.total
 
 
 class Reference(Record):
@@ -20,15 +25,18 @@ class Reference(Record):
     lower_bound: float | None
     gap: float | None
     time_s: float
+    kvar: dict[str, float] = {}  # what each bus's unit gives, if that is not 0
 
     @classmethod
     def of(cls, result: Result) -> "Reference":
         cost = result.cost if result.status in VERIFIED else None
+        first = result.dispatch[(result.dispatch["period"] == 1) & (result.dispatch["q_kvar"] != 0)]
         return cls(
             status=result.status,
             message=result.message,
             units=result.units if cost else [],
-            total=cost.total if cost else None,
+            kvar=dict(zip(first["bus"], first["q_kvar"], strict=True)) if cost else {},
+            total=minimised(result.objective, cost) if cost else None,
             lower_bound=result.bound.lower,
             gap=result.bound.gap,
             time_s=result.timing.total_s,
@@ -41,6 +49,7 @@ class MethodRun(Record):
     status: Literal["verified", "no feasible plan", "error"]
     message: str = ""
     units: list[Unit] = []
+    kvar: dict[str, float] = {}
     total: float | None = None
     evaluations: int
     time_s: float
@@ -62,6 +71,7 @@ class MethodSummary(Record):
     evaluations: float  # mean of a run
     time_s: float
     units: list[Unit]
+    kvar: dict[str, float] = {}
 
 
 class Comparison(Record):
@@ -69,6 +79,7 @@ class Comparison(Record):
 
     Attributes:
         name: The scenario's name.
+        objective: "cost", or "losses": every cost here is then the kWh lost in a year.
         currency: The currency of every cost.
         seed: The seed of the runs.
         evaluations: How many plans each run could price.
@@ -84,6 +95,7 @@ class Comparison(Record):
 
     format_version: int = FORMAT_VERSION
     name: str
+    objective: Literal["cost", "losses"] = "cost"
     currency: str
     seed: int
     evaluations: int

@@ -15,13 +15,14 @@ from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
 from pvsize.core.result import Unit
 from pvsize.core.study import Study
+from pvsize.experiments.compare.metaheuristics.encoding import plan_of
 from pvsize.experiments.compare.metaheuristics.methods import NamedMethod, describe
 from pvsize.experiments.compare.metaheuristics.problem import (
     EvaluationLog,
     OutOfEvaluations,
     SearchProblem,
 )
-from pvsize.experiments.compare.records import MethodRun
+from pvsize.experiments.compare.records import MethodRun, minimised
 from pvsize.experiments.pool.local import Call, LocalPool, worker_count
 from pvsize.experiments.pool.worker import Attempt
 
@@ -95,7 +96,7 @@ def run_once(study: Study, method: NamedMethod, run: int, seed: int, evaluations
     )
     if failure or log.best_sizes is None:
         return unchecked
-    plan = Plan.at_full_output(log.best_sizes, study.solar)
+    plan = plan_of(study, log.best_sizes)
     return _recheck(study, plan, unchecked, log.improvements)
 
 
@@ -111,7 +112,10 @@ def _recheck(
         Unit(bus=feeder.buses[bus], size_kw=plan.pv.size[bus] * feeder.base_kva)
         for bus in np.flatnonzero(plan.pv.size)
     ]
-    found = {"units": units, "total": assessment.cost.total, "improvements": improvements}
+    reactive = plan.injection[0].imag * feeder.base_kva
+    kvar = {feeder.buses[bus]: float(reactive[bus]) for bus in np.flatnonzero(reactive)}
+    total = minimised(study.scenario.objective, assessment.cost)
+    found = {"units": units, "kvar": kvar, "total": total, "improvements": improvements}
     return run.model_copy(update={"status": "verified", "message": "", **found})
 
 

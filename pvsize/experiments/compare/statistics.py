@@ -31,6 +31,7 @@ def summarise_methods(
 def _summarise(runs: list[MethodRun], mppt: Reference, curtailed: Reference) -> MethodSummary:
     costs = [run.total for run in runs if run.total is not None]
     best = min(costs, default=None)
+    winner = next(run for run in runs if run.total == best)
     return MethodSummary(
         method=runs[0].method,
         runs=len(runs),
@@ -43,7 +44,8 @@ def _summarise(runs: list[MethodRun], mppt: Reference, curtailed: Reference) -> 
         to_curtailed=share_above(best, curtailed.total),
         evaluations=statistics.fmean(run.evaluations for run in runs),
         time_s=statistics.fmean(run.time_s for run in runs),
-        units=next(run.units for run in runs if run.total == best),
+        units=winner.units,
+        kvar=winner.kvar,
     )
 
 

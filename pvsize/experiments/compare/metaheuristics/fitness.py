@@ -1,4 +1,4 @@
-"""Annual cost under MPPT and the penalty for broken limits, for a whole population at once."""
+"""The objective at full output, and the penalty for broken limits, for a whole population."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from pvsize.checks.network_limits import network_checks
 from pvsize.core.arrays import Bools, Floats
 from pvsize.core.pricing import Rates, annual_rates
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV
+from pvsize.experiments.compare.metaheuristics.encoding import encoded_device, output_curve
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow
 
@@ -37,21 +37,25 @@ class Fitness:
     def __init__(self, study: Study) -> None:
         self._study = study
         feeder, conditions, rates = study.feeder, conditions_of(study), annual_rates(study)
-        sunny, dark = np.flatnonzero(study.solar), np.flatnonzero(study.solar == 0)
-        self._solar, self._conditions = study.solar[sunny], conditions.during(sunny)
+        device, curve = encoded_device(study), output_curve(study)
+        self._siting = siting = study.sitings[device.key]
+        sunny, dark = np.flatnonzero(curve), np.flatnonzero(curve == 0)
+        self._solar, self._conditions = curve[sunny], conditions.during(sunny)
         self._path_resistance = np.maximum(feeder.sum_above(feeder.r), _SMALLEST_RESISTANCE)[1:]
-        self._om = PV.om_per_kwh(study) * float(rates.kwh @ study.solar)
+        self._om = rates.per_money * device.om_per_kwh(study) * float(rates.kwh @ curve)
 
         night = conditions.during(dark)
         flow = night.flow(np.zeros((1, 1, 1)))
         self._rates = rates.after(dark, flow.substation.real[0]).during(sunny)
-        self._dark_cost = _energy_cost(rates.during(dark), flow)
+        self._dark_cost = self._running_cost(rates.during(dark), flow)
         self._dark_excess = self._network_excess(night, flow, np.ones(len(dark)))
 
         # More than one per unit of PV can earn or cost in a year, so breaking a limit never pays.
-        self._capex = float(study.pv.capex[study.pv.allowed].max())
+        self._capex = float(siting.capex[siting.allowed].max())
         earnings = float(np.maximum(np.abs(rates.bought), np.abs(rates.sold)) @ study.solar)
         earnings += 12 * rates.per_peak * float(study.solar.max())
+        if study.scenario.minimises_losses:
+            earnings = float(rates.kwh @ curve)
         self._penalty_rate = earnings + self._om + rates.annuity * self._capex or 1.0
         self._module = (study.scenario.pv.module_kw or 0.0) / feeder.base_kva
 
@@ -62,12 +66,11 @@ class Fitness:
         return Scores(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def _score(self, sizes: Floats) -> Scores:
-        siting = self._study.pv
         output = self._solar[:, None] * sizes[:, None, :]
         flow = self._conditions.flow(output, _FLOW_TOLERANCE, _MAX_SWEEPS)
-        total_size = sizes.sum(axis=1)
-        investment = siting.investment(sizes).sum(axis=1)
-        energy = self._dark_cost + _energy_cost(self._rates, flow)
+        total_size = np.abs(sizes).sum(axis=1)
+        investment = self._siting.investment(np.abs(sizes)).sum(axis=1)
+        energy = self._dark_cost + self._running_cost(self._rates, flow)
         bills = energy + self._rates.demand_charge(flow.substation.real)
         cost = bills + self._rates.annuity * investment + self._om * total_size
 
@@ -78,6 +81,12 @@ class Fitness:
         penalty = np.where(feasible, 0.0, self._penalty_rate * (excess + self._module))
         fitness = np.where(np.isfinite(cost), cost + penalty, NO_POWER_FLOW)
         return Scores(cost, fitness, feasible & np.isfinite(cost))
+
+    def _running_cost(self, rates: Rates, flow: Flow) -> Floats:
+        """Beta plays no part here: losses count only where they are the objective."""
+        study = self._study
+        losses = flow.all_losses(study.feeder) if study.scenario.minimises_losses else 0.0
+        return rates.operating_cost(flow.substation.real, losses).objective.sum(axis=1)
 
     def _network_excess(self, conditions: Conditions, flow: Flow, solar: Floats) -> Floats:
         """Summed over places, each in its worst period. The flow is by plan and period."""
@@ -90,12 +99,8 @@ class Fitness:
     def _plan_excess(self, total_size: Floats, investment: Floats) -> Floats:
         scenario = self._study.scenario
         excess = np.zeros_like(total_size)
-        if (cap_kw := scenario.pv.max_total_kw) is not None:
+        if (cap_kw := scenario.pv.max_total_kw) is not None and self._siting is self._study.pv:
             excess += np.maximum(total_size - cap_kw / self._study.feeder.base_kva, 0)
         if (budget := scenario.economics.budget) is not None:
             excess += np.maximum(investment - budget, 0) / (self._capex or 1.0)
         return excess
-
-
-def _energy_cost(rates: Rates, flow: Flow) -> Floats:
-    return rates.operating_cost(flow.substation.real, flow.losses).energy.sum(axis=1)

@@ -23,7 +23,7 @@ class EvaluationLog:
         self._fitness = Fitness(study)
         self.limit = limit
         self.spent = 0
-        self.best_sizes: Floats | None = None
+        self.best_sizes: np.ndarray | None = None
         self.improvements: list[tuple[int, float]] = []  # (evaluations so far, annual cost)
 
     def evaluate(self, vectors: Floats) -> Floats:
@@ -49,11 +49,12 @@ class SearchProblem:
     """Minimise `evaluate` over vectors `[site_1 .. site_n, kw_1 .. kw_n]`, n being `units`.
 
     `compare` hands one to each run of a method, and records the best plan that the method
-    evaluates. Sites count from 1 over the candidate buses, in depth-first order.
+    evaluates. Sites count from 1 over the candidate buses, in depth-first order. Under
+    `objective: losses`, capacitors have kvar in place of kW, and a free power factor adds n angles.
 
     Attributes:
         units: The most plants in a plan.
-        lower: The least value of each of the 2n variables.
+        lower: The least value of each variable.
         upper: The greatest value of each.
 
     Example:
@@ -86,10 +87,10 @@ class SearchProblem:
             rng: The generator that the method was given.
 
         Returns:
-            An array of shape (count, 2n).
+            An array of shape (count, variables).
         """
-        half_site = np.repeat([0.5, 0.0], self.units)
-        shape = (count, 2 * self.units)
+        half_site = 0.5 * (np.arange(len(self.lower)) < self.units)
+        shape = (count, len(self.lower))
         return self.repair(rng.uniform(self.lower - half_site, self.upper + half_site, shape))
 
     def repair(self, vectors: ArrayLike) -> Floats:
@@ -110,13 +111,14 @@ class SearchProblem:
             vectors: One vector, or one a row, which is much faster. They are repaired first.
 
         Returns:
-            The annual cost of each, plus a penalty for the limits that it violates.
+            The annual cost of each, or its yearly losses in kWh, plus a penalty for the limits
+            that it violates.
 
         Raises:
             ValueError: If the shape is wrong, or a value is NaN.
         """
         given = np.asarray(vectors, float)
-        width = 2 * self.units
+        width = len(self._log.encoding.lower)
         if given.ndim not in (1, 2) or given.shape[-1] != width:
             raise ValueError(f"evaluate takes shape ({width},) or (n, {width}), not {given.shape}")
         if np.isnan(given).any():
