@@ -18,6 +18,7 @@ from pvsize.solvers.matrices import Program
 from pvsize.solvers.presolve import Presolved
 from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 
+# Tolerances are far below the checks' 1e-6, so that a converged plan passes them.
 _OPTIONS: dict[str, float | str] = {
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
@@ -30,6 +31,8 @@ _OPTIONS: dict[str, float | str] = {
     "mumps_permuting_scaling": 0,
     "max_iter": 300,
 }
+# By how good the start is. A small barrier keeps to the start and saves iterations, but jams when
+# the start is poor, so those solves are cut short.
 _NEAR_START: dict[str, float | str] = {
     "mu_init": 1e-8,
     "bound_push": 1e-7,
@@ -59,7 +62,7 @@ _AT_OPTIMUM: dict[str, float | str] = {
 }
 # Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
 _SLOW_FROM_CONES = 3000
-_SAME_COST = 1e-6
+_SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
 _FIRST_STEP = 80  # Ipopt cannot be stopped for about this many times the time of a presolve
 
 

@@ -17,6 +17,7 @@ from pvsize.network.builder import FeederBuilder
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers import conic
 from pvsize.solvers.problem import Problem
+from pvsize.solvers.reduced import relaxation, solution
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
@@ -77,12 +78,19 @@ def points(problem, rng, count):
 
 
 def root_prices(problem, tolerance):
-    """A wide tolerance stops the solver early, which leaves its solution off the tangents."""
+    """A wide tolerance stops Clarabel early, which leaves its solution off the tangents.
+
+    With None the network is eliminated, as on a large feeder, and the solution may break limits.
+    """
     counts = tuple(Counts.of(problem.study.feeder, each, False) for each in problem.sitings)
     source = NodeProgram(problem, Node(-np.inf, counts))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(conic, "_TOLERANCE", tolerance)
-        patch.setattr(conic, "CLEAN_GAP", 30 * tolerance)
+        if tolerance is None:
+            patch.setattr(solution, "FEWEST_CONES", 0)
+            patch.setattr(relaxation, "_SLOW_FROM_CONES", 0)
+        else:
+            patch.setattr(conic, "_TOLERANCE", tolerance)
+            patch.setattr(conic, "CLEAN_GAP", 30 * tolerance)
         found = conic.relax(source.program, problem.box)
     return found.optimum and Prices(RelaxedNode(source, found.optimum, found.bound)), counts[0]
 
@@ -167,8 +175,9 @@ def sides(prices, counts, x):
     if not near.most_capacity > 0:
         return
 
-    cost = sum(point.mean_cost(*each) for each in near_costs(near))
-    yield "E5" if prices.two_way_devices else "N24", cost / scale, objective / scale
+    if costs := near_costs(near):
+        cost = sum(point.mean_cost(*each) for each in costs)
+        yield "E5" if prices.two_way_devices else "N24", cost / scale, objective / scale
     if far_cost.applies(prices):
         grid = Grid.up_to(near.most_capacity, 160, problem.study.pv, counts)
         cost = point.mean_cost(far_cost.far_cost(prices, counts, grid), grid)
@@ -196,7 +205,7 @@ cases = {
     "seed": st.integers(0, 100_000),
     "usual": st.sets(st.sampled_from(USUAL), max_size=3),
     "odd": st.sets(st.sampled_from(ODDITIES), max_size=3),
-    "tolerance": st.sampled_from([1e-8, 1e-5]),
+    "tolerance": st.sampled_from([1e-8, 1e-5, None]),
 }
 
 
