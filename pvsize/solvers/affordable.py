@@ -1,6 +1,7 @@
 """Cap the sizes at what could still beat a known plan, where the user wrote a huge "no limit".
 
 A bound is checked over the box of all sizes, so a huge box multiplies the solver's noise.
+docs/bounds.md derives the cap as (C3).
 """
 
 from pvsize.checks.baseline import baseline_of

@@ -45,7 +45,7 @@ def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
 def weak_duality(
     presolved: Presolved, box: Box, live_duals: Floats, gradient: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The bound (D4) over the box, with its row duals and reduced costs. It holds for any duals.
+    """The bound (D4) over the box, with its row duals and reduced costs. Any duals will do (D5).
 
     `gradient` is the cost less weights on the cones whose sum is never negative in them (D2).
     """

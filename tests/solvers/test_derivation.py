@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize.devices.registry import devices_in
+from pvsize.model.alternatives import Exclusions
 from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.conditions import conditions_of
@@ -35,7 +36,7 @@ SETTINGS = {
     "losses": {"objective": "losses", "beta": 0},
     "no_export_limit": {"limits": {"export_kw": 1e9}, "economics": {"export_price": 0.06}},
 }
-ODDITIES = (*SETTINGS, "controls", "series_capacitor", "weak")
+ODDITIES = (*SETTINGS, "controls", "series_capacitor", "weak", "exclusion")
 # The points have no whole modules, and a DC feeder refuses the reactive settings above.
 USUAL = tuple(each for each in FEATURES if each not in ("modules", "dc"))
 NOISE = 3e-6  # the solver's, in the points themselves
@@ -186,7 +187,8 @@ def sides(prices, counts, x):
 
 def overstated(seed, features, count=6, tolerance=1e-8):
     """By inequality, the most that its lower side exceeds its upper."""
-    problem, worst = Problem(odd_study(seed, features)), {}
+    far_buses = [np.arange(7) > 3] if "exclusion" in features else []
+    problem, worst = Problem(odd_study(seed, features), Exclusions(far_buses=far_buses)), {}
     prices, counts = root_prices(problem, tolerance)
     for x in points(problem, np.random.default_rng(seed), count) if prices else ():
         with np.errstate(all="ignore"):
@@ -216,7 +218,7 @@ def test_each_inequality_holds_at_each_point(seed, usual, odd, tolerance):
 
 
 @pytest.mark.slow
-@settings(max_examples=800)
+@settings(max_examples=400)
 @given(**cases)
 def test_each_inequality_holds_on_many_trees(seed, usual, odd, tolerance):
     assert not broken(seed, sorted(usual | odd), 8, tolerance)

@@ -2,8 +2,8 @@
 
 The duals price each branch's current above the tangent of its cone. That price, `weight`, gives
 any point an excess cost `T >= sum weight * (Zp**2 + Zq**2) / v2`, where Z is the flow's distance
-from the tangent line. Output below a branch equals -Zp up to changes in losses and voltage; this
-module bounds those changes. Equation numbers are those of docs/bounds.md.
+from the tangent line (P5). Output below a branch equals -Zp up to changes in losses and voltage
+(N5); this module bounds those changes. Equation numbers are those of docs/bounds.md.
 """
 
 from dataclasses import dataclass
