@@ -3,3 +3,5 @@ extends: ieee33
 beta: 0
 pv:
   dispatch: mppt
+solver:
+  gap: 0.001 # a finer one takes minutes under MPPT

@@ -288,7 +288,24 @@ def _table(name: str) -> Any:
 
 
 class Result(Summary):
-    """A summary and its tables. The tables have no rows when there is no plan to show."""
+    """What `solve` and `evaluate` return: the keys of summary.json, and the tables.
+
+    docs/output.md describes every key and column. The tables have no rows when there is no plan
+    to show.
+
+    Attributes:
+        status: `optimal`, `feasible`, `infeasible` or `failed`; `message` says why.
+        units: The PV plants, each with its `bus` and `size_kw`. Other devices have lists too.
+        cost: The annual cost and its parts, beside the `baseline` with nothing built.
+        bound: The proven lower bound on the objective, and the gap to it.
+        verification: What the power flow found, with any violations.
+        plan, dispatch, periods, voltages, branches, bus_positions: pandas DataFrames.
+
+    Example:
+        >>> result = pvsize.solve("ieee33")
+        >>> saving = result.cost.baseline - result.cost.total
+        >>> lowest = result.voltages.groupby("bus")["v_pu"].min()
+    """
 
     plan: pd.DataFrame = _table("plan")
     dispatch: pd.DataFrame = _table("dispatch")

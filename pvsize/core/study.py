@@ -109,6 +109,14 @@ class Study:
     def with_sitings(self, **sitings: Siting) -> Study:
         return replace(self, sitings=self.sitings | sitings)
 
+    def with_nothing_allowed(self) -> Study:
+        nowhere = np.zeros(len(self.feeder), bool)
+        sitings = {
+            key: replace(siting, max_units=0, allowed=nowhere, required=nowhere)
+            for key, siting in self.sitings.items()
+        }
+        return replace(self, sitings=sitings)
+
     def during(self, periods: Ints) -> Study:
         calibration = self.calibration and self.calibration.during(periods)
         return replace(self, profile=self.profile.during(periods), calibration=calibration)

@@ -15,7 +15,7 @@ from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.gap import BoundError, gap_to
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.infeasibility import fails_whatever_is_built
+from pvsize.solvers.infeasibility import fails_whatever_is_built, is_certain
 from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, close_gap
 from pvsize.solvers.monitor import Monitor, Proof, StoppedBy
 from pvsize.solvers.polish import polish
@@ -62,15 +62,18 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
     ):
         assessment, only = assess(study, given, given=True), outcome(given, "power flow")
         if assessment.cost is None or not assessment.passed:
-            return only
+            if any(is_certain(study, each, given.injection) for each in assessment.violations):
+                return only
+            cause = "the plan cannot be verified"
+            return replace(only, status="failed", cause=cause, violation=assessment.violations[0])
         objective = assessment.cost.objective
         return replace(only, bound=gap_to(study, objective, objective, "given plan"))
 
     incumbents = _tried(study, given, clock)
     problem = incumbents.problem
     proof = Proof(incumbents.bounds[_only_sites(problem)], "exhausted")
-    if fails_whatever_is_built(problem.study):
-        proof = Proof(np.inf, "exhausted")
+    if (failure := fails_whatever_is_built(problem.study)) is not None:
+        proof = Proof(np.inf if failure[0] == "infeasible" else -np.inf, "exhausted")
     elif proof.bound < incumbents.cutoff:
         # Without a dispatch the verdict hangs on the search; with one, only the gap does.
         share = _SHARE_FOR_THE_GAP if incumbents.best else MOST_OF_THE_TIME
@@ -124,11 +127,7 @@ def _within_modelled_limits(problem: Problem) -> Plan | None:
 
 
 def _with_sizes_fixed(study: Study, given: Plan) -> Study:
-    nowhere = np.zeros(len(study.feeder), bool)
-    sitings = {
-        key: replace(siting, max_units=0, allowed=nowhere, required=nowhere)
-        for key, siting in study.sitings.items()
-    }
+    sitings = study.with_nothing_allowed().sitings
     for device, units in installed(given):
         sitings[device.key] = device.fixed_siting(study.sitings[device.key], units)
     scenario = study.scenario

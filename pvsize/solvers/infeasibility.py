@@ -11,15 +11,32 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import restated, worst_first
+from pvsize.network.conditions import conditions_of
 from pvsize.solvers.closest import closest_plan
+from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.loose.closing import MORE_TIME
 from pvsize.solvers.monitor import Proof
-from pvsize.solvers.problem import controllable_periods
+from pvsize.solvers.problem import Problem, controllable_periods
 
 
-def fails_whatever_is_built(study: Study) -> tuple[str, Violation] | None:
-    """The worst violation in the periods that no plan can change, and why none can."""
+def is_certain(study: Study, violation: Violation, injection: np.ndarray | float = 0.0) -> bool:
+    """Whether a violation, with this injection by (period, bus), is proven.
+
+    A power flow that does not converge may still have a solution. The relaxation of its period
+    must show that there is none within the limits.
+    """
+    if violation.limit != "power_flow" or violation.period is None:
+        return True
+    conditions = conditions_of(study)
+    fed = replace(conditions, net_load=conditions.net_load - injection)
+    period = np.array([violation.period - 1])
+    problem = Problem(replace(study.with_nothing_allowed(), calibration=fed).during(period))
+    return relax(problem.program, problem.box).bound == np.inf
+
+
+def fails_whatever_is_built(study: Study) -> tuple[Status, str, Violation] | None:
+    """The verdict, its cause and the worst violation, in the periods that no plan can change."""
     flow, controllable = baseline_of(study).flow, controllable_periods(study)
     voltage, current, converged = flow.voltage.copy(), flow.current.copy(), flow.converged.copy()
     voltage[controllable], current[controllable], converged[controllable] = np.nan, np.nan, True
@@ -28,8 +45,12 @@ def fails_whatever_is_built(study: Study) -> tuple[str, Violation] | None:
     if not violations:
         return None
     cause = "after dark, where no PV can help" if controllable.size else "and nothing can be built"
+    certain = next((each for each in violations if is_certain(study, each)), None)
     # The result counts a violation over all periods: a count of these alone would contradict it.
-    return f"a limit fails {cause}", restated(violations[0], periods=1)
+    worst = restated(certain or violations[0], periods=1)
+    if certain is None:
+        return "failed", f"no plan can be verified {cause}", worst
+    return "infeasible", f"a limit fails {cause}", worst
 
 
 def explain_no_plan(

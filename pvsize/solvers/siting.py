@@ -60,7 +60,8 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
 
     nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.solar)
     if (failure := fails_whatever_is_built(study)) is not None:
-        return outcome("infeasible", Proof(np.inf, "exhausted"), failure[0], nothing, failure[1])
+        status, cause, worst = failure
+        return outcome(status, Proof(np.inf, "exhausted"), cause, nothing, worst)
     if not any(siting.allowed.any() for siting in study.sitings.values()):
         cost = assess(study, nothing).cost
         only = outcome("optimal", Proof(np.inf, "exhausted"), "", nothing)

@@ -66,9 +66,9 @@ def test_real_sites_keep_their_terms():
     assert sizes["24"] == pytest.approx(2400)
     assert not sizes.keys() & {"30", "31", "32"}
     assert all(size == pytest.approx(50 * round(size / 50)) for size in sizes.values())
-    outlay = sum(40_000 + kw * (900 if bus == "24" else 1036.49) for bus, kw in sizes.items())
-    assert result.finance.investment == pytest.approx(outlay)
-    assert outlay <= 4e6 < outlay + 50 * 1036.49
+    invested = sum(40_000 + kw * (900 if bus == "24" else 1036.49) for bus, kw in sizes.items())
+    assert result.finance.investment == pytest.approx(invested)
+    assert invested <= 4e6 < invested + 50 * 1036.49
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import pytest
 import pvsize
 from pvsize.checks.assessment import assess
 from pvsize.core.plan import Plan
+from pvsize.network.conditions import Conditions
 from pvsize.planning.steps import evaluate_study, solve_study
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.monitor import Monitor
@@ -77,6 +78,20 @@ def test_a_limit_that_the_largest_plants_cannot_meet_is_proven_and_named():
     assert result.status == "infeasible"
     assert result.verification.violations[0].limit == "v_min"
     assert result.verification.violations[0].period == 3
+
+
+def test_sweeps_that_do_not_converge_are_no_proof(monkeypatch):
+    study = random_study(0, pv={"dispatch": "mppt"})
+    collapsed = replace(
+        study, profile=replace(study.profile, demand=study.profile.demand * [60, 1, 1, 1])
+    )
+    assert (
+        solve_study(collapsed).status == evaluate_study(collapsed, {"b2": 1}).status == "infeasible"
+    )
+
+    # With one sweep, a feeder that is sound looks the same to the power flow.
+    monkeypatch.setattr(Conditions.flow, "__defaults__", (0.0, 1e-11, 1))
+    assert solve_study(study).status == evaluate_study(study, {"b2": 1}).status == "failed"
 
 
 def test_a_load_that_the_feeder_cannot_carry_is_infeasible():
