@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.plan import Plan
-from pvsize.solvers.conic import relax
+from pvsize.solvers.conic import Optimum, relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.matrices import ABSENT, Program
 from pvsize.solvers.presolve import implied_box
@@ -22,22 +22,25 @@ _WIDEST = 100.0  # magnitudes by which a limit may be passed; wider ranges scale
 
 def closest_plan(problem: Problem) -> Plan | None:
     """A good attempt, not a proven one. None if the siting rules alone cannot be met."""
-    soft = _softened(problem.program)
-    optimum = relax(soft, implied_box(soft)).optimum
-    if optimum is None:
+    program = problem.program
+    if (optimum := closest_relaxed(program)) is None:
         return None
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
-        sizes = soft.read(f"{device.key}.size", optimum.x)
+        sizes = program.read(f"{device.key}.size", optimum.x)
         counts = Counts.of(problem.study.feeder, siting, all_units=False)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     modules = None
-    if "pv.modules" in soft.columns:
-        fixed = _softened(problem.at_sites(Sites(*chosen)))
-        optimum = relax(fixed, implied_box(fixed)).optimum or optimum
-        modules = np.floor(soft.read("pv.modules", optimum.x) + 1e-5)
+    if "pv.modules" in program.columns:
+        optimum = closest_relaxed(problem.at_sites(Sites(*chosen))) or optimum
+        modules = np.floor(program.read("pv.modules", optimum.x) + 1e-5)
     exact = solve_exact(_softened(problem.at_sites(Sites(*chosen), modules)), optimum.x)
     return problem.plan_of(np.zeros_like(optimum.x) if exact is None else exact.x)
+
+
+def closest_relaxed(program: Program) -> Optimum | None:
+    soft = _softened(program)
+    return relax(soft, implied_box(soft)).optimum
 
 
 def _softened(program: Program) -> Program:

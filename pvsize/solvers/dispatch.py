@@ -10,7 +10,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Timing
 from pvsize.core.study import Study
 from pvsize.devices.registry import installed
-from pvsize.solvers.closest import closest_plan
+from pvsize.solvers.closest import closest_plan, closest_relaxed
 from pvsize.solvers.conic import relax
 from pvsize.solvers.exact import solve_exact
 from pvsize.solvers.gap import BoundError, gap_to
@@ -33,10 +33,12 @@ def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> 
     return None if best is None else best.plan
 
 
-def best_or_closest_dispatch(study: Study, given: Plan) -> Plan:
-    """`best_dispatch`, or else one that violates the limits little. Neither is proven."""
-    incumbents = _tried(study, given, Monitor())
-    return incumbents.best.plan if incumbents.best else _closest(incumbents.problem, given)
+def relaxed_dispatch(study: Study, given: Plan) -> Plan:
+    """From the relaxation alone, with the limits softened if it must be. It is not verified."""
+    problem = Problem(_with_sizes_fixed(study, given))
+    program = problem.at_sites(_only_sites(problem))
+    optimum = relax(program, problem.box).optimum or closest_relaxed(program)
+    return given if optimum is None else problem.plan_of(optimum.x)
 
 
 def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> Outcome:

@@ -60,7 +60,7 @@ def test_a_weeks_foresight_comes_close_to_the_whole_years(study_of, charge):
 def test_the_charge_is_carried_across_midnight_and_from_week_to_week(study_of):
     study = eased_for_year(study_of(two_months()))
     built = battery(study, "a", 300, 2000)
-    weeks = [plan["storage"] for _, _, plan in operate_in_order(study, built)]
+    weeks = [plan["storage"] for _, _, plan in operate_in_order(study, built, study.during)]
     base, eta = study.feeder.base_kva, 0.9**0.5
     power = base * np.concatenate([week.output.real.sum(axis=1) for week in weeks])
     soc = base * np.concatenate([week.soc.sum(axis=1) for week in weeks])
@@ -79,6 +79,21 @@ def test_a_week_with_no_dispatch_inside_the_limits_is_reported(study_of, monkeyp
     replay, unaided = (replay_year(study, battery(study, "b", 300, kwh)) for kwh in (1500, 0))
     assert 0 < replay.violated_periods <= 12 < unaided.violated_periods
     assert {each.limit for each in replay.violations} == {"v_min"}
+
+
+@pytest.mark.parametrize("dispatch", ["curtail", "mppt"])
+def test_a_week_that_would_gain_by_burning_power_gets_a_real_dispatch(study_of, dispatch):
+    table = two_months([0.2, -0.1, -0.1, -0.1, 0.3, 0.1])
+    study = study_of(table, pv={"dispatch": dispatch})
+    plan = battery(study, "a", 300, 1000)
+    plants = Plan.at_full_output(by_bus(study, {"b": 900}), study.solar)
+    replay = replay_year(study, plan.with_units(pv=plants.pv))
+    # Full sun on a light day is more than the load and the battery can take.
+    assert {each.limit for each in replay.violations} == (
+        {"export"} if dispatch == "mppt" else set()
+    )
+    assert replay.energy.discharged_kwh == pytest.approx(0.9 * replay.energy.charged_kwh, rel=0.01)
+    assert replay.energy.discharged_kwh > 365 * 800
 
 
 def test_a_negative_price_does_not_buy_a_higher_peak(study_of):

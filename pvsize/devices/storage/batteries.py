@@ -53,3 +53,15 @@ class Batteries(Installation):
 
     def during(self, periods: Ints) -> Self:
         return replace(super().during(periods), soc=self.soc[periods])
+
+
+def run_from(start: Floats, study: Study, wanted: Batteries) -> Batteries:
+    """The wanted power as far as the charge allows, which is less where a solution burnt some."""
+    terms, power = study.scenario.storage, wanted.output.real
+    eta, hours = terms.one_way_efficiency, study.profile.hours[:, None]
+    floor, soc = terms.min_soc * wanted.capacity, [start]
+    for gain in -hours * np.minimum(power * eta, 0) - hours * np.maximum(power / eta, 0):
+        soc.append((soc[-1] + gain).clip(floor, wanted.capacity))
+    gained = np.diff(soc, axis=0) / hours
+    output = -np.where(gained > 0, gained / eta, gained * eta)
+    return replace(wanted, output=output.astype(complex), soc=np.array(soc[1:]))

@@ -15,7 +15,7 @@ from pvsize.core.result import Battery, Violation
 from pvsize.core.study import Siting, Study
 from pvsize.devices.device import Device, Rating
 from pvsize.devices.storage import checks
-from pvsize.devices.storage.batteries import Batteries, BatterySiting, battery_siting
+from pvsize.devices.storage.batteries import Batteries, BatterySiting, battery_siting, run_from
 
 if TYPE_CHECKING:
     from pvsize.devices.modelling import Injections
@@ -87,7 +87,12 @@ class BatteryStorage(Device[Batteries]):
         capacity *= size > 0
         floor = study.scenario.storage.min_soc * capacity
         output = (read("discharge") - read("charge")).clip(-size, size).astype(complex)
-        return Batteries(size, output, capacity, (floor + read("stored")).clip(floor, capacity))
+        units = Batteries(size, output, capacity, (floor + read("stored")).clip(floor, capacity))
+        return (
+            units
+            if study.handover is None
+            else run_from(study.handover.start[self.key], study, units)
+        )
 
     def to_solution(self, study: Study, units: Batteries, periods: Ints) -> dict[str, Floats]:
         output = units.output[periods].real

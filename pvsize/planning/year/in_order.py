@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Handover, Study
 from pvsize.devices.registry import PV, installed, reinstalled
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers.dispatch import best_dispatch, given_outcome
+from pvsize.planning.year.operation import operate
+from pvsize.solvers.dispatch import relaxed_dispatch
 
 # Each week is dispatched knowing itself and the next day. A longer view would save a little more,
 # and be further from any real forecast.
@@ -56,9 +58,32 @@ def operate_in_order(
 
 
 def _dispatch(study: Study, built: Plan) -> Plan:
-    """The cheapest one within the limits, or else the one that breaks them least."""
-    given = reinstalled(study, built)
-    return best_dispatch(study, given) or given_outcome(study, given).plan or given
+    """The relaxation's, which is the cheapest where it is tight. Ipopt would take minutes a week.
+
+    Where its real flow violates a limit, the batteries keep their schedule and the rest is redone.
+    """
+    plan, conditions = relaxed_dispatch(study, reinstalled(study, built)), conditions_of(study)
+    excess = network_excess(conditions, conditions.flow(plan.injection))
+    if not (violated := np.flatnonzero(excess)).size:
+        return plan
+    free = Plan(
+        {device.key: units for device, units in installed(plan) if not device.couples_periods}
+    )
+    scheduled = plan.injection - free.injection
+    around = replace(
+        study, calibration=replace(conditions, net_load=conditions.net_load - scheduled)
+    )
+    for key, units in operate(without_demand_charge(around.during(violated)), free).items():
+        plan[key].output[violated] = units.output
+    return plan
+
+
+def without_demand_charge(study: Study) -> Study:
+    """Each period is then run, and priced, for its own cost."""
+    if not study.scenario.economics.demand_charge_per_kw_month:
+        return study
+    economics = study.scenario.economics.model_copy(update={"demand_charge_per_kw_month": 0})
+    return replace(study, scenario=study.scenario.model_copy(update={"economics": economics}))
 
 
 def _held_at_end(plan: Plan) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.in_circuit import YearInCircuit
-from pvsize.planning.year.in_order import couples_periods, operate_in_order
+from pvsize.planning.year.in_order import couples_periods, operate_in_order, without_demand_charge
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
@@ -89,10 +89,10 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
         violations.append((periods, assessment.violations))
         flows = assessment.flow, baseline_of(chunk).flow
         supply[:, periods] = [flow.substation.real for flow in flows]
-        if assessment.flow.converged.all() and _without_demand_charge(chunk) is chunk:
+        if assessment.flow.converged.all() and without_demand_charge(chunk) is chunk:
             accounts.append(_account(chunk, dispatch, assessment))
         elif (solved := np.flatnonzero(assessment.flow.converged)).size:
-            part, ran = _without_demand_charge(chunk.during(solved)), dispatch.during(solved)
+            part, ran = without_demand_charge(chunk.during(solved)), dispatch.during(solved)
             accounts.append(_account(part, ran, assess(part, ran, given=True)))
 
     planned = assess(study, plan, given=True)
@@ -162,7 +162,7 @@ def _operate_in_chunks(
     year: Study, built: Plan, model: Callable[[Ints], Study]
 ) -> Iterator[tuple[Ints, Study, Plan]]:
     for periods in _chunks(year):
-        chunk = _without_demand_charge(model(periods))
+        chunk = without_demand_charge(model(periods))
         yield periods, chunk, operate(chunk, built)
 
 
@@ -172,14 +172,6 @@ def _chunks(study: Study) -> list[Ints]:
     per_day = max(round(24 / study.profile.step_h), 1)
     length = length // per_day * per_day or length
     return np.split(np.arange(count), range(length, count, length))
-
-
-def _without_demand_charge(study: Study) -> Study:
-    """Each period is then run, and priced, for its own cost."""
-    if not study.scenario.economics.demand_charge_per_kw_month:
-        return study
-    economics = study.scenario.economics.model_copy(update={"demand_charge_per_kw_month": 0})
-    return replace(study, scenario=study.scenario.model_copy(update={"economics": economics}))
 
 
 def _whole_cost(running: Cost, typical: Cost, charge: float, charge_before: float) -> Cost:
