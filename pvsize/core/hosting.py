@@ -41,7 +41,19 @@ class BusCapacity(Record):
 
 
 class Hosting(Record):
-    """The hosting capacity of each candidate bus. `table` has the `buses` as a DataFrame."""
+    """What `hosting` returns: the keys of hosting.json, and hosting.csv as `table`.
+
+    Attributes:
+        name: The scenario's name.
+        buses: For each candidate, its `capacity_kw`, the `limit` that sets it with `where` and
+            `period`, the capacity under each kind of limit alone, and what flexibility buys.
+        periods: How many periods were studied.
+        violations: The limits that are broken with nothing built. Any makes every capacity 0.
+        existing_violations: Those that `no_worse` eased instead.
+        confirmed_in: The program that ran the feeder's own circuit, or None.
+        warnings: What the command prints on stderr.
+        provenance: The resolved scenario, the hashes of its inputs, and the versions.
+    """
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -50,9 +62,9 @@ class Hosting(Record):
     year_periods: int | None = None  # where `periods` are only a part of a year
     power_factor: float  # behind `with_power_factor_kw`
     curtailed_share: float  # behind `with_curtailment_kw`
-    violations: list[Violation] = []  # with nothing built; any makes every capacity 0
-    existing_violations: list[ExistingViolation] = []  # those that `no_worse` eased instead
-    confirmed_in: str | None = None  # the feeder's own program
+    violations: list[Violation] = []
+    existing_violations: list[ExistingViolation] = []
+    confirmed_in: str | None = None
     timing: Timing
     interrupted: bool = False  # while buses were being confirmed
     warnings: list[str] = []

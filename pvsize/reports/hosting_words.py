@@ -3,6 +3,7 @@
 from collections import Counter
 from statistics import median
 
+from pvsize.checks.existing import NO_WORSE_FLAG
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting, HostingLimit
 from pvsize.reports import formats
 from pvsize.reports.wording import limit_name, listed, setting, size
@@ -40,10 +41,7 @@ def set_by(study: Hosting) -> list[str]:
     parts = [f"{limit_name(limit)} at {_buses(count)}" for limit, count in counts.most_common()]
     lines = [f"The {listed(parts)}."]
     if study.violations:
-        lines.append(
-            "To hold the feeder only to what it does today, add "
-            "--set limits.existing_violations=no_worse"
-        )
+        lines.append(f"To hold the feeder only to what it does today, add {NO_WORSE_FLAG}")
     elif counts["export"] and setting(study, "limits.export_kw") == 0:
         lines.append(
             f"No export is allowed (limits.export_kw is 0). That sets {counts['export']:,} of "

@@ -13,6 +13,7 @@ from pvsize.solvers.hosting.capacities import size_curtailed
 _MOST_ALONE = 30  # times the load; a limit that binds later is of no interest, and slow to find
 _REACTIVE_LEVELS = (-1.0, 1.0, -0.5, 0.5)  # of the inverter's range, the same in every period
 _MOST_ROUNDS = 12
+_EASING = 0.98  # of an output that fails; less loses capacity, and more takes more runs
 
 
 def confirmed(
@@ -27,16 +28,19 @@ def confirmed(
     with suppress(OutOfTime):
         for done, at in enumerate(order):
             report(f"capacities in {program}: {done:,} of {len(rows):,}")
-            rows[at] = _with_capacity(circuit, rows[at])
+            rows[at] = _with_capacity(_sizes_at(circuit, rows[at]), rows[at])
         for done, at in enumerate(order):
             report(f"the other columns in {program}: {done:,} of {len(rows):,}")
-            rows[at] = _with_others(circuit, rows[at], share)
+            rows[at] = _with_others(_sizes_at(circuit, rows[at]), rows[at], share)
     return rows
 
 
-def _with_capacity(circuit: Circuit, row: BusCapacity) -> BusCapacity:
-    study, base = circuit.study, circuit.study.feeder.base_kva
-    sizes = Sizes(circuit, study.feeder.index[row.bus], study.solar)
+def _sizes_at(circuit: Circuit, row: BusCapacity) -> Sizes:
+    return Sizes(circuit, circuit.study.feeder.index[row.bus], circuit.study.solar)
+
+
+def _with_capacity(sizes: Sizes, row: BusCapacity) -> BusCapacity:
+    base = sizes.circuit.study.feeder.base_kva
     low, high = sizes.bracket(row.capacity_kw / base)
     uses = sizes.at(min(high, max(sizes.tried)))
     limit = max(uses, key=lambda kind: uses[kind].share.max())
@@ -47,10 +51,10 @@ def _with_capacity(circuit: Circuit, row: BusCapacity) -> BusCapacity:
     return row.model_copy(update=changes | {"where": uses[limit].where(period), "confirmed": True})
 
 
-def _with_others(circuit: Circuit, row: BusCapacity, share: float) -> BusCapacity:
-    study, base = circuit.study, circuit.study.feeder.base_kva
-    bus, capacity = study.feeder.index[row.bus], row.capacity_kw / base
-    sizes = Sizes(circuit, bus, study.solar)
+def _with_others(sizes: Sizes, row: BusCapacity, share: float) -> BusCapacity:
+    circuit, bus, study = sizes.circuit, sizes.bus, sizes.circuit.study
+    base = study.feeder.base_kva
+    capacity = row.capacity_kw / base
     most = _MOST_ALONE * max(capacity, abs(study.feeder.nominal_load.sum()))
     # A circuit's solver gives up well before the voltage collapses, so that column stays empty.
     found: dict[str, float | None] = {f"{each}_kw": None for each in LIMITS if each != row.limit}
@@ -60,6 +64,9 @@ def _with_others(circuit: Circuit, row: BusCapacity, share: float) -> BusCapacit
         )
         if high < np.inf and sizes.share(high, "power_flow") < np.inf:
             found[f"{limit}_kw"] = max(low, capacity) * base
+    if any(size < capacity and sizes.share(size) > 1 for size in sizes.tried):
+        # These trials met a short range that fails, which the capacity's own had stepped over.
+        return _with_others(sizes, _with_capacity(sizes, row), share)
     found["with_power_factor_kw"] = _with_reactive_power(circuit, bus, capacity) * base
     guess = row.with_curtailment_kw / base
     found["with_curtailment_kw"] = _with_curtailment(circuit, bus, capacity, guess, share) * base
@@ -103,5 +110,5 @@ def _with_curtailment(
         size = size_at(low)
         if (held := holds(output := np.minimum(size * solar, low))).all():
             return max(size, capacity)
-        low = np.where(held, low, (3 * output + capacity * solar) / 4)
+        low = np.where(held, low, _EASING * output)
     return capacity

@@ -43,6 +43,7 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         period = int(found.periods[each.period - 1])
         return each.model_copy(update={"period": period + 1, "when": year.label(period)})
 
+    existing = tuple(map(dated, found.study.existing))
     return Hosting(
         name=study.scenario.name,
         buses=[dated(row) for row in found.rows],
@@ -51,7 +52,7 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         power_factor=study.scenario.pv.min_power_factor,
         curtailed_share=curtailed_share,
         violations=[restated(dated(each)) for each in found.violations],
-        existing_violations=eased_limits(found.study),
+        existing_violations=eased_limits(replace(found.study, existing=existing)),
         confirmed_in=found.program,
         timing=Timing(total_s=monitor.elapsed_s),
         interrupted=monitor.interrupted,
