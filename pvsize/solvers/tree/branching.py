@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.arrays import Floats
+from pvsize.network.feeder import Feeder
 from pvsize.solvers.duality import Optimum
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.problem import Problem
@@ -15,6 +16,9 @@ from pvsize.solvers.tree.placement import Marginals
 _WHOLE = 1e-5  # of a module; less would branch on the solver's noise
 # The site bound has priced the rest of PV's spread, so a cut of another device's gains more.
 _UNPRICED_SPREAD = 0.1
+# Cuts this near the best one tie with it, and the one taken lies this far down their path. Nearer
+# the top, the child with no unit below loses more buses, and the other child fewer.
+_TIED, _DOWN_THE_PATH = 0.7, 0.3
 _LEAST_PRICE = 1e-5  # of the largest cost: above the duals' noise, and below any real price
 
 
@@ -90,8 +94,20 @@ def _best_cut(counts: Counts, sizes: Floats, weights: Floats) -> tuple[float, in
     widest = int(spread.argmax())
     if counts.fewest[0] < counts.most[0] and widest == 0:
         return float(spread[0]), 0, float(capacity[0])
-    bus = int(np.where(region == widest, smaller_side, -1).argmax())
+    smaller_side[region != widest] = -1
+    bus = _among_ties(feeder, smaller_side, weights)
     return float(spread[widest]), bus, float(smaller_side[bus])
+
+
+def _among_ties(feeder: Feeder, smaller_side: Floats, weights: Floats) -> int:
+    """Branches in series often halve a region alike. A cut at their end moves PV by one bus."""
+    best, buses = int(smaller_side.argmax()), np.arange(len(feeder))
+    if not smaller_side[best] > 0:
+        return best
+    in_line = (buses < feeder.subtree_end[best]) & (best < feeder.subtree_end)
+    path = np.flatnonzero(in_line & (smaller_side >= _TIED * smaller_side[best]))
+    along = np.cumsum(weights[path])
+    return int(path[np.searchsorted(along, _DOWN_THE_PATH * along[-1])])
 
 
 def split_modules(problem: Problem, node: Node, x: Floats, name: str) -> list[Node]:
