@@ -58,6 +58,7 @@ _AT_OPTIMUM: dict[str, float | str] = {
     "warm_start_mult_bound_push": 1e-16,
     "mu_init": 1e-10,
     "tol": 1e-8,
+    "constr_viol_tol": 1e-8,
     "max_iter": 5,
 }
 # Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.

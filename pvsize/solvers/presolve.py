@@ -100,7 +100,7 @@ def implied_box(program: Program) -> tuple[Floats, Floats]:
     lower, upper = program.lower.copy(), program.upper.copy()
     a, b, u, v = program.cones.T
     starts = range(0, len(program.row_lower), _ROWS_AT_ONCE)
-    for _ in range(_PASSES):
+    for done in range(_PASSES):
         radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
         for side in (a, b):
             np.maximum.at(lower, side, -radius)
@@ -108,7 +108,7 @@ def implied_box(program: Program) -> tuple[Floats, Floats]:
         for start in starts:
             _tighten(program, slice(start, start + _ROWS_AT_ONCE), lower, upper)
         # Each block has used those before it, so a large program gains little from more passes.
-        if len(starts) > 1 and np.isfinite(upper - lower).all():
+        if done and len(starts) > 1 and np.isfinite(upper - lower).all():
             break
     return lower, upper
 

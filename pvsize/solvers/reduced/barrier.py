@@ -43,7 +43,8 @@ class Smooth(Protocol):
     weight: Floats  # that distance times the usual price of the bound
     first_duals: Floats  # by row
 
-    def linearised(self, columns: Floats, duals: Floats) -> Linearised: ...
+    def linearised(self, columns: Floats, duals: Floats, error: float) -> Linearised:
+        """`error` is the last iterate's: far from the optimum, rough values will do."""
 
 
 class Iterate(NamedTuple):
@@ -68,15 +69,15 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
     def summed(by_bound: Floats) -> Floats:
         return np.bincount(at, by_bound, len(point)).astype(float, copy=False)
 
-    duals = duals - summed(sign * price)[width:]
+    duals, error = duals - summed(sign * price)[width:], np.inf
     for _ in range(_MOST_ITERATIONS):
-        row_values, gradient, entries = problem.linearised(point[:width], duals)
+        row_values, gradient, entries = problem.linearised(point[:width], duals, error)
         gradient, missed = np.r_[gradient, -duals], row_values - point[width:]
         unbalanced = np.abs(gradient - summed(sign * price)) @ (scale * ~is_fixed)
         errors, gap = max(unbalanced, np.abs(missed) @ usual_price[width:]), slack @ price
         if not np.isfinite(errors + gap):
             return
-        yield Iterate(point[:width], duals, max(errors, gap))
+        yield Iterate(point[:width], duals, error := max(errors, gap))
 
         ratio = price / slack
         barrier = summed(ratio)

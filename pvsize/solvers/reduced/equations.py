@@ -18,6 +18,9 @@ from pvsize.solvers.reduced.sweeps import Flows, Slopes, Weights
 
 _START_SHARE = 0.6  # of the usual size; more saves iterations, until no first power flow converges
 _SWEEPS = 2  # an iteration; one more costs about as much time as the iterations that it saves
+# By the error: above the first one sweep will do, and below the second the slopes of the rows,
+# which only shape the steps, have stopped changing.
+_FAR, _SETTLED = 1e-2, 1e-5
 
 
 class Equations:
@@ -78,9 +81,9 @@ class Equations:
         self.first_duals = np.zeros(len(self.scale) - len(columns))
         self.first_duals[self.kinds[2]] = -program.read("bought", program.cost) / self.unit
 
-    def _row_values(self, y: Floats, cones: Floats) -> Floats:
+    def _row_values(self, y: Floats, cones: Floats, sweeps: int = _SWEEPS) -> Floats:
         flows, drawn, (kind, period, bus) = self.flows, self.remainder.drawn(y), self.watched
-        for _ in range(_SWEEPS):
+        for _ in range(sweeps):
             flows.sweep(*drawn)
         watched = np.where(kind, flows.i2[period, bus], flows.v2[period, bus])
         balances = -flows.p[:, 0], -flows.q[:, 0]
@@ -92,24 +95,25 @@ class Equations:
             picked[self.watched[0], np.arange(count), self.watched[2]] = 1
             self.limited.sweep(Weights(v2=picked[0], i2=picked[1]))
 
-    def _sweep_slopes(self, on_p: Floats, on_q: Floats, on_watched: Floats) -> None:
-        """Only those of the cost must be exact. The others shape the steps, so they may lag."""
+    def _sweep_slopes(self, on_p: Floats, on_q: Floats, on_watched: Floats, sweeps: int) -> None:
         weights = Weights(-on_p[:, None], -on_q[:, None], i2=self.on_i2)
         if on_watched.size:
             priced = np.zeros((2, *self.on_i2.shape))
             priced[tuple(self.watched)] = on_watched
             weights = weights._replace(v2=priced[0], i2=self.on_i2 + priced[1])
-        for _ in range(_SWEEPS):
+        for _ in range(sweeps):
             self.costs.sweep(weights)
-        self.supply.sweep(Weights(supply_p=1.0))
-        self._sweep_limited()
 
-    def linearised(self, y: Floats, duals: Floats) -> Linearised:
+    def linearised(self, y: Floats, duals: Floats, error: float) -> Linearised:
+        sweeps = 1 if error > _FAR else _SWEEPS
         active, reactive, costs, places = self.active, self.reactive, self.costs, self.places
-        on_linear, on_cones, *on_network = (duals[kind] for kind in self.kinds)
+        on_linear, on_cones, on_p, on_q, on_watched = (duals[kind] for kind in self.kinds)
         cones, gradient, entries = self.remainder.cones_at(y, on_cones, places[1])
-        values = self._row_values(y, cones)
-        self._sweep_slopes(*on_network)
+        values = self._row_values(y, cones, sweeps)
+        self._sweep_slopes(on_p, on_q, on_watched, sweeps)
+        if error > _SETTLED:
+            self.supply.sweep(Weights(supply_p=1.0))
+            self._sweep_limited()
         gradient += self.cost + self.transposed @ on_linear
         gradient -= active.gathered(costs.by_p) + reactive.gathered(costs.by_q)
 

@@ -12,6 +12,7 @@ from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 # Of adding broken voltage and current limits while sites are open. Leaving limits out keeps the
 # bound valid, and the last few take the most rounds for the least gain.
 _ROUNDS = 2
+_ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on Clarabel
 _SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
 # Of the dearest cone. The site bound divides by each price, and a switch has none.
 _LEAST_PRICE = 1e-14
@@ -53,9 +54,10 @@ def _if_optimal(
     rows = program.matrix @ x
     outside = [program.row_lower - rows, rows - program.row_upper]
     outside += [box[0] - x, x - box[1]] if within_limits else []
+    gap = CLEAN_GAP if within_limits else _ROUGH_GAP
     size = max(abs(bound), 0.01 * float(np.abs(program.cost * program.magnitude).max()))
     if max(each.max() for each in outside) < FEASIBLE and (
-        abs(program.objective(x) - bound) <= CLEAN_GAP * size < np.inf
+        abs(program.objective(x) - bound) <= gap * size < np.inf
     ):
         return Relaxation(bound, Optimum(x, duals, reduced, cone_duals))
     return None

@@ -17,6 +17,7 @@ from pvsize.solvers.reduced.remainder import BALANCES, Remainder, can_eliminate,
 
 FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
+_TOLERANCE_OF_BOUND = 1e-8  # where the answer may break limits, and so is no plan
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
 _PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
 _ROUGH = 1e-2  # from here on, a broken limit is one that the optimum would break too
@@ -56,13 +57,14 @@ def solve_reduced(
         return None
     if not can_eliminate(program) or (remainder := Remainder(program)).presolved.infeasible:
         return None
+    tolerance = _TOLERANCE if rounds is None else _TOLERANCE_OF_BOUND
     limited = np.ones(len(conditions.net_load), bool) if unlimited is None else ~unlimited
     watched = _LAST_BINDING.get(conditions, NONE)
     watched = watched[:, limited[watched[1]]]
     for done in range(_MOST_ROUNDS):
         equations = Equations(remainder, conditions, watched)
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
-        last, broken = _run(equations, limited, parts, or_out_of_time(stop))
+        last, broken = _run(equations, limited, parts, tolerance, or_out_of_time(stop))
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
             _LAST_BINDING[conditions] = watched[:, prices > _GOOD_ENOUGH]
@@ -74,7 +76,7 @@ def solve_reduced(
 
 
 def _run(
-    equations: Equations, limited: Bools, parts: int, stop: Callable[[], bool]
+    equations: Equations, limited: Bools, parts: int, tolerance: float, stop: Callable[[], bool]
 ) -> tuple[Iterate | None, Ints]:
     """The optimum, or the limits to watch in another round."""
     last, errors = None, [np.inf] * _PATIENCE
@@ -87,7 +89,7 @@ def _run(
                 broken = equations.limits.broken(equations.flows, equations.watched, by, parts)
                 if broken.size:
                     return None, broken
-            if last.error < _TOLERANCE or errors[-_PATIENCE] / 2 < last.error < _GOOD_ENOUGH:
+            if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < _GOOD_ENOUGH:
                 break
             errors.append(last.error)
     except (ValueError, RuntimeError):  # qdldl met a zero pivot

@@ -22,6 +22,8 @@ _PROMISING = 0.75
 _FIRST_TRIES = 2  # site sets that are sized whatever their bound: a solve each, for an early cutoff
 # An allowance that shrinks below this share sharpens the curvature enough for a second pass.
 _SHARPER = 0.7
+# After so many nodes with no gain, the site bound and its plan get only one node in so many.
+_REST_AFTER = 6
 
 
 def search(incumbents: Incumbents) -> Proof:
@@ -34,6 +36,7 @@ class Search:
         self.open: list[tuple[float, int, Node]] = []
         self.order = itertools.count()
         self.closed_bound = np.inf  # the least bound of all that was set aside
+        self.idle = 0  # nodes since the site bound was last above its relaxation's
 
     def run(self) -> Proof:
         monitor = self.incumbents.monitor
@@ -132,7 +135,12 @@ class Search:
         cutoff = incumbents.cutoff
         if cutoff <= node.bound:
             return node, None
+        self.idle += 1
+        if self.idle > _REST_AFTER and self.idle % _REST_AFTER:
+            return node, None
         found = None if counts.decided or np.isinf(cutoff) else bound_sites(relaxed, counts, cutoff)
+        if found is None or found.marginals.least > relaxed.bound:
+            self.idle = 0
         if found is None:
             self._try(node, relaxed, None)
             return node, None
