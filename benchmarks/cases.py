@@ -64,7 +64,7 @@ def matpower(name: str, units: int = 3) -> Source:
 
 
 def _ieee8500(_: Path, outside: Path) -> Keys:
-    """With its own ratings, and no limit broken further than it is already."""
+    """With its own ratings, and no limit violated further than it is already."""
     return {
         "feeder.path": str(outside.resolve() / "opendss" / "ieee" / "8500-Node" / "Master.dss"),
         "feeder.base_kv": None,

@@ -1,4 +1,4 @@
-# The evening peak breaks this voltage limit, and PV cannot help after dark. D-STATCOMs can.
+# The evening peak violates this voltage limit, and PV cannot help after dark. D-STATCOMs can.
 extends: ieee33
 limits:
   v_min_pu: 0.95

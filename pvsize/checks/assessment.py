@@ -10,7 +10,7 @@ from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.plan import Plan
 from pvsize.core.result import Cost, Violation
 from pvsize.core.study import Study
-from pvsize.core.violations import broken_rule, worst_first
+from pvsize.core.violations import violated_rule, worst_first
 from pvsize.devices.registry import installed
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
@@ -33,7 +33,7 @@ def assess(study: Study, plan: Plan, given: bool = False) -> Assessment:
     violations = []
     for device, units in installed(plan):
         if not np.isfinite(units.ratings).all():
-            unusable = broken_rule(device.size_limit, "plan", "a size is not a finite number")
+            unusable = violated_rule(device.size_limit, "plan", "a size is not a finite number")
             return Assessment(flow, None, [unusable])
         violations += device.output_violations(study, units)
     violations = network_violations(study, flow) + violations

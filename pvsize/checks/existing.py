@@ -1,4 +1,4 @@
-"""Limits that the feeder breaks with nothing built, and what `no_worse` eases them to."""
+"""Limits that the feeder violates with nothing built, and what `no_worse` eases them to."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ _FIELDS = {
 
 
 def with_existing_violations(study: Study, unbuilt: Readings | None = None) -> Study:
-    """The study, with what it breaks already listed and, under `no_worse`, those limits eased.
+    """The study, with what it violates already listed and, under `no_worse`, those limits eased.
 
     `unbuilt` is the feeder with nothing built; by default, the balanced power flow's.
     """
@@ -63,4 +63,4 @@ def remedy(study: Study) -> str:
     """For a study with no plan: what to add to its cause if the feeder was at fault already."""
     if not study.existing or study.eased:
         return ""
-    return f" (to plan around the limits that the feeder breaks already, add {NO_WORSE_FLAG})"
+    return f" (to plan around the limits that the feeder violates already, add {NO_WORSE_FLAG})"

@@ -16,7 +16,7 @@ from pvsize.network.power_flow import Flow
 class Use(NamedTuple):
     """Of one kind of limit, by period: the place that is nearest to it, or furthest past it."""
 
-    share: Floats  # of that place's headroom; above 1, the limit is broken
+    share: Floats  # of that place's headroom; above 1, the limit is violated
     where: Callable[[int], str]
 
 

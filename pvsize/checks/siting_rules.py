@@ -7,7 +7,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
-from pvsize.core.violations import Check, at_buses, broken_rule, violations_of, whole_plan
+from pvsize.core.violations import Check, at_buses, violated_rule, violations_of, whole_plan
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, installed
 
@@ -48,11 +48,11 @@ def _site_violations(study: Study, device: Device, size: Floats) -> list[Violati
     ]
     return [
         *(
-            broken_rule("site", bus(place), f"not a candidate site for a {label} unit")
+            violated_rule("site", bus(place), f"not a candidate site for a {label} unit")
             for place in np.flatnonzero(built & ~siting.allowed).tolist()
         ),
         *(
-            broken_rule("site", bus(place), f"a required site has no {label} unit")
+            violated_rule("site", bus(place), f"a required site has no {label} unit")
             for place in np.flatnonzero(siting.required & ~built).tolist()
         ),
         *violations_of(checks),

@@ -74,7 +74,7 @@ def evaluate(
     """Price and verify a given plan.
 
     SCENARIO is a YAML file or a bundled name such as ieee33. The plants are dispatched at least
-    cost, or run at full output with --set pv.dispatch=mppt. A plan that breaks a limit exits 3
+    cost, or run at full output with --set pv.dispatch=mppt. A plan that violates a limit exits 3
     and lists what, where, when and by how much.
     """
     if not (plan or compensators or storage):

@@ -171,7 +171,11 @@ def _eased(result: Result) -> list[str]:
         for each in eased[:_MOST_EASED]
     ]
     rest = [f"and {len(eased) - len(shown):,} more in summary.json"] * (len(eased) > len(shown))
-    return [f"{formats.counted(len(eased), 'limit')} broken already, and no worse:", *shown, *rest]
+    return [
+        f"{formats.counted(len(eased), 'limit')} violated already, and no worse:",
+        *shown,
+        *rest,
+    ]
 
 
 def _binding(result: Result) -> list[str]:

@@ -48,7 +48,7 @@ class Hosting(Record):
         buses: For each candidate, its `capacity_kw`, the `limit` that sets it with `where` and
             `period`, the capacity under each kind of limit alone, and what flexibility buys.
         periods: How many periods were studied.
-        violations: The limits that are broken with nothing built. Any makes every capacity 0.
+        violations: The limits that are violated with nothing built. Any makes every capacity 0.
         existing_violations: Those that `no_worse` eased instead.
         confirmed_in: The program that ran the feeder's own circuit, or None.
         warnings: What the command prints on stderr.

@@ -97,23 +97,23 @@ class Finance(Record):
 
 
 class Violation(Record):
-    """One limit broken at one place, in its worst period."""
+    """One limit violated at one place, in its worst period."""
 
     limit: LimitName
     where: str  # "bus 18", "branch 1-2", "substation"
     period: int | None  # from 1; None for a limit on sizes
     when: str  # the worst period in words
-    periods: int  # how many periods break it
+    periods: int  # how many periods violate it
     value: float | None
     allowed: float | None
     unit: str
     message: str
-    quantity: str = ""  # "voltage", "PV size"; with no value, the rule that is broken
+    quantity: str = ""  # "voltage", "PV size"; with no value, the rule that is violated
     severity: float | None = None  # the excess as a share of the limit; in per unit if that is 0
 
 
 class ExistingViolation(Record):
-    """A limit that the feeder breaks with nothing built, which `no_worse` has eased."""
+    """A limit that the feeder violates with nothing built, which `no_worse` has eased."""
 
     limit: LimitName
     where: str

@@ -86,7 +86,7 @@ class Study:
     warnings: tuple[str, ...] = ()
     calibration: Conditions | None = None  # replaces what the feeder and the profile imply
     handover: Handover | None = None  # without one, each day ends where it began
-    existing: tuple[Violation, ...] = ()  # the limits that are broken with nothing built
+    existing: tuple[Violation, ...] = ()  # the limits that are violated with nothing built
     eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
 
     @property

@@ -85,7 +85,7 @@ def violation(**data: Any) -> Violation:
     return restated(Violation.model_validate(blank | data | {"message": ""}))
 
 
-def broken_rule(limit: LimitName, where: str, cause: str) -> Violation:
+def violated_rule(limit: LimitName, where: str, cause: str) -> Violation:
     return violation(limit=limit, where=where, quantity=cause)
 
 
@@ -108,7 +108,7 @@ def describe(found: Violation, counted: bool = True) -> str:
     excess = abs(found.value - found.allowed)
     value, by, limit = (amount(n, found.unit, excess) for n in (found.value, excess, found.allowed))
     side = "above" if found.value > found.allowed else "below"
-    count = f"; broken in {found.periods} periods" if several else ""
+    count = f"; violated in {found.periods} periods" if several else ""
     return (
         f"{found.where}: {found.quantity} is {value}{when}, {by} {side} the limit of {limit}{count}"
     )

@@ -114,7 +114,7 @@ def hosting(
 
     Returns:
         The capacities, as records in `buses` and as a DataFrame in `table`. If the feeder
-        breaks a limit with nothing built, they are all 0 and `violations` says why.
+        violates a limit with nothing built, they are all 0 and `violations` says why.
 
     Raises:
         InputError: The scenario or one of its files is not valid.

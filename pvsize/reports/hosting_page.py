@@ -33,7 +33,7 @@ _SETTINGS = {
     "limits.v_max_pu": "Highest voltage allowed (pu)",
     "limits.max_voltage_change_pu": "Largest voltage step when the plant trips (pu)",
     "limits.export_kw": "Export limit (kW)",
-    "limits.existing_violations": "Limits that are broken already",
+    "limits.existing_violations": "Limits that are violated already",
     "pv.min_power_factor": "Lowest power factor",
     "pv.inverter_kva_per_kw": "Inverter rating (kVA per kW)",
 }

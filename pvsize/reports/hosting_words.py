@@ -17,7 +17,7 @@ _MOST_NAMED = 12
 
 def headline(study: Hosting) -> str:
     if study.violations:
-        return "no bus can take PV, as the feeder breaks a limit with nothing built"
+        return "no bus can take PV, as the feeder violates a limit with nothing built"
     low, high = (pick(study.buses, key=_capacity) for pick in (min, max))
     if len(study.buses) == 1:
         return f"bus {low.bus} can take {size(low.capacity_kw)} of PV"
@@ -50,7 +50,7 @@ def set_by(study: Hosting) -> list[str]:
         )
     if eased := len(study.existing_violations):
         limits = formats.counted(eased, "limit")
-        lines.append(f"The feeder breaks {limits} already, and may make none of them worse.")
+        lines.append(f"The feeder violates {limits} already, and may make none of them worse.")
     return lines
 
 

@@ -10,7 +10,7 @@ from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
 
-_Broken = TypeVar("_Broken", Violation, ExistingViolation)
+_Found = TypeVar("_Found", Violation, ExistingViolation)
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"
@@ -32,7 +32,7 @@ def limit_name(limit: str) -> str:
     return _LIMIT_NAMES.get(limit, limit.replace("_", " "))
 
 
-def each_kind_first(violations: list[_Broken]) -> list[_Broken]:
+def each_kind_first(violations: list[_Found]) -> list[_Found]:
     """The worst of each kind first, so that thirty low voltages cannot hide one overload."""
     worst = {violation.limit: violation for violation in reversed(violations)}
     return sorted(violations, key=lambda violation: worst[violation.limit] is not violation)

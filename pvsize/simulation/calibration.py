@@ -12,7 +12,7 @@ from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow, Readings
 from pvsize.simulation.replayed import CircuitFlow
 
-# A broken limit is corrected by this much more than it was missed by. Without that, plans
+# A violated limit is corrected by this much more than it was missed by. Without that, plans
 # would approach it from outside and never hold.
 _OVERSHOOT = 0.1
 
@@ -56,8 +56,8 @@ def _with_room_of(model: Conditions, balanced: Flow, circuit: Readings) -> Condi
 
 
 def _room(slack: Floats) -> Floats:
-    is_broken = slack < -TOLERANCE
-    return np.where(is_broken, (1 + _OVERSHOOT) * slack, np.maximum(slack, 0))
+    is_violated = slack < -TOLERANCE
+    return np.where(is_violated, (1 + _OVERSHOOT) * slack, np.maximum(slack, 0))
 
 
 def _where_solved(solved: Bools, model: Conditions, stated: Conditions) -> Conditions:

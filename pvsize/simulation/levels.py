@@ -30,7 +30,7 @@ class Point(NamedTuple):
         readings = run.readings
         if not run.converged.ndim:
             readings = Readings._make(values[None] for values in readings)
-        with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which breaks nothing
+        with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which violates nothing
             excess = [
                 each.excess / np.maximum(np.abs(each.allowed), 1)
                 for each in network_checks(conditions, readings)
@@ -43,44 +43,44 @@ class Point(NamedTuple):
 
 
 def highest_holding(
-    at: Callable[[float], Point], broken: Point, must_stop: Callable[[], bool] = lambda: False
+    at: Callable[[float], Point], failing: Point, must_stop: Callable[[], bool] = lambda: False
 ) -> Point | None:
-    """Below a `broken` point, as near to it as a few trials get. None if none of them holds."""
-    most, point = broken.level, at(broken.level * (1 - _FIRST_CUT))
+    """Below a `failing` point, as near to it as a few trials get. None if none of them holds."""
+    most, point = failing.level, at(failing.level * (1 - _FIRST_CUT))
     for step in count():
         if point.holds:
             break
         if not point.level or (step and must_stop()):
             return None
-        level = _crossing(point, broken)
+        level = _crossing(point, failing)
         if step >= _MOST_STEPS or not 0 <= level < point.level:
             # The slope says nothing, as when a tap has moved: cut four times as deep.
             level = max(most - 4 * (most - point.level), 0.0)
-        broken, point = point, at(level)
-    return _raised(at, point, broken, must_stop)
+        failing, point = point, at(level)
+    return _raised(at, point, failing, must_stop)
 
 
 def _raised(
-    at: Callable[[float], Point], held: Point, broken: Point, must_stop: Callable[[], bool]
+    at: Callable[[float], Point], held: Point, failing: Point, must_stop: Callable[[], bool]
 ) -> Point:
     for _ in range(_MOST_STEPS):
-        level = _crossing(held, broken)
-        if np.isnan(level) or not np.array_equal(held.run.controls, broken.run.controls):
-            level = (held.level + broken.level) / 2
-            if broken.level - held.level < _FIRST_CUT:
+        level = _crossing(held, failing)
+        if np.isnan(level) or not np.array_equal(held.run.controls, failing.run.controls):
+            level = (held.level + failing.level) / 2
+            if failing.level - held.level < _FIRST_CUT:
                 break
         if level - held.level < _CLOSE_ENOUGH or must_stop():
             break
         point = at(level)
-        held, broken = (point, broken) if point.holds else (held, point)
+        held, failing = (point, failing) if point.holds else (held, point)
     return held
 
 
-def _crossing(lower: Point, broken: Point) -> float:
+def _crossing(lower: Point, failing: Point) -> float:
     """The level at which straight lines through both points meet all limits; nan if none does."""
-    above = np.maximum(lower.excess, broken.excess) > 1
-    slopes = (broken.excess - lower.excess)[above] / (broken.level - lower.level)
+    above = np.maximum(lower.excess, failing.excess) > 1
+    slopes = (failing.excess - lower.excess)[above] / (failing.level - lower.level)
     if not slopes.size or not (slopes > 0).all():
         return np.nan
     # A little inside, as the lines are not quite straight.
-    return float((broken.level - broken.excess[above] / slopes).min()) - _CLOSE_ENOUGH / 2
+    return float((failing.level - failing.excess[above] / slopes).min()) - _CLOSE_ENOUGH / 2

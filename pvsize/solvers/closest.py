@@ -44,7 +44,7 @@ def closest_relaxed(program: Program) -> Optimum | None:
 
 
 def _softened(program: Program) -> Program:
-    """The network's limits may be broken, at a price. New columns go last."""
+    """The network's limits may be violated, at a price. New columns go last."""
     named = [program.columns["v2"][:, 1:], program.columns["i2"], program.columns["sold"]]
     limited = np.concatenate(
         [each.ravel() for each in (*named, program.columns.get("grid_s", named[2][:0]))]

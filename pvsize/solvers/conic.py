@@ -31,7 +31,7 @@ _FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the tim
 def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) -> Relaxation:
     """Solve without integrality. `box` must contain every feasible point.
 
-    On a large program the optimum may be that of a wider relaxation, and break some limits.
+    On a large program the optimum may be that of a wider relaxation, and violate some limits.
     """
     started = time.perf_counter()
     presolved = Presolved(program)

@@ -117,7 +117,7 @@ def test_an_overloaded_service_is_refused_or_left_no_worse(tmp_path):
     screen, page = " ".join(render_screen(result).split()), render_plan_page(result)
     assert "holds in OpenDSS" in screen and "for the balanced model" in screen
     assert "at branch a-house" in screen
-    for words in ("Replay in OpenDSS", "bound is for the balanced model", "broken already"):
+    for words in ("Replay in OpenDSS", "bound is for the balanced model", "violated already"):
         assert words in page
 
 

@@ -158,7 +158,7 @@ def test_a_year_is_replayed_and_its_violations_are_warned_of():
     result = result_of(study, plan_of(study, {"c": 300}))
     assert (result.status, result.bound.scope) == ("optimal", "reduced year")
     assert result.replay.cost.total > result.cost.total
-    assert "breaks a limit in 1 of the year's 6 periods" in result.warnings[-1]
+    assert "violates a limit in 1 of the year's 6 periods" in result.warnings[-1]
 
 
 def test_an_interrupt_skips_the_replay():

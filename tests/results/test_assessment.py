@@ -82,7 +82,7 @@ def test_a_low_voltage_says_what_where_when_and_by_how_much():
     assert found.value == pytest.approx(one_line_kv(1000) / 10)
     assert found.message == (
         "bus a: voltage is 0.9796 pu in period 3 (hour 16), "
-        "0.0054 pu below the limit of 0.985 pu; broken in 2 periods"
+        "0.0054 pu below the limit of 0.985 pu; violated in 2 periods"
     )
 
 

@@ -10,7 +10,7 @@ from pvsize.core.violations import (
     Check,
     amount,
     at_buses,
-    broken_rule,
+    violated_rule,
     violations_of,
     whole_plan,
 )
@@ -47,7 +47,7 @@ def rule_violations(study: Study, plants: Installation) -> list[Violation]:
         size_kw = plants.size * base
         off_kw = np.abs(size_kw - np.round(size_kw / module_kw) * module_kw)
         found += [
-            broken_rule(
+            violated_rule(
                 "module",
                 f"bus {study.feeder.buses[bus]}",
                 f"PV size is {amount(size_kw[bus], 'kW', off_kw[bus])}, "

@@ -15,7 +15,7 @@ _HALVINGS = 30  # a power flow each; this finds the scale to 1e-9
 
 
 def reprice(study: Study, units: Sequence[Unit]) -> Repriced:
-    """An MPPT plan that breaks a limit is also priced at the largest scale that does not."""
+    """An MPPT plan that violates a limit is also priced at the largest scale that does not."""
     result = evaluate_study(study, {unit.bus: unit.size_kw for unit in units})
     total = result.cost.total if result.cost else None
     if result.status in VERIFIED:

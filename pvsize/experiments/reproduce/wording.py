@@ -61,7 +61,7 @@ def notes(table: Table) -> list[str]:
         if row.damage:
             found.append(f"{row.method} is damaged and enters no comparison: {row.damage}.")
         if row.repriced and row.repriced.violation:
-            note = f"{row.label} breaks a limit here ({row.repriced.violation})."
+            note = f"{row.label} violates a limit here ({row.repriced.violation})."
             if row.comparable_total is not None:
                 note += f" It keeps them at {formats.percent(row.repriced.scale, 2)} of its sizes."
             found.append(note)

@@ -71,7 +71,7 @@ def _share_of_peak(values: Floats) -> Floats:
 
 
 def _extreme_periods(year: Profile, active: Floats, reactive: Floats) -> Ints:
-    """The periods most likely to break a limit."""
+    """The periods most likely to violate a limit."""
     sun = _share_of_peak(year.solar)
     dark, dusk = sun == sun.min(), sun <= sun.min() + 0.02
     stresses = [

@@ -41,8 +41,8 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         details = _plan_details(study, plan, assessment, priced=verified or given)
         details["verification"] = _verification(study, outcome, assessment)
         if given:
-            broken = worst_first(siting_violations(study, plan))
-            warnings += [f"priced as given, but {rule.message}" for rule in broken]
+            violated = worst_first(siting_violations(study, plan))
+            warnings += [f"priced as given, but {rule.message}" for rule in violated]
         if verified:
             details["binding"] = list(outcome.binding)
             details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
@@ -87,7 +87,7 @@ def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -
         return replace(unproven, status="failed", cause="the solver returned no plan")
     if given:
         return replace(
-            unproven, status="infeasible", cause="the plan breaks a limit", violation=worst
+            unproven, status="infeasible", cause="the plan violates a limit", violation=worst
         )
     cause = "the solver's plan fails the power-flow check"
     return replace(unproven, status="failed", cause=cause, violation=worst)

@@ -86,15 +86,15 @@ def _verified(
 
 def _lowered(study: Study, plant: Plants, high: float) -> tuple[float, dict[HostingLimit, Use]]:
     """By bisection. It is needed only near collapse, where the subtrees' equivalents are poor."""
-    low, broken = 0.0, _uses(study, plant, np.array([high]))
+    low, violated = 0.0, _uses(study, plant, np.array([high]))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         uses = _uses(study, plant, np.array([middle]))
         if max(use.share[0] for use in uses.values()) > 1:
-            high, broken = middle, uses
+            high, violated = middle, uses
         else:
             low = middle
-    return low, broken
+    return low, violated
 
 
 def _uses(study: Study, plants: Plants, size: Floats) -> dict[HostingLimit, Use]:

@@ -17,7 +17,7 @@ PRECISION = 8e-4  # of a size; the rest of 0.1 % is left for the circuit's own n
 _NEGLIGIBLE_KW = 0.01
 _MOST_TRIALS = 60
 # The widest gap between sizes that were seen to hold, as a share of the answer. A tap that moves
-# can break a limit over a short range of sizes, so more steps find more, and take longer.
+# can violate a limit over a short range of sizes, so more steps find more, and take longer.
 _WIDEST_GAP, _WIDEST_GAP_WITH_CONTROLS = 0.34, 0.1
 
 

@@ -30,7 +30,7 @@ limits:
   v_min_pu: 0.9
   v_max_pu: 1.1
   export_kw: 0                # the most that may flow back through the substation
-  existing_violations: refuse # no_worse plans around limits that are broken with nothing built
+  existing_violations: refuse # no_worse plans around limits that are violated with nothing built
 
 economics:
   currency: USD               # a label only

@@ -21,7 +21,7 @@ _REFINEMENTS = 14  # each halves the pattern search's step
 
 
 def operate(study: Study, built: Plan) -> Plan:
-    """The cheapest dispatch within the limits; where there is none, one that breaks them little.
+    """The cheapest dispatch within the limits; where there is none, one that violates them little.
 
     Only the sizes of `built` count. Once the run is out of time, the dispatch means nothing.
     """

@@ -66,7 +66,7 @@ def _violation_warning(replay: Replay) -> str:
     if not replay.violations:
         return ""
     return (
-        f"the plan holds on the typical days, but breaks a limit in "
+        f"the plan holds on the typical days, but violates a limit in "
         f"{replay.violated_periods:,} of the year's {replay.periods:,} periods; "
         f"the worst is {replay.violations[0].message}"
     )

@@ -1,4 +1,4 @@
-"""The replay in the feeder's own program, and the limits that were broken already."""
+"""The replay in the feeder's own program, and the limits that were violated already."""
 
 from pvsize.core.result import Result
 from pvsize.reports import formats
@@ -36,7 +36,7 @@ def source_check_section(result: Result) -> Section:
 
 
 def existing_violations_section(result: Result) -> Section:
-    heading, eased = "Limits that were broken already", result.existing_violations
+    heading, eased = "Limits that were violated already", result.existing_violations
     if not eased:
         return Section(heading, [])
     rows = [
@@ -52,8 +52,8 @@ def existing_violations_section(result: Result) -> Section:
         for each in each_kind_first(eased)[:_MAX_ROWS]
     ]
     words = (
-        f"With nothing built, the feeder breaks {formats.counted(len(eased), 'limit')}. Each is "
-        "eased to its worst value, so a plan may leave it broken but not make it worse."
+        f"With nothing built, the feeder violates {formats.counted(len(eased), 'limit')}. Each is "
+        "eased to its worst value, so a plan may leave it violated but not make it worse."
     )
     caption = f"The worst of each kind first.{left_out(len(eased), len(rows), 'summary.json')}"
     header = ["Limit", "Where", "Worst in", "Stated", "Eased to"]

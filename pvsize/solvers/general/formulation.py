@@ -15,7 +15,7 @@ from pvsize.solvers.matrices import ABSENT, extract
 from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
-# On scaled rows and columns. A solver's solution may gain about this share by breaking them.
+# On scaled rows and columns. A solver's solution may gain about this share by violating them.
 FEASIBILITY_TOLERANCE = 1e-7
 # The largest scaled cost. Losses on a short branch must stay far above the dual tolerance.
 _COST_RANGE = 1e4

@@ -225,9 +225,9 @@ class _Search:
         """Add a cut for each cone that `x` is outside of. Returns whether there was one."""
         cuts = self.tangents.at(x)
         excess = cuts.lower - cuts.matrix @ (x / self.program.magnitude)
-        broken = excess > 2 * FEASIBILITY_TOLERANCE
-        self._add(Cuts(cuts.matrix[broken], cuts.lower[broken]))
-        return bool(broken.any())
+        violated = excess > 2 * FEASIBILITY_TOLERANCE
+        self._add(Cuts(cuts.matrix[violated], cuts.lower[violated]))
+        return bool(violated.any())
 
     def _add(self, cuts: Cuts) -> None:
         self._add_rows(cuts.matrix, cuts.lower, np.full(len(cuts.lower), np.inf))

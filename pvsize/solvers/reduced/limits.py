@@ -1,4 +1,4 @@
-"""The limits on voltages and currents. Few ever bind, so only those that broke become rows."""
+"""The limits on voltages and currents. Few ever bind, so only the violated ones become rows."""
 
 import numpy as np
 
@@ -24,10 +24,10 @@ class Limits:
     def usual_room(self, watched: Ints) -> Floats:
         return np.where(watched[0], self.upper[tuple(watched)] / 4, _VOLTAGE_ROOM)
 
-    def broken(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
-        """Of the limits broken `by` each period's share, the worst in each part of the feeder.
+    def violated(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
+        """Of the limits violated `by` each period's share, the worst in each part of the feeder.
 
-        Neighbours break together, and holding the worst of them mostly holds the others.
+        Neighbours are violated together, and holding the worst of them mostly holds the others.
         """
         share = np.array([flows.v2, flows.i2]) / self.upper
         np.maximum(share[0], self.lower[0] / flows.v2, out=share[0])

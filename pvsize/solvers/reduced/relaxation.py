@@ -9,7 +9,7 @@ from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.presolve import Presolved
 from pvsize.solvers.reduced.solution import Stationary, solve_reduced
 
-# Of adding broken voltage and current limits while sites are open. Leaving limits out keeps the
+# Of adding violated voltage and current limits while sites are open. Leaving limits out keeps the
 # bound valid, and the last few take the most rounds for the least gain.
 _ROUNDS = 2
 _ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on Clarabel

@@ -17,10 +17,10 @@ from pvsize.solvers.reduced.remainder import BALANCES, Remainder, can_eliminate,
 
 FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
-_TOLERANCE_OF_BOUND = 1e-8  # where the answer may break limits, and so is no plan
+_TOLERANCE_OF_BOUND = 1e-8  # where the answer may violate limits, and so is no plan
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
 _PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
-_ROUGH = 1e-2  # from here on, a broken limit is one that the optimum would break too
+_ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would violate too
 # Of the feeder, each of which adds a limit in the first round. Later rounds double them.
 _FIRST_PARTS = 4
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
@@ -49,8 +49,8 @@ def solve_reduced(
 ) -> Stationary | None:
     """Integrality is ignored. None if the method does not apply or fails, which proves nothing.
 
-    After so many `rounds` of adding limits, those that are not yet watched may stay broken. So may
-    all in the `unlimited` periods.
+    After so many `rounds` of adding limits, those that are not yet watched may stay violated.
+    So may all in the `unlimited` periods.
     """
     conditions = program.conditions
     if conditions is None or len(program.cones) < FEWEST_CONES or out_of_time():
@@ -64,13 +64,13 @@ def solve_reduced(
     for done in range(_MOST_ROUNDS):
         equations = Equations(remainder, conditions, watched)
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
-        last, broken = _run(equations, limited, parts, tolerance, or_out_of_time(stop))
+        last, violated = _run(equations, limited, parts, tolerance, or_out_of_time(stop))
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
             _LAST_BINDING[conditions] = watched[:, prices > _GOOD_ENOUGH]
             return _spelled_out(equations, last)
-        watched = np.c_[watched, broken]
-        if not broken.size or watched.shape[1] > _MOST_WATCHED * len(limited):
+        watched = np.c_[watched, violated]
+        if not violated.size or watched.shape[1] > _MOST_WATCHED * len(limited):
             break
     return None
 
@@ -86,9 +86,9 @@ def _run(
                 return None, NONE
             if parts and last.error < _ROUGH:
                 by = np.where(limited, max(last.error, _TOLERANCE), np.inf)
-                broken = equations.limits.broken(equations.flows, equations.watched, by, parts)
-                if broken.size:
-                    return None, broken
+                violated = equations.limits.violated(equations.flows, equations.watched, by, parts)
+                if violated.size:
+                    return None, violated
             if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < _GOOD_ENOUGH:
                 break
             errors.append(last.error)

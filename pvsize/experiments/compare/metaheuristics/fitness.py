@@ -1,4 +1,4 @@
-"""The objective at full output, and the penalty for broken limits, for a whole population."""
+"""The objective at full output, and the penalty for violated limits, for a whole population."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class Scores(NamedTuple):
 
 
 class Fitness:
-    """A broken limit is measured as the PV size that would, to first order, mend it."""
+    """A violated limit is measured as the PV size that would, to first order, mend it."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -50,7 +50,7 @@ class Fitness:
         self._dark_cost = self._running_cost(rates.during(dark), flow)
         self._dark_excess = self._network_excess(night, flow, np.ones(len(dark)))
 
-        # More than one per unit of PV can earn or cost in a year, so breaking a limit never pays.
+        # More than one per unit of PV can earn or cost in a year, so violating a limit never pays.
         self._capex = float(siting.capex[siting.allowed].max())
         earnings = float(np.maximum(np.abs(rates.bought), np.abs(rates.sold)) @ study.solar)
         earnings += 12 * rates.per_peak * float(study.solar.max())

@@ -16,7 +16,7 @@ class OutOfEvaluations(BaseException):
 
 
 class EvaluationLog:
-    """Counts evaluations, and keeps the cheapest plan among them that breaks no limit."""
+    """Counts evaluations, and keeps the cheapest plan among them that violates no limit."""
 
     def __init__(self, study: Study, limit: int) -> None:
         self.encoding = Encoding(study)
