@@ -11,7 +11,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.levels import Point, highest_holding
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 # Tried in turn in each earlier period, to leave the controls elsewhere. More cost more trials.
 _EARLIER_LEVELS = (0.75, 0.5, 0.25, 0.0)
@@ -21,7 +21,7 @@ class Curtailment:
     """`unbuilt` is the run with nothing built, and `start` where the plan finds the controls."""
 
     def __init__(
-        self, simulator: Simulator, study: Study, plan: Plan, unbuilt: Run, start: Floats
+        self, simulator: Simulator, study: Study, plan: Plan, unbuilt: CircuitRun, start: Floats
     ) -> None:
         self._simulator, self._profile, self._conditions = (
             simulator,
@@ -32,7 +32,7 @@ class Curtailment:
         self._pv, self._others = plan.pv.output, plan.injection - plan.pv.output
         self._solved: dict[tuple[int, bytes, float], Point] = {}
 
-    def run(self, must_stop: Callable[[], bool]) -> tuple[Plan, Run]:
+    def run(self, must_stop: Callable[[], bool]) -> tuple[Plan, CircuitRun]:
         """The plan with no more PV output than it had, and its run.
 
         A period that curtailing does not help keeps its output, and its violation.
@@ -50,7 +50,7 @@ class Curtailment:
             points.append(point)
         levels = np.array([point.level for point in points])
         pv = replace(self._plan.pv, output=self._pv * levels[:, None])
-        return self._plan.with_units(pv=pv), Run.of([point.run for point in points])
+        return self._plan.with_units(pv=pv), CircuitRun.of([point.run for point in points])
 
     def _highest(self, period: int, earlier: list[Point], most: float = 1.0) -> Point:
         """The highest level found to hold after the `earlier` periods; or else `most`."""

@@ -16,7 +16,7 @@ from pvsize.simulation.calibration import calibrated
 from pvsize.simulation.curtailment import Curtailment
 from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,11 @@ class Judge:
     """
 
     def __init__(
-        self, simulator: Simulator, study: Study, given: bool = False, unbuilt: Run | None = None
+        self,
+        simulator: Simulator,
+        study: Study,
+        given: bool = False,
+        unbuilt: CircuitRun | None = None,
     ) -> None:
         self.simulator, self.given, self.replays = simulator, given, 0
         started = time.perf_counter()
@@ -96,7 +100,7 @@ class Judge:
         """For reports: a study whose power flows are these trials' runs."""
         return as_replayed(self.study, *(trial.flow for trial in trials), self._unbuilt)
 
-    def _trial(self, plan: Plan, run: Run) -> Trial:
+    def _trial(self, plan: Plan, run: CircuitRun) -> Trial:
         self.replays += 1
         return self._judged(plan, CircuitFlow.of(self.study.feeder, run, plan.injection))
 

@@ -13,7 +13,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Readings
-from pvsize.simulation.simulator import Run
+from pvsize.simulation.simulator import CircuitRun
 
 _FIRST_CUT = 0.01  # small, so that no tap moves and the slope is the circuit's own
 _MOST_STEPS = 4  # towards a limit, from either side; each is a trial
@@ -22,11 +22,11 @@ _CLOSE_ENOUGH = 2e-5  # of the injection
 
 class Point(NamedTuple):
     level: float
-    run: Run  # of one period, or of all
+    run: CircuitRun  # of one period, or of all
     excess: Floats  # over every limit, in tolerances
 
     @classmethod
-    def of(cls, conditions: Conditions, level: float, run: Run) -> Point:
+    def of(cls, conditions: Conditions, level: float, run: CircuitRun) -> Point:
         readings = run.readings
         if not run.converged.ndim:
             readings = Readings._make(values[None] for values in readings)

@@ -15,7 +15,7 @@ from pvsize.inputs.feeders.pandapower.rows import elements
 from pvsize.network.origin import Origin
 from pvsize.network.power_flow import power_flow
 from pvsize.network.profile import Profile
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 # By table, the columns that follow the active and the reactive curve.
 _BY_PHASE = [f"p_{phase}_mw" for phase in "abc"], [f"q_{phase}_mvar" for phase in "abc"]
@@ -94,7 +94,7 @@ class PandapowerNet(Simulator):
 
     def _solve(
         self, profile: Profile, period: int, injection: Complexes, frozen: bool
-    ) -> Run | None:
+    ) -> CircuitRun | None:
         net, feeder, mva = self._net, self.feeder, self.feeder.base_kva / 1e3
         self._set_powers(profile, period)
         net.sgen.loc[self._units, "p_mw"] = mva * injection.real
@@ -105,7 +105,7 @@ class PandapowerNet(Simulator):
         substation = complex(*net.res_ext_grid.loc[self._source, ["p_mw", "q_mvar"]]) / mva
         net_load = self._drawn(voltage) / mva + injection
         net_load[0] += substation
-        return Run(
+        return CircuitRun(
             voltage, voltage, self._currents(net_load - injection), np.array(substation),
             np.array(True), voltage, net_load, feeder.shunt, self.controls,
         )  # fmt: skip

@@ -6,7 +6,7 @@ from pvsize.core.arrays import Complexes, Floats
 from pvsize.core.study import Study
 from pvsize.network.profile import Profile
 from pvsize.network.regulators import regulate
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 
 class RegulatedFeeder(Simulator):
@@ -30,13 +30,13 @@ class RegulatedFeeder(Simulator):
 
     def _solve(
         self, profile: Profile, period: int, injection: Complexes, frozen: bool
-    ) -> Run | None:
+    ) -> CircuitRun | None:
         net_load = profile.during(np.array([period])).net_load(self.feeder)[0]
         flow, self._tap = regulate(self.feeder, net_load - injection, self._tap, frozen)
         if not flow.converged:
             return None
         voltage = np.abs(flow.voltage)
-        return Run(
+        return CircuitRun(
             voltage, voltage, np.abs(flow.current), flow.substation, flow.converged, voltage,
             net_load, self.feeder.shunt, self.controls,
         )  # fmt: skip

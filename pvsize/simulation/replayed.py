@@ -12,7 +12,7 @@ from pvsize.core.study import Study
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.feeder import Feeder
 from pvsize.network.power_flow import Flow, Readings
-from pvsize.simulation.simulator import Run
+from pvsize.simulation.simulator import CircuitRun
 
 _LOSS_PASSES = 8  # each gains a digit or more
 
@@ -25,11 +25,11 @@ class CircuitFlow(Flow):
     voltages. The substation's power, `readings` and `all_losses` are the circuit's own.
     """
 
-    run: Run
+    run: CircuitRun
     injection: Complexes
 
     @classmethod
-    def of(cls, feeder: Feeder, run: Run, injection: Complexes) -> CircuitFlow:
+    def of(cls, feeder: Feeder, run: CircuitRun, injection: Complexes) -> CircuitFlow:
         v2, impedance = run.v_mean**2, feeder.r + 1j * feeder.x
         drawn = run.net_load - injection + run.shunt.conj() * v2
         lost = np.zeros_like(drawn)

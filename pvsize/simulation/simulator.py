@@ -14,7 +14,7 @@ from pvsize.network.power_flow import Readings
 from pvsize.network.profile import Profile
 
 
-class Run(NamedTuple):
+class CircuitRun(NamedTuple):
     """A circuit's state in per unit, by (period, bus) or by period; or in one period alone.
 
     A period with no solution holds nan.
@@ -31,15 +31,15 @@ class Run(NamedTuple):
     controls: Floats  # each tap's and switch's position, as `Simulator.controls` has them
 
     @classmethod
-    def of(cls, periods: Sequence[Run]) -> Run:
+    def of(cls, periods: Sequence[CircuitRun]) -> CircuitRun:
         return cls(*map(np.array, zip(*periods, strict=True)))
 
     @property
     def readings(self) -> Readings:
         return Readings(self.v_low, self.v_high, self.current, self.substation, self.converged)
 
-    def during(self, periods: Ints | int) -> Run:
-        return Run._make(values[periods] for values in self)
+    def during(self, periods: Ints | int) -> CircuitRun:
+        return CircuitRun._make(values[periods] for values in self)
 
 
 class Simulator(ABC):
@@ -75,12 +75,12 @@ class Simulator(ABC):
 
     def solve(
         self, profile: Profile, period: int, injection: Complexes, frozen: bool = False
-    ) -> Run:
+    ) -> CircuitRun:
         """One period, with `injection` by bus. The controls move on, unless they are `frozen`."""
         if (solved := self._solve(profile, period, injection, frozen)) is not None:
             return solved
         unknown = np.full(len(self.feeder), np.nan)
-        return Run(
+        return CircuitRun(
             unknown, unknown, unknown, np.array(np.nan, complex), np.array(False), unknown,
             unknown + 0j, unknown + 0j, self.controls,
         )  # fmt: skip
@@ -88,16 +88,16 @@ class Simulator(ABC):
     @abstractmethod
     def _solve(
         self, profile: Profile, period: int, injection: Complexes, frozen: bool
-    ) -> Run | None:
+    ) -> CircuitRun | None:
         """None if the power flow does not converge."""
 
     def run(
         self, profile: Profile, injection: Complexes | float = 0.0, start: Floats | None = None
-    ) -> Run:
+    ) -> CircuitRun:
         """Every period in order, with `injection` by (period, bus), from `start` if given."""
         self.set_controls(self.start if start is None else start)
         fed = np.broadcast_to(np.asarray(injection, complex), (len(profile), len(self.feeder)))
-        return Run.of([self.solve(profile, period, row) for period, row in enumerate(fed)])
+        return CircuitRun.of([self.solve(profile, period, row) for period, row in enumerate(fed)])
 
     def plants_level(self, profile: Profile, is_solar: bool) -> Floats:
         """By period, an existing plant's output as a share of what the model states."""

@@ -9,7 +9,7 @@ from pvsize.core.arrays import Complexes, Floats
 from pvsize.core.hosting import HostingLimit
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 Uses = dict[HostingLimit, Use]
 
@@ -29,7 +29,7 @@ class Circuit:
     """`study` has the limits that must hold, and `unbuilt` is its run with nothing built."""
 
     def __init__(
-        self, simulator: Simulator, study: Study, unbuilt: Run, must_stop: Callable[[], bool]
+        self, simulator: Simulator, study: Study, unbuilt: CircuitRun, must_stop: Callable[[], bool]
     ) -> None:
         self.simulator, self.study, self.unbuilt, self.must_stop = (
             simulator,
@@ -52,14 +52,14 @@ class Circuit:
                 simulator.set_controls(controls)
                 periods.append(simulator.solve(profile, period, power * at_bus))
             controls, usual = periods[-1].controls, unbuilt.controls[period]
-        run, step = Run.of(periods), None
+        run, step = CircuitRun.of(periods), None
         if (most := self.study.scenario.limits.max_voltage_change_pu) is not None:
             step = np.zeros(run.v_mean.shape)
             for period in np.flatnonzero((output != 0) & run.converged).tolist():
                 step[period] = self._step_on_tripping(period, run.during(period)) / most
         return headroom_used(conditions_of(self.study), run.readings, unbuilt.readings, step)
 
-    def _step_on_tripping(self, period: int, before: Run) -> Floats:
+    def _step_on_tripping(self, period: int, before: CircuitRun) -> Floats:
         self.simulator.set_controls(before.controls)
         nothing = np.zeros(len(self.study.feeder), complex)
         after = self.simulator.solve(self.study.profile, period, nothing, frozen=True)

@@ -11,7 +11,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import reinstalled
 from pvsize.simulation.judge import Judge
-from pvsize.simulation.simulator import Run
+from pvsize.simulation.simulator import CircuitRun
 from pvsize.solvers.deadline import out_of_time
 
 # A year takes about this many power flows a period: unbuilt, to calibrate, and to curtail.
@@ -38,7 +38,7 @@ class YearInCircuit:
             controls = run.controls[-1]
             year = replace(year, eased=with_existing_violations(part, run.readings).eased)
         self.year = year
-        self._unbuilt: Run
+        self._unbuilt: CircuitRun
 
     def model(self, periods: Ints) -> Study:
         """To dispatch the periods that come next: calibrated with the PV as high as it can be."""

@@ -18,7 +18,7 @@ from pvsize.network.profile import Profile
 from pvsize.simulation.opendss import commands
 from pvsize.simulation.opendss.controls import Controls
 from pvsize.simulation.opendss.meters import Meters
-from pvsize.simulation.simulator import Run, Simulator
+from pvsize.simulation.simulator import CircuitRun, Simulator
 
 _CONTROLS_OFF = -1
 
@@ -95,7 +95,7 @@ class OpenDssCircuit(Simulator):
 
     def _solve(
         self, profile: Profile, period: int, injection: Complexes, frozen: bool
-    ) -> Run | None:
+    ) -> CircuitRun | None:
         dss, solution = self._dss, self._dss.Solution
         for name, (p, q) in self.curves(profile).items():
             dss.LoadShape.Name(name)
@@ -112,7 +112,7 @@ class OpenDssCircuit(Simulator):
         net_load = injection - sent
         net_load[0] += substation
         switched = self._capacitors(into_capacitors, mean) - self._nominal_capacitors
-        return Run(
+        return CircuitRun(
             low, high, self._meters.currents(), np.array(substation), np.array(True), mean,
             net_load, self.feeder.shunt + switched, self.controls,
         )  # fmt: skip
