@@ -1,4 +1,4 @@
-# A pvsize scenario. CircuitRun it with:  pvsize solve scenario.yaml
+# A pvsize scenario. Run it with:  pvsize solve scenario.yaml
 # The feeder and the day that pvsize init puts beside it are invented: replace them with your own.
 # Paths start at this file's folder. Remove a leading # to use a key; docs/scenario.md has them all.
 
