@@ -20,7 +20,7 @@ _AFTER_INTERRUPT_S = 2.0  # longer confirms the plan on larger feeders, but keep
 
 class _Deadline:
     def __init__(self, monitor: Monitor) -> None:
-        self.monitor, limit_s = monitor, monitor.elapsed_s + monitor.remaining_s
+        self.monitor, limit_s = monitor, monitor.time_limit_s
         self.end_s = limit_s + max(_OVERTIME * limit_s, _LEAST_OVERTIME_S)
         self.was_hit = False
 

@@ -64,7 +64,9 @@ _AT_OPTIMUM: dict[str, float | str] = {
 # Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
 _SLOW_FROM_CONES = 3000
 _SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
-_FIRST_STEP = 80  # Ipopt cannot be stopped for about this many times the time of a presolve
+# In multiples of the time of a presolve: how long Ipopt takes to check a point, and to take its
+# first step. It cannot be stopped in either.
+_CHECK, _FIRST_STEP = 15, 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +94,14 @@ def _local_optimum(
 ) -> ExactSolution | None:
     started = time.perf_counter()
     presolved = Presolved(program)
-    first_step_s = _FIRST_STEP * (time.perf_counter() - started)
+    check_s, first_step_s = (time.perf_counter() - started) * np.array([_CHECK, _FIRST_STEP])
     if presolved.infeasible:
         return None
     equations = _Equations(presolved, stop)
     if (near or len(program.cones) > _SLOW_FROM_CONES) and (found := solve_reduced(program, stop)):
         cost = program.objective(start)
-        if not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost):
+        no_worse = not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost)
+        if no_worse and not out_of_time(check_s):
             only_check = {"max_iter": 0} if out_of_time(first_step_s) else {}
             options = _OPTIONS | _AT_OPTIMUM | only_check
             if solution := equations.solve(equations.start_with_duals(found), options):

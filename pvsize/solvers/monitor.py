@@ -76,6 +76,14 @@ class Monitor:
     def remaining_s(self) -> float:
         return max(self._time_limit_s - self.elapsed_s, 0.0)
 
+    @property
+    def time_limit_s(self) -> float:
+        return self._time_limit_s
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this much sooner, for what must follow; but keep most of the time that is left."""
+        self._time_limit_s -= min(seconds, self.remaining_s / 3)
+
     def must_stop(self) -> bool:
         return self.interrupted or self.remaining_s == 0
 

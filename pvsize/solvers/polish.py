@@ -13,6 +13,10 @@ from pvsize.solvers.sensitivity import binding_limits
 
 # Ipopt may end this much above a plan that used the power-flow check's tolerance.
 _NO_WORSE = 2e-7
+UNCONFIRMED = (
+    "Ipopt did not confirm this plan, so no limit is priced; "
+    "the phasor power flow alone verified it"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,5 @@ def polish(problem: Problem, incumbent: Incumbent) -> Polished:
         incumbent.plan,
         incumbent.objective,
         problem.mismatch(incumbent.x, assess(problem.study, incumbent.plan).flow),
-        warnings=(
-            "Ipopt did not confirm this plan, so no limit is priced; "
-            "the phasor power flow alone verified it",
-        ),
+        warnings=(UNCONFIRMED,),
     )

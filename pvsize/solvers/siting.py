@@ -12,13 +12,14 @@ from pvsize.core.study import Study
 from pvsize.solvers.affordable import with_affordable_sizes
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
+from pvsize.solvers.deadline import out_of_time
 from pvsize.solvers.first_plan import first_plan
 from pvsize.solvers.gap import BoundError, gap_to
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.infeasibility import explain_no_plan, fails_whatever_is_built
 from pvsize.solvers.loose.closing import MORE_TIME, MOST_OF_THE_TIME, search_sites
 from pvsize.solvers.monitor import Monitor, Proof
-from pvsize.solvers.polish import polish
+from pvsize.solvers.polish import UNCONFIRMED, polish
 from pvsize.solvers.problem import Problem
 
 # Below this, a gap is the rounding error of the solvers.
@@ -27,6 +28,8 @@ _SMALLEST_GAP = 1e-7
 _RANKING_GAP = 1e-6
 # A size limit of this many times the load stands for "no limit". Smaller ones do no harm.
 _HUGE = 20
+# About how long two steps take, in multiples of the time before them, which grows as theirs does.
+_BUILDING, _POLISHING = 2.0, 1.5
 
 
 def find_plan(study: Study, monitor: Monitor) -> Outcome:
@@ -68,7 +71,12 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
         lower = cost.objective if cost else None
         return replace(only, bound=Bound(lower=lower, gap=0.0, absolute_gap=0.0))
 
+    started_s = monitor.elapsed_s
     first = _verified_first_plan(study, monitor)
+    if first is not None and out_of_time(_BUILDING * (monitor.elapsed_s - started_s)):
+        proof = Proof(-np.inf, monitor.stop_reason)
+        cause = f"the {proof.stopped_by} came before the search could begin"
+        return replace(outcome("feasible", proof, cause, first), warnings=(UNCONFIRMED,))
     monitor.report("building the model")
     ranking = study.scenario.alternatives.count > 1
     gap = max(min(options.gap, _RANKING_GAP) if ranking else options.gap, _SMALLEST_GAP)
@@ -76,6 +84,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     if first is not None:
         incumbents.keep(incumbents.problem.point_of(first))
     monitor.report("searching")
+    monitor.reserve(_POLISHING * (monitor.elapsed_s - started_s))
     proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / (1 + ranking))
     if (best := incumbents.best) is None:
         status, cause, attempt, shown_by = explain_no_plan(incumbents, proof)

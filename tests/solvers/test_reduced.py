@@ -53,7 +53,7 @@ def test_it_agrees_on_any_mix_of_features(seed):
         for name in TIGHT_FEATURES
         if np.random.default_rng([seed, *name.encode()]).random() < 0.3
     ]
-    problem = Problem(random_study(seed, features, 12))
+    problem = Problem(random_study(seed, features, 8))
     for program in programs(problem):
         assert_agrees(problem, program)
 

@@ -91,6 +91,14 @@ def test_a_limit_that_passes_in_the_site_bound_keeps_the_relaxations_bound(clock
     assert result.binding  # Ipopt still had its turn
 
 
+def test_the_model_is_not_built_if_the_first_plan_took_most_of_the_time(clock, monkeypatch):
+    clock.jump_before(monkeypatch, siting, "first_plan", to=60)
+    monkeypatch.delattr(siting, "Problem")
+    result = steps.solve_study(study())
+    assert (result.status, result.search.stopped_by) == ("feasible", "time limit")
+    assert result.verification.passed and result.units and result.bound.lower is None
+
+
 def test_a_plan_that_ipopt_has_no_time_for_is_kept(clock, monkeypatch):
     clock.jump_before(monkeypatch, siting, "polish", to=106)
     result = steps.solve_study(study())

@@ -1,5 +1,6 @@
 """Solve a program in its devices' columns, and spell the answer out in all of them."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -23,6 +24,7 @@ _PATIENCE = 4  # iterations that do not halve the error, which show that it has 
 _ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would violate too
 # Of the feeder, each of which adds a limit in the first round. Later rounds double them.
 _FIRST_PARTS = 4
+_FIRST_STEP = 4  # it cannot be stopped for about this many times the time of its set-up
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
 _MOST_WATCHED = 25  # a period on average; with more, Clarabel is quicker
 
@@ -62,7 +64,10 @@ def solve_reduced(
     watched = _LAST_BINDING.get(conditions, NONE)
     watched = watched[:, limited[watched[1]]]
     for done in range(_MOST_ROUNDS):
+        started = time.perf_counter()
         equations = Equations(remainder, conditions, watched)
+        if stop() or out_of_time(_FIRST_STEP * (time.perf_counter() - started)):
+            break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
         last, violated = _run(equations, limited, parts, tolerance, or_out_of_time(stop))
         if last is not None:
