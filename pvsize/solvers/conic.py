@@ -24,11 +24,15 @@ _ATTEMPTS: tuple[dict[str, float], ...] = (
     {},
     {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
 )
+# Regularisation eases each row by its dual times this, which shows where a limit's price is high.
+_PRECISE: dict[str, float] = {"static_regularization_constant": 1e-11}
 _TOLERANCE = 1e-8  # any value gives a valid bound; a finer one costs iterations, and may stall
 _FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
 
 
-def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) -> Relaxation:
+def relax(
+    program: Program, box: Box, stop: Callable[[], bool] = lambda: False, precise: bool = False
+) -> Relaxation:
     """Solve without integrality. `box` must contain every feasible point.
 
     On a large program the optimum may be that of a wider relaxation, and violate some limits.
@@ -45,7 +49,7 @@ def relax(program: Program, box: Box, stop: Callable[[], bool] = lambda: False) 
         return Relaxation(-np.inf)
     form = _ConicForm(presolved, box)
     best, least_gap = Relaxation(-np.inf), np.inf
-    for options in _ATTEMPTS:
+    for options in (_PRECISE, *_ATTEMPTS) if precise else _ATTEMPTS:
         attempt, gap = form.solve(options, or_out_of_time(stop))
         optimum = attempt.optimum if gap < least_gap else best.optimum
         if gap < least_gap:

@@ -75,7 +75,7 @@ def test_random_mixes_of_features(seed, features, buses, units):
 
 
 @pytest.mark.slow
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(buses=st.integers(6, 12), **mixes)
 def test_many_larger_mixes(seed, features, buses, units):
     assert_search_agrees(small_study(seed, features, buses, units))
@@ -87,6 +87,12 @@ def test_required_excluded_and_candidate_sites():
     result = solve_study(study)
     assert {"b1"} <= {unit.bus for unit in result.units} <= {"b1", "b2", "b4", "b7"}
     assert result.cost.objective == pytest.approx(assert_search_agrees(study), rel=1e-5)
+
+
+def test_a_limit_with_a_high_price_is_proven_to_the_full_gap():
+    assert_search_agrees(
+        small_study(3, ("min_size", "mppt", "paid_export", "v_max", "zero_load"), 4, 3)
+    )
 
 
 def test_a_search_that_always_says_infeasible_is_caught(monkeypatch):

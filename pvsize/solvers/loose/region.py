@@ -40,6 +40,7 @@ class Region:
     ranges: Ranges
     secant_periods: Bools  # those in which false losses were seen; the others need no secants
     splits: frozenset[Split] = frozenset()
+    precise: bool = False  # solved with settings that are more accurate, and less robust
 
     def with_bound(self, bound: float) -> Region:
         return replace(self, node=replace(self.node, bound=max(self.node.bound, bound)))
@@ -95,6 +96,7 @@ class RegionProgram:
 
     def __init__(self, flow: IntervalFlow, sums: SubtreeSums, region: Region) -> None:
         self.flow, self.source = flow, NodeProgram(flow.problem, region.node)
+        self.precise = region.precise
         program = self._within_voltages(self.source.program, region.ranges)
         if splits := sorted(region.splits):
             low, high = np.transpose([region.range_of(split) for split in splits])
@@ -111,7 +113,7 @@ class RegionProgram:
         return program.with_bounds(lower, upper)
 
     def solve(self, stop: Callable[[], bool]) -> tuple[float, RelaxedRegion | None]:
-        found = relax(self.source.program, self.source.box, stop)
+        found = relax(self.source.program, self.source.box, stop, self.precise)
         if found.optimum is None:
             return found.bound, None
         return found.bound, RelaxedRegion(self.source, found.optimum, found.bound, self.secants)

@@ -164,7 +164,9 @@ class SpatialSearch:
         if not nodes:
             sites = relaxed.rounded(node)
             self.incumbents.solve_exactly(sites, problem.modules_of(x), x)
-            if not self._is_ranked(sites, node.bound):
+            if node.bound < self.incumbents.cutoff and not region.precise:
+                self._push(replace(region, precise=True))
+            elif not self._is_ranked(sites, node.bound):
                 self._close(node.bound)
         self._push(*(replace(region, node=each) for each in nodes))
 
