@@ -1,6 +1,7 @@
 """What a result was made from."""
 
 import platform
+import re
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +13,7 @@ from pvsize.core.study import Study
 # Those that can change a figure. A package that is not installed is left out.
 _PACKAGES = (
     "numpy", "scipy", "pandas", "pyomo", "clarabel", "cyipopt", "cyipopt-wheels", "casadi",
-    "numba", "highspy", "pyscipopt", "gurobipy", "tsam", "pvlib",
+    "qdldl", "numba", "highspy", "pyscipopt", "gurobipy", "tsam", "pvlib",
     "pandapower", "opendssdirect.py",
 )  # fmt: skip
 
@@ -60,7 +61,10 @@ def _versions() -> dict[str, str]:
     versions = {"pvsize": __version__, "python": platform.python_version()}
     for package in _PACKAGES:
         try:
-            versions[package] = metadata.version(package)
+            found = metadata.distribution(package)
         except metadata.PackageNotFoundError:
             continue
+        # Parsing every package's whole description would add a tenth to a small solve.
+        line = re.search(r"^Version: (\S+)", found.read_text("METADATA") or "", re.MULTILINE)
+        versions[package] = line[1] if line else found.version
     return versions

@@ -55,8 +55,9 @@ def _named(size: float, base: float) -> float:
 
 
 def _frame(name: str, **columns: object) -> pd.DataFrame:
-    table = pd.DataFrame({column: columns[column] for column in TABLE_COLUMNS[name]})
-    return table.astype({column: str for column in table if column in TEXT_COLUMNS})
+    names = TABLE_COLUMNS[name]
+    text = {each: pd.Series(columns[each], dtype=str) for each in TEXT_COLUMNS.intersection(names)}
+    return pd.DataFrame({each: text.get(each, columns[each]) for each in names})
 
 
 def _period_numbers(study: Study, rows_each: int) -> Ints:
