@@ -33,6 +33,7 @@ def _site_violations(study: Study, device: Device, size: Floats) -> list[Violati
     least = np.where(built & siting.allowed, siting.min_size, 0)
     most = np.where(siting.allowed, siting.max_size, np.inf)
     count = built.sum(keepdims=True, dtype=float)
+    misplaced = built & ~siting.allowed & (siting.max_units > 0)  # else the count says it all
     checks = [
         Check(limit, f"{label} size", size, "below", least, bus, unit, base),
         Check(limit, f"{label} size", size, "above", most, bus, unit, base),
@@ -49,7 +50,7 @@ def _site_violations(study: Study, device: Device, size: Floats) -> list[Violati
     return [
         *(
             violated_rule("site", bus(place), f"not a candidate site for a {label} unit")
-            for place in np.flatnonzero(built & ~siting.allowed).tolist()
+            for place in np.flatnonzero(misplaced).tolist()
         ),
         *(
             violated_rule("site", bus(place), f"a required site has no {label} unit")

@@ -6,10 +6,12 @@ from pvsize.cli.layout import labelled, table, wrapped
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting
 from pvsize.reports import formats
 from pvsize.reports import hosting_words as words
-from pvsize.reports.wording import each_kind_first
+from pvsize.reports.wording import each_kind_first, listed
 
 _AT_EACH_END = 6  # of the ranking
 _MOST_VIOLATIONS = 5
+_MOST_TIMES = 3
+_SHORT_NAMES = {"v_max": "high voltage", "v_min": "low voltage", "current": "rating"}
 
 
 def render_hosting(study: Hosting, width: int = 80) -> str:
@@ -38,7 +40,7 @@ def _ranking(study: Hosting, width: int) -> list[str]:
         [
             bus.bus + "*" * (bus.confirmed is False),
             words.kw(bus.capacity_kw),
-            bus.limit,
+            _SHORT_NAMES.get(bus.limit, bus.limit.replace("_", " ")),
             bus.where,
             str(bus.period),
             words.kw(_without_its_limit(bus)),
@@ -47,6 +49,8 @@ def _ranking(study: Hosting, width: int) -> list[str]:
         for bus in ranked
     ]
     note = "All in kW. 'Next limit' is the capacity without the kind of limit that sets it."
+    if len(times := {bus.when for bus in ranked if bus.when}) <= _MOST_TIMES and times:
+        note += f" The limits bind in {listed(sorted(times))}."
     if any(bus.confirmed is False for bus in ranked):
         note += f" * is not confirmed in {study.confirmed_in}."
     if len(rows) > 2 * _AT_EACH_END + 1:

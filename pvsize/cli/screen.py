@@ -32,6 +32,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     """Styled for `click.echo`, which drops the styles off a terminal."""
     facts = [
         *labelled("Finance", _finance(result), width),
+        *labelled("Peak", _peak(result), width),
         *labelled("Voltage", _voltage(result), width),
         *labelled("Eased", _eased(result), width),
         *labelled("Binding", _binding(result), width),
@@ -149,6 +150,17 @@ def _finance(result: Result) -> list[str]:
     return [", ".join(returns), ", ".join(others)]
 
 
+def _peak(result: Result) -> list[str]:
+    """What a demand charge is paid on."""
+    if result.objective != "cost" or not (result.cost and result.cost.baseline_demand_charge):
+        return []
+    before, after = (
+        formats.number(result.periods[column].max(), 1, "kW")
+        for column in ("baseline_substation_kw", "substation_kw")
+    )
+    return [f"the highest import is {after}, against {before} without the plan"]
+
+
 def _voltage(result: Result) -> list[str]:
     checked = result.verification
     if checked.v_min_pu is None:
@@ -207,18 +219,20 @@ def _year(result: Result) -> list[str]:
     verb, figure, kind = "cost", replay.cost.total, "cost"
     if result.objective == "losses":
         verb, figure, kind = "lose", replay.energy.lost_kwh, "losses"
+    error = f"{formats.percent(replay.aggregation_error, 2, signed=True)} off in {kind}"
+    if replay.saving_error and result.objective == "cost":
+        error += f" and {formats.percent(replay.saving_error, 2, signed=True)} in the saving"
     return [
         f"all {replay.periods:,} periods {verb} {measure_of(result).amount(figure)}"
         f"{'' if replay.violations else ' and meet every limit'}",
-        f"the figures above are for {formats.counted(replay.typical_days, 'typical day')}, "
-        f"{formats.percent(replay.aggregation_error, 2, signed=True)} off in {kind}",
+        f"the figures above are for {formats.counted(replay.typical_days, 'typical day')}, {error}",
     ]
 
 
 def _check(result: Result) -> list[str]:
     checked = result.verification
     if source := result.source_check:
-        return _source_check(source, result.currency)
+        return _source_check(source, result)
     if not checked.passed:
         return []
     figures = [
@@ -232,13 +246,14 @@ def _check(result: Result) -> list[str]:
     return ["power flow verified" + (f"; {', '.join(figures)} pu" if figures else "")]
 
 
-def _source_check(check: SourceCheck, currency: str) -> list[str]:
+def _source_check(check: SourceCheck, result: Result) -> list[str]:
     phases = ", on every phase" * (check.program == "OpenDSS")
     lines = [f"{'holds' if check.passed else 'fails'} in {check.program}{phases}, controls active"]
     if check.annual_cost is not None:
         export = formats.number(check.max_export_kw, 1, "kW")
-        cost = formats.money(check.annual_cost, currency)
-        lines.append(f"the figures are from that run: export up to {export}, cost {cost}")
+        cost = f", cost {formats.money(check.annual_cost, result.currency)}"
+        figures = f"export up to {export}{cost * (result.objective == 'cost')}"
+        lines.append(f"the figures are from that run: {figures}")
     return lines
 
 

@@ -50,7 +50,7 @@ def _costs(cost: Cost, currency: str) -> list[str]:
         ("Total", cost.baseline, cost.total),
     ]
     body = [[name, formats.money(before), formats.money(after)] for name, before, after in rows]
-    return table([[f"{currency} a year", "No PV", "Plan"], *body])
+    return table([[f"{currency} a year", "Without", "With plan"], *body])
 
 
 def _energies(energy: Energy) -> list[str]:
@@ -69,7 +69,7 @@ def _energies(energy: Energy) -> list[str]:
         [name, *(formats.number(None if part is None else part / kwh) for part in parts)]
         for name, *parts in rows
     ]
-    return table([[f"{unit} a year", "No PV", "Plan"], *body])
+    return table([[f"{unit} a year", "Without", "With plan"], *body])
 
 
 def alternatives_table(result: Result, width: int) -> list[str]:
@@ -106,12 +106,11 @@ def _ranking(
 
 
 def _sites(option: Alternative, with_sizes: bool) -> str:
-    def note(size: float, unit: str) -> str:
-        unit = "" if unit == "kW" else unit  # the heading has it
-        return formats.significant(size, 2, unit) if with_sizes else unit
+    def rating(size: float, unit: str) -> str:
+        return formats.significant(size, 2, "" if unit == "kW" else unit)  # the heading has kW
 
     sites = []
     for bus, built in units_of(option):
-        rated = built.rated(note).strip(" /")
-        sites.append(f"{bus} ({rated})" if rated else bus)
+        note = built.rated(rating) if with_sizes else built.device.label * (built.device is not PV)
+        sites.append(f"{bus} ({note})" if note else bus)
     return ", ".join(sites) or "nothing built"

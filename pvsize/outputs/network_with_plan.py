@@ -9,6 +9,8 @@ from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.schema import Scenario
 
+_SUFFIXES = {".json", ".dss"}
+
 
 def check_writable(spec: FeederSpec, target: Path) -> None:
     """Refuse before a solve what could not be written after it."""
@@ -16,6 +18,10 @@ def check_writable(spec: FeederSpec, target: Path) -> None:
     atomic.check_writable(target.parent)
     if target.is_dir():
         raise InputError("this is a folder: name the file to write", target)
+    if target.suffix.lower() in _SUFFIXES - {path.suffix.lower()}:
+        raise InputError(
+            f"the plan is written in the feeder's format: name a {path.suffix} file", target
+        )
     if target.exists() and path.exists():
         own = read_feeder(spec).files.values() if _is_opendss(path) else [path]
         if any(map(target.samefile, own)):
@@ -35,7 +41,7 @@ def network_with_plan(scenario: Scenario, result: Result) -> tuple[str, str]:
 
 def _network_file(spec: FeederSpec) -> Path:
     path = spec.path
-    if path is None or path.suffix.lower() not in (".json", ".dss"):
+    if path is None or path.suffix.lower() not in _SUFFIXES:
         raise InputError(
             "only a plan for a pandapower .json feeder or an OpenDSS circuit can be written back",
             path,

@@ -50,7 +50,7 @@ def set_by(study: Hosting) -> list[str]:
         )
     if eased := len(study.existing_violations):
         limits = formats.counted(eased, "limit")
-        lines.append(f"The feeder violates {limits} already, and may make none of them worse.")
+        lines.append(f"The feeder violates {limits} already. A plant may not make that worse.")
     return lines
 
 

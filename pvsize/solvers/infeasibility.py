@@ -65,11 +65,12 @@ def explain_no_plan(
 
     attempt = closest_plan(problem)
     worst = next(iter([] if attempt is None else assess(problem.study, attempt).violations), None)
+    closest = ". The closest one found violates a limit" * (worst is not None)
     if proof.bound == np.inf:
         if attempt is None:
             cause = "no plan lets the feeder carry its load, whatever the limits"
             return "infeasible", cause, None, None
-        return "infeasible", "no plan keeps every limit; the closest one found", attempt, worst
+        return "infeasible", f"no plan keeps every limit{closest}", attempt, worst
     more = f". {MORE_TIME}" if proof.stopped_by == "effort" else ""
     cause = f"no plan was found that meets the exact equations, but none is proven impossible{more}"
-    return "failed", f"{cause}. The closest one found", attempt, worst
+    return "failed", cause + closest, attempt, worst

@@ -209,10 +209,9 @@ def test_the_written_file_gives_the_same_figures(tmp_path, name, settings):
         scenario[section]["path"] = scenario[section]["path"].name
     (tmp_path / "s.yaml").write_text(yaml.safe_dump(scenario))
     arguments = ["solve", str(tmp_path / "s.yaml"), "--no-report", "--out", str(tmp_path / "out")]
-    assert (
-        CliRunner().invoke(main, [*arguments, "--write-net", tmp_path / "feeder.dss"]).exit_code
-        == 2
-    )
+    for refused in ("feeder.dss", "plan.json"):
+        done = CliRunner().invoke(main, [*arguments, "--write-net", tmp_path / refused])
+        assert done.exit_code == 2
     assert (
         CliRunner().invoke(main, [*arguments, "--write-net", tmp_path / "plan.dss"]).exit_code == 0
     )

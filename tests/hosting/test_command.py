@@ -36,6 +36,7 @@ def test_the_screen_and_the_files_agree(run, tmp_path):
     assert code == 0
     for phrase in ("No export is allowed", "do not add up", "Protection and flicker", "3 % curt"):
         assert phrase in screen
+    assert "rating branch =a-<q>" in screen and "The limits bind in period 1" in screen
     out = tmp_path / "out"
     table = pd.read_csv(out / "hosting.csv", index_col="bus")
     assert sorted(table.index) == ["'=a", "<q>", "c"]

@@ -104,6 +104,10 @@ def test_bad_input(line):
     assert outcome.stderr.startswith("Error: ")
 
 
+def test_a_bundled_name_needs_no_subfolder():
+    assert "Mean import price" in run("time-of-use").output
+
+
 def test_a_plans_page_shows_the_yield_and_the_noon():
     result = pvsize.evaluate("scenario.yaml", {"a": 100})
     assert result.profile.yield_kwh_per_kw * 100 == pytest.approx(result.energy.pv_kwh)

@@ -72,6 +72,7 @@ def test_year_violations_come_before_the_plan():
         cost=result.cost,
         energy=result.energy,
         aggregation_error=-0.004,
+        saving_error=0.012,
         v_min_pu=0.9,
         v_max_pu=1,
         violated_periods=7,
@@ -79,7 +80,7 @@ def test_year_violations_come_before_the_plan():
     )
     text = words(result.model_copy(update={"replay": replay}))
     assert text.index("violates a limit in 7 of the year's 8,760") < text.index("Device")
-    assert "-0.40 %" in text
+    assert "-0.40 % off in cost and +1.20 % in the saving" in text
     assert "meet every limit" not in text
 
 
@@ -119,5 +120,5 @@ def test_alternatives_drop_their_sizes_where_those_would_not_fit():
     plans = [plan_of(study, {"b": 300, "c": 500}, {"c": 50}), plan_of(study, {"a": 100})]
     result = result_of(study, plans[0], ranked=((plans[0], True), (plans[1], False)))
     assert "proven  b (300), c (500), c (50 kvar)\n" in screen(result)
-    assert "proven  b, c, c (kvar)\n" in screen(result, 60)
+    assert "proven  b, c, c (compensator)\n" in screen(result, 60)
     assert "open    a\n" in screen(result, 60)

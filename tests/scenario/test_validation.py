@@ -18,6 +18,7 @@ REFUSED = [
     ("economics:\n  energy_price: 0,14", "line 4, economics.energy_price", "with a point"),
     ("economics: {energy_price: 0,14}", "line 3, economics.14", "with a point"),
     ("limits:\n  v_min_pu: 95", "line 4, limits.v_min_pu", "per unit"),
+    ("limits:\n  max_voltage_change_pu: 3", "line 4, limits.max_voltage_change_pu", "write 0.03"),
     ("pv:\n  max_kw: 2.4 MW", "line 4, pv.max_kw", "number alone"),
     ("pv:\n  max_units: 2.5", "line 4, pv.max_units", "whole number"),
     ("pv:\n  max_units: true", "line 4, pv.max_units", "not true"),

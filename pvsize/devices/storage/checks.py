@@ -8,7 +8,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import Check, at_buses, violations_of
-from pvsize.devices.storage.batteries import Batteries
+from pvsize.devices.storage.batteries import Batteries, battery_siting
 
 
 def output_violations(study: Study, units: Batteries) -> list[Violation]:
@@ -42,11 +42,11 @@ def _state_of_charge(study: Study, units: Batteries) -> Floats:
 
 def rule_violations(study: Study, units: Batteries) -> list[Violation]:
     """(B1)."""
-    terms, base = study.scenario.storage, study.feeder.base_kva
+    siting, base = battery_siting(study), study.feeder.base_kva
     bus = at_buses(study.feeder.buses, range(len(study.feeder)))
-    least, most = terms.min_hours * units.size, np.full(len(units.size), terms.max_kwh / base)
-    if terms.max_hours is not None:
-        most = np.minimum(most, terms.max_hours * units.size)
+    least, most = siting.min_hours * units.size, siting.max_capacity
+    if siting.max_hours is not None:
+        most = np.minimum(most, siting.max_hours * units.size)
     check = partial(Check, "storage_size", "battery capacity", units.capacity)
     return violations_of(
         [check("below", least, bus, "kWh", base), check("above", most, bus, "kWh", base)]

@@ -106,7 +106,8 @@ def _unit_hint(key: Key, value: Any) -> str:
         return ""
     if name in _FRACTIONS:
         return f"; it is a fraction, so for {number:g} % write {number / 100:g}"
-    return "; it is per unit of the nominal voltage, so for 95 % write 0.95"
+    percent = 3 if name == "max_voltage_change_pu" else 95
+    return f"; it is per unit of the nominal voltage, so for {percent} % write {percent / 100:g}"
 
 
 def _spelling_hint(value: object) -> str:

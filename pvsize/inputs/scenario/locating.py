@@ -16,6 +16,12 @@ def bundled_configs() -> dict[str, Path]:
     return {file.relative_to(folder).with_suffix("").as_posix(): file for file in files}
 
 
+def bundled_matches(name: str) -> list[str]:
+    """The bundled names that `name` may mean, with or without their subfolder."""
+    bundled = bundled_configs()
+    return [name] if name in bundled else [key for key in bundled if key.endswith(f"/{name}")]
+
+
 def locate(source: str | os.PathLike[str], folder: Path | None = None) -> Path:
     """A file under `folder` wins over a bundled one. A unique name needs no subfolder."""
     stated = os.fspath(source)
@@ -32,7 +38,7 @@ def locate(source: str | os.PathLike[str], folder: Path | None = None) -> Path:
     # A command written for a checkout works anywhere, but never hides a user's missing file.
     if name.startswith("configs/") and not (folder / "configs").exists():
         name = name.removeprefix("configs/").removesuffix(".yaml")
-    matches = [name] if name in bundled else [key for key in bundled if key.endswith(f"/{name}")]
+    matches = bundled_matches(name)
     if len(matches) == 1:
         return bundled[matches[0]]
     if matches:

@@ -1,5 +1,5 @@
 # A pvsize scenario. Run it with:  pvsize solve scenario.yaml
-# The feeder and the day that pvsize init puts beside it are invented: replace them with your own.
+# Any feeder or day that pvsize init put beside it is invented: replace it with your own.
 # Paths start at this file's folder. Remove a leading # to use a key; docs/scenario.md has them all.
 
 # Results go to results/NAME unless --out says otherwise.
