@@ -33,7 +33,7 @@ def headroom_used(
     uses: dict = {}
     before = network_checks(conditions, unbuilt)
     for check, start in zip(network_checks(conditions, built), before, strict=True):
-        allowance = TOLERANCE * np.maximum(np.abs(check.allowed), 1)
+        allowance = check.allowance()
         with np.errstate(invalid="ignore"):  # an unrated branch has inf for both
             headroom = np.maximum(allowance - start.excess, TOLERANCE**2)
             uses[check.limit] = worst(1 + (check.excess - allowance) / headroom, check.place)

@@ -41,8 +41,12 @@ class Check:
         """How far each value is beyond the limit; negative within it."""
         return self.values - self.allowed if self.side == "above" else self.allowed - self.values
 
+    def allowance(self, tolerance: float = TOLERANCE) -> Floats:
+        """The excess up to which a value still keeps the limit."""
+        return tolerance * np.maximum(np.abs(self.allowed), 1)
+
     def violated(self, tolerance: float = TOLERANCE) -> Bools:
-        return self.excess > tolerance * np.maximum(np.abs(self.allowed), 1)
+        return self.excess > self.allowance(tolerance)
 
     def violations(self, profile: Profile | None = None) -> list[Violation]:
         """One a place, in its worst period. Without a profile the values have no periods."""

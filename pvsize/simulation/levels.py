@@ -10,7 +10,6 @@ import numpy as np
 
 from pvsize.checks.network_limits import network_checks
 from pvsize.core.arrays import Floats
-from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Readings
 from pvsize.simulation.simulator import CircuitRun
@@ -32,10 +31,9 @@ class Point(NamedTuple):
             readings = Readings._make(values[None] for values in readings)
         with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which violates nothing
             excess = [
-                each.excess / np.maximum(np.abs(each.allowed), 1)
-                for each in network_checks(conditions, readings)
+                each.excess / each.allowance() for each in network_checks(conditions, readings)
             ]
-        return cls(level, run, np.concatenate(excess, axis=None) / TOLERANCE)
+        return cls(level, run, np.concatenate(excess, axis=None))
 
     @property
     def holds(self) -> bool:

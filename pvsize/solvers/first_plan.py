@@ -16,7 +16,7 @@ from pvsize.devices.registry import PV
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
 from pvsize.solvers.deadline import out_of_time
-from pvsize.solvers.headroom import headroom_used, scale_to_limit
+from pvsize.solvers.headroom import largest_share_used, scale_to_limit
 from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.grid import Grid
 from pvsize.solvers.tree.placement import Placement, Stopped, fits_in_memory
@@ -131,7 +131,7 @@ class _Estimate:
         totals = np.array([sizes.sum()]) if self.module else least + (most - least) * _LEVELS
         start = np.minimum(self.room, self.solar * most)
         factor = scale_to_limit(
-            lambda each: headroom_used(self.conditions, self.before, flow_at(each * start)),
+            lambda each: largest_share_used(self.conditions, self.before, flow_at(each * start)),
             len(start),
         )
         room = np.minimum(_INSIDE * factor * start, self.solar * most)

@@ -12,7 +12,7 @@ from pvsize.network.power_flow import Flow
 _SECANT_STEPS = 5  # each costs a power flow; five reach about 1e-6 of the headroom
 
 
-def headroom_used(conditions: Conditions, before: Flow, flow: Flow) -> Floats:
+def largest_share_used(conditions: Conditions, before: Flow, flow: Flow) -> Floats:
     """For each state of `flow`, the largest share that it takes of the room left by `before`."""
     # A rating is approached from the other side, once the power has reversed.
     reversed_at = (flow.voltage * flow.current.conj()).real < 0

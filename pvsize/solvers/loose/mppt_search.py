@@ -14,7 +14,7 @@ from pvsize.core.arrays import Floats
 from pvsize.devices.registry import PV
 from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Flow
-from pvsize.solvers.headroom import headroom_used, scale_to_limit
+from pvsize.solvers.headroom import largest_share_used, scale_to_limit
 from pvsize.solvers.problem import Problem
 
 # Trials are scaled to their limits in the periods with the most sun for their load. More periods
@@ -102,14 +102,16 @@ class MpptSearch:
         def scaled(factor: Floats) -> Floats:
             return (trials * factor[:, None]).clip(siting.min_size, siting.max_size) * (trials > 0)
 
-        return scaled(scale_to_limit(lambda each: self._headroom_used(scaled(each)), len(trials)))
+        return scaled(
+            scale_to_limit(lambda each: self._largest_share_used(scaled(each)), len(trials))
+        )
 
-    def _headroom_used(self, sizes: Floats) -> Floats:
+    def _largest_share_used(self, sizes: Floats) -> Floats:
         """The largest share of the room under any upper limit that each plan takes."""
         study, scenario = self.study, self.study.scenario
         flow = _flow(self.critical, self.critical_solar, sizes)
         shares = [
-            headroom_used(self.critical, self.before, flow).max(axis=1),
+            largest_share_used(self.critical, self.before, flow).max(axis=1),
             sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
             self._investment(sizes) / (scenario.economics.budget or np.inf),
         ]
