@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvsize.checks.assessment import Assessment, assess
+from pvsize.core.bisection import bisect
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Unit
 from pvsize.core.study import Study
@@ -41,9 +42,6 @@ def _scaled_back(study: Study, units: Sequence[Unit]) -> tuple[float | None, flo
     def at(scale: float) -> Assessment:
         return assess(study, Plan.at_full_output(scale * size, study.solar))
 
-    fits, breaks = 0.0, 1.0
-    for _ in range(_HALVINGS):
-        middle = (fits + breaks) / 2
-        fits, breaks = (middle, breaks) if at(middle).passed else (fits, middle)
+    fits, _ = bisect(lambda scale: at(scale).passed, 0.0, 1.0, _HALVINGS)
     scaled = at(fits)
     return (fits, scaled.cost.total) if scaled.passed and scaled.cost else (None, None)

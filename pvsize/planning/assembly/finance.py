@@ -4,6 +4,7 @@ import numpy as np
 
 from pvsize.checks.accounts import total_investment
 from pvsize.core.arrays import Floats
+from pvsize.core.bisection import bisect
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import capital_recovery_factor, escalation_sum
 from pvsize.core.result import Cost, Energy, Finance
@@ -65,8 +66,7 @@ def internal_rate(investment: float, inflows: Floats) -> float | None:
     low, high = 0.0, 1.0
     while not pays(high):
         low, high = high, 2 * high
-    while low < (middle := (low + high) / 2) < high:
-        low, high = (low, middle) if pays(middle) else (middle, high)
+    _, high = bisect(lambda factor: not pays(factor), low, high)
     return 1 / high - 1
 
 

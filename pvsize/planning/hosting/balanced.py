@@ -1,11 +1,13 @@
 """Each bus's capacity on the balanced model, verified on the phasor power flow."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from pvsize.checks.headroom import Use, headroom_used
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.bisection import bisect
 from pvsize.core.hosting import LIMITS, BusCapacity, HostingLimit
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
@@ -86,15 +88,16 @@ def _verified(
 
 def _lowered(study: Study, plant: Plants, high: float) -> tuple[float, dict[HostingLimit, Use]]:
     """By bisection. It is needed only near collapse, where the subtrees' equivalents are poor."""
-    low, violated = 0.0, _uses(study, plant, np.array([high]))
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        uses = _uses(study, plant, np.array([middle]))
-        if max(use.share[0] for use in uses.values()) > 1:
-            high, violated = middle, uses
-        else:
-            low = middle
-    return low, violated
+
+    @cache
+    def uses_at(size: float) -> dict[HostingLimit, Use]:
+        return _uses(study, plant, np.array([size]))
+
+    def holds(size: float) -> bool:
+        return not max(use.share[0] for use in uses_at(size).values()) > 1
+
+    low, high = bisect(holds, 0.0, high, _HALVINGS)
+    return low, uses_at(high)
 
 
 def _uses(study: Study, plants: Plants, size: Floats) -> dict[HostingLimit, Use]:
