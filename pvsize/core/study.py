@@ -106,6 +106,20 @@ class Study:
         """By period, what one per unit of new PV can give: the sun, clipped by the inverter."""
         return np.minimum(self.profile.solar, self.scenario.pv.inverter_kva_per_kw)
 
+    @property
+    def module_size(self) -> float:
+        """Of one PV module, in per unit; 0 where a plant may have any size."""
+        return (self.scenario.pv.module_kw or 0.0) / self.feeder.base_kva
+
+    def over_whole_year(self) -> Study:
+        """With every period, where the profile holds only typical days."""
+        return replace(self, profile=self.profile.whole, calibration=None)
+
+    def batches(self, bus_periods: int) -> list[Ints]:
+        """The periods in even parts, each of about so many periods times buses at most."""
+        count = len(self.profile)
+        return np.array_split(np.arange(count), -(-count * len(self.feeder) // bus_periods))
+
     def with_sitings(self, **sitings: Siting) -> Study:
         return replace(self, sitings=self.sitings | sitings)
 

@@ -77,6 +77,11 @@ class Feeder:
         return end
 
     @cached_property
+    def depth(self) -> Ints:
+        """How many branches lie between each bus and the substation."""
+        return self.sum_above(np.ones(len(self), int)) - 1
+
+    @cached_property
     def nominal_load(self) -> Complexes:
         return sum(self.loads.values(), np.zeros(len(self), complex))
 

@@ -45,6 +45,15 @@ class Profile:
         return self.billing or Months.of(self.day, self.daily_hours)
 
     @property
+    def whole(self) -> Profile:
+        """Every period: the year where these are its typical days, or else the profile itself."""
+        return self.year or self
+
+    @property
+    def periods_per_day(self) -> int:
+        return max(round(24 / self.step_h), 1)
+
+    @property
     def hours(self) -> Floats:
         """How long each period lasts."""
         return np.full(len(self), self.step_h) if self.length_h is None else self.length_h

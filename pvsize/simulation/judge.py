@@ -114,8 +114,7 @@ def _scaled(study: Study, plan: Plan, share: float) -> Plan:
     scaled = {}
     for key, units in plan.items():
         size = np.maximum(share * units.size, study.sitings[key].min_size)
-        if key == "pv" and (module_kw := study.scenario.pv.module_kw):
-            module = module_kw / study.feeder.base_kva
+        if key == "pv" and (module := study.module_size):
             least = np.ceil(study.pv.min_size / module - 1e-9)
             size = module * np.maximum(np.floor(size / module + 1e-9), least)
         shares = np.divide(size, units.size, 0 * size, where=units.size > 0)

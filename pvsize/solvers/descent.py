@@ -49,5 +49,5 @@ def neighbours(problem: Problem, sites: Sites, farthest: float = np.inf) -> Iter
 
 def _branches_from(feeder: Feeder, bus: int) -> Floats:
     on_path = feeder.sum_below(1.0 * (np.arange(len(feeder)) == bus))
-    depth = feeder.sum_above(np.ones(len(feeder)))
-    return depth + depth[bus] - 2 * feeder.sum_above(on_path)
+    shared = feeder.sum_above(on_path) - 1  # branches on both paths to the substation
+    return feeder.depth + feeder.depth[bus] - 2 * shared

@@ -73,7 +73,7 @@ class _Estimate:
             baseline.rates.during(self.sunny),
         )
         self.om_per_kwh = self.rates.per_money * PV.om_per_kwh(study)
-        self.module = (study.scenario.pv.module_kw or 0.0) / self.feeder.base_kva
+        self.module = study.module_size
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 
     def placed(self, counts: Counts) -> Floats | None:

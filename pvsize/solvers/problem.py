@@ -49,7 +49,7 @@ class Problem:
         rates = baseline.rates.after(settled, baseline.flow.substation.real[settled])
         self.rates = rates.during(self.periods)
         self.solar = study.solar[self.periods]
-        self.module = (study.scenario.pv.module_kw or 0.0) / study.feeder.base_kva
+        self.module = study.module_size
         program = tile(self.model(template=True))
         self.program = replace(
             program,

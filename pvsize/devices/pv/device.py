@@ -85,8 +85,7 @@ class PvPlants(Device):
             return units
         by_sun = (units.output.real[sunny] / study.solar[sunny, None]).max(axis=0, initial=0)
         size = np.maximum(by_sun, np.abs(units.output).max(axis=0) / terms.inverter_kva_per_kw)
-        if terms.module_kw:
-            module = terms.module_kw / study.feeder.base_kva
+        if module := study.module_size:
             size = module * np.ceil(size / module - _ROUNDING)
         return replace(units, size=np.minimum(np.maximum(size, study.pv.min_size), units.size))
 

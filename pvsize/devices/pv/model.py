@@ -61,8 +61,7 @@ def add_capacity_rules(pv: Any, study: Study) -> None:
     reachable_kw = base * study.pv.max_size[study.pv.allowed].sum()
     if terms.max_total_kw is not None and terms.max_total_kw <= reachable_kw:
         pv.capacity_cap = Constraint(expr=sum(pv.size.values()) <= terms.max_total_kw / base)
-    if terms.module_kw is not None:
-        module = terms.module_kw / base
+    if module := study.module_size:
         pv.modules = Var(pv.sites, domain=Integers)
         pv.whole_modules = Constraint(
             pv.sites, rule=lambda b, j: b.size[j] == module * b.modules[j]

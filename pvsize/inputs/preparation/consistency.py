@@ -21,7 +21,7 @@ def check_size(context: Context, profile: Profile) -> None:
 
 def warn_of_idle_prices(context: Context, profile: Profile) -> None:
     """Prices that are valid, but will not count as their author expects."""
-    economics, periods = context.scenario.economics, profile.year or profile
+    economics, periods = context.scenario.economics, profile.whole
     by_period = {"energy_price": periods.import_price, "export_price": periods.export_price}
     for key, prices in by_period.items():
         if prices is not None and getattr(economics, key) != Economics.model_fields[key].default:

@@ -70,7 +70,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
 
 
 def _profile_facts(study: Study) -> ProfileFacts:
-    whole = study.profile.year or study.profile
+    whole = study.profile.whole
     days_per_year = study.scenario.economics.days_per_year
     return profile_facts(whole, demand_kw(whole, study.feeder), days_per_year)
 

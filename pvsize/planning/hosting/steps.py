@@ -32,7 +32,7 @@ _BUS_PERIODS = 100_000  # checked at once
 
 def host_study(study: Study, curtailed_share: float, progress: ProgressCallback | None) -> Hosting:
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
-    buses, year = _candidates(study), study.profile.year or study.profile
+    buses, year = _candidates(study), study.profile.whole
     if not year.solar.any():
         raise study.scenario._places.error(("profile",), "the sun never shines in this profile")
     monitor.report("the feeder with nothing built")
@@ -72,7 +72,7 @@ class _Found(NamedTuple):
 
 
 def _on_balanced_model(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found:
-    year = replace(study, profile=study.profile.year or study.profile)
+    year = study.over_whole_year()
     violations = _violations_unbuilt(year)
     if study.scenario.limits.existing_violations == "no_worse":
         existing = tuple(found for found in violations if found.limit != "power_flow")
@@ -105,7 +105,7 @@ def _periods_to_run(study: Study) -> tuple[Ints, Study]:
     typical, year = study.profile, study.profile.year
     if year is None:
         return np.arange(len(typical)), study
-    whole = replace(study, profile=year)
+    whole = study.over_whole_year()
     index = {time: period for period, time in enumerate(zip(year.day, year.hour, strict=True))}
     kept = [index[time] for time in zip(typical.day, typical.hour, strict=True)]
     periods = np.union1d(kept, extreme_periods(whole.solar, stresses_of(whole)))
@@ -134,8 +134,8 @@ def _candidates(study: Study) -> Ints:
 
 
 def _violations_unbuilt(study: Study) -> list[Violation]:
-    count, parts = len(study.profile), []
-    for periods in np.array_split(np.arange(count), -(-count * len(study.feeder) // _BUS_PERIODS)):
+    parts = []
+    for periods in study.batches(_BUS_PERIODS):
         part = study.during(periods)
         parts.append((periods, network_violations(part, conditions_of(part).flow())))
     return merged_violations(study.profile, parts)

@@ -39,7 +39,7 @@ def operate_in_order(
     A week inherits the energy held and the month's peak so far. The year starts as its first day
     would if that were repeated, and must end with no less.
     """
-    count, per_day = len(year.profile), max(round(24 / year.profile.step_h), 1)
+    count, per_day = len(year.profile), year.profile.periods_per_day
     held = at_start = _held_at_end(_dispatch(model(np.arange(min(per_day, count))), built))
     months = year.profile.months
     for first in range(0, count, DAYS_AT_ONCE * per_day):

@@ -74,8 +74,7 @@ def _violation_warning(replay: Replay) -> str:
 
 def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
     """`plan` is the dispatch on the typical days, and `judge` has the circuit if there is one."""
-    year = study.profile.year or study.profile
-    whole = replace(study, profile=year, calibration=None)
+    year, whole = study.profile.whole, study.over_whole_year()
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
@@ -133,7 +132,7 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
 
 def eased_for_year(study: Study) -> Study:
     """The study over its whole year, with the limits eased to the worst of that year."""
-    whole = replace(study, profile=study.profile.year or study.profile, calibration=None)
+    whole = study.over_whole_year()
     if study.scenario.limits.existing_violations == "no_worse":
         for periods in _chunks(whole):
             _check_time()
@@ -169,7 +168,7 @@ def _operate_in_chunks(
 def _chunks(study: Study) -> list[Ints]:
     """Whole days where they fit, so that a circuit's clock starts each at midnight."""
     count, length = len(study.profile), max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
-    per_day = max(round(24 / study.profile.step_h), 1)
+    per_day = study.profile.periods_per_day
     length = length // per_day * per_day or length
     return np.split(np.arange(count), range(length, count, length))
 

@@ -141,8 +141,8 @@ def size_curtailed(most: Floats, solar: Floats, hours: Floats, share: float) -> 
 
 def stresses_of(study: Study) -> Floats:
     """By period, figures whose extremes tend to set the limits. The first is the net load."""
-    parts, count = [], len(study.profile)
-    for periods in np.array_split(np.arange(count), -(-count * len(study.feeder) // _BUS_PERIODS)):
+    parts = []
+    for periods in study.batches(_BUS_PERIODS):
         conditions = conditions_of(study.during(periods))
         load, source = conditions.net_load.sum(axis=1), conditions.v_substation
         parts.append([load.real, load.imag, (source[:, None] / conditions.turns).max(axis=1)])

@@ -54,7 +54,6 @@ class PathFlow:
 
     def __init__(self, feeder: Feeder, equivalents: Equivalents) -> None:
         self.feeder, self.reduced = feeder, equivalents
-        self.depth = np.rint(feeder.sum_above(np.ones(len(feeder)))).astype(int) - 1
         r, x, _ = equivalents.impedance
         self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
 
@@ -92,7 +91,7 @@ class PathFlow:
     def _steps(self, plants: Plants) -> tuple[list[_Step], Ints]:
         """The paths upward, and the row of what hangs beside each at the substation."""
         reduced, buses, periods = self.reduced, len(self.feeder), self.reduced.v2.shape[1]
-        depth, bus = self.depth[plants.bus], plants.bus
+        depth, bus = self.feeder.depth[plants.bus], plants.bus
         steps, row = [], bus * periods + plants.period
         for count in np.searchsorted(-depth, -np.arange(depth[0])):
             bus = bus[:count]

@@ -36,8 +36,8 @@ class Thresholds:
             wanted = periods[start : start + most]
             block, flow = self._flow_in(wanted)
             chosen = np.flatnonzero((plants.period >= wanted[0]) & (plants.period <= wanted[-1]))
-            chosen = chosen[np.argsort(-flow.depth[plants.bus[chosen]], kind="stable")]
-            batch = np.cumsum(flow.depth[plants.bus[chosen]] + 10) // _PATH_BUSES
+            chosen = chosen[np.argsort(-flow.feeder.depth[plants.bus[chosen]], kind="stable")]
+            batch = np.cumsum(flow.feeder.depth[plants.bus[chosen]] + 10) // _PATH_BUSES
             for some in np.split(chosen, np.flatnonzero(np.diff(batch)) + 1):
                 trials = plants.at(some)
                 trials = trials._replace(period=np.searchsorted(block, trials.period))

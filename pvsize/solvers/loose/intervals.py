@@ -57,11 +57,9 @@ class Levels:
     """A feeder's buses by depth, for sweeps that take a whole level at a time."""
 
     def __init__(self, feeder: Feeder) -> None:
-        depth = np.rint(feeder.sum_above(np.ones(len(feeder)))).astype(int)
         self._levels: list[tuple[Ints, Ints, Ints, Ints]] = []
-        for buses in np.split(
-            np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[1:-1]
-        )[1:]:
+        by_depth, counts = np.argsort(feeder.depth, kind="stable"), np.bincount(feeder.depth)
+        for buses in np.split(by_depth, np.cumsum(counts)[:-1])[1:]:
             # In depth-first order, siblings are neighbours within their level.
             parents, starts = np.unique(feeder.parent[buses], return_index=True)
             self._levels.append((buses, feeder.parent[buses], parents, starts))

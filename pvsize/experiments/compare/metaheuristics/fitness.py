@@ -57,7 +57,7 @@ class Fitness:
         if study.scenario.minimises_losses:
             earnings = float(rates.kwh @ curve)
         self._penalty_rate = earnings + self._om + rates.annuity * self._capex or 1.0
-        self._module = (study.scenario.pv.module_kw or 0.0) / feeder.base_kva
+        self._module = study.module_size
 
     def __call__(self, sizes: Floats) -> Scores:
         """`sizes` are per unit, by plan and bus. Only a very large population is split."""
