@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from pvsize.checks.existing import eased_limits, remedy, with_existing_violations
+from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
 from pvsize.core.outcome import Outcome
@@ -91,7 +91,7 @@ def result_of(
     study: Study, outcome: Outcome, monitor: Monitor, judge: Judge | None = None
 ) -> Result:
     """The outcome checked and assembled, and then replayed over its year if it has one."""
-    result = _with_existing(build_result(study, outcome), study)
+    result = build_result(study, outcome)
     if study.profile.year is None or result.status not in VERIFIED or outcome.plan is None:
         return result
     from pvsize.planning.year.replay import with_replay
@@ -99,16 +99,6 @@ def result_of(
     monitor.report("replaying the year")
     with deadline_of(monitor):
         return with_replay(result, study, outcome.plan, judge)
-
-
-def _with_existing(result: Result, study: Study) -> Result:
-    """The limits that were eased or, with no plan, how to ease them."""
-    cause = result.cause + ("" if result.status in VERIFIED else remedy(study))
-    message = cause + result.message.removeprefix(result.cause)
-    eased = eased_limits(study)
-    return result.model_copy(
-        update={"cause": cause, "message": message, "existing_violations": eased}
-    )
 
 
 def _sizes(study: Study, device: Device, given: GivenSizes, place: str) -> Floats:

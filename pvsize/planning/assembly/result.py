@@ -8,6 +8,7 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
+from pvsize.checks.existing import eased_limits, remedy
 from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
@@ -47,18 +48,20 @@ def build_result(study: Study, outcome: Outcome) -> Result:
             details["binding"] = list(outcome.binding)
             details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
 
+    cause = outcome.cause + ("" if verified else remedy(study))
     quoted = outcome.violation.message if outcome.violation else ""
     provenance = provenance_of(study)
     total_s = outcome.timing.total_s + time.perf_counter() - started
     return Result(
         name=study.scenario.name,
         status=outcome.status,
-        message=": ".join(filter(None, [outcome.cause, quoted])),
-        cause=outcome.cause,
+        message=": ".join(filter(None, [cause, quoted])),
+        cause=cause,
         objective=study.scenario.objective,
         beta=study.scenario.beta,
         currency=study.scenario.economics.currency,
         bound=bound,
+        existing_violations=eased_limits(study),
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
