@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pvsize.cli import exit_codes
 from pvsize.cli.layout import labelled
 from pvsize.cli.live import live_progress
 from pvsize.core.atomic import write_atomically
@@ -20,8 +21,12 @@ if TYPE_CHECKING:
     from pvsize.core.result import Result
     from pvsize.inputs.scenario.schema import Scenario
 
-_EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "failed": 4}
-_EXIT_INTERRUPTED = 130
+_EXIT_CODES = {
+    "optimal": 0,
+    "feasible": 0,
+    "infeasible": exit_codes.INFEASIBLE,
+    "failed": exit_codes.FAILED,
+}
 
 
 write_net_option = click.option(
@@ -38,7 +43,7 @@ def default_folder(name: str, suffix: str = "") -> Path:
 
 def exit_code(result: Result) -> int:
     interrupted = result.search.stopped_by == "interrupt"
-    return _EXIT_INTERRUPTED if interrupted else _EXIT_CODES[result.status]
+    return exit_codes.INTERRUPTED if interrupted else _EXIT_CODES[result.status]
 
 
 def show(

@@ -5,12 +5,10 @@ from typing import Any
 
 import click
 
+from pvsize.cli import exit_codes
 from pvsize.cli.delivery import default_folder, show
 from pvsize.cli.live import live_progress
-from pvsize.cli.main import EXIT_INTERRUPTED
 from pvsize.cli.options import no_report_option, out_option, set_option
-
-_EXIT_ALREADY_BROKEN = 3
 
 
 @click.command()
@@ -54,5 +52,5 @@ def hosting(
         written = [f"{folder} (open {hosting_files.TABLE if no_report else hosting_files.PAGE})"]
     finally:
         show(study, render_hosting, written, hosting_files.SUMMARY)
-    code = EXIT_INTERRUPTED if study.interrupted else _EXIT_ALREADY_BROKEN * bool(study.violations)
-    click.get_current_context().exit(code)
+    code = exit_codes.INFEASIBLE if study.violations else 0
+    click.get_current_context().exit(exit_codes.INTERRUPTED if study.interrupted else code)

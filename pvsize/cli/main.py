@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from pvsize import __version__
+from pvsize.cli import exit_codes
 from pvsize.core.errors import InputError
 from pvsize.core.quick_imports import enable_quick_imports
 from pvsize.core.safe_text import terminal_text
@@ -27,8 +28,6 @@ COMMANDS = (
     "compare",
     "reproduce",
 )
-EXIT_BAD_INPUT = 2
-EXIT_INTERRUPTED = 130
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
 _THREAD_VARIABLES = (
@@ -64,10 +63,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             click.echo(f"Error: {terminal_text(error, keep_newlines=True)}", err=True)
-            ctx.exit(EXIT_BAD_INPUT)
+            ctx.exit(exit_codes.BAD_INPUT)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
-            ctx.exit(EXIT_INTERRUPTED)
+            ctx.exit(exit_codes.INTERRUPTED)
 
 
 def _spell_out_unprintable_names() -> None:

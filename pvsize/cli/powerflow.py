@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pvsize.cli import exit_codes
 from pvsize.cli.json_output import print_json
 from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
 
 if TYPE_CHECKING:
     from pvsize.network.nominal import PowerFlow
-
-EXIT_NO_SOLUTION = 3
 
 
 @click.command()
@@ -49,7 +48,7 @@ def powerflow(feeder: str, as_json: bool, **options: Any) -> None:
             "can carry. Check the base voltage and the units of impedance and load.",
             err=True,
         )
-        raise SystemExit(EXIT_NO_SOLUTION)
+        raise SystemExit(exit_codes.INFEASIBLE)
 
 
 def _lines(flow: "PowerFlow") -> list[tuple[str, str]]:

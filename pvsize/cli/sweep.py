@@ -6,11 +6,9 @@ from typing import Any
 
 import click
 
-from pvsize.cli.main import EXIT_INTERRUPTED
+from pvsize.cli import exit_codes
 from pvsize.cli.options import no_report_option, out_option, set_option
 from pvsize.core.errors import InputError
-
-EXIT_UNANSWERED = 4
 
 
 @click.command()
@@ -86,9 +84,9 @@ def sweep(
     live.warn(warning for row in rows for warning in row["warnings"])
     screen.print_results(rows, runner)
     if runner.interrupts:
-        raise SystemExit(EXIT_INTERRUPTED)
+        raise SystemExit(exit_codes.INTERRUPTED)
     if runner.fault or any(row["status"] not in ANSWERED for row in rows):
-        raise SystemExit(EXIT_UNANSWERED)
+        raise SystemExit(exit_codes.FAILED)
 
 
 def _varied(beta: tuple[str, ...], pairs: tuple[str, ...]) -> dict[str, str]:
