@@ -32,6 +32,27 @@ class Siting:
     capex: Floats  # for one per unit of size
     fixed_cost: Floats
 
+    @classmethod
+    def uniform(
+        cls,
+        allowed: Bools,
+        max_units: int,
+        sizes: tuple[float, float],
+        capex: float,
+        fixed_cost: float,
+    ) -> Siting:
+        """The same least and largest size, and the same costs, at every bus. None is required."""
+        min_size, max_size = (np.full(len(allowed), size, float) for size in sizes)
+        return cls(
+            max_units=max_units,
+            allowed=allowed & (max_units > 0),
+            required=np.zeros_like(allowed),
+            min_size=min_size,
+            max_size=max_size,
+            capex=np.full(len(allowed), capex, float),
+            fixed_cost=np.full(len(allowed), fixed_cost, float),
+        )
+
     def investment(self, size: Floats) -> Floats:
         return np.where(size > 0, self.capex * size + self.fixed_cost, 0.0)
 

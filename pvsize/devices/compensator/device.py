@@ -41,16 +41,9 @@ class ReactiveCompensators(Device):
         allowed &= terms.max_kvar > 0
         if terms.max_units and not allowed.any():
             context.warn("No bus may take a compensator, so the plan has none.")
-        everywhere = np.ones(len(allowed))
-        return Siting(
-            max_units=terms.max_units,
-            allowed=allowed & (terms.max_units > 0),
-            required=np.zeros_like(allowed),
-            min_size=everywhere * terms.min_kvar / base_kva,
-            max_size=everywhere * terms.max_kvar / base_kva,
-            capex=everywhere * terms.capex_per_kvar * base_kva,
-            fixed_cost=everywhere * terms.fixed_cost,
-        )
+        sizes = terms.min_kvar / base_kva, terms.max_kvar / base_kva
+        capex = terms.capex_per_kvar * base_kva
+        return Siting.uniform(allowed, terms.max_units, sizes, capex, terms.fixed_cost)
 
     def reach(self, study: Study) -> Complexes:
         return np.full(len(study.profile), 1j)

@@ -40,17 +40,12 @@ class BatteryStorage(Device[Batteries]):
         allowed &= min(terms.max_kw, terms.max_kwh) > 0
         if terms.max_units and not allowed.any():
             context.warn("No bus may take a battery, so the plan has none.")
-        everywhere = np.ones(len(allowed))
+        sizes = terms.min_kw / base_kva, terms.max_kw / base_kva
+        capex = terms.capex_per_kw * base_kva
         return BatterySiting(
-            max_units=terms.max_units,
-            allowed=allowed & (terms.max_units > 0),
-            required=np.zeros_like(allowed),
-            min_size=everywhere * terms.min_kw / base_kva,
-            max_size=everywhere * terms.max_kw / base_kva,
-            capex=everywhere * terms.capex_per_kw * base_kva,
-            fixed_cost=everywhere * terms.fixed_cost,
-            min_capacity=everywhere * 0,
-            max_capacity=everywhere * terms.max_kwh / base_kva,
+            **vars(Siting.uniform(allowed, terms.max_units, sizes, capex, terms.fixed_cost)),
+            min_capacity=np.zeros(len(allowed)),
+            max_capacity=np.full(len(allowed), terms.max_kwh / base_kva),
             min_hours=terms.min_hours,
             max_hours=terms.max_hours,
             capacity_capex=terms.capex_per_kwh * base_kva,
