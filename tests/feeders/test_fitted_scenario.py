@@ -65,6 +65,17 @@ def test_a_sample_stands_in_for_a_missing_curve(table, tmp_path, header, row, sa
     assert set(profile.demand) == {0.5} and profile.solar.max() > 0.5
 
 
+def test_a_sample_stands_in_for_a_missing_demand(table, tmp_path):
+    rows = (f"{hour},{0.8 * (9 <= hour < 15)}\n" for hour in range(24))
+    (tmp_path / "sun.csv").write_text(f"hour,solar\n{''.join(rows)}")
+    done = init(
+        tmp_path / "x", "--feeder", table, "--base-kv", 0.4, "--profile", tmp_path / "sun.csv"
+    )
+    assert "demand.csv, an invented sample" in done.stdout
+    profile = prepare_study(pvsize.load_scenario(tmp_path / "x")).profile
+    assert profile.solar.max() == 0.8 and profile.demand.all()
+
+
 def test_a_feeder_that_cannot_be_read_leaves_nothing(table, tmp_path):
     done = init(tmp_path / "study", "--feeder", table)
     assert done.exit_code == 2 and "--base-kv" in done.stderr

@@ -66,7 +66,8 @@ def fit_profile(
 ) -> dict[str, str]:
     """Gives the sample file, by name, that stands in for a curve that the user's file lacks."""
     try:
-        profile, _ = read_whole_profile(ProfileSpec(path=path), feeder)
+        # With a feeder it would be read for planning, and refused if it lacked a curve.
+        profile, _ = read_whole_profile(ProfileSpec(path=path), None)
     except InputError as error:
         if "profile." not in error.cause:
             raise
