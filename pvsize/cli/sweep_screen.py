@@ -16,7 +16,7 @@ from pvsize.core.safe_text import terminal_text
 from pvsize.experiments.sweep.progress import SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row
 from pvsize.experiments.sweep.runner import Runner
-from pvsize.experiments.sweep.runs import RunList, describe, value_text
+from pvsize.experiments.sweep.runs import RunList, run_label, value_text
 from pvsize.experiments.sweep.store import SWEEP_CSV, Store
 from pvsize.outputs.files import REPORT
 from pvsize.reports import formats
@@ -149,7 +149,7 @@ def _identity(row: Row, varied: Sequence[str], title: str) -> list[str]:
 
 
 def _described(row: Row, varied: Sequence[str]) -> str:
-    return describe(row["name"], {key: row[key] for key in _own_columns(varied)})
+    return run_label(row["name"], {key: row[key] for key in _own_columns(varied)})
 
 
 def _plan_cells(row: Row, totals: Sequence[TotalColumn], minimised: Sequence[str]) -> list[str]:

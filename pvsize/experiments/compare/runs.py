@@ -16,7 +16,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import Unit
 from pvsize.core.study import Study
 from pvsize.experiments.compare.metaheuristics.encoding import plan_of
-from pvsize.experiments.compare.metaheuristics.methods import NamedMethod, describe
+from pvsize.experiments.compare.metaheuristics.methods import NamedMethod, error_text
 from pvsize.experiments.compare.metaheuristics.problem import (
     EvaluationLog,
     OutOfEvaluations,
@@ -85,7 +85,7 @@ def run_once(study: Study, method: NamedMethod, run: int, seed: int, evaluations
             with suppress(OutOfEvaluations):
                 function(SearchProblem(log), np.random.default_rng(seeds))
     except (Exception, SystemExit) as error:
-        failure = describe(error)
+        failure = error_text(error)
     unchecked = MethodRun(
         method=method.name,
         run=run,

@@ -90,7 +90,7 @@ def value_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
-def describe(name: str, values: Mapping[str, object]) -> str:
+def run_label(name: str, values: Mapping[str, object]) -> str:
     pairs = (f"{key}={value_text(value)}" for key, value in values.items())
     return terminal_text(" ".join([name, *pairs]))
 
@@ -132,7 +132,7 @@ def _in_context(
     error: InputError, grid: Grid, label: str | None, chosen: Mapping[str, Any]
 ) -> InputError:
     """Point at where the sweep gave the value, and name the run."""
-    run = describe(label or "scenario", {key: chosen[key] for key in grid.varied})
+    run = run_label(label or "scenario", {key: chosen[key] for key in grid.varied})
     cause = f"{error.cause}\nin the run: {run}; no run was started"
     if error.file == "override" and error.place:
         for key, setting in reversed(grid.settings.items()):

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from pvsize.core.section import Section, Text
 
 
-class Rating(Section):
+class BranchRating(Section):
     i_max_a: float | None = Field(default=None, gt=0)
     s_max_kva: float | None = Field(default=None, gt=0)
     unrated: bool = False
@@ -28,7 +28,7 @@ class FeederSpec(Section):
     substation_v_pu: float | None = Field(default=None, ge=0.5, le=1.5)
     substation_kva: float | None = Field(default=None, gt=0)
     rating_scale: float = Field(default=1, gt=0)
-    ratings: dict[Text, Rating] = {}
+    ratings: dict[Text, BranchRating] = {}
     use_voltage_limits: bool = True
     open_branches: list[Text] = []
     close_branches: list[Text] = []

@@ -37,11 +37,13 @@ def balanced_capacities(
     size, places = _verified(daylight, plants, estimate, limits)
     alone = found.alone[: len(LIMITS)] * (1 - MARGIN)
 
-    flexed = size
+    with_power_factor = size
     if (most := reactive_range(daylight)).any():
         best = search.with_reactive_power(most)
         plants = Plants(buses, best.period, best.kvar_per_kw)
-        flexed = np.maximum(size, _verified(daylight, plants, best.size * (1 - MARGIN), limits)[0])
+        with_power_factor = np.maximum(
+            size, _verified(daylight, plants, best.size * (1 - MARGIN), limits)[0]
+        )
 
     rows = []
     for at, (limit, where) in enumerate(places):
@@ -54,7 +56,7 @@ def balanced_capacities(
                 limit=limit,
                 where=where,
                 period=period + 1,
-                with_power_factor_kw=flexed[at] * base,
+                with_power_factor_kw=with_power_factor[at] * base,
                 with_curtailment_kw=max(found.curtailed[at] * (1 - MARGIN), size[at]) * base,
                 **{f"{name}_kw": each * base for name, each in by_limit.items() if each < np.inf},
             )

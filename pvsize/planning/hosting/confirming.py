@@ -7,7 +7,7 @@ import numpy as np
 
 from pvsize.core.hosting import LIMITS, BusCapacity
 from pvsize.planning.hosting.balanced import reactive_range
-from pvsize.planning.hosting.trials import PRECISION, Circuit, OutOfTime, Sizes
+from pvsize.planning.hosting.trials import PRECISION, HostingCircuit, OutOfTime, Sizes
 from pvsize.solvers.hosting.capacities import size_curtailed
 
 _MOST_ALONE = 30  # times the load; a limit that binds later is of no interest, and slow to find
@@ -17,7 +17,7 @@ _EASING = 0.98  # of an output that fails; less loses capacity, and more takes m
 
 
 def confirmed(
-    circuit: Circuit, rows: list[BusCapacity], share: float, report: Callable[[str], None]
+    circuit: HostingCircuit, rows: list[BusCapacity], share: float, report: Callable[[str], None]
 ) -> list[BusCapacity]:
     """Every capacity first, and then the other columns, for as long as the time limit allows.
 
@@ -35,7 +35,7 @@ def confirmed(
     return rows
 
 
-def _sizes_at(circuit: Circuit, row: BusCapacity) -> Sizes:
+def _sizes_at(circuit: HostingCircuit, row: BusCapacity) -> Sizes:
     return Sizes(circuit, circuit.study.feeder.index[row.bus], circuit.study.solar)
 
 
@@ -73,7 +73,7 @@ def _with_others(sizes: Sizes, row: BusCapacity, share: float) -> BusCapacity:
     return row.model_copy(update=found | {"others_confirmed": True})
 
 
-def _with_reactive_power(circuit: Circuit, bus: int, best: float) -> float:
+def _with_reactive_power(circuit: HostingCircuit, bus: int, best: float) -> float:
     solar, most = circuit.study.solar, reactive_range(circuit.study)
     for level in _REACTIVE_LEVELS if most.any() else ():
         sizes = Sizes(circuit, bus, solar * (1 + 1j * level * most))
@@ -83,7 +83,7 @@ def _with_reactive_power(circuit: Circuit, bus: int, best: float) -> float:
 
 
 def _with_curtailment(
-    circuit: Circuit, bus: int, capacity: float, guess: float, share: float
+    circuit: HostingCircuit, bus: int, capacity: float, guess: float, share: float
 ) -> float:
     """Each period's most is found by bisection, and all periods share each run."""
     study, solar = circuit.study, circuit.study.solar

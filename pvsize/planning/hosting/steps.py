@@ -19,7 +19,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
 from pvsize.planning.hosting.balanced import balanced_capacities
 from pvsize.planning.hosting.confirming import confirmed
-from pvsize.planning.hosting.trials import Circuit
+from pvsize.planning.hosting.trials import HostingCircuit
 from pvsize.planning.year.replay import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
@@ -94,7 +94,9 @@ def _in_circuit(study: Study, buses: Ints, share: float, monitor: Monitor) -> _F
         if violations:
             rows = [row.model_copy(update={"confirmed": True}) for row in rows]
         else:
-            circuit = Circuit(simulator, judge.study, judge.unbuilt.flow.run, monitor.must_stop)
+            circuit = HostingCircuit(
+                simulator, judge.study, judge.unbuilt.flow.run, monitor.must_stop
+            )
             with monitor.catching_interrupt():
                 rows = confirmed(circuit, rows, share, monitor.report)
     return _Found(judge.study, periods, rows, violations, simulator.program)

@@ -25,7 +25,7 @@ class OutOfTime(Exception):
     """The time limit or Ctrl-C, between two trials."""
 
 
-class Circuit:
+class HostingCircuit:
     """`study` has the limits that must hold, and `unbuilt` is its run with nothing built."""
 
     def __init__(
@@ -71,7 +71,7 @@ class Circuit:
 class Sizes:
     """The trials of one plant with one shape of output, which all of its searches share."""
 
-    def __init__(self, circuit: Circuit, bus: int, shape: Complexes | Floats) -> None:
+    def __init__(self, circuit: HostingCircuit, bus: int, shape: Complexes | Floats) -> None:
         self.circuit, self.bus, self.shape = circuit, bus, shape
         self.tried: dict[float, Uses] = {}
         self.at(0.0)

@@ -35,7 +35,7 @@ def operate(study: Study, built: Plan) -> Plan:
 
     excess = scores_of(study.during(open_periods), plan.during(open_periods)).excess
     if (stuck := open_periods[excess > 0]).size:
-        _adopt(plan, stuck, _least_harm(study.during(stuck), plan.during(stuck)))
+        _adopt(plan, stuck, _least_violating(study.during(stuck), plan.during(stuck)))
     return plan
 
 
@@ -81,7 +81,7 @@ def _optimise(study: Study, plan: Plan, periods: Ints) -> None:
             _optimise(study, plan, part)
 
 
-def _least_harm(study: Study, built: Plan) -> Plan:
+def _least_violating(study: Study, built: Plan) -> Plan:
     """A pattern search on two levels that all devices share: output and reactive power."""
 
     def at(levels: Floats) -> Plan:

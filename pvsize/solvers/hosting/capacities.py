@@ -27,7 +27,7 @@ class Capacities(NamedTuple):
     curtailed: Floats
 
 
-class Flexed(NamedTuple):
+class ReactiveCapacities(NamedTuple):
     """By bus: the size with reactive power, and the period and dispatch that set it."""
 
     size: Floats
@@ -86,14 +86,16 @@ class CapacitySearch:
             np.minimum.at(self.least_output, place, output)
             np.minimum.at(self.alone, place, output / self.solar[at[1][trial]])
 
-    def with_reactive_power(self, most_kvar_per_kw: Floats) -> Flexed:
+    def with_reactive_power(self, most_kvar_per_kw: Floats) -> ReactiveCapacities:
         """After `at_unity`. The plant may give or take up to this much in each period.
 
         The worst period gets its best dispatch, and the others try the same. That repeats until
         the worst period is one that already has its best.
         """
         safe = self.safe / self.solar  # as sizes
-        best = Flexed(np.full(len(safe), np.inf), np.zeros(len(safe), int), np.zeros(len(safe)))
+        best = ReactiveCapacities(
+            np.full(len(safe), np.inf), np.zeros(len(safe), int), np.zeros(len(safe))
+        )
         while (rows := np.flatnonzero(safe.min(axis=1) < best.size)).size:
             worst = safe[rows].argmin(axis=1)
             output, level = self._best_dispatch(self.buses[rows], worst, most_kvar_per_kw[worst])

@@ -114,7 +114,7 @@ def _check(method: NamedMethod) -> None:
     except (Exception, SystemExit) as error:
         if isinstance(error, AttributeError) and error.name == method.function:
             raise InputError(f"it defines no function {method.function!r}", home) from error
-        raise InputError(f"cannot load {method.name}: {describe(error)}", home) from error
+        raise InputError(f"cannot load {method.name}: {error_text(error)}", home) from error
     try:
         signature.bind("problem", "rng")
     except TypeError as error:
@@ -122,7 +122,7 @@ def _check(method: NamedMethod) -> None:
         raise InputError(cause, home) from error
 
 
-def describe(error: BaseException) -> str:
+def error_text(error: BaseException) -> str:
     """An error on one line, with its place in the researcher's own file."""
     package = Path(__file__).parents[3]
     frames = [
