@@ -37,6 +37,7 @@ class BusCapacity(Record):
     others_confirmed: bool | None = None
 
     def alone(self, limit: HostingLimit) -> float | None:
+        """The capacity in kW under this kind of limit alone; None if it never binds."""
         return getattr(self, f"{limit}_kw")
 
 
@@ -48,25 +49,37 @@ class Hosting(Record):
         buses: For each candidate, its `capacity_kw`, the `limit` that sets it with `where` and
             `period`, the capacity under each kind of limit alone, and what flexibility buys.
         periods: How many periods were studied.
+        year_periods: How many the year has, if only a part of it was studied; or None.
+        power_factor: The lowest that was allowed for each bus's `with_power_factor_kw`.
+        curtailed_share: The share of the yearly energy given up for `with_curtailment_kw`.
         violations: The limits that are violated with nothing built. Any makes every capacity 0.
         existing_violations: Those that `no_worse` eased instead.
         confirmed_in: The program that ran the feeder's own circuit, or None.
+        timing: How long the study took, in `total_s`.
+        interrupted: Whether Ctrl-C came before every bus was confirmed in the circuit.
         warnings: What the command prints on stderr.
+        input_warnings: Those of them about the "feeder", "profile" or "scenario".
         provenance: The resolved scenario, the hashes of its inputs, and the versions.
+
+    Example:
+        >>> study = pvsize.hosting("ieee33", overrides={"limits.export_kw": 10_000})
+        >>> weakest = min(study.buses, key=lambda bus: bus.capacity_kw)
+        >>> weakest.bus, weakest.limit
+        ('18', 'v_max')
     """
 
     format_version: int = FORMAT_VERSION
     name: str
     buses: list[BusCapacity]
     periods: int
-    year_periods: int | None = None  # where `periods` are only a part of a year
-    power_factor: float  # behind `with_power_factor_kw`
-    curtailed_share: float  # behind `with_curtailment_kw`
+    year_periods: int | None = None
+    power_factor: float
+    curtailed_share: float
     violations: list[Violation] = []
     existing_violations: list[ExistingViolation] = []
     confirmed_in: str | None = None
     timing: Timing
-    interrupted: bool = False  # while buses were being confirmed
+    interrupted: bool = False
     warnings: list[str] = []
     input_warnings: dict[str, list[str]] = {}
     provenance: dict[str, Any]

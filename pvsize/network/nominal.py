@@ -28,6 +28,10 @@ class PowerFlow:
         warnings: What the command prints on stderr.
         voltages_pu: By bus.
         currents_a: By bus, in the branch that feeds it.
+
+    Example:
+        >>> flow = pvsize.powerflow("ieee33")
+        >>> share_lost = flow.losses_kw / flow.substation_kw
     """
 
     buses: int

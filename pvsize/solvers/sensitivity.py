@@ -11,8 +11,8 @@ from pvsize.devices.registry import PV
 from pvsize.solvers.exact import ExactSolution
 from pvsize.solvers.problem import Problem
 
-_ON_LIMIT = 2e-6
-_VOLTAGE_STEP = 0.01
+_ON_LIMIT = 2e-6  # per unit; less misses limits in the solver's noise, more lists slack ones
+_VOLTAGE_STEP = 0.01  # per unit; a voltage limit's shadow price is stated for this much
 
 
 def binding_limits(problem: Problem, solution: ExactSolution) -> tuple[Binding, ...]:

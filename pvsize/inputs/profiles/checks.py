@@ -10,6 +10,7 @@ from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.profile import Profile
 from pvsize.network.profile_facts import solar_noon
 
+# Hours; a narrower range would warn of wide time zones and west roofs.
 _PLAUSIBLE_NOON = (9.0, 16.0)
 _PLAUSIBLE_YIELD_KWH_PER_KW = 1500
 _PLAUSIBLE_PAYBACK_YEARS = (0.2, 150)

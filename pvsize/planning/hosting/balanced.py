@@ -19,7 +19,7 @@ from pvsize.solvers.hosting.thresholds import Thresholds
 MARGIN = 2e-4
 _BUS_PERIODS = 50_000  # verified at once
 _SWEEPS = 3000  # near the nose of the voltage curve, the power flow converges slowly
-_HALVINGS = 14
+_HALVINGS = 14  # a power flow each; this finds a size to 1e-4 of its first estimate
 
 
 def balanced_capacities(

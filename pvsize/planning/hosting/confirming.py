@@ -12,7 +12,7 @@ from pvsize.solvers.hosting.capacities import size_curtailed
 
 _MOST_ALONE = 30  # times the load; a limit that binds later is of no interest, and slow to find
 _REACTIVE_LEVELS = (-1.0, 1.0, -0.5, 0.5)  # of the inverter's range, the same in every period
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 12  # each is a run of the circuit; fewer may leave the curtailed size too low
 _EASING = 0.98  # of an output that fails; less loses capacity, and more takes more runs
 
 

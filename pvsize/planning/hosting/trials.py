@@ -14,8 +14,8 @@ from pvsize.simulation.simulator import CircuitRun, Simulator
 Uses = dict[HostingLimit, Use]
 
 PRECISION = 8e-4  # of a size; the rest of 0.1 % is left for the circuit's own noise
-_NEGLIGIBLE_KW = 0.01
-_MOST_TRIALS = 60
+_NEGLIGIBLE_KW = 0.01  # ends the search at a bus that can take nothing
+_MOST_TRIALS = 60  # each is a run of the circuit; fewer may leave the bracket wide
 # The widest gap between sizes that were seen to hold, as a share of the answer. A tap that moves
 # can violate a limit over a short range of sizes, so more steps find more, and take longer.
 _WIDEST_GAP, _WIDEST_GAP_WITH_CONTROLS = 0.34, 0.1

@@ -26,7 +26,7 @@ from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
 from pvsize.solvers.deadline import was_cut_short
 
-BUS_PERIODS_PER_CHUNK = 200_000
+BUS_PERIODS_PER_CHUNK = 200_000  # fewer calls, against the memory that one takes
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pvsize.solvers.hosting.equivalents import Equivalents, drawn
 KINDS = LIMITS[:-1]  # the last is the end of the power flow itself
 
 _MISMATCH = 2e-8  # in the substation's v2; well inside the checks' tolerance
-_MOST_PASSES = 25
+_MOST_PASSES = 25  # more reach nearer to the nose, but one slow plant delays its whole batch
 _FAR_BELOW = -1e30
 
 

@@ -22,7 +22,7 @@ _VOLTAGE_RISES = [KINDS.index("v_max"), KINDS.index("voltage_change")]
 _FIRST_STEP = 2e-4  # of push: it gives the slopes, well above the power flow's noise
 _LONGEST_STEP = 0.07  # a parabola through three points still finds the nose to 1e-4
 _GROWTH = 1.5  # from step to step, so that three points fall on any hump of the voltage
-_MOST_STEPS = 100
+_MOST_STEPS = 100  # a curve that needs more is taken to end there, which errs on the safe side
 _NEAR_PEAK = 0.7  # of the headroom; a parabola that peaks higher is checked on the power flow
 _PRECISION = 2e-5  # of a threshold
 

@@ -14,7 +14,7 @@ from pvsize.network.power_flow import Flow
 
 # Well inside the tolerance of the recheck, and about a third fewer sweeps than the default.
 _FLOW_TOLERANCE = 1e-8
-_MAX_SWEEPS = 100
+_MAX_SWEEPS = 100  # more would score plans nearer to collapse, and slow every such population
 _LIMIT_TOLERANCE = 1e-9  # far inside the recheck's, so that no method gains from it
 _CELLS_PER_FLOW = 1_000_000  # fewer calls, against the memory that one takes
 _SMALLEST_RESISTANCE = 1e-6  # keeps the penalty finite at a bus beside the substation

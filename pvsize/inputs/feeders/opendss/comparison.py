@@ -12,7 +12,7 @@ from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow, shunt_losses
 from pvsize.network.origin import Simplification
 
-UNFIT_VOLTAGE_PU = 0.01
+UNFIT_VOLTAGE_PU = 0.01  # past any of these three it is called unfit; less would flag most circuits
 UNFIT_LOSS_SHARE = 0.10
 UNFIT_POWER_SHARE = 0.02
 # Smaller differences are not named as a cause.

@@ -16,7 +16,7 @@ ROOT_3 = math.sqrt(3)
 LIVE_SHARE = 0.3  # of the level; below it, a node is a neutral or has no supply
 # Windings are rated up to 10 % off their system's voltage. A base further off is another level's.
 _SAME_LEVEL = 1.125
-_DEAD_KV = 0.01
+_DEAD_KV = 0.01  # a zone below it has no supply: above stray voltages, below any real level
 _NEUTRAL_SHIFT = 0.2  # of the phase voltage; a delta with an earthed centre tap has 0.46
 
 Nodes = Mapping[int, complex]  # a bus's voltages to earth, in kV

@@ -18,7 +18,7 @@ from pvsize.inputs.feeders.opendss.paths import locate, locate_moved
 from pvsize.inputs.feeders.opendss.positions import Positions
 from pvsize.inputs.feeders.opendss.syntax import first_word, in_full, statements, words
 
-MAX_DEPTH = 20
+MAX_DEPTH = 20  # this and the next stop a runaway script, and are far above any real one
 MAX_LINES = 2_000_000
 
 # They only draw.

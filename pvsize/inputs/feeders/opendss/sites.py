@@ -6,7 +6,7 @@ from pvsize.core.arrays import Bools, Floats
 from pvsize.network.feeder import Feeder
 
 _SAME_LEVEL = 1.2  # the ratio within which two bases, such as 12.47 and 13.8 kV, are one level
-_HIGHEST_FEEDER_KV = 40.0
+_HIGHEST_FEEDER_KV = 40.0  # above it is subtransmission; 34.5 kV is still a feeder
 _LOW_VOLTAGE_KV = 1.0
 _NEARLY_ALL = 0.9  # of the load; a substation may keep a little for its own service
 

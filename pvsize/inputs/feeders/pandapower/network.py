@@ -26,7 +26,7 @@ from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow
 from pvsize.network.origin import Simplification
 
-AGREEMENT_PU = 1e-5
+AGREEMENT_PU = 1e-5  # with runpp; above its solver's noise, below a misread element's effect
 _READ_TABLES = injections.TABLES | {"bus", "line", "trafo", "impedance", "switch"}
 
 

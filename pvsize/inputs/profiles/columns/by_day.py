@@ -14,7 +14,7 @@ from pvsize.inputs.profiles.times.stamps import DAY, clock_seconds, has_times
 from pvsize.inputs.tables.table import Row, Sheet, Table
 
 _NUMBERED = re.compile(r"\D*?(\d{1,3})(?:\.0)?\D*")
-_FEWEST_PERIODS = 23
+_FEWEST_PERIODS = 23  # the hours of the day on which clocks go forward
 
 
 def row_a_period(table: Table, curve: str) -> Table:

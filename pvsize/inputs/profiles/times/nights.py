@@ -11,7 +11,7 @@ from pvsize.inputs.profiles.times.stamps import DAY
 # A time of day is night if no day this near has sun then. A wider window sees through longer
 # cloud and outages, but blurs the seasons.
 _NEARBY_DAYS = 7
-_DARK_PU = 0.005
+_DARK_PU = 0.005  # above a sensor's offset; more would take dawn for night
 
 
 def with_nights(series: Series, notes: list[str]) -> Series:

@@ -9,7 +9,7 @@ from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, in_words
 
-MAX_MISSING_SHARE = 0.2
+MAX_MISSING_SHARE = 0.2  # more accepts poorer files, but plans on more filled-in values
 MAX_INTERPOLATED = 2 * HOUR
 SUNSHINE = ("solar", "ghi", "dni", "dhi", "poa")  # these know no weekdays
 # Curves without a year are laid on 2001, which has no leap day.

@@ -11,7 +11,7 @@ from pvsize.inputs.profiles.times.stamps import DAY, MINUTE
 # Fewer rows at a longer step are taken for gaps, which chance does put in a row.
 _ROWS_OF_A_STEP = 8
 _LOGGER_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60]) * MINUTE
-_IRREGULAR_SHARE = 0.1
+_IRREGULAR_SHARE = 0.1  # of rows off the grid; with fewer, they are faults and not the logger's way
 
 
 def most_common(values: Ints) -> int:

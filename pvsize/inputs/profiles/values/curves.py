@@ -19,10 +19,10 @@ from pvsize.inputs.profiles.values.meters import MeterReader
 from pvsize.inputs.profiles.values.prices import price_factor
 from pvsize.inputs.tables.numbers import StoredPercent, readings
 
-MAX_DEMAND_PU = 5.0
+MAX_DEMAND_PU = 5.0  # above these two, a wrong unit is likelier than a true peak
 MAX_SOLAR_PU = 1.5
-NIGHT_DRAW_PU = 0.02
-_IMPLAUSIBLE_PEAK_PU = 0.05
+NIGHT_DRAW_PU = 0.02  # an inverter's own use; a larger negative value is no PV output
+_IMPLAUSIBLE_PEAK_PU = 0.05  # more would warn of lightly loaded feeders as well as wrong units
 # A curve without a unit that peaks above these may be in MW. Sun does pass 1 on cold, bright days.
 _USUAL_DEMAND_PU, _USUAL_SOLAR_PU = 1.02, 1.1
 _ABOVE_ANY_PERCENTAGE = 200

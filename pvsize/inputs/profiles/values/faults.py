@@ -16,7 +16,7 @@ _HUGE = 1e19  # above any reading; loggers write the largest float
 # the true peaks of a small load.
 _PLACEHOLDER_RATIO = 1.5
 _SPIKE_RATIO = 2.0
-_MAX_FAULTY_SHARE = 0.2
+_MAX_FAULTY_SHARE = 0.2  # of the values; more would take a load's second level for a spike
 _FEWEST_LEVELS = 8  # a curve drawn in fewer levels may well jump between them
 
 

@@ -14,7 +14,7 @@ from pvsize.network.feeder import Feeder
 
 # A spike this far above the rest would shrink the whole curve if it set the scale.
 _RUINOUS_SPIKE_RATIO = 4.0
-_STUCK_HOURS = 24
+_STUCK_HOURS = 24  # less would warn of a steady load
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import import_extra
 
-LOSSES = 0.14
+LOSSES = 0.14  # PVWatts' default for the whole system
 POWER_PER_KELVIN = -0.004
-MAX_TILT = 35.0
+MAX_TILT = 35.0  # degrees; steeper gains little in a year, even far from the equator
 
 # The search for a wrong clock. Seconds: means over an hour fit a little off the hour's middle.
 _SHIFT_STEP, _LEAST_SHIFT, _MAX_SHIFT = 300, 1200, 7200
