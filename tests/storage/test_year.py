@@ -8,7 +8,8 @@ from pvsize.core.plan import Plan
 from pvsize.devices.registry import STORAGE
 from pvsize.planning.steps import evaluate_study
 from pvsize.planning.year.in_order import operate_in_order
-from pvsize.planning.year.replay import eased_for_year, replay_year
+from pvsize.planning.year.parts import eased_for_year
+from pvsize.planning.year.replay import replay_year
 from tests.profiles import test_replay
 from tests.results.cases import by_bus
 from tests.storage.one_node import least_annual_cost

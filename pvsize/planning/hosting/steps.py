@@ -20,7 +20,7 @@ from pvsize.planning.assembly.provenance import input_warnings, provenance_of, w
 from pvsize.planning.hosting.balanced import balanced_capacities
 from pvsize.planning.hosting.confirming import confirmed
 from pvsize.planning.hosting.trials import HostingCircuit
-from pvsize.planning.year.replay import eased_for_year
+from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import has_circuit, open_simulator

@@ -1,8 +1,8 @@
 """A plan's sizes run over every period of the year that its typical days came from."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from pvsize.checks.accounts import annual_energy, fixed_om
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.baseline import baseline_of
-from pvsize.checks.existing import with_existing_violations
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
@@ -19,14 +18,10 @@ from pvsize.core.pricing import annual_prices
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
-from pvsize.planning.year.in_circuit import YearInCircuit
-from pvsize.planning.year.in_order import couples_periods, operate_in_order, without_demand_charge
-from pvsize.planning.year.operation import operate
+from pvsize.planning.year.in_order import without_demand_charge
+from pvsize.planning.year.parts import check_time, operated_parts
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.judge import Judge
-from pvsize.solvers.deadline import was_cut_short
-
-BUS_PERIODS_PER_CHUNK = 200_000  # fewer calls, against the memory that one takes
 
 
 @dataclass(frozen=True)
@@ -79,8 +74,8 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    for periods, chunk, dispatch in _operated(whole, plan, judge):
-        _check_time()
+    for periods, chunk, dispatch in operated_parts(whole, plan, judge):
+        check_time()
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
@@ -128,49 +123,6 @@ def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
         monthly_peak_kw=peak_kw,
         baseline_monthly_peak_kw=baseline_peak_kw,
     )
-
-
-def eased_for_year(study: Study) -> Study:
-    """The study over its whole year, with the limits eased to the worst of that year."""
-    whole = study.over_whole_year()
-    if study.scenario.limits.existing_violations == "no_worse":
-        for periods in _chunks(whole):
-            _check_time()
-            whole = replace(whole, eased=with_existing_violations(whole.during(periods)).eased)
-    return whole
-
-
-def _check_time() -> None:
-    if was_cut_short():
-        raise InputError("that needs a longer solver.time_limit_s")
-
-
-def _operated(year: Study, built: Plan, judge: Judge | None) -> Iterator[tuple[Ints, Study, Plan]]:
-    """The year a part at a time: its periods, the study that prices them, and their dispatch."""
-    run = operate_in_order if couples_periods(year, built) else _operate_in_chunks
-    if judge is None or judge.simulator.is_balanced_model:
-        year = eased_for_year(year)
-        yield from run(year, built, year.during)
-        return
-    circuit = YearInCircuit(judge, year, built, _chunks(year))
-    for periods, model, dispatch in run(circuit.year, built, circuit.model):
-        yield periods, *circuit.replayed(model, dispatch)
-
-
-def _operate_in_chunks(
-    year: Study, built: Plan, model: Callable[[Ints], Study]
-) -> Iterator[tuple[Ints, Study, Plan]]:
-    for periods in _chunks(year):
-        chunk = without_demand_charge(model(periods))
-        yield periods, chunk, operate(chunk, built)
-
-
-def _chunks(study: Study) -> list[Ints]:
-    """Whole days where they fit, so that a circuit's clock starts each at midnight."""
-    count, length = len(study.profile), max(BUS_PERIODS_PER_CHUNK // len(study.feeder), 1)
-    per_day = study.profile.periods_per_day
-    length = length // per_day * per_day or length
-    return np.split(np.arange(count), range(length, count, length))
 
 
 def _whole_cost(running: Cost, typical: Cost, charge: float, charge_before: float) -> Cost:
