@@ -71,9 +71,9 @@ class Delivery:
 
         check_result_folder(self.folder, self.report, alternatives)
         if self.net_file:
-            from pvsize.outputs import network_with_plan as write
+            from pvsize.outputs.network_with_plan import check_net_file
 
-            write.check_writable(self.scenario.feeder, self.net_file)
+            check_net_file(self.scenario.feeder, self.net_file)
 
     def deliver(self, result: Result) -> None:
         """Files come first, so a closed pipe loses nothing; the screen shows even if they fail."""

@@ -38,7 +38,7 @@ def _ranking(study: Hosting, width: int) -> list[str]:
     header = ["Bus", "Capacity", "Limit", "Where", "Period", "Next limit", *flexible.values()]
     rows = [
         [
-            bus.bus + "*" * (bus.confirmed is False),
+            words.marked_name(bus),
             words.kw(bus.capacity_kw),
             _SHORT_NAMES.get(bus.limit, bus.limit.replace("_", " ")),
             bus.where,

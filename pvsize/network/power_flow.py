@@ -25,6 +25,13 @@ class Readings(NamedTuple):
     substation: Complexes
     converged: Bools
 
+    def without(self, periods: Ints) -> "Readings":
+        """With those periods blank, so that they violate no limit."""
+        blanked = Readings._make(values.copy() for values in self)
+        for values in blanked:
+            values[periods] = True if values.dtype == bool else np.nan
+        return blanked
+
 
 @dataclass(frozen=True, eq=False)
 class Flow:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pvsize.core import atomic
+from pvsize.core.atomic import check_writable
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
 from pvsize.inputs.feeders.reading import read_feeder
@@ -12,10 +12,10 @@ from pvsize.inputs.scenario.schema import Scenario
 _SUFFIXES = {".json", ".dss"}
 
 
-def check_writable(spec: FeederSpec, target: Path) -> None:
+def check_net_file(spec: FeederSpec, target: Path) -> None:
     """Refuse before a solve what could not be written after it."""
     path = _network_file(spec)
-    atomic.check_writable(target.parent)
+    check_writable(target.parent)
     if target.is_dir():
         raise InputError("this is a folder: name the file to write", target)
     if target.suffix.lower() in _SUFFIXES - {path.suffix.lower()}:

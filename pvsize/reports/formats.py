@@ -48,6 +48,11 @@ def voltage(pu: float | None) -> str:
     return number(pu, 4, "pu")
 
 
+def limit_value(value: float | None, unit: str) -> str:
+    """A limit, or what is measured against it."""
+    return voltage(value) if unit == "pu" else number(value, 1, unit)
+
+
 def percent(share: float | None, decimals: int = 1, signed: bool = False) -> str:
     """A share, such as 0.298, as `29.8 %`."""
     return number(None if share is None else 100 * share, decimals, "%", signed)

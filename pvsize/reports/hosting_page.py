@@ -121,7 +121,7 @@ def _table(study: Hosting) -> Table:
     figures = flexible | alone
     rows = [
         [
-            bus.bus + "*" * (bus.confirmed is False),
+            words.marked_name(bus),
             words.kw(bus.capacity_kw),
             f"{capital(limit_name(bus.limit))}, {bus.where}, {bus.when}",
             *(words.kw(getattr(bus, field)) for field in figures),

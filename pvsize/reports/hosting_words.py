@@ -121,6 +121,11 @@ def flexible_columns(study: Hosting) -> dict[str, str]:
     return factor | {"with_curtailment_kw": f"{curtailed(study)} curtailed"}
 
 
+def marked_name(bus: BusCapacity) -> str:
+    """With * where time ran out before the circuit confirmed its capacity."""
+    return bus.bus + "*" * (bus.confirmed is False)
+
+
 def kw(value: float | None) -> str:
     """A cell of a table."""
     return "-" if value is None else size(value, "").strip()

@@ -7,6 +7,7 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_violations
+from pvsize.core.arrays import Ints
 from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
@@ -37,20 +38,26 @@ def is_certain(study: Study, violation: Violation, injection: np.ndarray | float
 
 def fails_whatever_is_built(study: Study) -> tuple[Status, str, Violation] | None:
     """The verdict, its cause and the worst violation, in the periods that no plan can change."""
-    flow, controllable = baseline_of(study).flow, controllable_periods(study)
-    voltage, current, converged = flow.voltage.copy(), flow.current.copy(), flow.converged.copy()
-    voltage[controllable], current[controllable], converged[controllable] = np.nan, np.nan, True
-    settled = replace(flow, voltage=voltage, current=current, converged=converged)
+    controllable = controllable_periods(study)
+    settled = baseline_of(study).flow.readings.without(controllable)
     violations = worst_first(network_violations(study, settled))
     if not violations:
         return None
-    cause = "after dark, where no PV can help" if controllable.size else "and nothing can be built"
     certain = next((each for each in violations if is_certain(study, each)), None)
-    # The result counts a violation over all periods: a count of these alone would contradict it.
-    worst = restated(certain or violations[0], periods=1)
+    cause, worst = why_no_plan_helps(controllable), uncounted(certain or violations[0])
     if certain is None:
         return "failed", f"no plan can be verified {cause}", worst
     return "infeasible", f"a limit fails {cause}", worst
+
+
+def why_no_plan_helps(controllable: Ints) -> str:
+    """For a violation outside the `controllable` periods."""
+    return "after dark, where no PV can help" if controllable.size else "and nothing can be built"
+
+
+def uncounted(found: Violation) -> Violation:
+    """The result counts a violation over all periods, which a count of only some contradicts."""
+    return restated(found, periods=1)
 
 
 def explain_no_plan(

@@ -11,7 +11,7 @@ from pvsize.core.result import Compensator, Search, Summary, Timing, Unit, Verif
 from pvsize.inputs.feeders.pandapower.json_file import load_net
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
-from pvsize.outputs.network_with_plan import check_writable
+from pvsize.outputs.network_with_plan import check_net_file
 from pvsize.outputs.pandapower_net import add_plan_to_net, net_json_with_plan
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.helpers import assert_same_physics, read
@@ -221,9 +221,9 @@ def test_a_plan_written_to_a_file_keeps_the_rest_of_the_net(net, tmp_path):
 def test_a_plan_is_not_written_where_it_does_not_belong(net, tmp_path):
     spec = FeederSpec(path=saved(net, tmp_path))
     with pytest.raises(InputError, match="own file"):
-        check_writable(spec, spec.path)
+        check_net_file(spec, spec.path)
     with pytest.raises(InputError, match="only a plan for a pandapower"):
-        check_writable(FeederSpec(path=tmp_path / "a.csv"), tmp_path / "out.json")
+        check_net_file(FeederSpec(path=tmp_path / "a.csv"), tmp_path / "out.json")
     with pytest.raises(InputError, match="infeasible"):
         add_plan_to_net(net, summary("infeasible"))
     with pytest.raises(InputError, match="bus 99"):

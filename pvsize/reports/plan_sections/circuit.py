@@ -44,10 +44,8 @@ def existing_violations_section(result: Result) -> Section:
             capital(limit_name(each.limit)),
             each.where,
             each.when,
-            *(
-                formats.number(value, 4 if each.unit == "pu" else 1, each.unit)
-                for value in (each.stated, each.eased_to)
-            ),
+            formats.limit_value(each.stated, each.unit),
+            formats.limit_value(each.eased_to, each.unit),
         ]
         for each in each_kind_first(eased)[:_MAX_ROWS]
     ]

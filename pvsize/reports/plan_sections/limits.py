@@ -32,10 +32,9 @@ def violations_table(violations: list[Violation], state: str) -> list[Table]:
 def _amounts(violation: Violation) -> list[str]:
     if violation.value is None or violation.allowed is None:
         return ["", "", ""]
-    decimals = 4 if violation.unit == "pu" else 1
     return [
-        formats.number(violation.value, decimals, violation.unit),
-        formats.number(violation.allowed, decimals, violation.unit),
+        formats.limit_value(violation.value, violation.unit),
+        formats.limit_value(violation.allowed, violation.unit),
         formats.significant(abs(violation.value - violation.allowed), 2, violation.unit),
     ]
 

@@ -15,7 +15,7 @@ from pvsize.inputs.profiles.times.timeline import Clock
 from pvsize.inputs.profiles.times.zones import offsets_at, standard_offset, utc_name
 from pvsize.network.profile_facts import centre_of_sun
 
-MAX_HOURS_FROM_SOLAR_TIME = 3.5  # no country's clock is further from its sun
+MAX_HOURS_FROM_SOLAR_TIME = 3.5  # hardly any clock is further from its sun
 # Clouds and a roof's aspect move the sun's centre by less; a wrong clock moves it by an hour.
 _NOON_TOLERANCE_H = 0.66
 
