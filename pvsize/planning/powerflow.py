@@ -10,7 +10,7 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.loading import load_scenario
-from pvsize.inputs.scenario.locating import bundled_configs
+from pvsize.inputs.scenario.locating import names_a_scenario
 from pvsize.network.nominal import PowerFlow, summarise_nominal_flow
 
 
@@ -34,10 +34,8 @@ def powerflow(feeder: Any, **settings: Any) -> PowerFlow:
     """
     if not isinstance(feeder, str | os.PathLike):
         return summarise_nominal_flow(read_feeder(feeder_spec(settings), net=feeder))
-    path = Path(feeder)
-    is_bundled = os.fspath(feeder) in bundled_configs() and not path.is_file()
-    stated: dict[str, Any] = {"path": path}
-    if is_bundled or path.suffix.lower() in (".yaml", ".yml"):
+    stated: dict[str, Any] = {"path": Path(feeder)}
+    if names_a_scenario(feeder):
         stated = load_scenario(os.fspath(feeder)).feeder.model_dump()
     return summarise_nominal_flow(read_feeder(feeder_spec(stated | settings)))
 

@@ -10,7 +10,7 @@ from pvsize.core.result import ProfileFacts
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.profiles import price_warnings, read_whole_profile
 from pvsize.inputs.scenario.loading import load_scenario
-from pvsize.inputs.scenario.locating import bundled_matches
+from pvsize.inputs.scenario.locating import names_a_scenario
 from pvsize.network.profile import Profile
 from pvsize.network.profile_facts import demand_kw, profile_facts
 
@@ -35,8 +35,7 @@ def check_profile(source: str | None, overrides: Mapping[str, Any]) -> ProfileCh
             raise InputError("give a scenario or a demand file, or one of --solar and --price")
         source = alone[0]
     path = Path(source)
-    is_scenario = path.suffix.lower() in (".yaml", ".yml") or path.is_dir()
-    is_scenario |= bool(bundled_matches(str(source))) and not path.is_file()
+    is_scenario = names_a_scenario(source)
     stated = source if is_scenario else {"feeder": {}, "profile": {"path": path}}
     scenario = load_scenario(stated, overrides)
     if scenario.profile is None:

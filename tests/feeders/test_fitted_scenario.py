@@ -35,6 +35,12 @@ def test_a_feeder_that_breaks_a_limit_solves_at_once(table, tmp_path):
     assert [eased.where for eased in result.existing_violations] == ["bus no: #1"]
 
 
+def test_powerflow_takes_a_scenario_as_solve_does(table, tmp_path):
+    init(tmp_path / "study", "--feeder", table, "--base-kv", 0.4)
+    assert pvsize.powerflow(tmp_path / "study").load_kw == pytest.approx(57)
+    assert pvsize.powerflow("dc-feeder").kind == "dc"
+
+
 def test_every_suggestion_suits_the_feeder(table, tmp_path):
     init(tmp_path, "--feeder", table, "--base-kv", 0.4, "--source", "S")
     file = tmp_path / "scenario.yaml"

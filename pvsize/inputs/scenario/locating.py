@@ -22,6 +22,14 @@ def bundled_matches(name: str) -> list[str]:
     return [name] if name in bundled else [key for key in bundled if key.endswith(f"/{name}")]
 
 
+def names_a_scenario(source: str | os.PathLike[str]) -> bool:
+    """Where a command also takes a data file. A file wins over a bundled name."""
+    path = Path(source)
+    if path.suffix.lower() in (".yaml", ".yml") or os.path.isdir(path):  # noqa: PTH112
+        return True
+    return bool(bundled_matches(os.fspath(source))) and not _is_file(path)
+
+
 def locate(source: str | os.PathLike[str], folder: Path | None = None) -> Path:
     """A file under `folder` wins over a bundled one. A unique name needs no subfolder."""
     stated = os.fspath(source)
