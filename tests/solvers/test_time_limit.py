@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pvsize.planning import steps
-from pvsize.planning.year import replay
+from pvsize.planning.year import parts
 from pvsize.solvers import siting
 from pvsize.solvers.conic import relax
 from pvsize.solvers.deadline import deadline_of, out_of_time, was_cut_short
@@ -110,7 +110,7 @@ def test_a_replay_that_runs_out_of_time_is_left_out(clock, monkeypatch):
     day = study()
     year = replace(day, profile=replace(day.profile, year=day.profile))
     assert steps.solve_study(year).replay is not None
-    clock.jump_before(monkeypatch, replay, "operate", to=106)
+    clock.jump_before(monkeypatch, parts, "operate", to=106)
     result = steps.solve_study(year)
     assert result.status == "optimal" and result.replay is None
     assert "needs a longer solver.time_limit_s" in result.warnings[-1]
