@@ -36,13 +36,15 @@ class Presolved:
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.infeasible = False
         self._moved: list[_BoundFromRow] = []
-        pattern = abs(program.matrix).sign()
+        matrix = program.matrix
+        used = (matrix.data != 0).astype(np.float32)
+        pattern = sparse.csr_array((used, matrix.indices, matrix.indptr), matrix.shape)
         self.live_rows: Bools = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
         while True:
             self.infeasible |= bool((self.lower > self.upper + _TOLERANCE).any())
             self.free: Bools = self.upper - self.lower > _TOLERANCE / 100
             self.fixed_x = np.where(self.free, 0.0, self.lower)
-            activity = program.matrix @ self.fixed_x
+            activity = matrix @ self.fixed_x
             self.row_lower = program.row_lower - activity
             self.row_upper = program.row_upper - activity
             free_count = pattern @ self.free
@@ -88,10 +90,9 @@ class Presolved:
         reduced = gradient + duals @ matrix  # (D3)
         for moved in reversed(self._moved):
             pressure = moved.sign * np.maximum(moved.sign * reduced[moved.columns], 0)
-            added = np.zeros_like(duals)
-            added[moved.rows] = -pressure / moved.coefficients  # (D9)
-            duals += added
-            reduced += added @ matrix
+            rows, added = moved.rows[pressure != 0], (-pressure / moved.coefficients)[pressure != 0]
+            duals[rows] += added
+            reduced += added @ matrix[rows]
         return duals, reduced
 
 
