@@ -192,7 +192,7 @@ def _eased(result: Result) -> list[str]:
 
 def _binding(result: Result) -> list[str]:
     if not result.binding:
-        return ["no limit"] if result.status in VERIFIED and not is_given(result) else []
+        return []  # not "none": a run that was cut short has not looked for them
     ordered = sorted(result.binding, key=lambda binding: -abs(binding.worth or 0))
     rest = len(ordered) - _MOST_BINDING
     items = [_binding_words(binding, measure_of(result)) for binding in ordered[:_MOST_BINDING]]

@@ -18,8 +18,8 @@ from pvsize.inputs.feeders.pandapower.json_file import (
 def add_plan_to_net(net: Any, result: Summary) -> list[int]:
     """Add each unit of a verified plan to the net that it was planned on.
 
-    A PV plant is a static generator with `p_mw` at its full size. A unit that gives only reactive
-    power is one with its size in `sn_mva` and no output.
+    A PV plant is a static generator with `p_mw` at its full size. A compensator is one with its
+    size in `sn_mva`, and no output unless that is fixed. A battery is an idle row of `net.storage`.
 
     Args:
         net: The pandapower net, which is changed in place.

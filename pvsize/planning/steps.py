@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -34,6 +35,7 @@ _BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little 
 
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
+    study = _warned_of_hosting_limit(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     if has_circuit(study):
         with open_simulator(study) as simulator:
@@ -60,7 +62,7 @@ def _searching(study: Study, monitor: Monitor) -> Iterator[Monitor]:
 
 def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:
     """Each argument is a device's key, and maps buses to sizes in its named units."""
-    sizes, plan = {PV.key: pv, **others}, {}
+    study, sizes, plan = _warned_of_hosting_limit(study), {PV.key: pv, **others}, {}
     for device in DEVICES:
         if device is PV or sizes.get(device.key):
             place = "plan" if device is PV else device.key
@@ -76,6 +78,13 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
             )
     study = with_existing_violations(study)
     return result_of(study, given_outcome(study, Plan(plan)), Monitor())
+
+
+def _warned_of_hosting_limit(study: Study) -> Study:
+    if study.scenario.limits.max_voltage_change_pu is None:
+        return study
+    warning = "limits.max_voltage_change_pu is for hosting capacity only: a plan is not held to it."
+    return replace(study, warnings=(*study.warnings, warning))
 
 
 def _result_in_circuit(judge: Judge, verdict: Verdict, monitor: Monitor) -> Result:

@@ -4,9 +4,10 @@ import pytest
 from pvsize.cli.delivery import exit_code
 from pvsize.cli.layout import table
 from pvsize.cli.live import progress_line
-from pvsize.cli.screen import render_screen
+from pvsize.cli.screen import render_screen, warning_lines
 from pvsize.core.progress import Progress
 from pvsize.core.result import Binding, Bound, Replay
+from pvsize.planning.steps import evaluate_study, solve_study
 from tests.results.cases import (
     chain,
     infeasible_result,
@@ -82,6 +83,16 @@ def test_year_violations_come_before_the_plan():
     assert text.index("violates a limit in 7 of the year's 8,760") < text.index("Device")
     assert "-0.40 % off in cost and +1.20 % in the saving" in text
     assert "meet every limit" not in text
+
+
+def test_a_run_that_lists_no_binding_limit_does_not_claim_that_none_binds():
+    assert "Binding" not in screen(verified_result().model_copy(update={"binding": []}))
+
+
+def test_a_plan_says_that_it_is_not_held_to_the_voltage_step():
+    study = study_of({"limits.max_voltage_change_pu": 0.001, "pv.max_units": 1}, chain())
+    for result in (solve_study(study), evaluate_study(study, {"b": 500})):
+        assert "is for hosting capacity only" in " ".join(warning_lines(result))
 
 
 def test_names_stay_text():
