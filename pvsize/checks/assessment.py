@@ -26,6 +26,11 @@ class Assessment:
     def passed(self) -> bool:
         return not self.violations
 
+    @property
+    def verified_objective(self) -> float | None:
+        """None unless the plan keeps every limit."""
+        return self.cost.objective if self.cost and self.passed else None
+
 
 def assess(study: Study, plan: Plan, given: bool = False) -> Assessment:
     """A `given` plan is already installed, so the siting rules do not apply to it."""

@@ -43,6 +43,11 @@ class Plan(Mapping[str, Installation]):
         """PV alone, under MPPT."""
         return cls({"pv": Installation(pv_size, np.outer(solar, pv_size).astype(complex))})
 
+    @classmethod
+    def empty(cls, periods: int, buses: int) -> Plan:
+        """Nothing built."""
+        return cls.at_full_output(np.zeros(buses), np.zeros(periods))
+
     def __getitem__(self, key: str) -> Installation:
         return self._installations[key]
 

@@ -60,7 +60,7 @@ class Judge:
         self.seconds_per_period = (time.perf_counter() - started) / len(study.profile)
         self.study = with_existing_violations(study, run.readings)
         self._limits = conditions_of(self.study)
-        nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.solar)
+        nothing = Plan.empty(len(study.profile), len(study.feeder))
         self._unbuilt = CircuitFlow.of(study.feeder, run, nothing.injection)
         self.unbuilt = self._judged(nothing, self._unbuilt)
 

@@ -20,7 +20,6 @@ from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, close_gap
 from pvsize.solvers.monitor import Monitor, Proof, StoppedBy
 from pvsize.solvers.polish import polish
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
 
 GIVEN = "the sites and sizes were given, not optimised"
 # Of the time for a loose cone: about ten seconds by default, as pricing a plan should be quick.
@@ -36,7 +35,7 @@ def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> 
 def relaxed_dispatch(study: Study, given: Plan) -> Plan:
     """From the relaxation alone, with the limits softened if it must be. It is not verified."""
     problem = Problem(_with_sizes_fixed(study, given))
-    program = problem.at_sites(_only_sites(problem))
+    program = problem.at_sites(problem.all_candidates)
     optimum = relax(program, problem.box).optimum or closest_relaxed(program)
     return given if optimum is None else problem.plan_of(optimum.x)
 
@@ -63,17 +62,16 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
         for device, units in installed(given)
     ):
         assessment, only = assess(study, given, given=True), outcome(given, "power flow")
-        if assessment.cost is None or not assessment.passed:
+        if (objective := assessment.verified_objective) is None:
             if any(is_certain(study, each, given.injection) for each in assessment.violations):
                 return only
             cause = "the plan cannot be verified"
             return replace(only, status="failed", cause=cause, violation=assessment.violations[0])
-        objective = assessment.cost.objective
         return replace(only, bound=gap_to(study, objective, objective, "given plan"))
 
     incumbents = _tried(study, given, clock)
     problem = incumbents.problem
-    proof = Proof(incumbents.bounds[_only_sites(problem)], "exhausted")
+    proof = Proof(incumbents.bounds[problem.all_candidates], "exhausted")
     if (failure := fails_whatever_is_built(problem.study)) is not None:
         proof = Proof(np.inf if failure[0] == "infeasible" else -np.inf, "exhausted")
     elif proof.bound < incumbents.cutoff:
@@ -106,12 +104,8 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
 def _tried(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
     problem = Problem(_with_sizes_fixed(study, given))
     incumbents = Incumbents(problem, monitor, study.scenario.solver.gap)
-    incumbents.try_sites(_only_sites(problem))
+    incumbents.try_sites(problem.all_candidates)
     return incumbents
-
-
-def _only_sites(problem: Problem) -> Sites:
-    return Sites(*(np.flatnonzero(siting.allowed) for siting in problem.sitings))
 
 
 def _closest(problem: Problem, given: Plan) -> Plan:
@@ -122,7 +116,7 @@ def _closest(problem: Problem, given: Plan) -> Plan:
 
 def _within_modelled_limits(problem: Problem) -> Plan | None:
     """The best dispatch of a plan that fails only in periods which it cannot change."""
-    program = problem.at_sites(_only_sites(problem))
+    program = problem.at_sites(problem.all_candidates)
     optimum = relax(program, problem.box).optimum
     exact = None if optimum is None else solve_exact(program, optimum.x, near=True)
     return None if exact is None else problem.plan_of(exact.x)

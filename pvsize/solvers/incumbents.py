@@ -126,10 +126,9 @@ class Incumbents:
     def keep(self, x: Floats) -> float:
         """Rank a solution's plan if the power flow passes it. Returns its objective, or inf."""
         plan = self.problem.plan_of(x)
-        assessment = assess(self.problem.study, plan)
-        if assessment.cost is None or not assessment.passed:
+        if (objective := assess(self.problem.study, plan).verified_objective) is None:
             return np.inf
-        found = Incumbent(assessment.cost.objective, self.problem.sites_of(x), plan, x)
+        found = Incumbent(objective, self.problem.sites_of(x), plan, x)
         best_on: dict[Sites, Incumbent] = {}
         for each in sorted([*self.ranked, found], key=lambda each: each.objective):
             best_on.setdefault(each.sites, each)

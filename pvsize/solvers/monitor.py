@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pvsize.core.progress import Progress, ProgressCallback
+from pvsize.core.result import Timing
 
 StoppedBy = Literal["gap", "exhausted", "time limit", "interrupt", "effort", "error"]
 
@@ -79,6 +80,12 @@ class Monitor:
     @property
     def time_limit_s(self) -> float:
         return self._time_limit_s
+
+    @property
+    def timing(self) -> Timing:
+        """The time so far, and when the best plan was found."""
+        best_plan_s = self.incumbents[-1][0] if self.incumbents else None
+        return Timing(total_s=self.elapsed_s, best_plan_s=best_plan_s)
 
     def reserve(self, seconds: float) -> None:
         """Stop this much sooner, for what must follow; but keep most of the time that is left."""

@@ -125,6 +125,11 @@ class Problem:
         return self.program.with_bounds(lower, upper)
 
     @property
+    def all_candidates(self) -> Sites:
+        """The only choice of sites, once the sitings allow no others."""
+        return Sites(*(np.flatnonzero(siting.allowed) for siting in self.sitings))
+
+    @property
     def has_only_sizes_to_choose(self) -> bool:
         return not any(device.is_dispatched(self.study) for device in self.devices)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
-from pvsize.core.result import Bound, Search, Status, Timing, Violation
+from pvsize.core.result import Bound, Search, Status, Violation
 from pvsize.core.study import Study
 from pvsize.solvers.affordable import with_affordable_sizes
 from pvsize.solvers.alternatives import rank_alternatives
@@ -34,7 +34,7 @@ _BUILDING, _POLISHING = 2.0, 1.5
 
 def find_plan(study: Study, monitor: Monitor) -> Outcome:
     options = study.scenario.solver
-    name = "tree" if options.name == "auto" else options.name
+    name = options.chosen
     solver = siting_solver(name)
 
     def outcome(
@@ -55,13 +55,10 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
                 stopped_by="interrupt" if monitor.interrupted else proof.stopped_by,
                 incumbents=monitor.incumbents,
             ),
-            timing=Timing(
-                total_s=monitor.elapsed_s,
-                best_plan_s=monitor.incumbents[-1][0] if monitor.incumbents else None,
-            ),
+            timing=monitor.timing,
         )
 
-    nothing = Plan.at_full_output(np.zeros(len(study.feeder)), study.solar)
+    nothing = Plan.empty(len(study.profile), len(study.feeder))
     if (failure := fails_whatever_is_built(study)) is not None:
         status, cause, worst = failure
         return outcome(status, Proof(np.inf, "exhausted"), cause, nothing, worst)
@@ -122,10 +119,9 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
 def _verified_first_plan(study: Study, monitor: Monitor) -> Plan | None:
     if monitor.must_stop() or (plan := first_plan(study)) is None:
         return None
-    assessment = assess(study, plan)
-    if assessment.cost is None or not assessment.passed:
+    if (objective := assess(study, plan).verified_objective) is None:
         return None
-    monitor.note_plan(assessment.cost.objective)
+    monitor.note_plan(objective)
     return plan
 
 
@@ -133,10 +129,8 @@ def _without_huge_sizes(study: Study, known: Plan) -> Study:
     largest = max(each.largest_size for each in study.sitings.values())
     if largest <= _HUGE * np.abs(study.feeder.nominal_load).sum():
         return study
-    assessment = assess(study, known)
-    if assessment.cost is None or not assessment.passed:
-        return study
-    return with_affordable_sizes(study, assessment.cost.objective)
+    objective = assess(study, known).verified_objective
+    return study if objective is None else with_affordable_sizes(study, objective)
 
 
 def _why_open(incumbents: Incumbents, proof: Proof) -> str:

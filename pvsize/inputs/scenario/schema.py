@@ -70,6 +70,11 @@ class Solver(Section):
     gap: float = Field(default=1e-5, ge=0, lt=1)
     time_limit_s: float = Field(default=600, gt=0)
 
+    @property
+    def chosen(self) -> str:
+        """The solver that `name` stands for."""
+        return "tree" if self.name == "auto" else self.name
+
 
 class Scenario(Section):
     """A validated scenario, as `load_scenario` returns it. It is frozen: to vary it, load it again.

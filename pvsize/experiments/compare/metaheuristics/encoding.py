@@ -57,7 +57,7 @@ def output_curve(study: Study) -> Floats:
 def plan_of(study: Study, sizes: np.ndarray) -> Plan:
     """Of one row of `Encoding.sizes`."""
     units = Installation(np.abs(sizes), np.outer(output_curve(study), sizes).astype(complex))
-    nothing = Plan.at_full_output(np.zeros(len(sizes)), study.solar)
+    nothing = Plan.empty(len(study.profile), len(study.feeder))
     return nothing.with_units(**{encoded_device(study).key: units})
 
 
