@@ -46,6 +46,12 @@ class Months:
     def during(self, periods: Ints) -> Months:
         return replace(self, billed=self.billed[:, periods])
 
+    def share_of(self, periods: Ints) -> Months:
+        """Consecutive periods, with each bill scaled to their part of what is left of its month."""
+        left = self.billed[:, periods[0] :].sum(axis=1)
+        seen = self.during(periods)
+        return replace(seen, count=self.count * seen.billed.sum(axis=1) / np.maximum(left, 1))
+
     def after(self, periods: Ints, supply: Floats) -> Months:
         """Once the substation has supplied this in those periods."""
         return replace(self, so_far=self.during(periods).peaks(supply))

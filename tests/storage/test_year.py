@@ -10,6 +10,7 @@ from pvsize.planning.steps import evaluate_study
 from pvsize.planning.year.in_order import operate_in_order
 from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.replay import replay_year
+from pvsize.reports.plan_page import render_plan_page
 from tests.profiles import test_replay
 from tests.results.cases import by_bus
 from tests.storage.one_node import least_annual_cost
@@ -56,6 +57,15 @@ def test_a_weeks_foresight_comes_close_to_the_whole_years(study_of, charge):
     assert replay.violated_periods == 0
     assert best * (1 - 1e-6) <= replay.cost.total <= best * 1.005
     assert replay.energy.discharged_kwh <= 0.9 * replay.energy.charged_kwh + 1
+
+
+def test_a_week_does_not_give_up_a_months_cheap_energy_to_keep_the_peak_low(study_of):
+    table = two_months([0.05, 0.05, 0.1, 0.02, 0.4, 0.2])
+    study = study_of(table, economics={"demand_charge_per_kw_month": 30})
+    result = evaluate_study(study, {"b": 900}, storage={"a": (800, 3200)})
+    best = known_in_advance(study, table, (900, 800, 3200))
+    assert best * (1 - 1e-6) <= result.replay.cost.total <= best * 1.01
+    assert "Run over the whole year, storage delivers" in render_plan_page(result)
 
 
 def test_the_charge_is_carried_across_midnight_and_from_week_to_week(study_of):

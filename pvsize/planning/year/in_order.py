@@ -36,8 +36,9 @@ def operate_in_order(
 
     `model` gives the study of some periods, once the weeks before them have been taken.
 
-    A week inherits the energy held and the month's peak so far. The year starts as its first day
-    would if that were repeated, and must end with no less.
+    A week inherits the energy held and the month's peak so far. It bears only its share of a
+    higher peak, which the rest of the month can use too. The year starts as its first day would
+    if that were repeated, and must end with no less.
     """
     count, per_day = len(year.profile), year.profile.periods_per_day
     held = at_start = _held_at_end(_dispatch(model(np.arange(min(per_day, count))), built))
@@ -47,7 +48,7 @@ def operate_in_order(
         horizon = model(seen)
         horizon = replace(
             horizon,
-            profile=replace(horizon.profile, billing=months.during(seen)),
+            profile=replace(horizon.profile, billing=months.share_of(seen)),
             handover=Handover(held, at_start if seen[-1] == count - 1 else {}),
         )
         kept = np.arange(min(DAYS_AT_ONCE * per_day, len(seen)))

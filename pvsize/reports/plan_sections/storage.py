@@ -10,6 +10,7 @@ from pvsize.reports.charts.style import GREY
 from pvsize.reports.page import Block, Exhibit
 from pvsize.reports.plan_sections.timeline import Timeline
 from pvsize.reports.units import symbol_of
+from pvsize.reports.wording import capital
 
 
 def storage_and_peak(result: Result, periods: pd.DataFrame) -> list[Block]:
@@ -18,7 +19,7 @@ def storage_and_peak(result: Result, periods: pd.DataFrame) -> list[Block]:
     energy, sentences = replay.energy if replay else result.energy, []
     if energy and (capacity := _capacity_kwh(result)):
         sentences.append(
-            f"Storage delivers {formats.energy(energy.discharged_kwh)} a year, which is "
+            f"storage delivers {formats.energy(energy.discharged_kwh)} a year, which is "
             f"{formats.number(energy.discharged_kwh / capacity)} full cycles of its capacity."
         )
     if sentences or (result.cost and result.cost.has_demand_charge):
@@ -26,10 +27,12 @@ def storage_and_peak(result: Result, periods: pd.DataFrame) -> list[Block]:
         if replay and replay.monthly_peak_kw:
             before, after = max(replay.baseline_monthly_peak_kw), max(replay.monthly_peak_kw)
         sentences.append(
-            f"The highest import is {formats.power(before)} without the plan, "
+            f"the highest import is {formats.power(before)} without the plan, "
             f"and {formats.power(after)} with it."
         )
-    return [" ".join(sentences)] if sentences else []
+    if sentences and replay:
+        sentences[0] = f"run over the whole year, {sentences[0]}"
+    return [" ".join(map(capital, sentences))] if sentences else []
 
 
 def charge_exhibit(result: Result, time: Timeline, name: str) -> list[Exhibit]:

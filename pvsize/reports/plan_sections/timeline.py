@@ -40,8 +40,6 @@ def days_of(periods: pd.DataFrame) -> list[Day]:
 
 
 def period_name(periods: pd.DataFrame, row: int) -> str:
-    if len(periods) == 1:
-        return "the one period"
     hour = f"hour {periods['hour'].iloc[row]:g}"
     return hour if periods["day"].nunique() == 1 else f"{periods['day'].iloc[row]}, {hour}"
 

@@ -61,7 +61,8 @@ def _excess(network: Network, voltage: Floats) -> Floats:
 def _range(network: Network, voltage: Floats) -> str:
     row, bus = divmod(int(np.nanargmin(voltage)), len(network.buses))
     low, high = map(formats.voltage, _ends(voltage))
-    return f"from {low} (bus {network.buses[bus]}, {period_name(network.periods, row)}) to {high}"
+    when = f", {period_name(network.periods, row)}" * (len(network.periods) > 1)
+    return f"from {low} (bus {network.buses[bus]}{when}) to {high}"
 
 
 def _limits(network: Network, by_bus: bool) -> tuple[list[Series], str]:
@@ -115,23 +116,18 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
     edges = (np.arange(count)[:, None] + [-0.5, 0.5]).ravel()
     low, high = np.repeat([lowest(network.lowest_phase), highest(network.highest_phase)], 2, axis=1)
     limits, note = _limits(network, by_bus=True)
+    spread = ["periods"] * (len(network.periods) > 1) + ["phases"] * _is_unbalanced(network)
     series: list[Series] = [
-        Band(
-            f"{after}, all periods{' and phases' * _is_unbalanced(network)}",
-            edges,
-            low,
-            high,
-            SKY,
-            0.25,
-        ),
+        Band(f"{after}, all {' and '.join(spread)}" * bool(spread), edges, low, high, SKY, 0.25),
         Line(before, x, split(network.baseline_voltage[row]), GREY, "dashed"),
         Line(after, x, split(network.voltage[row]), BLUE),
         *limits,
     ]
     buses = Axis("Bus, one lateral after another", categories=network.buses)
     chart = Chart("Voltage along the feeder", buses, _AXIS, _labelled(series), height=190)
-    caption = f"The lines are for {period_name(network.periods, row)}, when {reason}.{note}"
-    return Exhibit("voltage-by-bus", chart, caption)
+    if len(network.periods) > 1:
+        note = f"The lines are for {period_name(network.periods, row)}, when {reason}.{note}"
+    return Exhibit("voltage-by-bus", chart, note.strip())
 
 
 def _by_time(network: Network, before: str, after: str) -> Exhibit:
