@@ -1,4 +1,4 @@
-"""The best sizes and dispatch on the sites of a plan that is at hand."""
+"""Good plans without a search: on the sites of a plan at hand, or on rounded ones."""
 
 from dataclasses import replace
 
@@ -6,15 +6,20 @@ import numpy as np
 
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.polish import Polished, polish
 from pvsize.solvers.problem import Problem
+from pvsize.solvers.reduced.solution import solve_reduced
 from pvsize.solvers.sites import Sites
+from pvsize.solvers.tree.counts import Counts
+
+_ROUNDS = 4  # of adding broken limits while sites are open; more hardly move the sites
 
 
 def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
-    """Verified, but with no proof. None if nothing is found within the limits."""
+    """The best sizes and dispatch found on its sites. Verified, with no proof."""
     best = _on_its_sites(study, plan, monitor).best
     return best.plan if best else None
 
@@ -25,12 +30,39 @@ def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
     return polish(incumbents.problem, incumbents.best) if incumbents.best else None
 
 
+def rounded(study: Study, monitor: Monitor) -> tuple[Plan | None, float]:
+    """A plan where units would be largest if their number were free, and the relaxation's bound."""
+    problem = Problem(study)
+    monitor.relaxations += 1
+    root = relax(problem.program, problem.box, monitor.must_stop)
+    # Where the cone is loose, the relaxation ignores the limits that the sites should follow.
+    spread = solve_reduced(problem.program, monitor.must_stop, _ROUNDS) or root.optimum
+    if spread is None:
+        return None, root.bound
+    chosen = []
+    for device, siting in zip(problem.devices, problem.sitings, strict=True):
+        sizes = problem.program.read(f"{device.key}.size", spread.x)
+        counts = Counts.of(study.feeder, siting, all_units=False)
+        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
+    best = _sized(problem, Sites(*chosen), monitor).best
+    return best.plan if best else None, root.bound
+
+
 def _on_its_sites(study: Study, plan: Plan, monitor: Monitor) -> Incumbents:
     sitings = {
         key: replace(each, allowed=each.required | (key in plan and plan[key].size > 0))
         for key, each in study.sitings.items()
     }
     problem = Problem(study.with_sitings(**sitings))
-    incumbents = Incumbents(problem, monitor, study.scenario.solver.gap)
-    incumbents.try_sites(Sites(*(np.flatnonzero(each.allowed) for each in problem.sitings)))
+    sites = Sites(*(np.flatnonzero(each.allowed) for each in problem.sitings))
+    return _sized(problem, sites, monitor)
+
+
+def _sized(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:
+    incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
+    # No bound is wanted, so the exact equations come first: a loose relaxation is far slower.
+    if not problem.module and (found := solve_reduced(problem.at_sites(sites), monitor.must_stop)):
+        incumbents.keep(found.x)
+    if incumbents.best is None:
+        incumbents.try_sites(sites)
     return incumbents

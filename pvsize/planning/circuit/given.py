@@ -25,7 +25,7 @@ def dispatch_in_circuit(judge: Judge, given: Plan, monitor: Monitor) -> Verdict:
         trial = rounds.refine(trial, lambda model, _, part: best_dispatch(model, given, part))
     model = judge.model_at(trial)
     with monitor.part(1.0, is_draft=is_certain) as part:
-        solved = Solved(model, outcome := given_outcome(model, given, part))
+        solved = Solved(trial, model, outcome := given_outcome(model, given, part))
     if has_choice and outcome.plan is not None:
         rounds.attempt(outcome.plan)
     rounds.confirm_best()

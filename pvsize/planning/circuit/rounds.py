@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
+from pvsize.core.arrays import Bools
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
 from pvsize.core.result import Cost
@@ -17,6 +18,7 @@ from pvsize.solvers.monitor import Monitor, gap_scale
 _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may never settle
 _MOST_SETBACKS = 2  # rounds that bring no better plan
 _SMALLEST_GAIN = 1e-6  # of the objective; less is the noise of the circuit's power flow
+_WHOLE_RANGE_PU = 0.2  # of a regulator
 _NEAR_LIMIT_PU = 1e-4
 
 Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model, at a plan's sites
@@ -26,6 +28,7 @@ Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model,
 class Solved:
     """What the solvers found on one calibration of the model."""
 
+    basis: Trial  # the run that it was calibrated on
     model: Study
     outcome: Outcome
 
@@ -65,7 +68,7 @@ class Rounds:
         least = max(self.judge.study.scenario.solver.gap / 4, _SMALLEST_GAIN)
         return over.objective - trial.objective > least * gap_scale(over.objective)
 
-    def hopeful(self, trial: Trial, lift_pu: float) -> Study:
+    def hopeful(self, trial: Trial, lift_pu: float = _WHOLE_RANGE_PU) -> Study:
         """The model, with higher voltages allowed behind regulators.
 
         Its taps are fixed. The circuit's step down as PV grows, and so may leave more room.
@@ -75,10 +78,15 @@ class Rounds:
         v_max = conditions.v_max + lift_pu * self._behind_regulator
         return replace(model, calibration=replace(conditions, v_max=v_max))
 
+    def at_v_max(self, trial: Trial) -> Bools:
+        """The buses that meet their upper voltage limit while the sun shines."""
+        study = self.judge.study
+        highest = trial.flow.run.v_high[study.solar > 0].max(axis=0, initial=0)
+        return highest > study.limits.v_max - _NEAR_LIMIT_PU
+
     def is_held_back(self, trial: Trial) -> bool:
         """Whether PV meets an upper voltage limit that a regulator might make room under."""
-        near = trial.flow.run.v_high > self.judge.study.limits.v_max - _NEAR_LIMIT_PU
-        return bool(near[self.judge.study.solar > 0][:, self._behind_regulator].any())
+        return bool(self.at_v_max(trial)[self._behind_regulator].any())
 
     def refine(self, trial: Trial, replan: Replan) -> Trial:
         """The best trial that rounds on these sites bring; the last one if none holds."""

@@ -11,9 +11,11 @@ from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.dispatch import GIVEN
 from pvsize.solvers.gap import gap_to
+from pvsize.solvers.monitor import gap_scale
 from pvsize.solvers.resizing import priced
 
 _MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit
+_OUTDATED = 1e-4  # of the objective; less is what one more round of calibration would move it by
 _SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
 
 
@@ -33,7 +35,9 @@ def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
     if bound.lower is None or modelled is None or real is None:
         return Bound(scope=bound.scope), None
     error = (modelled.total - real.total) / max(abs(real.total), 1.0)
-    if abs(error) > _MOST_MODEL_ERROR:
+    # A plan that is well below the bound is outside the model's limits, so they are out of date.
+    slack = max(solved.model.scenario.solver.gap, _OUTDATED) * gap_scale(modelled.objective)
+    if abs(error) > _MOST_MODEL_ERROR or modelled.objective < bound.lower - slack:
         return Bound(scope=bound.scope), None
     lower = real.objective - max(modelled.objective - bound.lower, 0.0)
     return gap_to(solved.model, real.objective, lower).model_copy(
@@ -64,7 +68,9 @@ def with_plan(
         bound=bound,
         ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
     )
-    if solved.outcome.plan is None or sites_of(solved.outcome.plan) != sites_of(best.plan):
+    searched = solved.outcome
+    is_priced = searched.max_mismatch_pu is not None
+    if not (is_priced and searched.plan and sites_of(searched.plan) == sites_of(best.plan)):
         outcome = _with_own_prices(rounds, best, outcome)
     if dropped := sum(not trial.holds for trial, _ in runners_up):
         warning = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
@@ -73,7 +79,7 @@ def with_plan(
 
 
 def _with_own_prices(rounds: Rounds, best: Trial, outcome: Outcome) -> Outcome:
-    """In place of those of the search's plan, which is on other sites."""
+    """In place of those of the search's plan, which has none or is on other sites."""
     outcome = replace(outcome, binding=(), max_mismatch_pu=None, max_cone_slack_pu=None)
     if not sites_of(best.plan):
         return outcome
