@@ -6,6 +6,7 @@ import numpy as np
 
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.network.conditions import conditions_of
 from pvsize.solvers.conic import relax
 from pvsize.solvers.incumbents import Incumbents
 from pvsize.solvers.monitor import Monitor
@@ -15,6 +16,7 @@ from pvsize.solvers.reduced.solution import solve_reduced
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
+_FAR_PU = 0.2  # above any voltage that a plan reaches
 _ROUNDS = 4  # of adding broken limits while sites are open; more hardly move the sites
 
 
@@ -31,11 +33,17 @@ def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
 
 
 def rounded(study: Study, monitor: Monitor) -> tuple[Plan | None, float]:
-    """A plan where units would be largest if their number were free, and the relaxation's bound."""
-    problem = Problem(study)
+    """A plan where units would be largest if their number were free, and a bound.
+
+    The bound leaves out the upper voltage limits, which make the relaxation loose and slow.
+    """
+    conditions = conditions_of(study)
+    wider = Problem(
+        replace(study, calibration=replace(conditions, v_max=conditions.v_max + _FAR_PU))
+    )
     monitor.relaxations += 1
-    root = relax(problem.program, problem.box, monitor.must_stop)
-    # Where the cone is loose, the relaxation ignores the limits that the sites should follow.
+    root = relax(wider.program, wider.box, monitor.must_stop)
+    problem = Problem(study)
     spread = solve_reduced(problem.program, monitor.must_stop, _ROUNDS) or root.optimum
     if spread is None:
         return None, root.bound
