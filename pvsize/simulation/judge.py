@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 
@@ -79,18 +80,25 @@ class Judge:
         return self._trial(*curtailment.run(must_stop))
 
     def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
-        """The largest copy of a failed plan that holds; or else the trial itself."""
-        if trial.holds or self.given or not Point.of(self._limits, 0, self._unbuilt.run).holds:
+        """The largest copy of a failed plan that holds; or else the trial itself.
+
+        Given units keep their size, and only their PV's output can shrink.
+        """
+        is_fixed = self.given and self.study.scenario.pv.dispatch == "mppt"
+        if trial.holds or is_fixed or not Point.of(self._limits, 0, self._unbuilt.run).holds:
             return trial
+        smaller = (
+            partial(_dimmed, trial.plan) if self.given else partial(_scaled, self.study, trial.plan)
+        )
 
         def at(share: float) -> Point:
-            injection = _scaled(self.study, trial.plan, share).injection
+            injection = smaller(share).injection
             return Point.of(self._limits, share, self.simulator.run(self.study.profile, injection))
 
         held = highest_holding(at, Point.of(self._limits, 1.0, trial.flow.run), must_stop)
         if held is None or not held.level:
             return trial
-        return self._trial(_scaled(self.study, trial.plan, held.level), held.run)
+        return self._trial(smaller(held.level), held.run)
 
     def model_at(self, trial: Trial) -> Study:
         """For the solvers: the balanced model, calibrated on the trial's run."""
@@ -107,6 +115,10 @@ class Judge:
     def _judged(self, plan: Plan, flow: CircuitFlow) -> Trial:
         replayed = as_replayed(self.study, flow, self._unbuilt)
         return Trial(plan, flow, assess(replayed, plan, self.given))
+
+
+def _dimmed(plan: Plan, share: float) -> Plan:
+    return plan.with_units(pv=replace(plan.pv, output=share * plan.pv.output))
 
 
 def _scaled(study: Study, plan: Plan, share: float) -> Plan:

@@ -65,6 +65,15 @@ New Capacitor.b bus1=b kv=12.47 kvar=900
 New CapControl.b capacitor=b element=Line.b type=voltage ptratio=60 on=120 off=123.2
 {MV_BASES}"""
 
+# Controls that keep a state beyond their position: a smart inverter, and a reversible regulator.
+SMART = REGULATORS.replace(
+    "ptratio=60", "ptratio=60 reversible=yes revvreg=122 revthreshold=50", 1
+) + (
+    "New PVSystem.old bus1=c kv=12.47 pmpp=500 kva=600\n"
+    "New XYCurve.vv npts=4 xarray=(0.5 0.98 1.06 1.5) yarray=(1 1 -1 -1)\n"
+    "New InvControl.vv mode=voltvar vvc_curve1=vv\n"
+)
+
 DELTA = """
 New Circuit.t basekv=34.5 pu=1.02 bus1=src mvasc3=10000 mvasc1=10000
 New Transformer.sub buses=[src bar] conns=[delta delta] kvs=[34.5 4.8] kvas=[2500 2500] xhl=4

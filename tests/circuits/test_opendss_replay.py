@@ -11,6 +11,7 @@ import pvsize
 from pvsize.cli.main import main
 from pvsize.cli.screen import render_screen
 from pvsize.inputs.preparation import prepare_study
+from pvsize.outputs.opendss_plan import plan_script
 from pvsize.planning.steps import solve_study
 from pvsize.reports.plan_page import render_plan_page
 from tests.circuits import cases
@@ -57,6 +58,25 @@ def test_the_plan_holds_and_has_the_circuits_figures(tmp_path, name):
     )
     assert 0 < energy.lost_kwh < 0.1 * energy.demand_kwh
     assert not [w for w in result.warnings if "unfit" in w or "constant power" in w or "stay" in w]
+
+
+def test_controls_with_a_state_of_their_own_still_leave_a_plan(tmp_path):
+    scenario = scenario_for(tmp_path, cases.SMART)
+    result = pvsize.solve(scenario, overrides={"solver.gap": 1e-2})
+    assert result.source_check.passed and result.cost.total < 0.85 * result.cost.baseline
+    script = plan_script(pvsize.load_scenario(scenario), result)
+    dss = engine(f"{cases.SMART}{script}Set Mode=daily StepSize=14400 Number=1")
+    real = measured(dss, lambda _: dss.Text.Command("Solve"), 6)
+    # An inverter's control stops within its own tolerance, from wherever it started.
+    assert result.periods.substation_kw.to_numpy() == pytest.approx(real.supply_kw, abs=1)
+    assert max(real.high.values()) <= 1.05 + 5e-4
+
+
+def test_least_losses_are_not_held_back_by_a_regulators_own_voltage(tmp_path):
+    limits = {"v_max_pu": 1.02, **NO_WORSE}
+    scenario = scenario_for(tmp_path, cases.REGULATORS, limits=limits, objective="losses")
+    result = pvsize.solve(scenario, overrides={"solver.gap": 1e-2})
+    assert result.energy.lost_kwh < 0.8 * result.energy.baseline_lost_kwh
 
 
 def test_regulators_make_room_that_fixed_taps_would_not(tmp_path):

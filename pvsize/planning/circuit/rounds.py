@@ -14,6 +14,7 @@ from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.monitor import Monitor, gap_scale
+from pvsize.solvers.problem import controllable_periods
 
 _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may never settle
 _MOST_SETBACKS = 2  # rounds that bring no better plan
@@ -79,13 +80,15 @@ class Rounds:
         return replace(model, calibration=replace(conditions, v_max=v_max))
 
     def at_v_max(self, trial: Trial) -> Bools:
-        """The buses that meet their upper voltage limit while the sun shines."""
+        """The buses that meet their upper voltage limit in a period in which devices act."""
         study = self.judge.study
-        highest = trial.flow.run.v_high[study.solar > 0].max(axis=0, initial=0)
+        acting = trial.plan.injection.any(axis=1)
+        acting[controllable_periods(study)] = True
+        highest = trial.flow.run.v_high[acting].max(axis=0, initial=0)
         return highest > study.limits.v_max - _NEAR_LIMIT_PU
 
     def is_held_back(self, trial: Trial) -> bool:
-        """Whether PV meets an upper voltage limit that a regulator might make room under."""
+        """Whether the plan meets an upper voltage limit that a regulator might make room under."""
         return bool(self.at_v_max(trial)[self._behind_regulator].any())
 
     def refine(self, trial: Trial, replan: Replan) -> Trial:
@@ -120,9 +123,11 @@ class Rounds:
         return best
 
     def confirmed(self, trial: Trial) -> Trial:
-        """The plan's run from start to end, where curtailing pieced one together."""
-        has_memory = self.judge.simulator.start.size and trial is not self.judge.unbuilt
-        return self.judge.replay(trial.plan) if has_memory else trial
+        """The plan's run from start to end, as curtailing pieces one together from trials."""
+        simulator = self.judge.simulator
+        if simulator.is_balanced_model or trial is self.judge.unbuilt:
+            return trial
+        return self.judge.shrink(self.judge.replay(trial.plan), self.monitor.must_stop)
 
     def confirm_best(self) -> None:
         """One that fails gives way to the best before it."""

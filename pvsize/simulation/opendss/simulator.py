@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,7 @@ class OpenDssCircuit(Simulator):
         )
         self._execute([*self.changes, *self.following, "Set mode=daily"])
         self._shares: dict[int, float] = {}  # of each bus that has a generator of ours
+        self._solves = count(1)
         self._fed = np.zeros(len(feeder), complex)
 
     def curves(self, profile: Profile) -> dict[str, tuple[Floats, Floats]]:
@@ -102,7 +104,8 @@ class OpenDssCircuit(Simulator):
             dss.LoadShape.PMult([p[period]])
             dss.LoadShape.QMult([q[period]])
         self._feed(injection)
-        solution.DblHour((period + 1) * profile.step_h)  # for capacitors on a clock
+        # Capacitors may follow the clock, and remember when they last opened: it never runs back.
+        solution.DblHour(48 * next(self._solves) + (period + 1) * profile.step_h % 24)
         solution.ControlMode(_CONTROLS_OFF if frozen else self._control_mode)
         if not self._converges():
             return None
