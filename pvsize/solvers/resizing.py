@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
@@ -17,7 +15,7 @@ from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
 
 _FAR_PU = 0.2  # above any voltage that a plan reaches
-_ROUNDS = 4  # of adding broken limits while sites are open; more hardly move the sites
+_ROUNDS = 4  # of adding violated limits while sites are open; more hardly move the sites
 
 
 def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
@@ -62,8 +60,7 @@ def _on_its_sites(study: Study, plan: Plan, monitor: Monitor) -> Incumbents:
         for key, each in study.sitings.items()
     }
     problem = Problem(study.with_sitings(**sitings))
-    sites = Sites(*(np.flatnonzero(each.allowed) for each in problem.sitings))
-    return _sized(problem, sites, monitor)
+    return _sized(problem, problem.all_candidates, monitor)
 
 
 def _sized(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:

@@ -19,7 +19,7 @@ def try_first_plans(rounds: Rounds) -> None:
     resistance, allowed = feeder.sum_above(feeder.r), siting.allowed
     for _ in range(_MOST_PLANS):
         before = rounds.best
-        model = rounds.hopeful(rounds.latest)
+        model = rounds.with_regulator_room(rounds.latest)
         if (plan := first_plan(_within(model, allowed))) is None:
             break
         trial = rounds.attempt(plan)

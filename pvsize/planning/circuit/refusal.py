@@ -1,4 +1,4 @@
-"""Limits that the circuit breaks where no plan can help."""
+"""Limits that the circuit violates where no plan can help."""
 
 from dataclasses import replace
 
@@ -8,31 +8,30 @@ from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
 from pvsize.core.outcome import Outcome
 from pvsize.core.result import Search, Timing, Violation
-from pvsize.core.violations import restated, worst_first
+from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
-from pvsize.network.power_flow import Readings
 from pvsize.planning.circuit.verdict import Verdict
 from pvsize.simulation.judge import Judge
+from pvsize.solvers.infeasibility import uncounted, why_no_plan_helps
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import controllable_periods
 
 
-def fails_whatever_is_built(judge: Judge, monitor: Monitor) -> Verdict | None:
+def refusal_in_circuit(judge: Judge, monitor: Monitor) -> Verdict | None:
+    """None unless a limit is violated in a period in which no device can act."""
     acting = controllable_periods(judge.study)
     violation, is_certain = idle_violation(judge, acting)
     if violation is None:
         return None
-    cause = "after dark, where no PV can help" if acting.size else "and nothing can be built"
+    cause = why_no_plan_helps(acting)
     if not is_certain:
         cause = "after dark, where a plan can change only how the controls stand in their bands"
-    solver = judge.study.scenario.solver.name
     outcome = Outcome(
         status="infeasible" if is_certain else "failed",
         cause=f"a limit fails {cause}",
-        # The result counts a violation over all periods, which a count of these would contradict.
-        violation=restated(violation, periods=1),
+        violation=uncounted(violation),
         plan=judge.unbuilt.plan,
-        search=Search(solver="tree" if solver == "auto" else solver, stopped_by="exhausted"),
+        search=Search(solver=judge.study.scenario.solver.chosen, stopped_by="exhausted"),
         timing=Timing(total_s=monitor.elapsed_s),
     )
     return Verdict(outcome, (judge.unbuilt,))
@@ -44,15 +43,13 @@ def idle_violation(judge: Judge, acting: Ints) -> tuple[Violation | None, bool]:
     Earlier periods can leave a control elsewhere in its dead band, which may cure a small one.
     """
     study = judge.study
-    idle = Readings._make(values.copy() for values in judge.unbuilt.flow.readings)
-    for values in idle:
-        values[acting] = True if values.dtype == bool else np.nan
-    if not (broken := worst_first(network_violations(study, idle))):
+    idle = judge.unbuilt.flow.readings.without(acting)
+    if not (violations := worst_first(network_violations(study, idle))):
         return None, False
     widened = _beyond_reach(judge, acting[0] if acting.size else len(study.profile))
     places = set(map(_place, network_violations(replace(study, calibration=widened), idle)))
-    certain = next((each for each in broken if _place(each) in places), None)
-    return certain or broken[0], certain is not None
+    certain = next((each for each in violations if _place(each) in places), None)
+    return certain or violations[0], certain is not None
 
 
 def _beyond_reach(judge: Judge, first_acting: int) -> Conditions:

@@ -20,7 +20,7 @@ _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may ne
 _MOST_SETBACKS = 2  # rounds that bring no better plan
 _SMALLEST_GAIN = 1e-6  # of the objective; less is the noise of the circuit's power flow
 _WHOLE_RANGE_PU = 0.2  # of a regulator
-_NEAR_LIMIT_PU = 1e-4
+_NEAR_LIMIT_PU = 1e-4  # counts as on the limit; more spends rounds on plans that have room
 
 Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model, at a plan's sites
 
@@ -69,7 +69,7 @@ class Rounds:
         least = max(self.judge.study.scenario.solver.gap / 4, _SMALLEST_GAIN)
         return over.objective - trial.objective > least * gap_scale(over.objective)
 
-    def hopeful(self, trial: Trial, lift_pu: float = _WHOLE_RANGE_PU) -> Study:
+    def with_regulator_room(self, trial: Trial, lift_pu: float = _WHOLE_RANGE_PU) -> Study:
         """The model, with higher voltages allowed behind regulators.
 
         Its taps are fixed. The circuit's step down as PV grows, and so may leave more room.
@@ -103,7 +103,7 @@ class Rounds:
 
         lift_pu = self.judge.simulator.dead_band
         while self.is_held_back(trial) and (
-            tried := following(self.hopeful(trial, lift_pu), trial)
+            tried := following(self.with_regulator_room(trial, lift_pu), trial)
         ):
             if not self.gains(tried, trial):
                 break

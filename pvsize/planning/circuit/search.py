@@ -8,7 +8,7 @@ from pvsize.core.outcome import Outcome
 from pvsize.core.result import VERIFIED, Bound, Search, Timing
 from pvsize.core.study import Study
 from pvsize.planning.circuit.first_plans import try_first_plans
-from pvsize.planning.circuit.refusal import fails_whatever_is_built
+from pvsize.planning.circuit.refusal import refusal_in_circuit
 from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.planning.circuit.verdict import Verdict, bound_for, sites_of, with_plan, without_plan
 from pvsize.simulation.judge import Judge, Trial
@@ -29,7 +29,7 @@ _CALIBRATED = 1e-4  # a model that prices the plan this closely gains nothing fr
 
 
 def plan_in_circuit(judge: Judge, monitor: Monitor) -> Verdict:
-    if (refusal := fails_whatever_is_built(judge, monitor)) is not None:
+    if (refusal := refusal_in_circuit(judge, monitor)) is not None:
         return refusal
     closing_s = _CLOSING_REPLAYS * judge.seconds_per_period * len(judge.study.profile)
     with monitor.part(1 - closing_s / max(monitor.remaining_s, 2 * closing_s)) as part:
@@ -64,10 +64,13 @@ def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
 
 def _search_until_settled(rounds: Rounds) -> Solved:
     """The first search leaves upper voltage limits to the regulators, which often keep them."""
-    is_hopeful = bool(rounds.judge.simulator.regulated.any()) and not _is_too_slow(rounds)
-    for searches_left in reversed(range(_MOST_SEARCHES + is_hopeful)):
-        before = None if is_hopeful else rounds.best
-        solved, is_hopeful = _search(rounds, 1, is_draft=True, is_hopeful=is_hopeful), False
+    counts_on_taps = bool(rounds.judge.simulator.regulated.any()) and not _is_too_slow(rounds)
+    for searches_left in reversed(range(_MOST_SEARCHES + counts_on_taps)):
+        before = None if counts_on_taps else rounds.best
+        solved, counts_on_taps = (
+            _search(rounds, 1, is_draft=True, counts_on_taps=counts_on_taps),
+            False,
+        )
         if (trial := _attempt(rounds, solved)) is None or _is_settled(rounds, solved):
             break
         if searches_left or not trial.holds:
@@ -80,9 +83,9 @@ def _search_until_settled(rounds: Rounds) -> Solved:
     return solved
 
 
-def _search(rounds: Rounds, wanted: int, is_draft: bool, is_hopeful: bool = False) -> Solved:
+def _search(rounds: Rounds, wanted: int, is_draft: bool, counts_on_taps: bool = False) -> Solved:
     basis, scenario = rounds.best or rounds.latest, rounds.judge.study.scenario
-    model = rounds.hopeful(basis) if is_hopeful else rounds.judge.model_at(basis)
+    model = rounds.with_regulator_room(basis) if counts_on_taps else rounds.judge.model_at(basis)
     sections = {
         "solver": scenario.solver.model_copy(update={"gap": _SEARCH_GAP * scenario.solver.gap}),
         "alternatives": scenario.alternatives.model_copy(update={"count": wanted}),

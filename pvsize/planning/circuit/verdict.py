@@ -6,7 +6,7 @@ import numpy as np
 
 from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
-from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck, Timing
+from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
 from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.dispatch import GIVEN
@@ -107,7 +107,7 @@ def without_plan(rounds: Rounds, solved: Solved) -> Verdict:
 
 
 def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> Verdict:
-    """Result assembly calls it infeasible if it breaks a limit, so that must be certain."""
+    """Result assembly calls it infeasible if it violates a limit, so that must be certain."""
     bound, error = bound_for(trial, solved)
     outcome = replace(_outcome(rounds, trial, solved), status="feasible", cause=GIVEN, bound=bound)
     if not (trial.holds or is_certain):
@@ -134,10 +134,7 @@ def _outcome(rounds: Rounds, trial: Trial, solved: Solved) -> Outcome:
         violation=None,
         plan=trial.plan,
         search=searched.search.model_copy(update=search),
-        timing=Timing(
-            total_s=monitor.elapsed_s,
-            best_plan_s=monitor.incumbents[-1][0] if monitor.incumbents else None,
-        ),
+        timing=monitor.timing,
         warnings=(*searched.warnings, *[hunting] * rounds.judge.simulator.has_hunted),
     )
 
