@@ -6,12 +6,17 @@ from pvsize.cli.layout import labelled, table, wrapped
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting
 from pvsize.reports import formats
 from pvsize.reports import hosting_words as words
-from pvsize.reports.wording import each_kind_first, listed
+from pvsize.reports.wording import each_kind_first, limit_name, listed
 
 _AT_EACH_END = 6  # of the ranking
 _MOST_VIOLATIONS = 5
 _MOST_TIMES = 3
-_SHORT_NAMES = {"v_max": "high voltage", "v_min": "low voltage", "current": "rating"}
+_SHORT_NAMES = {
+    "v_max": "high voltage",
+    "v_min": "low voltage",
+    "current": "rating",
+    "export": "export",
+}
 
 
 def render_hosting(study: Hosting, width: int = 80) -> str:
@@ -40,7 +45,7 @@ def _ranking(study: Hosting, width: int) -> list[str]:
         [
             words.marked_name(bus),
             words.kw(bus.capacity_kw),
-            _SHORT_NAMES.get(bus.limit, bus.limit.replace("_", " ")),
+            _SHORT_NAMES.get(bus.limit, limit_name(bus.limit)),
             bus.where,
             str(bus.period),
             words.kw(_without_its_limit(bus)),

@@ -86,7 +86,9 @@ def method(study: Hosting) -> list[str]:
     where = f"confirmed to 0.1 % in {study.confirmed_in}{phases}, with all controls active"
     lines = [f"{claim} in {periods}.", f"Every bus was {where}."]
     if len(names) < len(study.buses):
-        which = listed(names) if 0 < len(names) <= _MOST_NAMED else "see the column 'confirmed'"
+        which = "see the column 'confirmed'"
+        if 0 < len(names) <= _MOST_NAMED:
+            which = f"bus{'es' * (len(names) > 1)} {listed(names)}"
         lines[1] = f"{len(names):,} of {_buses(len(study.buses))} were {where} ({which})."
     if not all(bus.others_confirmed for bus in study.buses):
         rest = sum(bool(bus.others_confirmed) for bus in study.buses)

@@ -104,6 +104,11 @@ def test_buses_that_time_leaves_unconfirmed_are_marked(scenario):
     study = pvsize.hosting(scenario, overrides={"solver.time_limit_s": 1e-6})
     assert [row.confirmed for row in study.buses] == [False, False]
     assert "0 of 2 buses were confirmed" in " ".join(render_hosting(study).split())
+    first, second = study.buses
+    partly = study.model_copy(
+        update={"buses": [first.model_copy(update={"confirmed": True}), second]}
+    )
+    assert f"(bus {first.bus})." in " ".join(render_hosting(partly).split())
 
 
 def test_a_year_is_run_on_its_typical_days_and_extremes(scenario, tmp_path):
