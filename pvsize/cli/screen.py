@@ -10,10 +10,17 @@ from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
 from pvsize.core.violations import describe
 from pvsize.reports import formats
-from pvsize.reports.objective import Measure, loss_change, measure_of
+from pvsize.reports.objective import loss_change, measure_of
 from pvsize.reports.units import totals_of
 from pvsize.reports.warning_groups import warning_groups
-from pvsize.reports.wording import each_kind_first, is_given, limit_name, listed, sentence
+from pvsize.reports.wording import (
+    each_kind_first,
+    is_given,
+    is_too_steep,
+    limit_name,
+    listed,
+    sentence,
+)
 
 _MOST_VIOLATIONS = 5
 _MOST_BINDING = 4
@@ -195,19 +202,22 @@ def _binding(result: Result) -> list[str]:
         return []  # not "none": a run that was cut short has not looked for them
     ordered = sorted(result.binding, key=lambda binding: -abs(binding.worth or 0))
     rest = len(ordered) - _MOST_BINDING
-    items = [_binding_words(binding, measure_of(result)) for binding in ordered[:_MOST_BINDING]]
+    items = [_binding_words(binding, result) for binding in ordered[:_MOST_BINDING]]
     priced = any(binding.worth is not None for binding in ordered)
     items.insert(0, "limits, with their shadow prices:" if priced else "limits:")
     return items + ([f"and {rest:,} more in summary.json"] if rest > 0 else [])
 
 
-def _binding_words(binding: Binding, measure: Measure) -> str:
+def _binding_words(binding: Binding, result: Result) -> str:
     text = limit_name(binding.limit)
     if binding.limit not in ("export", "substation", "total_size", "budget"):
         text += f" at {binding.where}"
     if binding.periods:
         text += f" in period{'s' * (len(binding.periods) > 1)} {formats.spans(binding.periods, 3)}"
-    if binding.worth is not None:
+    if is_too_steep(binding, result):
+        text += f": too steep to price, as far less than {binding.per} would change the plan"
+    elif binding.worth is not None:
+        measure = measure_of(result)
         worth = formats.significant(measure.scaled(binding.worth), 3, measure.unit)
         text += f": {worth} per {binding.per}"
     return text

@@ -107,10 +107,12 @@ def _ranking(
 
 def _sites(option: Alternative, with_sizes: bool) -> str:
     def rating(size: float, unit: str) -> str:
-        return formats.significant(size, 2, "" if unit == "kW" else unit)  # the heading has kW
+        return formats.significant(size, 2, unit)
 
     sites = []
     for bus, built in units_of(option):
-        note = built.rated(rating) if with_sizes else built.device.label * (built.device is not PV)
+        note = built.rated(rating) if with_sizes else built.device.label
+        if built.device is PV:  # the heading has its unit
+            note = formats.significant(built.sizes[0], 2) * with_sizes
         sites.append(f"{bus} ({note})" if note else bus)
     return ", ".join(sites) or "nothing built"

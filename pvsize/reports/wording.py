@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from pvsize.core.hosting import Hosting
-from pvsize.core.result import ExistingViolation, Result, Summary, Violation
+from pvsize.core.result import Binding, ExistingViolation, Result, Summary, Violation
 from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
@@ -36,6 +36,17 @@ def each_kind_first(violations: list[_Found]) -> list[_Found]:
     """The worst of each kind first, so that thirty low voltages cannot hide one overload."""
     worst = {violation.limit: violation for violation in reversed(violations)}
     return sorted(violations, key=lambda violation: worst[violation.limit] is not violation)
+
+
+def is_too_steep(binding: Binding, result: Summary) -> bool:
+    """Whether a voltage limit's shadow price promises more than the whole objective.
+
+    That happens at a bus which the plan can barely move, such as one behind a regulator.
+    """
+    if binding.limit not in ("v_min", "v_max") or result.cost is None:
+        return False
+    unbuilt = result.cost.baseline if result.objective == "cost" else None
+    return (binding.worth or 0) > max(abs(result.cost.objective), abs(unbuilt or 0))
 
 
 def is_given(result: Summary) -> bool:

@@ -8,6 +8,7 @@ from pvsize.cli.screen import render_screen, warning_lines
 from pvsize.core.progress import Progress
 from pvsize.core.result import Binding, Bound, Replay
 from pvsize.planning.steps import evaluate_study, solve_study
+from pvsize.reports.plan_page import render_plan_page
 from tests.results.cases import (
     chain,
     infeasible_result,
@@ -93,6 +94,14 @@ def test_a_plan_says_that_it_is_not_held_to_the_voltage_step():
     study = study_of({"limits.max_voltage_change_pu": 0.001, "pv.max_units": 1}, chain())
     for result in (solve_study(study), evaluate_study(study, {"b": 500})):
         assert "is for hosting capacity only" in " ".join(warning_lines(result))
+
+
+@pytest.mark.parametrize(("worth", "is_shown"), [(123_000, True), (123_000_000, False)])
+def test_a_shadow_price_above_the_whole_cost_is_not_quoted(worth, is_shown):
+    limit = Binding(limit="v_max", where="bus a", periods=[2], worth=worth, per="0.01 pu")
+    result = verified_result().model_copy(update={"binding": [limit]})
+    for text in (words(result), render_plan_page(result)):
+        assert (f"{worth:,}" in text, "too steep" in text) == (is_shown, not is_shown)
 
 
 def test_names_stay_text():

@@ -47,3 +47,10 @@ def test_the_screen_gives_the_peak_that_a_demand_charge_is_paid_on():
 def test_a_battery_too_small_for_the_evening_gets_a_verdict_in_whole_sentences():
     result = solve_study(small_study({"storage.max_kw": 1, "limits.v_min_pu": 0.999}))
     assert "No plan keeps every limit. The closest one found violates a limit (" in words(result)
+
+
+def test_alternatives_give_a_battery_both_its_units_or_else_its_name():
+    rules = {"storage.max_kw": 200, "storage.max_kwh": 800, "alternatives.count": 2}
+    result = solve_study(small_study(rules, TARIFF))
+    assert " kW / 800 kWh)" in words(result, 120)
+    assert "(battery)" in words(result, 60)

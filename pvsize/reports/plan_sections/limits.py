@@ -4,7 +4,7 @@ from pvsize.core.result import Result, Violation
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
 from pvsize.reports.page import Section, Table
-from pvsize.reports.wording import capital, each_kind_first, left_out, limit_name
+from pvsize.reports.wording import capital, each_kind_first, is_too_steep, left_out, limit_name
 
 _MAX_ROWS = 12
 
@@ -51,7 +51,9 @@ def binding_section(result: Result) -> Section:
             limit.where,
             formats.spans(limit.periods),
             limit.per if limit.per[:1].isdigit() else f"1 {limit.per}",
-            formats.significant(measure.scaled(limit.worth and round(limit.worth, 4))),
+            "too steep"
+            if is_too_steep(limit, result)
+            else formats.significant(measure.scaled(limit.worth and round(limit.worth, 4))),
         ]
         for limit in by_price[: 2 * _MAX_ROWS]
     ]
@@ -68,6 +70,8 @@ def binding_section(result: Result) -> Section:
     )
     if any(limit.worth is None for limit in result.binding):
         caption += " A limit on sizes in whole modules has none."
+    if any(is_too_steep(limit, result) for limit in result.binding):
+        caption += " Where it is too steep, a far smaller easing would already change the plan."
     caption += left_out(len(result.binding), len(rows), "summary.json")
     intro = "The plan reaches these limits."
     return Section(heading, [intro, Table(header, rows, "sllsr", caption)])
