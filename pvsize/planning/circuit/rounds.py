@@ -82,8 +82,8 @@ class Rounds:
     def at_v_max(self, trial: Trial) -> Bools:
         """The buses that meet their upper voltage limit in a period in which devices act."""
         study = self.judge.study
-        acting = trial.plan.injection.any(axis=1)
-        acting[controllable_periods(study)] = True
+        feeding = np.flatnonzero(trial.plan.injection.any(axis=1))
+        acting = np.union1d(feeding, controllable_periods(study))
         highest = trial.flow.run.v_high[acting].max(axis=0, initial=0)
         return highest > study.limits.v_max - _NEAR_LIMIT_PU
 
