@@ -26,6 +26,10 @@ class SweepResult:
         table: The rows of sweep.json, one a run.
         complete: Whether every run has a verified plan or a proof of infeasibility, and is stored.
         message: What stopped the sweep early, or empty.
+
+    Example:
+        >>> swept = pvsize.sweep("ieee33", vary={"pv.max_units": [1, 2]})
+        >>> first = pvsize.load_result(swept.folder / swept.table["run"][0])
     """
 
     folder: Path

@@ -18,6 +18,9 @@ class SweepProgress:
         left_s: Seconds left, from the mean time of the runs so far. None until one has ended.
         note: What the sweep is waiting for, or empty.
         row: The row of sweep.json for the run that has just ended, or None.
+
+    Example:
+        >>> swept = pvsize.sweep("ieee33", progress=lambda now: print(now.done, now.total))
     """
 
     total: int

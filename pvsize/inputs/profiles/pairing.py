@@ -8,7 +8,7 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.days import Days
-from pvsize.inputs.profiles.times.calendar import new_year
+from pvsize.inputs.profiles.times.calendar import new_year, seconds_of
 from pvsize.inputs.profiles.times.matching import (
     in_standard_time,
     on_clock_of,
@@ -142,16 +142,13 @@ def _same_time_of_year(wanted: Ints, other: Series) -> tuple[Ints, Bools]:
     def covers(instants: Ints) -> Bools:
         return (instants >= other.start[0]) & (instants < other.start[-1] + other.step)
 
-    def seconds(instants: np.ndarray) -> Ints:
-        return instants.astype("datetime64[s]").astype(np.int64)
-
     month = wanted.astype("datetime64[s]").astype("datetime64[M]")
-    into_month = wanted - seconds(month)
+    into_month = wanted - seconds_of(month)
     first, last = other.start[[0, -1]].astype("datetime64[s]").astype("datetime64[Y]")
     found = wanted.copy()
     for year in np.arange(first, last + 1)[::-1]:
         its_month = year.astype("datetime64[M]") + month.astype(np.int64) % 12
-        moved = seconds(its_month) + into_month
-        moved -= DAY * (moved >= seconds(its_month + 1))  # 29 February takes the 28th
+        moved = seconds_of(its_month) + into_month
+        moved -= DAY * (moved >= seconds_of(its_month + 1))  # 29 February takes the 28th
         found = np.where(~covers(found) & covers(moved), moved, found)
     return found, covers(found)

@@ -44,7 +44,7 @@ def as_typical_year(wall: Ints) -> Ints | None:
     # In a file that starts after midnight, 00:00 closes the day before.
     closing = int(wall[0] % DAY > 0)
     month = (wall - closing).astype("datetime64[s]").astype("datetime64[M]")
-    into_month = wall - closing - _seconds(month)
+    into_month = wall - closing - seconds_of(month)
     jumps = np.flatnonzero(np.abs(np.diff(wall)) > 300 * DAY)
     if not jumps.size or (np.minimum(into_month[jumps], into_month[jumps + 1]) >= DAY).any():
         return None
@@ -52,12 +52,12 @@ def as_typical_year(wall: Ints) -> Ints | None:
     leap_day = (of_year == 1) & (into_month >= 28 * DAY)
     is_leap = leap_day.sum() > 1
     its_month = np.datetime64(new_year(is_leap), "s").astype("datetime64[M]") + of_year
-    moved = _seconds(its_month) + into_month + closing - DAY * (leap_day & ~is_leap)
+    moved = seconds_of(its_month) + into_month + closing - DAY * (leap_day & ~is_leap)
     return moved if len(np.unique(moved)) == len(np.unique(wall)) else None
 
 
-def _seconds(months: np.ndarray) -> Ints:
-    return months.astype("datetime64[s]").astype(np.int64)
+def seconds_of(instants: np.ndarray) -> Ints:
+    return instants.astype("datetime64[s]").astype(np.int64)
 
 
 def period_ends(
