@@ -15,9 +15,12 @@ from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.calibration import calibrated
 from pvsize.simulation.curtailment import Curtailment
-from pvsize.simulation.levels import Point, highest_holding
+from pvsize.simulation.levels import Point, highest_holding, holding_above
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
 from pvsize.simulation.simulator import CircuitRun, Simulator
+
+# A plan that shrinks below this share is tried at sizes between. Higher costs more replays.
+_FAR_SMALLER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +99,8 @@ class Judge:
             return Point.of(self._limits, share, self.simulator.run(self.study.profile, injection))
 
         held = highest_holding(at, Point.of(self._limits, 1.0, trial.flow.run), must_stop)
+        if self.simulator.regulated.any() and (held is None or held.level < _FAR_SMALLER):
+            held = holding_above(at, held, must_stop)
         if held is None or not held.level:
             return trial
         return self._trial(smaller(held.level), held.run)

@@ -17,6 +17,7 @@ from pvsize.simulation.simulator import CircuitRun
 _FIRST_CUT = 0.01  # small, so that no tap moves and the slope is the circuit's own
 _MOST_STEPS = 4  # towards a limit, from either side; each is a trial
 _CLOSE_ENOUGH = 2e-5  # of the injection
+_SAMPLED_LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # each is a trial; fewer miss narrow ranges
 
 
 class Point(NamedTuple):
@@ -56,6 +57,18 @@ def highest_holding(
             level = max(most - 4 * (most - point.level), 0.0)
         failing, point = point, at(level)
     return _raised(at, point, failing, must_stop)
+
+
+def holding_above(
+    at: Callable[[float], Point], held: Point | None, must_stop: Callable[[], bool]
+) -> Point | None:
+    """A higher level that holds, or else `held`. A tap may move and make room past a failure."""
+    for level in _SAMPLED_LEVELS:
+        if must_stop() or (held is not None and level <= held.level):
+            break
+        if (point := at(level)).holds:
+            return point
+    return held
 
 
 def _raised(

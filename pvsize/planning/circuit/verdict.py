@@ -14,6 +14,7 @@ from pvsize.solvers.gap import gap_to
 from pvsize.solvers.monitor import gap_scale
 from pvsize.solvers.resizing import priced
 
+_LAST_TRIED = ". The last one tried violates a limit"
 _MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit
 _OUTDATED = 1e-4  # of the objective; less is what one more round of calibration would move it by
 _SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
@@ -53,7 +54,7 @@ def with_plan(
     proven = bound.gap is not None and bound.gap <= max(scenario.solver.gap, _SMALLEST_GAP)
     cause = ""
     if not proven:
-        cause = f"the balanced model has a cheaper plan, but none was found that holds in {program}"
+        cause = f"the balanced model has a better plan, but none was found that holds in {program}"
         if rounds.monitor.must_stop():
             cause = f"the {rounds.monitor.stop_reason} came before the gap closed"
         elif solved.outcome.status == "feasible":
@@ -102,7 +103,7 @@ def without_plan(rounds: Rounds, solved: Solved) -> Verdict:
     if rounds.monitor.must_stop():
         cause = f"no plan held in {simulator.program} before the {rounds.monitor.stop_reason}"
     worst = next(iter(attempt.assessment.violations), None)
-    cause += "; the last one tried" * (worst is not None)
+    cause += _LAST_TRIED * (worst is not None)
     return Verdict(replace(outcome, status="failed", cause=cause, violation=worst), (attempt,))
 
 
@@ -113,7 +114,7 @@ def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> 
     if not (trial.holds or is_certain):
         cause = (
             f"no dispatch was found that holds in {rounds.judge.simulator.program}, and none is "
-            "proven impossible; the last one tried"
+            f"proven impossible{_LAST_TRIED}"
         )
         outcome = replace(
             outcome, status="failed", cause=cause, violation=trial.assessment.violations[0]
