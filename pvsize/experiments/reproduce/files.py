@@ -29,6 +29,8 @@ REPRODUCTION_FILES = FileSet(
 
 
 def reproduction_files(reproduction: Reproduction, studies: Mapping[str, Study]) -> dict[str, str]:
+    # Every file comes from the figures as stored, or a half unit could round two ways.
+    reproduction = Reproduction.model_validate(_rounded(reproduction.model_dump()))
     small, large, printed = tables = reproduction.tables
     figures: list[Figure] = [
         *(feeder_figure(studies[table.feeder].feeder, table) for table in (small, large)),
@@ -37,7 +39,7 @@ def reproduction_files(reproduction: Reproduction, studies: Mapping[str, Study])
     ]
     gains = [{"feeder": table.feeder, **dict(table.gains or {})} for table in tables]
     return {
-        "reproduce.json": strict_json(_rounded(reproduction.model_dump())),
+        "reproduce.json": strict_json(reproduction.model_dump()),
         PAGE: "\n\n".join(_page(reproduction)) + "\n",
         "table4.csv": rows_csv(_rounded([*_csv_rows(small)])),
         "table5.csv": rows_csv(_rounded([*_csv_rows(large), *_csv_rows(printed)])),
