@@ -100,6 +100,8 @@ def test_inverters_and_compensators_in_one_subtree(solver):
     units=st.integers(1, 3),
 )
 def test_random_mixes_of_features(solver, seed, features, buses, units):
+    if solver == "gurobi" and "storage" in features:
+        buses = min(buses, 4)  # more would pass the size limit of its free licence
     study, optimum = enumerated(seed, tuple(sorted(features)), buses, units)
     assert_proves(*solved(solver, study), optimum)
 

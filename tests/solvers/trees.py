@@ -171,7 +171,7 @@ def enumerate_sites(study):
 
 
 def _optimum(problem, program):
-    relaxation = relax(program, problem.box)
+    relaxation = relax(program, problem.box, precise=True)
     if relaxation.optimum is None:
         assert relaxation.bound == np.inf
         return np.inf
