@@ -109,7 +109,7 @@ def _refuse_mismatched_versions(pandapower: str, pandas: str) -> None:
     if pandapower.startswith(("2.", "3.0.", "3.1.")) and not pandas.startswith("2."):
         raise InputError(
             f"pandapower {pandapower} does not work with pandas {pandas}, whatever the net: "
-            'run pip install "pandapower>=3.2"'
+            'run pip install "pandapower>=3.2.1"'
         )
 
 
