@@ -26,7 +26,7 @@ class _Effort(NamedTuple):
 
 
 # A first answer within a minute or two matters more than the last digits of its proof.
-_EFFORTS = (_Effort(200, 1e-4, 60, 8), _Effort(1500, 1e-3, 120, 4), _Effort(np.inf, 1e-3, 240, 2))
+_EFFORTS = (_Effort(200, 1e-4, 60, 8), _Effort(1500, 1e-3, 60, 4), _Effort(np.inf, 1e-3, 90, 2))
 
 
 def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str, Any]) -> Feeder:

@@ -46,4 +46,4 @@ economics:
 
 solver:
   gap: 1e-5                   # stop once the plan is proven this close to the best possible
-  time_limit_s: 600
+  # time_limit_s: 600         # a longer limit narrows a gap that is still open after a minute
