@@ -62,6 +62,10 @@ class Incumbents:
             for each in self.ranked
         )
 
+    def is_settled_by_ranking(self, sites: Sites, bound: float) -> bool:
+        """A ranking's proof is about the site sets that it leaves out, so these need no bound."""
+        return self.wanted > 1 and self.is_ranked_at(sites, bound)
+
     def _within_gap(self, objective: float) -> float:
         # Slightly inside the gap, so that the final polish cannot push a closed gap open.
         return objective - 0.98 * self.gap * gap_scale(objective)

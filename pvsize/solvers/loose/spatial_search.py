@@ -77,10 +77,6 @@ class SpatialSearch:
     def _close(self, bound: float) -> None:
         self.closed_bound = min(self.closed_bound, bound)
 
-    def _is_ranked(self, sites: Sites, bound: float) -> bool:
-        """A ranking's proof is about the site sets that it leaves out."""
-        return self.incumbents.wanted > 1 and self.incumbents.is_ranked_at(sites, bound)
-
     def _expand(self, region: Region) -> None:
         incumbents, monitor = self.incumbents, self.incumbents.monitor
         if (ranges := self.flow.narrowed(region.ranges, region.node.counts)) is None:
@@ -101,7 +97,8 @@ class SpatialSearch:
             return self._push(replace(region, secant_periods=region.secant_periods | loose))
         if not self.flow.follows_size or region.node.sites is not None or not incumbents.best:
             self._look_for_plan(region.node, relaxed.rounded(region.node), relaxed.optimum.x)
-        if region.node.sites is not None and self._is_ranked(region.node.sites, region.node.bound):
+        sites = region.node.sites
+        if sites is not None and incumbents.is_settled_by_ranking(sites, region.node.bound):
             return None
         if region.node.bound >= incumbents.cutoff:
             return self._push(region)
@@ -166,7 +163,7 @@ class SpatialSearch:
             self.incumbents.solve_exactly(sites, problem.modules_of(x), x)
             if node.bound < self.incumbents.cutoff and not region.precise:
                 self._push(replace(region, precise=True))
-            elif not self._is_ranked(sites, node.bound):
+            elif not self.incumbents.is_settled_by_ranking(sites, node.bound):
                 self._close(node.bound)
         self._push(*(replace(region, node=each) for each in nodes))
 

@@ -68,8 +68,7 @@ class Search:
         self.closed_bound = min(self.closed_bound, bound)
 
     def _close_leaf(self, sites: Sites, bound: float) -> None:
-        # When ranking, the proof is about the site sets that the ranking leaves out.
-        if self.incumbents.wanted == 1 or not self.incumbents.is_ranked_at(sites, bound):
+        if not self.incumbents.is_settled_by_ranking(sites, bound):
             self._close(bound)
 
     def _expand(self, node: Node) -> None:
