@@ -79,18 +79,25 @@ class ExactSolution:
 
 
 def solve_exact(
-    program: Program, start: Floats, near: bool = False, stop: Callable[[], bool] = lambda: False
+    program: Program,
+    start: Floats,
+    near: bool = False,
+    stop: Callable[[], bool] = lambda: False,
+    is_cramped: bool = False,
 ) -> ExactSolution | None:
-    """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer."""
+    """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer.
+
+    `is_cramped` says that some limits may leave almost no room, which stalls Ipopt.
+    """
     if near:
         program = as_used_in(program, start)
-    if (found := _local_optimum(program, start, near, stop)) is None:
+    if (found := _local_optimum(program, start, near, stop, is_cramped)) is None:
         return None
     return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, True, stop))
 
 
 def _local_optimum(
-    program: Program, start: Floats, near: bool, stop: Callable[[], bool]
+    program: Program, start: Floats, near: bool, stop: Callable[[], bool], is_cramped: bool = False
 ) -> ExactSolution | None:
     started = time.perf_counter()
     presolved = Presolved(program)
@@ -98,7 +105,8 @@ def _local_optimum(
     if presolved.infeasible:
         return None
     equations = _Equations(presolved, stop)
-    if (near or len(program.cones) > _SLOW_FROM_CONES) and (found := solve_reduced(program, stop)):
+    is_slow = is_cramped or len(program.cones) > _SLOW_FROM_CONES
+    if (near or is_slow) and (found := solve_reduced(program, stop)):
         cost = program.objective(start)
         no_worse = not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost)
         if no_worse and not out_of_time(check_s):

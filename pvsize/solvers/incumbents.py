@@ -101,7 +101,7 @@ class Incumbents:
         exact = self.solve_exactly(sites, None, x)
         if exact is None or not self.problem.module:
             return
-        for modules in _roundings(self.problem.program.read("pv.modules", exact)):
+        for modules in roundings(self.problem.program.read("pv.modules", exact)):
             if self.problem.program.objective(exact) >= self.threshold:
                 return  # rounding only adds to that
             self.solve_exactly(sites, modules, exact)
@@ -114,11 +114,13 @@ class Incumbents:
         program = problem.at_sites(sites, modules)
         placed = x.clip(program.lower, program.upper)
         real = problem.point_of(problem.plan_of(placed))
+        is_cramped = problem.study.eased is not None
         # Under MPPT, Ipopt gets far sooner to a plan from a real flow than from false losses.
         for start in (real, placed) if problem.has_only_sizes_to_choose else (placed, real):
             if not np.isfinite(start).all() or self.monitor.must_stop():
                 continue
-            if (exact := solve_exact(program, start, stop=self.monitor.must_stop)) is not None:
+            exact = solve_exact(program, start, False, self.monitor.must_stop, is_cramped)
+            if exact is not None:
                 self.keep(exact.x)
                 return exact.x
         return None
@@ -158,7 +160,7 @@ class Incumbents:
             self.offer(x)
             return
         loose_before = len(self._unreached)
-        for modules in _roundings(self.problem.program.read("pv.modules", x)):
+        for modules in roundings(self.problem.program.read("pv.modules", x)):
             relaxation = self._relax(sites, modules)
             if relaxation.optimum is not None:
                 if relaxation.bound < self.threshold:
@@ -168,7 +170,7 @@ class Incumbents:
             self.size_exactly(sites, x)  # false losses made room for modules that do not fit
 
 
-def _roundings(modules: Floats) -> list[Floats]:
+def roundings(modules: Floats) -> list[Floats]:
     """Whole numbers by bus. Rounding the running total keeps the capacity nearest to what it is."""
     running = np.cumsum(modules)
     totals = np.round(running), np.floor(running + _WHOLE), np.ceil(running - _WHOLE)

@@ -88,7 +88,7 @@ def root_prices(problem, tolerance):
     with pytest.MonkeyPatch.context() as patch:
         if tolerance is None:
             patch.setattr(solution, "FEWEST_CONES", 0)
-            patch.setattr(relaxation, "_SLOW_FROM_CONES", 0)
+            patch.setattr(relaxation, "SLOW_FROM_CONES", 0)
         else:
             patch.setattr(conic, "_TOLERANCE", tolerance)
             patch.setattr(conic, "CLEAN_GAP", 30 * tolerance)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from pvsize.network.conditions import conditions_of
 from pvsize.solvers import conic, exact
 from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES
 from pvsize.solvers.problem import Problem
@@ -68,6 +69,20 @@ def test_a_substation_rating_that_binds():
     assert conic.relax(problem.program, problem.box).bound > 1.001 * free.program.objective(x)
 
 
+def test_a_limit_with_almost_no_room_on_a_stiff_feeder():
+    """As `no_worse` leaves it: the limit's price is then far above any usual one."""
+    study = random_study(1, (), 9)
+    feeder = replace(study.feeder, r=study.feeder.r / 3000, x=study.feeder.x / 3000)
+    study = replace(study, feeder=feeder)
+    stated = conditions_of(study)
+    v_max = stated.v_max.copy()
+    v_max[2] = abs(stated.flow().voltage[2]) + 1e-6
+    problem = Problem(replace(study, calibration=replace(stated, v_max=v_max)))
+    found = solution.solve_reduced(problem.at_sites(Sites((3, 6))), lambda: False)
+    voltage = abs(stated.flow(problem.plan_of(found.x).injection).voltage)
+    assert (voltage - v_max)[2].max() == pytest.approx(0, abs=1e-9)
+
+
 def test_a_wrong_network_cannot_give_a_wrong_bound():
     problem = Problem(random_study(1, (), 9))
     feeder = replace(problem.study.feeder, r=1.5 * problem.study.feeder.r)
@@ -76,7 +91,7 @@ def test_a_wrong_network_cannot_give_a_wrong_bound():
 
 
 @pytest.mark.parametrize(
-    ("feature", "setting"), [("current", "_ROUNDS"), ("v_max", "_SLOW_FROM_CONES")]
+    ("feature", "setting"), [("current", "_ROUNDS"), ("v_max", "SLOW_FROM_CONES")]
 )
 def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeypatch):
     monkeypatch.setattr(relaxation, setting, 0)

@@ -14,7 +14,6 @@ from scipy import sparse
 from pvsize.core.arrays import Floats, Ints
 
 _MOST_ITERATIONS = 70  # more rescue a few slow solves, and delay Clarabel on all that fail
-_TO_BOUNDARY = 0.995  # longer steps save iterations, until one lands so near a bound that it jams
 _SHORTEST_STEP = 1e-4  # below this the method has jammed, as on a problem with no solution
 # Of each entry's own scale; they only damp the steps. More costs iterations, and where their
 # product nears the rounding error the factorisation breaks down.
@@ -42,6 +41,7 @@ class Smooth(Protocol):
     scale: Floats  # the usual distance from a bound
     weight: Floats  # that distance times the usual price of the bound
     first_duals: Floats  # by row
+    to_boundary: float  # the share of the way to a bound that a step may go
 
     def linearised(self, columns: Floats, duals: Floats, error: float) -> Linearised:
         """`error` is the last iterate's: far from the optimum, rough values will do."""
@@ -97,7 +97,8 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
             step[width:] = (pull[width:] + dual_step) * give
             slack_step = sign * step[at]
             price_step = aim - price - ratio * slack_step
-            primal, dual = _longest(slack, slack_step), _longest(price, price_step)
+            primal = _longest(slack, slack_step, problem.to_boundary)
+            dual = _longest(price, price_step, problem.to_boundary)
             if not is_final:
                 reached = (slack + primal * slack_step) @ (price + dual * price_step)
                 target = max(reached**3 / (gap**2 or 1.0), min(_LEAD * errors, gap))
@@ -108,8 +109,8 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
         duals, price = duals + dual * dual_step, price + dual * price_step
 
 
-def _longest(values: Floats, steps: Floats) -> float:
-    return _TO_BOUNDARY / max(float(-(steps / values).min(initial=0)), _TO_BOUNDARY)
+def _longest(values: Floats, steps: Floats, to_boundary: float) -> float:
+    return to_boundary / max(float(-(steps / values).min(initial=0)), to_boundary)
 
 
 class _NewtonSystem:

@@ -21,13 +21,16 @@ _SWEEPS = 2  # an iteration; one more costs about as much time as the iterations
 # By the error: above the first one sweep will do, and below the second the slopes of the rows,
 # which only shape the steps, have stopped changing.
 _FAR, _SETTLED = 1e-2, 1e-5
+# Longer steps save iterations, until one lands so near a bound that it jams. Among several limits
+# a period, which are almost parallel, they cycle.
+_LONG_STEP, _WARY_STEP = 0.995, 0.9
 
 
 class Equations:
     def __init__(self, remainder: Remainder, conditions: Conditions, watched: Ints) -> None:
         self.remainder, self.watched = remainder, watched
         self.flows = flows = Flows(conditions)
-        self.limits = Limits(remainder.program, flows.turns2)
+        self.limits = Limits(remainder.program, flows)
         self.costs, self.supply = Slopes(flows), Slopes(flows)
         self.limited = Slopes(flows, watched[1])
         self.linear, self.transposed = remainder.matrix.tocoo(), remainder.matrix.T
@@ -44,6 +47,7 @@ class Equations:
         self.seen = [
             np.nonzero(watched[1, :, None] == each.period) for each in (self.active, self.reactive)
         ]
+        self.to_boundary = _WARY_STEP if watched.shape[1] > periods else _LONG_STEP
         self._set_ranges()
         self._set_start()
 
@@ -59,7 +63,9 @@ class Equations:
 
         scale, weight = remainder.usual_sizes(_START_SHARE)
         whole = _START_SHARE * program.magnitude[program.columns["bought"]].max()
-        self.scale = np.r_[scale, balances + whole, limits.usual_room(self.watched)]
+        sites = np.bincount(np.r_[self.active.bus, self.reactive.bus], minlength=len(limits.feeder))
+        room = limits.usual_room(self.watched, limits.feeder.sum_below(sites) > 0, whole)
+        self.scale = np.r_[scale, balances + whole, room]
         self.weight = np.concatenate(
             [weight, *(np.ones(len(each)) / len(each) for each in self.places[2:])]
         )

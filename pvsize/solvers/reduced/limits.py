@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from pvsize.core.arrays import Floats, Ints
+from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.matrices import Program
 from pvsize.solvers.reduced.sweeps import Flows
 
 NONE: Ints = np.zeros((3, 0), int)  # a limit is (0 for a voltage or 1 for a current, period, bus)
 _VOLTAGE_ROOM = 0.02  # in squared per unit, the usual distance from a limit
+_LEAST_VOLTAGE_ROOM = 1e-5  # for a bus that no device moves at all
 
 
 class Limits:
     """Arrays are by (voltage or current, period, bus), squared and referred like `Flows`."""
 
-    def __init__(self, program: Program, turns2: Floats) -> None:
+    def __init__(self, program: Program, flows: Flows) -> None:
+        self.feeder, turns2 = flows.feeder, flows.turns2
         self.lower, self.upper = (
             np.array([program.read("v2", end) * turns2, program.read("i2", end) / turns2])
             for end in (program.lower, program.upper)
@@ -21,8 +23,17 @@ class Limits:
         self.lower[:, :, 0], self.upper[:, :, 0] = -np.inf, np.inf
         self.lower[1] = -np.inf  # no real current is negative
 
-    def usual_room(self, watched: Ints) -> Floats:
-        return np.where(watched[0], self.upper[tuple(watched)] / 4, _VOLTAGE_ROOM)
+    def usual_room(self, watched: Ints, fed: Bools, power: float) -> Floats:
+        """No more than this `power` through the `fed` branches can use.
+
+        A limit that the devices barely move has a very high price, and must be scaled for it.
+        """
+        kind, _, bus = watched
+        swing = 2 * power * self.feeder.sum_above(fed * np.hypot(self.feeder.r, self.feeder.x))
+        voltage = swing[bus].clip(_LEAST_VOLTAGE_ROOM, _VOLTAGE_ROOM)
+        return np.where(
+            kind, self.upper[tuple(watched)] * np.where(fed[bus], 0.25, voltage), voltage
+        )
 
     def violated(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
         """Of the limits violated `by` each period's share, the worst in each part of the feeder.

@@ -7,13 +7,12 @@ import numpy as np
 from pvsize.solvers.duality import CLEAN_GAP, FEASIBLE, Box, Optimum, Relaxation, weak_duality
 from pvsize.solvers.matrices import ABSENT
 from pvsize.solvers.presolve import Presolved
-from pvsize.solvers.reduced.solution import Stationary, solve_reduced
+from pvsize.solvers.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
 
 # Of adding violated voltage and current limits while sites are open. Leaving limits out keeps the
 # bound valid, and the last few take the most rounds for the least gain.
 _ROUNDS = 2
 _ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on Clarabel
-_SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
 # Of the dearest cone. The site bound divides by each price, and a switch has none.
 _LEAST_PRICE = 1e-14
 
@@ -30,7 +29,7 @@ def relax_reduced(presolved: Presolved, box: Box, stop: Callable[[], bool]) -> R
         return proven
     # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
     loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
-    if len(program.cones) < _SLOW_FROM_CONES or not loose.any():
+    if len(program.cones) < SLOW_FROM_CONES or not loose.any():
         return None
     found = solve_reduced(program, stop, _ROUNDS, unlimited=loose)
     return None if found is None else _if_optimal(found, presolved, box, False)

@@ -17,6 +17,7 @@ from pvsize.solvers.reduced.limits import NONE
 from pvsize.solvers.reduced.remainder import BALANCES, Remainder, can_eliminate, tangents
 
 FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
+SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
 _TOLERANCE_OF_BOUND = 1e-8  # where the answer may violate limits, and so is no plan
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
@@ -48,11 +49,12 @@ def solve_reduced(
     stop: Callable[[], bool],
     rounds: int | None = None,
     unlimited: Bools | None = None,
+    good_enough: float = _GOOD_ENOUGH,
 ) -> Stationary | None:
     """Integrality is ignored. None if the method does not apply or fails, which proves nothing.
 
     After so many `rounds` of adding limits, those that are not yet watched may stay violated.
-    So may all in the `unlimited` periods.
+    So may all in the `unlimited` periods. An error of `good_enough` will do once progress slows.
     """
     conditions = program.conditions
     if conditions is None or len(program.cones) < FEWEST_CONES or out_of_time():
@@ -69,7 +71,9 @@ def solve_reduced(
         if stop() or out_of_time(_FIRST_STEP * (time.perf_counter() - started)):
             break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
-        last, violated = _run(equations, limited, parts, tolerance, or_out_of_time(stop))
+        last, violated = _run(
+            equations, limited, parts, (tolerance, good_enough), or_out_of_time(stop)
+        )
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
             _LAST_BINDING[conditions] = watched[:, prices > _GOOD_ENOUGH]
@@ -81,10 +85,14 @@ def solve_reduced(
 
 
 def _run(
-    equations: Equations, limited: Bools, parts: int, tolerance: float, stop: Callable[[], bool]
+    equations: Equations,
+    limited: Bools,
+    parts: int,
+    tolerances: tuple[float, float],
+    stop: Callable[[], bool],
 ) -> tuple[Iterate | None, Ints]:
     """The optimum, or the limits to watch in another round."""
-    last, errors = None, [np.inf] * _PATIENCE
+    (tolerance, good_enough), last, errors = tolerances, None, [np.inf] * _PATIENCE
     try:
         for last in iterates(equations):
             if stop():
@@ -94,12 +102,12 @@ def _run(
                 violated = equations.limits.violated(equations.flows, equations.watched, by, parts)
                 if violated.size:
                     return None, violated
-            if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < _GOOD_ENOUGH:
+            if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < good_enough:
                 break
             errors.append(last.error)
     except (ValueError, RuntimeError):  # qdldl met a zero pivot
         return None, NONE
-    return last if last and last.error < _GOOD_ENOUGH else None, NONE
+    return last if last and last.error < good_enough else None, NONE
 
 
 def _spelled_out(equations: Equations, last: Iterate) -> Stationary:
