@@ -2,7 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from pvsize.core.arrays import Complexes
 from pvsize.core.result import Result
+from pvsize.core.study import Study
 from pvsize.devices.registry import PV
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.schema import Scenario
@@ -22,6 +26,8 @@ def plan_script(scenario: Scenario, result: Result) -> str:
     profile, origin = study.profile, study.feeder.origin
     assert origin is not None
     with open_opendss(study, origin) as replay:
+        start = list(replay.positions.commands(replay.start))
+        replay.run(profile, _injection(study, result))
         curves = replay.curves(profile).items()
         sections = {
             "The scenario's changes to the circuit": replay.changes,
@@ -29,7 +35,8 @@ def plan_script(scenario: Scenario, result: Result) -> str:
                 *(shape(name, profile.step_h, *curve) for name, curve in curves),
                 *replay.following,
             ],
-            "Where the controls start": [*replay.positions.commands(replay.start), replay.options],
+            "Where the controls start": start,
+            "Settings with which every period converges": [*replay.options()],
             "The units, and their dispatch in kW and kvar": [
                 *_units(replay, result, profile.step_h)
             ],
@@ -37,6 +44,15 @@ def plan_script(scenario: Scenario, result: Result) -> str:
     head = _HEAD.format(periods=len(profile), seconds=3600 * profile.step_h)
     blocks = ("\n".join([f"! {title}", *lines]) for title, lines in sections.items() if lines)
     return "\n\n".join([head, *blocks]) + "\n"
+
+
+def _injection(study: Study, result: Result) -> Complexes:
+    feeder = study.feeder
+    per_unit = np.zeros((len(study.profile), len(feeder)), complex)
+    for row in result.dispatch.itertuples():
+        kva = complex(row.p_kw, row.q_kvar)
+        per_unit[row.period - 1, feeder.index[row.bus]] += kva / feeder.base_kva
+    return per_unit
 
 
 def _units(replay: OpenDssCircuit, result: Result, step_h: float) -> Iterator[str]:

@@ -12,12 +12,14 @@ from pvsize.core.arrays import Complexes, Floats
 from pvsize.core.errors import InputError
 from pvsize.core.study import Study
 from pvsize.inputs.feeders.opendss.circuit import Circuit
+from pvsize.inputs.feeders.opendss.convergence import converges_with_help, generator_steps
 from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, cause_of, new_engine
 from pvsize.inputs.feeders.opendss.script import Script
 from pvsize.network.origin import Origin
 from pvsize.network.profile import Profile
 from pvsize.simulation.opendss import commands
 from pvsize.simulation.opendss.controls import Controls
+from pvsize.simulation.opendss.directions import Directions
 from pvsize.simulation.opendss.meters import Meters
 from pvsize.simulation.simulator import CircuitRun, Simulator
 
@@ -37,7 +39,7 @@ def open_opendss(study: Study, origin: Origin) -> Iterator["OpenDssCircuit"]:
 class OpenDssCircuit(Simulator):
     """Loads and existing plants follow shapes of one point, which is set anew for each period.
 
-    `changes`, `following` and `options` are the commands that make the circuit the study's.
+    `changes` and `following` are the commands that make the circuit the study's.
     """
 
     program = "OpenDSS"
@@ -49,7 +51,7 @@ class OpenDssCircuit(Simulator):
         script.repeat(origin.model, path)
         self.changes = list(commands.switching(origin.switched))
         self._execute([*self.changes, "Set mode=snapshot"])
-        self.positions = Controls(dss)
+        self.positions, self._directions = Controls(dss), Directions(dss)
         self.start = self.controls
         self.circuit = circuit = Circuit(script, path)
         self._meters = Meters(circuit, feeder, origin.i_max, self.positions.capacitors)
@@ -64,13 +66,7 @@ class OpenDssCircuit(Simulator):
         one = np.ones(1)
         self._execute(commands.shape(name, 1, one, one) for name in self.curves(study.profile))
         # A new mode brings its own control mode, and the script may have turned controls off.
-        solution = dss.Solution
-        self._control_mode = solution.ControlMode()
-        self.options = (
-            f"Set ControlMode={'off' if self._control_mode == _CONTROLS_OFF else 'static'} "
-            f"MaxControlIter={solution.MaxControlIterations()} "
-            f"MaxIterations={solution.MaxIterations()} Tolerance={solution.Convergence():g}"
-        )
+        self._control_mode = dss.Solution.ControlMode()
         self._execute([*self.changes, *self.following, "Set mode=daily"])
         self._shares: dict[int, float] = {}  # of each bus that has a generator of ours
         self._solves = count(1)
@@ -88,11 +84,24 @@ class OpenDssCircuit(Simulator):
             commands.PLANT_SHAPE: (firm := self.plants_level(profile, is_solar=False), firm),
         }
 
+    def options(self) -> Iterator[str]:
+        """The commands with which the runs so far converged."""
+        solution = self._dss.Solution
+        yield (
+            f"Set ControlMode={'off' if self._control_mode == _CONTROLS_OFF else 'static'} "
+            f"MaxControlIter={solution.MaxControlIterations()} "
+            f"Tolerance={solution.Convergence():g} "
+            f"MinIterations={solution.MinIterations()} MaxIterations={solution.MaxIterations()}"
+        )
+        for name, step in generator_steps(self._dss).items():
+            yield f"Edit {commands.quoted(f'Generator.{name}')} PVFactor={step:.10g}"
+
     @property
     def controls(self) -> Floats:
-        return self.positions.read()
+        return np.append(self.positions.read(), self._directions.backward)
 
     def set_controls(self, positions: Floats) -> None:
+        self._directions.turn(positions[len(positions) - len(self._directions.backward) :] > 0)
         self._execute(self.positions.commands(positions, self.controls))
 
     def _solve(
@@ -107,8 +116,10 @@ class OpenDssCircuit(Simulator):
         # Capacitors may follow the clock, and remember when they last opened: it never runs back.
         solution.DblHour(48 * next(self._solves) + (period + 1) * profile.step_h % 24)
         solution.ControlMode(_CONTROLS_OFF if frozen else self._control_mode)
-        if not self._converges():
+        if not converges_with_help(dss, self._converges):
             return None
+        if not frozen and self._control_mode != _CONTROLS_OFF:
+            self._directions.follow()
         low, high, mean = self._meters.voltages()
         sent, into_capacitors = self._meters.into_network()
         substation = self._meters.substation()
@@ -126,12 +137,13 @@ class OpenDssCircuit(Simulator):
         except self._dss.DSSException as error:
             if error.args[0] != CONTROLS_UNSETTLED:
                 raise
-            self.has_hunted = True
+            self.has_hunted, self._directions.are_known = True, False
             self._execute(["Reset Controls"])  # any command also lifts the abort
         if self._dss.Solution.Converged():
             return True
         # The voltages that it gave up at would spoil the next period's start.
         self._dss.YMatrix.SolutionInitialized(False)
+        self._directions.are_known = False
         return False
 
     def _feed(self, injection: Complexes) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from pvsize.core.arrays import Complexes
 from pvsize.core.errors import InputError
-from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, cause_of, new_engine
+from pvsize.inputs.feeders.opendss.convergence import solve_nominal
+from pvsize.inputs.feeders.opendss.engine import cause_of, new_engine
 from pvsize.inputs.feeders.opendss.levels import (
     LIVE_SHARE,
     ROOT_3,
@@ -27,8 +28,6 @@ from pvsize.network.topology import Groups
 CONDUCTOR_CLASSES = ("line", "reactor", "capacitor")
 TRANSFORMER_CLASSES = ("transformer", "autotrans")
 SERIES_CLASSES = CONDUCTOR_CLASSES + TRANSFORMER_CLASSES
-_CONTROL_ROUNDS = 200  # OpenDSS's 10 or 15 are too few for regulators in series
-_STATIC_CONTROL = 0
 
 
 @contextmanager
@@ -44,30 +43,6 @@ def open_circuit(path: Path, encoding: str | None = None) -> Iterator["Circuit"]
             yield Circuit(script, path)
         except dss.DSSException as error:
             raise InputError(cause_of(error), path) from None
-
-
-def solve_nominal(dss: Any) -> bool:
-    """A snapshot with existing PV at its peak. False if the controls do not come to rest."""
-    solution = dss.Solution
-    dss.Text.Command("set mode=snapshot")
-    dss.Text.Command("batchedit pvsystem..* irradiance=1")
-    # AllocateLoads leaves the loads' admittances stale. Any edit renews them; this is a default.
-    dss.Text.Command("batchedit load..* %stddev=10")
-    if solution.ControlMode() > _STATIC_CONTROL:  # timed controls would never act in a snapshot
-        dss.Text.Command("set controlmode=static")
-    solution.MaxControlIterations(max(solution.MaxControlIterations(), _CONTROL_ROUNDS))
-    # Links of almost no impedance can keep rounding errors above the finer tolerance.
-    for tolerance in (1e-8, 1e-5):
-        dss.Text.Command(f"set tolerance={tolerance} maxiterations=200")
-        try:
-            solution.Solve()
-        except dss.DSSException as error:
-            if error.args[0] != CONTROLS_UNSETTLED:
-                raise
-            return False
-        if solution.Converged():
-            break
-    return True
 
 
 class Circuit:

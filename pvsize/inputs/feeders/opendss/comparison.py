@@ -6,7 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit, solve_nominal
+from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit
+from pvsize.inputs.feeders.opendss.convergence import solve_nominal
 from pvsize.inputs.feeders.opendss.engine import confined, new_engine
 from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow, shunt_losses
