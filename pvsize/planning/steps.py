@@ -21,6 +21,7 @@ from pvsize.planning.assembly.result import build_result
 from pvsize.planning.circuit.given import dispatch_in_circuit
 from pvsize.planning.circuit.search import plan_in_circuit
 from pvsize.planning.circuit.verdict import Verdict, source_check
+from pvsize.planning.year.in_circuit import replay_seconds
 from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.solvers.deadline import deadline_of
@@ -37,27 +38,30 @@ _BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
     study = _warned_of_hosting_limit(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
+    year = study.profile.year
     if has_circuit(study):
         with open_simulator(study) as simulator:
-            with _searching(study, monitor) as part:
+            with monitor.catching_interrupt():
                 judge = Judge(simulator, study)
+            replays = year is not None and replay_seconds(judge, len(year)) <= monitor.time_limit_s
+            with _searching(monitor, replays) as part:
                 verdict = plan_in_circuit(judge, part)
             return _result_in_circuit(judge, verdict, monitor)
     study = with_existing_violations(study)
-    with _searching(study, monitor) as part:
+    with _searching(monitor, year is not None) as part:
         outcome = find_plan(study, part)
     return result_of(study, outcome, monitor)
 
 
 @contextmanager
-def _searching(study: Study, monitor: Monitor) -> Iterator[Monitor]:
+def _searching(monitor: Monitor, replays_year: bool) -> Iterator[Monitor]:
     """The search's part of the time, in which Ctrl-C keeps the best plan."""
-    if study.profile.year is None:
-        with monitor.catching_interrupt(), deadline_of(monitor):
-            yield monitor
-    else:
+    if replays_year:
         with monitor.catching_interrupt(), monitor.part(_BEFORE_REPLAY) as part, deadline_of(part):
             yield part
+    else:
+        with monitor.catching_interrupt(), deadline_of(monitor):
+            yield monitor
 
 
 def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:

@@ -1,24 +1,29 @@
 """Curtail a plan's PV in the circuit itself, period by period, until every limit holds."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pvsize.core.arrays import Floats
+from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.simulator import CircuitRun, Simulator
 
 # Tried in turn in each earlier period, to leave the controls elsewhere. More cost more trials.
 _EARLIER_LEVELS = (0.75, 0.5, 0.25, 0.0)
+_LEAST_BLAME = 1e-3  # so that every plant gives way in the end
 
 
 class Curtailment:
-    """`unbuilt` is the run with nothing built, and `start` where the plan finds the controls."""
+    """`unbuilt` is the run with nothing built, and `start` where the plan finds the controls.
+
+    `too_high` has the buses whose voltage called for a cut.
+    """
 
     def __init__(
         self, simulator: Simulator, study: Study, plan: Plan, unbuilt: CircuitRun, start: Floats
@@ -30,7 +35,10 @@ class Curtailment:
         )
         self._plan, self._unbuilt, self._start = plan, unbuilt, start
         self._pv, self._others = plan.pv.output, plan.injection - plan.pv.output
+        self._total = np.abs(self._pv).sum(axis=1)
         self._solved: dict[tuple[int, bytes, float], Point] = {}
+        self.too_high = np.zeros(len(study.feeder), bool)
+        self._blame: dict[int, Floats] = {}  # by period, from its first run at full output
 
     def run(self, must_stop: Callable[[], bool]) -> tuple[Plan, CircuitRun]:
         """The plan with no more PV output than it had, and its run.
@@ -40,50 +48,89 @@ class Curtailment:
         points: list[Point] = []
         may_go_back = bool(self._start.size)
         while (period := len(points)) < len(self._profile):
-            point = self._highest(period, points)
+            point = self._highest(points, 1.0, must_stop)
             # The controls may have come into the period from another side than with nothing built.
             if may_go_back and not point.holds and self._with_nothing_built(period).holds:
-                if other := self._from_elsewhere(points, must_stop):
+                if other := self._from_elsewhere(points, point, must_stop):
                     points = other
                     continue
                 may_go_back = False
             points.append(point)
-        levels = np.array([point.level for point in points])
-        pv = replace(self._plan.pv, output=self._pv * levels[:, None])
+        output = [self._output(period, point.level) for period, point in enumerate(points)]
+        pv = replace(self._plan.pv, output=np.array(output))
         return self._plan.with_units(pv=pv), CircuitRun.of([point.run for point in points])
 
-    def _highest(self, period: int, earlier: list[Point], most: float = 1.0) -> Point:
+    def _highest(self, earlier: list[Point], most: float, must_stop: Callable[[], bool]) -> Point:
         """The highest level found to hold after the `earlier` periods; or else `most`."""
+        period = len(earlier)
         at = partial(self._solve, period, earlier[-1].run.controls if earlier else self._start)
         first = at(most)
+        if period not in self._blame:
+            too_high = first.run.v_high > self._conditions.v_max[period] + TOLERANCE
+            self._blame[period] = self._rise_at(too_high)
+            self.too_high |= too_high
         if first.holds or not most or not self._pv[period].any():
             return first
-        return highest_holding(at, first) or first
+        of_peak = self._total[period] / self._total.max()
+        held = highest_holding(at, first, self._simulator.dead_band, must_stop, of_peak)
+        if held is None and must_stop() and (off := at(0.0)).holds:
+            return off
+        return held or first
 
-    def _from_elsewhere(self, points: list[Point], must_stop: Callable[[], bool]) -> list[Point]:
-        """Another way through the periods so far, after which the next one holds; or none."""
-        for caps in self._cuts(len(points)):
-            tried = points[: min(caps)]
-            while len(tried) <= len(points) and not must_stop():
-                point = self._highest(len(tried), tried, caps.get(len(tried), 1.0))
-                if not point.holds and (len(tried) == len(points) or points[len(tried)].holds):
+    def _from_elsewhere(
+        self, points: list[Point], failing: Point, must_stop: Callable[[], bool]
+    ) -> list[Point]:
+        """Another way through the periods so far, after which the `failing` one holds; or none."""
+        levels = [*(point.level for point in points), 1.0]
+        for cut in self._cuts(points, failing):
+            tried = points[: min(cut)]
+            while (period := len(tried)) <= len(points) and not must_stop():
+                point = self._highest(tried, cut.get(period, 1.0) * levels[period], must_stop)
+                if not point.holds and (period == len(points) or points[period].holds):
                     break
                 tried.append(point)
             if len(tried) > len(points):
                 return tried
         return []
 
-    def _cuts(self, period: int) -> Iterator[dict[int, float]]:
-        """Caps on the latest sunny periods, from the least energy given up to the most."""
-        sunny = np.flatnonzero(self._pv[:period].any(axis=1))
+    def _cuts(self, points: list[Point], failing: Point) -> list[dict[int, float]]:
+        """Shares of the output in the latest sunny periods, the most promising first."""
+        period = len(points)
+        sunny = np.flatnonzero(self._total[:period])
         day = sunny[sunny >= period - 24 / self._profile.step_h].tolist()
-        output = self._pv.real.sum(axis=1)
         cuts = [{cut: level} for cut in day for level in _EARLIER_LEVELS]
         cuts += [dict.fromkeys(day[first:], 0.0) for first in range(len(day) - 1)]
-        yield from sorted(cuts, key=lambda caps: sum((1 - c) * output[h] for h, c in caps.items()))
+
+        # When each control that now stands elsewhere left its way with nothing built.
+        controls = np.array([point.run.controls for point in (*points, failing)])
+        is_apart = controls != self._unbuilt.controls[: period + 1]
+        partings = set(period + 1 - np.cumprod(is_apart[::-1], axis=0).sum(axis=0))
+
+        def effort(cut: dict[int, float]) -> float:
+            """Controls forget, so any other cut long before helps seldom, and takes many trials."""
+            way_back = 1 if min(cut) in partings else period - min(cut)
+            return way_back * sum((1 - share) * self._total[h] for h, share in cut.items())
+
+        return sorted(cuts, key=effort)
+
+    def _rise_at(self, buses: Bools) -> Floats:
+        """By bus, how much a plant there raises the voltages of these `buses`, relatively."""
+        feeder = self._simulator.feeder
+        shared = feeder.sum_above(np.abs(feeder.r) * (feeder.sum_below(buses) > 0))
+        return shared / (shared.max() or 1.0) + _LEAST_BLAME
+
+    def _output(self, period: int, level: float) -> Complexes:
+        """That share of the period's PV in all. Each plant is cut in proportion to its blame."""
+        full = self._pv[period]
+        if level in (0, 1) or not full.any():
+            return level * full
+        blame = self._blame[period]
+        depths = np.append(0, np.sort(1 / blame[full != 0]))  # at which each plant is off
+        cut = np.minimum(np.outer(depths, blame), 1) @ np.abs(full) / self._total[period]
+        return full * (1 - np.minimum(np.interp(1 - level, cut, depths) * blame, 1))
 
     def _solve(self, period: int, controls: Floats, level: float) -> Point:
-        injection = self._others[period] + level * self._pv[period]
+        injection = self._others[period] + self._output(period, level)
         is_as_unbuilt = period and np.array_equal(controls, self._unbuilt.controls[period - 1])
         if is_as_unbuilt and not injection.any():
             return self._with_nothing_built(period)._replace(level=level)

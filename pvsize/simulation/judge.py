@@ -9,18 +9,17 @@ import numpy as np
 
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.existing import with_existing_violations
-from pvsize.core.arrays import Floats
+from pvsize.core.arrays import Bools, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.core.violations import TOLERANCE
+from pvsize.devices.registry import PV, installed
 from pvsize.network.conditions import conditions_of
-from pvsize.simulation.calibration import calibrated
+from pvsize.simulation.calibration import calibrated, widened
 from pvsize.simulation.curtailment import Curtailment
-from pvsize.simulation.levels import Point, highest_holding, holding_above
+from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
 from pvsize.simulation.simulator import CircuitRun, Simulator
-
-# A plan that shrinks below this share is tried at sizes between. Higher costs more replays.
-_FAR_SMALLER = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,7 @@ class Trial:
     plan: Plan
     flow: CircuitFlow
     assessment: Assessment
+    cut_for: Bools | bool = False  # the buses at which more of the plan gave too high a voltage
 
     @property
     def holds(self) -> bool:
@@ -80,34 +80,47 @@ class Judge:
             return self.replay(plan, start)
         start = self.simulator.start if start is None else start
         curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
-        return self._trial(*curtailment.run(must_stop))
+        return replace(self._trial(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
+
+    def voltage_excess_at_peak(self, plan: Plan) -> float:
+        """From one power flow, in the period of the plan's highest output."""
+        period = int(plan.injection.real.sum(axis=1).argmax())
+        self.simulator.set_controls(self._unbuilt.run.controls[period])
+        run = self.simulator.solve(self.study.profile, period, plan.injection[period])
+        return Point.of(self._limits.during(np.array([period])), 1.0, run).voltage_excess
 
     def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
         """The largest copy of a failed plan that holds; or else the trial itself.
 
-        Given units keep their size, and only their PV's output can shrink.
+        Given units keep their size, and only their output can shrink.
         """
-        is_fixed = self.given and self.study.scenario.pv.dispatch == "mppt"
+        is_fixed = self.given and self.study.scenario.pv.dispatch == "mppt" and len(trial.plan) == 1
         if trial.holds or is_fixed or not Point.of(self._limits, 0, self._unbuilt.run).holds:
             return trial
-        smaller = (
-            partial(_dimmed, trial.plan) if self.given else partial(_scaled, self.study, trial.plan)
-        )
+        smaller = partial(_dimmed if self.given else _scaled, self.study, trial.plan)
 
         def at(share: float) -> Point:
             injection = smaller(share).injection
             return Point.of(self._limits, share, self.simulator.run(self.study.profile, injection))
 
-        held = highest_holding(at, Point.of(self._limits, 1.0, trial.flow.run), must_stop)
-        if self.simulator.regulated.any() and (held is None or held.level < _FAR_SMALLER):
-            held = holding_above(at, held, must_stop)
+        failing = Point.of(self._limits, 1.0, trial.flow.run)
+        held = highest_holding(at, failing, self.simulator.dead_band, must_stop)
         if held is None or not held.level:
             return trial
-        return self._trial(smaller(held.level), held.run)
+        too_high = np.any(trial.flow.run.v_high > self._limits.v_max + TOLERANCE, axis=0)
+        return replace(self._trial(smaller(held.level), held.run), cut_for=too_high | trial.cut_for)
 
-    def model_at(self, trial: Trial) -> Study:
-        """For the solvers: the balanced model, calibrated on the trial's run."""
-        return calibrated(self.study, trial.flow, self.simulator.regulated)
+    def model_at(self, trial: Trial, room_pu: float = 0.0) -> Study:
+        """For the solvers: the balanced model, calibrated on the trial's run.
+
+        Its taps are fixed. The circuit's move, which `room_pu` behind each regulator stands for.
+        """
+        model = calibrated(self.study, trial.flow, self.simulator.regulated, self._unbuilt.run)
+        return widened(model, np.where(self.simulator.behind_regulator, room_pu, 0.0))
+
+    def bounding_model(self, trial: Trial) -> Study:
+        """A model with room for wherever the taps and capacitors may go, so its bound holds."""
+        return widened(self.model_at(trial), self.simulator.control_reach)
 
     def as_replayed(self, *trials: Trial) -> Study:
         """For reports: a study whose power flows are these trials' runs."""
@@ -122,8 +135,17 @@ class Judge:
         return Trial(plan, flow, assess(replayed, plan, self.given))
 
 
-def _dimmed(plan: Plan, share: float) -> Plan:
-    return plan.with_units(pv=replace(plan.pv, output=share * plan.pv.output))
+def _dimmed(study: Study, plan: Plan, share: float) -> Plan:
+    """The same units, that share of the way from standing idle to the plan's dispatch."""
+    dimmed = {}
+    for device, units in installed(plan):
+        idle = device.install(study, *units.ratings)
+        if device is PV and study.scenario.pv.dispatch == "curtail":
+            idle = replace(idle, output=0 * idle.output)
+        ends = {f.name: (getattr(idle, f.name), getattr(units, f.name)) for f in fields(units)}
+        between = {name: low + share * (high - low) for name, (low, high) in ends.items()}
+        dimmed[device.key] = replace(units, **between)
+    return Plan(dimmed)
 
 
 def _scaled(study: Study, plan: Plan, share: float) -> Plan:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pvsize.checks.network_limits import network_checks
 from pvsize.core.arrays import Floats
+from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Readings
 from pvsize.simulation.simulator import CircuitRun
@@ -17,13 +18,14 @@ from pvsize.simulation.simulator import CircuitRun
 _FIRST_CUT = 0.01  # small, so that no tap moves and the slope is the circuit's own
 _MOST_STEPS = 4  # towards a limit, from either side; each is a trial
 _CLOSE_ENOUGH = 2e-5  # of the injection
-_SAMPLED_LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # each is a trial; fewer miss narrow ranges
+_STRIDE = 0.1  # of the peak output; a longer one steps over more levels that hold
 
 
 class Point(NamedTuple):
     level: float
     run: CircuitRun  # of one period, or of all
     excess: Floats  # over every limit, in tolerances
+    voltage_excess: float  # the worst, in per unit
 
     @classmethod
     def of(cls, conditions: Conditions, level: float, run: CircuitRun) -> Point:
@@ -31,10 +33,10 @@ class Point(NamedTuple):
         if not run.converged.ndim:
             readings = Readings._make(values[None] for values in readings)
         with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which violates nothing
-            excess = [
-                each.excess / each.allowance() for each in network_checks(conditions, readings)
-            ]
-        return cls(level, run, np.concatenate(excess, axis=None))
+            checks = network_checks(conditions, readings)
+            excess = [each.excess / each.allowance() for each in checks]
+        voltages = [each.excess.max() for each in checks if each.quantity == "voltage"]
+        return cls(level, run, np.concatenate(excess, axis=None), float(max(voltages)))
 
     @property
     def holds(self) -> bool:
@@ -42,9 +44,18 @@ class Point(NamedTuple):
 
 
 def highest_holding(
-    at: Callable[[float], Point], failing: Point, must_stop: Callable[[], bool] = lambda: False
+    at: Callable[[float], Point],
+    failing: Point,
+    dead_band: float,
+    must_stop: Callable[[], bool],
+    of_peak: float = 1.0,
 ) -> Point | None:
-    """Below a `failing` point, as near to it as a few trials get. None if none of them holds."""
+    """Below a `failing` point, as near to it as a few trials get. None if none of them holds.
+
+    Behind a regulator, voltage is a sawtooth in the level. So a level can hold above one that
+    fails, and those are tried in strides where half a `dead_band` could make up the excess.
+    The whole injection is that share `of_peak`.
+    """
     most, point = failing.level, at(failing.level * (1 - _FIRST_CUT))
     for step in count():
         if point.holds:
@@ -52,23 +63,22 @@ def highest_holding(
         if not point.level or (step and must_stop()):
             return None
         level = _crossing(point, failing)
-        if step >= _MOST_STEPS or not 0 <= level < point.level:
+        if _is_no_better(point, failing):
+            level = 0.0
+        elif step >= _MOST_STEPS or not 0 <= level < point.level:
             # The slope says nothing, as when a tap has moved: cut four times as deep.
             level = max(most - 4 * (most - point.level), 0.0)
+        if dead_band and point.voltage_excess > TOLERANCE:
+            within_reach = point.level * dead_band / 2 / point.voltage_excess
+            level = max(level, min(point.level - _STRIDE / of_peak, within_reach))
         failing, point = point, at(level)
     return _raised(at, point, failing, must_stop)
 
 
-def holding_above(
-    at: Callable[[float], Point], held: Point | None, must_stop: Callable[[], bool]
-) -> Point | None:
-    """A higher level that holds, or else `held`. A tap may move and make room past a failure."""
-    for level in _SAMPLED_LEVELS:
-        if must_stop() or (held is not None and level <= held.level):
-            break
-        if (point := at(level)).holds:
-            return point
-    return held
+def _is_no_better(lower: Point, failing: Point) -> bool:
+    """Whether the worst violation grew, although no control moved."""
+    is_smooth = np.array_equal(lower.run.controls, failing.run.controls)
+    return is_smooth and bool(lower.excess.max() > failing.excess.max())
 
 
 def _raised(

@@ -13,6 +13,8 @@ from pvsize.core.study import Study
 from pvsize.network.power_flow import Readings
 from pvsize.network.profile import Profile
 
+_WHOLE_RANGE_PU = 0.2  # of a regulator
+
 
 class CircuitRun(NamedTuple):
     """A circuit's state in per unit, by (period, bus) or by period; or in one period alone.
@@ -64,6 +66,24 @@ class Simulator(ABC):
         self.dead_band = 0.0  # the widest of the regulators', in per unit
         self.switched_shunt = np.zeros(len(self.feeder))  # by bus, what its controls can switch
         self.has_hunted = False  # whether the controls ever failed to come to rest
+
+    @property
+    def behind_regulator(self) -> Bools:
+        return self.feeder.sum_above(self.regulated.astype(float)) > 0.5
+
+    @property
+    def capacitor_reach(self) -> Floats:
+        """By bus, the most that switching can move its voltage.
+
+        That is twice the balanced figure, for the worst phase and for currents that grow with it.
+        """
+        feeder = self.feeder
+        return 2 * feeder.sum_above(np.abs(feeder.x) * feeder.sum_below(self.switched_shunt))
+
+    @property
+    def control_reach(self) -> Floats:
+        """By bus, the most that taps and capacitors together can move its voltage."""
+        return _WHOLE_RANGE_PU * self.behind_regulator + self.capacitor_reach
 
     @property
     @abstractmethod

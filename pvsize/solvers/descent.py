@@ -5,9 +5,10 @@ from collections.abc import Callable, Container, Iterator
 import numpy as np
 
 from pvsize.core.arrays import Floats
+from pvsize.core.study import Study
+from pvsize.devices.registry import devices_in
 from pvsize.network.feeder import Feeder
 from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.problem import Problem
 from pvsize.solvers.sites import Sites
 
 
@@ -21,7 +22,7 @@ def descend(
 ) -> None:
     """`size` at most `moves` neighbours of the best plan, starting over from each better one."""
     while (best := incumbents.best) is not None:
-        for sites in neighbours(incumbents.problem, best.sites, farthest):
+        for sites in neighbours(incumbents.problem.study, best.sites, farthest):
             if not moves or stop():
                 return
             if sites not in tried:
@@ -33,14 +34,15 @@ def descend(
             return
 
 
-def neighbours(problem: Problem, sites: Sites, farthest: float = np.inf) -> Iterator[Sites]:
+def neighbours(study: Study, sites: Sites, farthest: float = np.inf) -> Iterator[Sites]:
     """The site sets with one unit moved by at most `farthest` branches."""
     moves = []
-    for device, (siting, built) in enumerate(zip(problem.sitings, sites, strict=False)):
+    sitings = [study.sitings[device.key] for device in devices_in(study)]
+    for device, (siting, built) in enumerate(zip(sitings, sites, strict=False)):
         free = np.setdiff1d(np.flatnonzero(siting.allowed), built)
         for bus in built:
             if not siting.required[bus]:
-                distance = _branches_from(problem.study.feeder, bus)
+                distance = _branches_from(study.feeder, bus)
                 near = free[distance[free] <= farthest].tolist()
                 moves += [(distance[target], device, bus, target) for target in near]
     for _, device, bus, target in sorted(moves):

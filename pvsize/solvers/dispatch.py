@@ -26,15 +26,15 @@ GIVEN = "the sites and sizes were given, not optimised"
 _SHARE_FOR_THE_GAP = 0.15
 
 
-def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> Plan | None:
+def best_dispatch(study: Study, given: Plan) -> Plan | None:
     """The cheapest verified dispatch of these units, or None if none is found within the limits."""
-    best = _tried(study, given, monitor or Monitor()).best
+    best = _tried(study, given, Monitor()).best
     return None if best is None else best.plan
 
 
 def relaxed_dispatch(study: Study, given: Plan) -> Plan:
     """From the relaxation alone, with the limits softened if it must be. It is not verified."""
-    problem = Problem(_with_sizes_fixed(study, given))
+    problem = Problem(with_sizes_fixed(study, given))
     program = problem.at_sites(problem.all_candidates)
     optimum = relax(program, problem.box).optimum or closest_relaxed(program)
     return given if optimum is None else problem.plan_of(optimum.x)
@@ -102,7 +102,7 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
 
 
 def _tried(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
-    problem = Problem(_with_sizes_fixed(study, given))
+    problem = Problem(with_sizes_fixed(study, given))
     incumbents = Incumbents(problem, monitor, study.scenario.solver.gap)
     incumbents.try_sites(problem.all_candidates)
     return incumbents
@@ -122,7 +122,7 @@ def _within_modelled_limits(problem: Problem) -> Plan | None:
     return None if exact is None else problem.plan_of(exact.x)
 
 
-def _with_sizes_fixed(study: Study, given: Plan) -> Study:
+def with_sizes_fixed(study: Study, given: Plan) -> Study:
     sitings = study.with_nothing_allowed().sitings
     for device, units in installed(given):
         sitings[device.key] = device.fixed_siting(study.sitings[device.key], units)

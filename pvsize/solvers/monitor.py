@@ -65,6 +65,16 @@ class Monitor:
         yield other
         self.relaxations += other.relaxations
 
+    @contextmanager
+    def keeping_back(self, share: float) -> Iterator[None]:
+        """Inside, the time limit comes sooner by that share of the time left."""
+        limit_s = self._time_limit_s
+        self._time_limit_s = self.elapsed_s + (1 - share) * self.remaining_s
+        try:
+            yield
+        finally:
+            self._time_limit_s = limit_s
+
     @property
     def interrupted(self) -> bool:
         return self._interrupt.is_set()

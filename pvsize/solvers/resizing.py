@@ -1,73 +1,115 @@
-"""Good plans without a search: on the sites of a plan at hand, or on rounded ones."""
+"""Plans for a circuit to judge, without a search: on the sites of a plan, or on rounded ones."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
+
+from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.network.conditions import conditions_of
-from pvsize.solvers.conic import relax
-from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.incumbents import Incumbent, Incumbents, roundings
+from pvsize.solvers.matrices import Program
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.polish import Polished, polish
 from pvsize.solvers.problem import Problem
-from pvsize.solvers.reduced.solution import solve_reduced
+from pvsize.solvers.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
 from pvsize.solvers.sites import Sites
 from pvsize.solvers.tree.counts import Counts
+from pvsize.solvers.tree.grid import Grid
+from pvsize.solvers.tree.placement import Placement, fits_in_memory
 
-_FAR_PU = 0.2  # above any voltage that a plan reaches
-_ROUNDS = 4  # of adding violated limits while sites are open; more hardly move the sites
+_ROUNDS = 2  # of adding violated limits; more hardly move the sites or the sizes
+_GRID_STEPS = 64  # it only picks sites; the placement's time grows with its square
+_ROUGH = 1e-4  # of the cost; a draft may stop there, as the circuit moves it by more
 
 
 def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
-    """The best sizes and dispatch found on its sites. Verified, with no proof."""
-    best = _on_its_sites(study, plan, monitor).best
-    return best.plan if best else None
+    """The best sizes and dispatch found on its sites. On a large model it may violate limits."""
+    problem = _on_its_sites(study, plan)
+    x = _draft(problem, problem.all_candidates, monitor)
+    return None if x is None else problem.plan_of(x)
 
 
 def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
     """As `resized`, with the limits that bind."""
-    incumbents = _on_its_sites(study, plan, monitor)
-    return polish(incumbents.problem, incumbents.best) if incumbents.best else None
+    problem = _on_its_sites(study, plan)
+    best = _verified(problem, problem.all_candidates, monitor)
+    return polish(problem, best) if best else None
 
 
-def rounded(study: Study, monitor: Monitor) -> tuple[Plan | None, float]:
-    """A plan where units would be largest if their number were free, and a bound.
-
-    The bound leaves out the upper voltage limits, which make the relaxation loose and slow.
-    """
-    conditions = conditions_of(study)
-    wider = Problem(
-        replace(study, calibration=replace(conditions, v_max=conditions.v_max + _FAR_PU))
-    )
-    monitor.relaxations += 1
-    root = relax(wider.program, wider.box, monitor.must_stop)
+def rounded(study: Study, monitor: Monitor) -> Plan | None:
+    """As `resized`, on the sites nearest to how units would spread if their number were free."""
     problem = Problem(study)
-    spread = solve_reduced(problem.program, monitor.must_stop, _ROUNDS) or root.optimum
-    if spread is None:
-        return None, root.bound
+    if (spread := _rough(problem.program, monitor)) is None:
+        return None
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         sizes = problem.program.read(f"{device.key}.size", spread.x)
         counts = Counts.of(study.feeder, siting, all_units=False)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
-    best = _sized(problem, Sites(*chosen), monitor).best
-    return best.plan if best else None, root.bound
+    largest = Sites(*chosen)
+    nearest = _nearest_sites(study, problem.program.read("pv.size", spread.x)) or largest.pv
+    options = dict.fromkeys([largest, largest.with_buses(0, nearest)])
+    drafts = [x for sites in options if (x := _draft(problem, sites, monitor)) is not None]
+    return problem.plan_of(min(drafts, key=problem.program.objective)) if drafts else None
 
 
-def _on_its_sites(study: Study, plan: Plan, monitor: Monitor) -> Incumbents:
+def _nearest_sites(study: Study, sizes: Floats) -> list[int]:
+    """The PV sites that send the most similar flows through the feeder's resistance.
+
+    The largest of the `sizes` would miss power that is spread thinly along a branch.
+    """
+    feeder, siting = study.feeder, study.pv
+    counts = Counts.of(feeder, siting, all_units=False)
+    if counts is None or not sizes.any() or not fits_in_memory(counts, _GRID_STEPS):
+        return []
+    grid = Grid.up_to(1.1 * sizes.sum(), _GRID_STEPS, siting, counts, study.module_size)
+    weight = np.append(np.abs(feeder.r).sum() + 1, np.abs(feeder.r[1:]))
+    apart = weight[:, None] * (grid.totals - feeder.sum_below(sizes)[:, None]) ** 2
+    free = np.zeros(len(feeder))
+    placement = Placement(counts, grid.cost(siting.min_size, free, free, apart[:, 0], apart))
+    return list(placement.best_steps()) if placement.is_feasible else []
+
+
+def _on_its_sites(study: Study, plan: Plan) -> Problem:
     sitings = {
         key: replace(each, allowed=each.required | (key in plan and plan[key].size > 0))
         for key, each in study.sitings.items()
     }
-    problem = Problem(study.with_sitings(**sitings))
-    return _sized(problem, problem.all_candidates, monitor)
+    return Problem(study.with_sitings(**sitings))
 
 
-def _sized(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:
+def _draft(problem: Problem, sites: Sites, monitor: Monitor) -> Floats | None:
+    if len(problem.program.cones) >= SLOW_FROM_CONES:
+        return _exact(problem, sites, partial(_rough, monitor=monitor))
+    return best.x if (best := _verified(problem, sites, monitor)) else None
+
+
+def _rough(program: Program, monitor: Monitor) -> Stationary | None:
+    return solve_reduced(program, monitor.must_stop, _ROUNDS, good_enough=_ROUGH)
+
+
+def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbent | None:
+    """No bound is wanted, so the exact equations come first: a loose relaxation is far slower."""
     incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
-    # No bound is wanted, so the exact equations come first: a loose relaxation is far slower.
-    if not problem.module and (found := solve_reduced(problem.at_sites(sites), monitor.must_stop)):
-        incumbents.keep(found.x)
-    if incumbents.best is None:
+    is_large = len(problem.program.cones) >= SLOW_FROM_CONES
+    solve = partial(solve_reduced, stop=monitor.must_stop)
+    if (is_large or not problem.module) and (x := _exact(problem, sites, solve)) is not None:
+        incumbents.keep(x)
+    if incumbents.best is None and not is_large:
         incumbents.try_sites(sites)
-    return incumbents
+    return incumbents.best
+
+
+def _exact(
+    problem: Problem, sites: Sites, solve: Callable[[Program], Stationary | None]
+) -> Floats | None:
+    found = solve(problem.at_sites(sites))
+    if found is None or not problem.module:
+        return None if found is None else found.x
+    for modules in roundings(problem.program.read("pv.modules", found.x)):
+        if whole := solve(problem.at_sites(sites, modules)):
+            return whole.x
+    return None

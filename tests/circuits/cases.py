@@ -1,5 +1,7 @@
 """Small OpenDSS circuits, each with one thing that a balanced model with fixed taps gets wrong."""
 
+import numpy as np
+
 STIFF = "New Circuit.t basekv=12.47 pu=1.03 bus1=src mvasc3=100000 mvasc1=100000\n"
 MV_BASES = "Set voltagebases=[12.47 0.416]\nCalcvoltagebases\n"
 _REGULATOR = (
@@ -83,3 +85,65 @@ New Load.bc like=ab bus1=a.2.3 kw=200
 Set voltagebases=[34.5 4.8]
 Calcvoltagebases
 """
+
+
+def floating(link_ohm):
+    """A delta with no earth, whose voltages to earth are noisy if its link is short."""
+    return (
+        OVERLOADED.split("New Transformer")[0]
+        + f"""
+New Transformer.t buses=[a lv] conns=[wye delta] kvs=[12.47 0.416] kvas=[500 500] xhl=4
+New Line.link bus1=lv bus2=b r1={link_ohm} x1=0 r0={link_ohm} x0=0 c1=0 c0=0
+New Load.b bus1=b conn=delta kv=0.416 kw=300 pf=0.95
+{MV_BASES}"""
+    )
+
+
+# The heater's current rises with its voltage, and is over its transformer's rating already.
+HEATER = OVERLOADED.replace("kw=30 pf=0.95", "kw=36 pf=1 model=2")
+
+REVERSIBLE = f"""{STIFF}
+New Line.a bus1=src bus2=a {_WIRE} length=3 normamps=400
+{_REGULATOR.format("r", "a").rstrip()} reversible=yes revvreg=118 revband=2 revthreshold=50
+New Line.b bus1=ar bus2=b {_WIRE} length=1 normamps=400
+New Load.a bus1=a kv=12.47 kw=2500 pf=0.95
+New Load.b bus1=b kv=12.47 kw=500 pf=0.95
+{MV_BASES}Set maxcontroliter=100
+"""
+
+
+def holding_voltage(step):
+    """A generator whose reactive power swings for ever if its `step` is too long."""
+    return f"""{STIFF}
+New Line.a bus1=src bus2=a {_WIRE} length=8 normamps=400
+New Load.a bus1=a kv=12.47 kw=2000 pf=0.95
+New Generator.g bus1=a kv=12.47 kw=200 model=3 vpu=1 maxkvar=2000 minkvar=-2000 pvfactor={step}
+{MV_BASES}"""
+
+
+def limit_inside_the_band(seed):
+    """Five buses, and regulators on each phase whose bands reach past 1.05 pu."""
+    rng = np.random.default_rng(seed)
+    lines, above = [STIFF.replace("100000", "200")], "src"
+    regulated = rng.choice(4, rng.integers(1, 3), replace=False)
+    for bus in range(5):
+        if bus in regulated:
+            v = rng.choice([125.5, 126, 126.5])
+            for p in (1, 2, 3):
+                lines += [
+                    f"New Transformer.r{bus}{p} phases=1 buses=[{above}.{p} r{bus}.{p}]"
+                    " kvs=[7.2 7.2] kvas=[5000 5000] xhl=0.01 %loadloss=0.001",
+                    f"New RegControl.r{bus}{p} transformer=r{bus}{p} winding=2 vreg={v} band=2",
+                ]
+            above = f"r{bus}"
+        length, kw = rng.uniform(0.5, 4), rng.uniform(80, 500) * rng.uniform(0.75, 1.25, 3)
+        lines.append(
+            f"New Line.{bus} bus1={above} bus2=b{bus} {_WIRE} length={length} normamps=600"
+        )
+        above = f"b{bus}"
+        lines += [
+            f"New Load.{above}{p} phases=1 bus1={above}.{p} kv=7.2 kw={kw[p - 1]} pf=0.96"
+            " vmaxpu=1.2"
+            for p in (1, 2, 3)
+        ]
+    return "\n".join([*lines, MV_BASES, "Set maxcontroliter=100"])

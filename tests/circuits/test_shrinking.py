@@ -22,7 +22,7 @@ def test_a_range_that_holds_is_found_above_one_that_fails(tmp_path, monkeypatch)
             share = injection.real.max() / plan.injection.real.max()
             real = real_run(profile, injection, start)
             holds = share < 0.02 or 0.45 < share < 0.65
-            return real if holds else real._replace(v_high=real.v_high + 0.1)
+            return real if holds else real._replace(v_high=0 * real.v_high + 1.052)
 
         monkeypatch.setattr(simulator, "run", run)
         shrunk = judge.shrink(judge.replay(plan), lambda: False)

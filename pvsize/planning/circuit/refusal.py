@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.network_limits import network_violations
-from pvsize.core.arrays import Ints
+from pvsize.core.arrays import Complexes, Ints
 from pvsize.core.outcome import Outcome
 from pvsize.core.result import Search, Timing, Violation
 from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.planning.circuit.verdict import Verdict
 from pvsize.simulation.judge import Judge
-from pvsize.solvers.infeasibility import uncounted, why_no_plan_helps
+from pvsize.solvers.infeasibility import is_certain, uncounted, why_no_plan_helps
 from pvsize.solvers.monitor import Monitor
 from pvsize.solvers.problem import controllable_periods
 
@@ -20,15 +20,18 @@ from pvsize.solvers.problem import controllable_periods
 def refusal_in_circuit(judge: Judge, monitor: Monitor) -> Verdict | None:
     """None unless a limit is violated in a period in which no device can act."""
     acting = controllable_periods(judge.study)
-    violation, is_certain = idle_violation(judge, acting)
+    violation, is_proven = idle_violation(judge, acting)
     if violation is None:
         return None
-    cause = why_no_plan_helps(acting)
-    if not is_certain:
-        cause = "after dark, where a plan can change only how the controls stand in their bands"
+    cause = f"a limit fails {why_no_plan_helps(acting)}"
+    if not is_proven and violation.limit == "power_flow":
+        cause = f"no plan can be verified in {judge.simulator.program}, even with nothing built"
+    elif not is_proven:
+        cause = "a limit fails after dark, where a plan can change only how the controls stand"
+        cause += " in their bands"
     outcome = Outcome(
-        status="infeasible" if is_certain else "failed",
-        cause=f"a limit fails {cause}",
+        status="infeasible" if is_proven else "failed",
+        cause=cause,
         violation=uncounted(violation),
         plan=judge.unbuilt.plan,
         search=Search(solver=judge.study.scenario.solver.chosen, stopped_by="exhausted"),
@@ -48,16 +51,23 @@ def idle_violation(judge: Judge, acting: Ints) -> tuple[Violation | None, bool]:
         return None, False
     widened = _beyond_reach(judge, acting[0] if acting.size else len(study.profile))
     places = set(map(_place, network_violations(replace(study, calibration=widened), idle)))
-    certain = next((each for each in violations if _place(each) in places), None)
+    certain = next(
+        (each for each in violations if _place(each) in places and is_proof(judge, each)), None
+    )
     return certain or violations[0], certain is not None
+
+
+def is_proof(judge: Judge, found: Violation, injection: Complexes | float = 0.0) -> bool:
+    """A program that finds no power flow may have missed one. Only the model can rule that out."""
+    is_model = judge.simulator.is_balanced_model
+    return (is_model or found.limit != "power_flow") and is_certain(judge.study, found, injection)
 
 
 def _beyond_reach(judge: Judge, first_acting: int) -> Conditions:
     """The limits, wider by the most that the controls' history can do once a device has acted."""
     feeder, simulator, stated = judge.study.feeder, judge.simulator, conditions_of(judge.study)
     capacitors = feeder.sum_below(simulator.switched_shunt)
-    # Twice the balanced figure, for the worst phase and for currents that grow as voltage squared.
-    voltage = simulator.dead_band + 2 * float(np.abs(feeder.x) @ capacitors)
+    voltage = simulator.dead_band + simulator.capacitor_reach.max()
     drawn = feeder.sum_below(np.abs(stated.net_load) + np.abs(feeder.shunt))
     later = (np.arange(len(drawn)) >= first_acting)[:, None]
     power = later * (2 * voltage * drawn + 2 * capacitors)

@@ -11,15 +11,22 @@ from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
 from pvsize.core.result import Cost
 from pvsize.core.study import Study
+from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.problem import controllable_periods
+from pvsize.solvers.siting import find_plan
 
+ROUGH_GAP = 0.01  # where regulators hold a large circuit's plans back, the gap is seldom less
+# Of the gap asked for. The rest is for what the circuit then takes off the plan.
+_SEARCH_GAP = 0.8
+# Of the time left. The rest is for the rounds that make the search's plan hold.
+_SEARCH_TIME = 0.85
 _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may never settle
 _MOST_SETBACKS = 2  # rounds that bring no better plan
 _SMALLEST_GAIN = 1e-6  # of the objective; less is the noise of the circuit's power flow
-_WHOLE_RANGE_PU = 0.2  # of a regulator
+_LARGE_FROM = 5000  # buses times periods; a search with loose cones then takes many seconds
 _NEAR_LIMIT_PU = 1e-4  # counts as on the limit; more spends rounds on plans that have room
 
 Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model, at a plan's sites
@@ -29,24 +36,34 @@ Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model,
 class Solved:
     """What the solvers found on one calibration of the model."""
 
-    basis: Trial  # the run that it was calibrated on
     model: Study
     outcome: Outcome
+    is_held_back: bool = False  # its plan needs room that the circuit's controls did not make
+    gap_at_own_taps: float | None = None  # the best plan's then, in a model without that room
 
-    def cost_of(self, trial: Trial) -> Cost | None:
-        return assess(self.model, trial.plan, given=True).cost
+    def cost_of(self, plan: Plan) -> Cost | None:
+        return assess(self.model, plan, given=True).cost
 
 
 class Rounds:
-    """`best` is the cheapest plan so far that holds, and `latest` the last one tried."""
+    """`best` is the cheapest plan so far that holds, and `latest` the last one tried.
+
+    `gap` is the one worth working for, which on a large model may be wider than the one asked for.
+    """
 
     def __init__(self, judge: Judge, monitor: Monitor) -> None:
         self.judge, self.monitor = judge, monitor
         self.latest = judge.unbuilt
         self.best: Trial | None = None
+        study = judge.study
+        self.gap = study.scenario.solver.gap
+        self.is_large = len(study.feeder) * len(controllable_periods(study)) > _LARGE_FROM
         self._held: list[Plan] = []  # each was the best in its time
-        regulated = judge.simulator.regulated
-        self._behind_regulator = judge.study.feeder.sum_above(regulated.astype(float)) > 0.5
+
+    @property
+    def basis(self) -> Trial:
+        """The run to calibrate the next model on."""
+        return self.best or self.latest
 
     def keep(self, trial: Trial) -> Trial:
         self.latest = trial
@@ -55,6 +72,16 @@ class Rounds:
             self._held.append(trial.plan)
             self.monitor.note_plan(trial.objective)
         return trial
+
+    def search(self, model: Study, wanted: int = 1, is_draft: bool = True) -> Solved:
+        scenario = model.scenario
+        sections = {
+            "solver": scenario.solver.model_copy(update={"gap": _SEARCH_GAP * self.gap}),
+            "alternatives": scenario.alternatives.model_copy(update={"count": wanted}),
+        }
+        model = replace(model, scenario=scenario.model_copy(update=sections))
+        with self.monitor.part(_SEARCH_TIME, is_draft) as monitor:
+            return Solved(model, find_plan(model, monitor))
 
     def attempt(self, plan: Plan) -> Trial:
         """As much of the plan as the circuit allows."""
@@ -66,52 +93,50 @@ class Rounds:
         """Whether it holds, and is cheaper by enough to matter beside the gap asked for."""
         if trial is None or not trial.holds or over is None or not over.holds:
             return trial is not None and trial.holds
-        least = max(self.judge.study.scenario.solver.gap / 4, _SMALLEST_GAIN)
+        least = max(self.gap / 4, _SMALLEST_GAIN)
         return over.objective - trial.objective > least * gap_scale(over.objective)
 
-    def with_regulator_room(self, trial: Trial, lift_pu: float = _WHOLE_RANGE_PU) -> Study:
-        """The model, with higher voltages allowed behind regulators.
-
-        Its taps are fixed. The circuit's step down as PV grows, and so may leave more room.
-        """
-        model = self.judge.model_at(trial)
-        conditions = conditions_of(model)
-        v_max = conditions.v_max + lift_pu * self._behind_regulator
-        return replace(model, calibration=replace(conditions, v_max=v_max))
-
     def at_v_max(self, trial: Trial) -> Bools:
-        """The buses that meet their upper voltage limit in a period in which devices act."""
+        """The buses whose upper voltage limit cut the plan, or is met while devices act."""
         study = self.judge.study
         feeding = np.flatnonzero(trial.plan.injection.any(axis=1))
         acting = np.union1d(feeding, controllable_periods(study))
         highest = trial.flow.run.v_high[acting].max(axis=0, initial=0)
-        return highest > study.limits.v_max - _NEAR_LIMIT_PU
+        return (highest > study.limits.v_max - _NEAR_LIMIT_PU) | trial.cut_for
 
     def is_held_back(self, trial: Trial) -> bool:
         """Whether the plan meets an upper voltage limit that a regulator might make room under."""
-        return bool(self.at_v_max(trial)[self._behind_regulator].any())
+        return bool(self.at_v_max(trial)[self.judge.simulator.behind_regulator].any())
 
-    def refine(self, trial: Trial, replan: Replan) -> Trial:
-        """The best trial that rounds on these sites bring; the last one if none holds."""
+    def needs_other_controls(self, plan: Plan | None) -> bool:
+        """Whether it violates a limit that controls act on, with them as in the best plan."""
+        reached = self.judge.simulator.control_reach > 0
+        if plan is None or not reached.any():
+            return False
+        model = conditions_of(self.judge.model_at(self.basis))
+        voltage = np.abs(model.flow(plan.injection).voltage)
+        excess = np.maximum(voltage - model.v_max, model.v_min - voltage)
+        return bool((excess[:, reached] > TOLERANCE).any())
 
-        def following(model: Study, trial: Trial) -> Trial | None:
-            with self.monitor.part(1.0, is_draft=True) as monitor:
-                plan = None if monitor.must_stop() else replan(model, trial.plan, monitor)
-            if plan is None or np.array_equal(plan.injection, trial.plan.injection):
-                return None
-            return self.attempt(plan)
+    def is_hopeless(self, plan: Plan) -> bool:
+        """Whether, in a large circuit, regulators leave it too far over a limit for a replay."""
+        band = self.judge.simulator.dead_band
+        return bool(self.is_large and band and self.judge.voltage_excess_at_peak(plan) > band / 2)
 
-        lift_pu = self.judge.simulator.dead_band
-        while self.is_held_back(trial) and (
-            tried := following(self.with_regulator_room(trial, lift_pu), trial)
-        ):
+    def grow(self, trial: Trial, replan: Replan) -> Trial:
+        """Plan with a dead band's more room for as long as the regulators make it."""
+        band = self.judge.simulator.dead_band
+        while self.is_held_back(trial) and (tried := self._following(trial, replan, band)):
             if not self.gains(tried, trial):
                 break
             trial = tried
+        return trial
 
+    def refine(self, trial: Trial, replan: Replan) -> Trial:
+        """The best trial that rounds on these sites bring; the last one if none holds."""
         best, setbacks = trial, 0
         for _ in range(_MOST_ROUNDS):
-            if (tried := following(self.judge.model_at(trial), trial)) is None:
+            if (tried := self._following(trial, replan)) is None:
                 break
             before, trial = trial, tried
             setbacks += best.holds and not self.gains(trial, best)
@@ -122,12 +147,22 @@ class Rounds:
                 break
         return best
 
+    def _following(self, trial: Trial, replan: Replan, room_pu: float = 0.0) -> Trial | None:
+        if self.monitor.must_stop():
+            return None
+        with self.monitor.part(1.0, is_draft=True) as monitor:
+            plan = replan(self.judge.model_at(trial, room_pu), trial.plan, monitor)
+        if plan is None or np.array_equal(plan.injection, trial.plan.injection):
+            return None
+        return self.attempt(plan)
+
     def confirmed(self, trial: Trial) -> Trial:
         """The plan's run from start to end, as curtailing pieces one together from trials."""
         simulator = self.judge.simulator
         if simulator.is_balanced_model or trial is self.judge.unbuilt:
             return trial
-        return self.judge.shrink(self.judge.replay(trial.plan), self.monitor.must_stop)
+        replayed = replace(self.judge.replay(trial.plan), cut_for=trial.cut_for)
+        return self.judge.shrink(replayed, self.monitor.must_stop)
 
     def confirm_best(self) -> None:
         """One that fails gives way to the best before it."""

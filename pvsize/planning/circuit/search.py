@@ -4,27 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.core.outcome import Outcome
-from pvsize.core.result import VERIFIED, Bound, Search, Timing
-from pvsize.core.study import Study
+from pvsize.core.plan import Plan
+from pvsize.core.result import VERIFIED
 from pvsize.planning.circuit.first_plans import try_first_plans
+from pvsize.planning.circuit.near_taps import search_near_taps
 from pvsize.planning.circuit.refusal import refusal_in_circuit
-from pvsize.planning.circuit.rounds import Rounds, Solved
+from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds, Solved
 from pvsize.planning.circuit.verdict import Verdict, bound_for, sites_of, with_plan, without_plan
 from pvsize.simulation.judge import Judge, Trial
-from pvsize.solvers.loose.closing import MORE_TIME
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import controllable_periods
-from pvsize.solvers.resizing import resized, rounded
-from pvsize.solvers.siting import find_plan
+from pvsize.solvers.monitor import Monitor, gap_scale
+from pvsize.solvers.resizing import resized
 
 _MOST_SEARCHES = 3  # a later one seldom finds other sites, and each is a whole solve
-# Of the gap asked for. The rest is for what the circuit then takes off the plan.
-_SEARCH_GAP = 0.8
-# Of the time left. The rest is for the rounds that make the search's plan hold.
-_SEARCH_TIME = 0.85
+_SHARE_OF_OPEN_GAP = 0.25  # a bound that is much finer than the gap which stays open is wasted
+_BOUND_TIME = 0.3  # of the time left, which the first plans may not use
 _CLOSING_REPLAYS = 3  # the time kept back, for the replay under way and the one that confirms
-_MOST_BUS_PERIODS = 25_000  # above this, each loose relaxation takes over ten seconds
 _CALIBRATED = 1e-4  # a model that prices the plan this closely gains nothing from another round
 
 
@@ -44,75 +38,84 @@ def plan_in_circuit(judge: Judge, monitor: Monitor) -> Verdict:
 
 def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
     """The search that has the bound for the best plan, and the alternatives."""
-    scenario = rounds.judge.study.scenario
-    wanted = scenario.alternatives.count
-    if rounds.judge.simulator.is_balanced_model:
-        return (solved := _search(rounds, wanted, is_draft=False)), _held(rounds, solved)
-    try_first_plans(rounds)
-    draft = _search_until_settled(rounds)
-    is_open = draft.outcome.search.stopped_by == "effort" and (
-        "time_limit_s" in scenario.solver.model_fields_set or not _is_too_slow(rounds)
-    )
+    judge, wanted = rounds.judge, rounds.judge.study.scenario.alternatives.count
+    if judge.simulator.is_balanced_model:
+        solved = rounds.search(judge.model_at(rounds.basis), wanted, is_draft=False)
+        return solved, _held(rounds, solved)
+    with rounds.monitor.keeping_back(_BOUND_TIME):
+        if is_far_off := try_first_plans(rounds):
+            search_near_taps(rounds)
+    if is_far_off:
+        solved = _rough_bound(rounds)
+    else:
+        solved = _search_until_settled(rounds)
+        if not _is_settled(rounds, solved) and rounds.needs_other_controls(solved.outcome.plan):
+            gap_at_own_taps = search_near_taps(rounds)
+            solved = replace(_fine_enough(rounds, solved), gap_at_own_taps=gap_at_own_taps)
+
+    is_held_back = solved.is_held_back
+    is_open = solved.outcome.search.stopped_by == "effort" and not is_held_back
     if rounds.monitor.must_stop() or not (wanted > 1 or is_open):
-        return draft, []
-    solved = _search(rounds, wanted, is_draft=False)
-    ranked = _held(rounds, solved)
-    if rounds.best and bound_for(rounds.best, solved)[0].gap is None:
-        solved = draft if rounds.monitor.must_stop() else _search(rounds, 1, is_draft=True)
-    return solved, ranked
+        return solved, []
+    model = judge.model_at if is_held_back else judge.bounding_model
+    last = rounds.search(model(rounds.basis), wanted, is_draft=False)
+    ranked = _held(rounds, last)
+    if is_held_back:
+        return solved, ranked
+    if _gap(rounds, last) is None and not rounds.monitor.must_stop():
+        last = _bounding_search(rounds)
+    last = _with_a_bound(rounds, last, solved)
+    is_held_back = not _is_settled(rounds, last) and rounds.needs_other_controls(last.outcome.plan)
+    return replace(last, is_held_back=is_held_back), ranked
 
 
 def _search_until_settled(rounds: Rounds) -> Solved:
-    """The first search leaves upper voltage limits to the regulators, which often keep them."""
-    counts_on_taps = bool(rounds.judge.simulator.regulated.any()) and not _is_too_slow(rounds)
-    for searches_left in reversed(range(_MOST_SEARCHES + counts_on_taps)):
-        before = None if counts_on_taps else rounds.best
-        solved, counts_on_taps = (
-            _search(rounds, 1, is_draft=True, counts_on_taps=counts_on_taps),
-            False,
-        )
+    """Voltage limits are left to the controls, which often keep them."""
+    for searches_left in reversed(range(_MOST_SEARCHES)):
+        before, solved = rounds.best, _bounding_search(rounds)
         if (trial := _attempt(rounds, solved)) is None or _is_settled(rounds, solved):
             break
         if searches_left or not trial.holds:
             rounds.refine(trial, resized)
-        is_stuck = before is not None and not rounds.gains(rounds.best, before)
-        if is_stuck or rounds.monitor.must_stop() or _is_settled(rounds, solved):
+        is_done = rounds.monitor.must_stop() or _is_settled(rounds, solved)
+        if is_done or rounds.best is before or rounds.needs_other_controls(solved.outcome.plan):
             break
-        if _is_too_slow(rounds):
-            return _search(rounds, 1, is_draft=True)  # for a bound on the model as it is now
     return solved
 
 
-def _search(rounds: Rounds, wanted: int, is_draft: bool, counts_on_taps: bool = False) -> Solved:
-    basis, scenario = rounds.best or rounds.latest, rounds.judge.study.scenario
-    model = rounds.with_regulator_room(basis) if counts_on_taps else rounds.judge.model_at(basis)
-    sections = {
-        "solver": scenario.solver.model_copy(update={"gap": _SEARCH_GAP * scenario.solver.gap}),
-        "alternatives": scenario.alternatives.model_copy(update={"count": wanted}),
-    }
-    model = replace(model, scenario=scenario.model_copy(update=sections))
-    with rounds.monitor.part(_SEARCH_TIME, is_draft) as monitor:
-        solve = _rounded_outcome if is_draft and _is_too_slow(rounds) else find_plan
-        return Solved(basis, model, solve(model, monitor))
+def _rough_bound(rounds: Rounds) -> Solved:
+    """For a large circuit in which the bounding model's best plan will not hold."""
+    # Curtailing can only lower the bound, and spares it the loose cones of MPPT.
+    model = rounds.judge.bounding_model(rounds.basis)
+    pv = model.scenario.pv.model_copy(update={"dispatch": "curtail"})
+    solved = rounds.search(replace(model, scenario=model.scenario.model_copy(update={"pv": pv})))
+    if (_gap(rounds, solved) or np.inf) > 2 * rounds.gap:
+        return replace(solved, is_held_back=True)
+    return _fine_enough(rounds, solved)
 
 
-def _is_too_slow(rounds: Rounds) -> bool:
-    """Whether the model is large and meets a voltage limit, which leaves its cones loose."""
-    study = rounds.judge.study
-    is_large = len(study.feeder) * len(controllable_periods(study)) > _MOST_BUS_PERIODS
-    return is_large and rounds.is_held_back(rounds.best or rounds.latest)
+def _fine_enough(rounds: Rounds, solved: Solved) -> Solved:
+    """The bound of a plan that is held back, calibrated on it, and no finer than is of use."""
+    asked = rounds.judge.study.scenario.solver.gap
+    while not rounds.monitor.must_stop():
+        rounds.gap = max(asked, _SHARE_OF_OPEN_GAP * (_gap(rounds, solved) or ROUGH_GAP))
+        solved = _with_a_bound(rounds, _bounding_search(rounds), solved)
+        if rounds.gap == asked or (_gap(rounds, solved) or np.inf) > 2 * rounds.gap:
+            break
+    return replace(solved, is_held_back=True)
 
 
-def _rounded_outcome(model: Study, monitor: Monitor) -> Outcome:
-    plan, lower = rounded(model, monitor)
-    return Outcome(
-        status="failed" if plan is None else "feasible",
-        cause=f"the relaxation is loose here, so the bound rises slowly. {MORE_TIME}",
-        plan=plan,
-        bound=Bound(lower=lower if np.isfinite(lower) else None),
-        search=Search(solver="tree", stopped_by="effort"),
-        timing=Timing(total_s=monitor.elapsed_s),
-    )
+def _with_a_bound(rounds: Rounds, latest: Solved, earlier: Solved) -> Solved:
+    """A search that time cut short may have a weaker one, or none."""
+    gap, earlier_gap = _gap(rounds, latest), _gap(rounds, earlier)
+    is_cut_short = latest.outcome.search.stopped_by in ("time limit", "interrupt")
+    if earlier_gap is not None and (gap is None or (is_cut_short and earlier_gap < gap)):
+        return earlier
+    return latest
+
+
+def _bounding_search(rounds: Rounds) -> Solved:
+    return rounds.search(rounds.judge.bounding_model(rounds.basis))
 
 
 def _attempt(rounds: Rounds, solved: Solved) -> Trial | None:
@@ -121,13 +124,14 @@ def _attempt(rounds: Rounds, solved: Solved) -> Trial | None:
     return rounds.attempt(plan) if plan is not None and sites_of(plan) else None
 
 
+def _gap(rounds: Rounds, solved: Solved) -> float | None:
+    return bound_for(rounds.best, solved)[0].gap if rounds.best else None
+
+
 def _is_settled(rounds: Rounds, solved: Solved) -> bool:
     """Whether the best plan is as good as the search's, in a model that still fits it."""
     best, outcome = rounds.best, solved.outcome
-    if best is None or outcome.status not in VERIFIED or rounds.is_held_back(best):
-        return False
-    taps_matter = any(each.limit in ("v_min", "v_max") for each in outcome.binding)
-    if taps_matter and not np.array_equal(best.flow.run.controls, solved.basis.flow.run.controls):
+    if best is None or outcome.status not in VERIFIED:
         return False
     bound, error = bound_for(best, solved)
     asked = rounds.judge.study.scenario.solver.gap
@@ -146,6 +150,16 @@ def _held(rounds: Rounds, solved: Solved) -> list[tuple[Trial, bool]]:
             break
         trial = rounds.attempt(plan)
         if not (trial.holds and rounds.judge.simulator.is_balanced_model):
-            trial = rounds.refine(trial, resized)
-        held.append((rounds.confirmed(trial), proven))
+            trial = rounds.refine(rounds.grow(trial, resized), resized)
+        trial = rounds.confirmed(trial)
+        held.append((trial, proven and _is_as_planned(solved, plan, trial)))
     return held
+
+
+def _is_as_planned(solved: Solved, plan: Plan, trial: Trial) -> bool:
+    """One that the circuit cut back may have lost its place to plans that were never ranked."""
+    planned, real = solved.cost_of(plan), solved.cost_of(trial.plan)
+    if planned is None or real is None:
+        return False
+    slack = max(solved.model.scenario.solver.gap, _CALIBRATED) * gap_scale(planned.objective)
+    return real.objective <= planned.objective + slack

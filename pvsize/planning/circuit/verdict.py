@@ -9,7 +9,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
 from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.simulation.judge import Judge, Trial
-from pvsize.solvers.dispatch import GIVEN
+from pvsize.solvers.dispatch import GIVEN, with_sizes_fixed
 from pvsize.solvers.gap import gap_to
 from pvsize.solvers.monitor import gap_scale
 from pvsize.solvers.resizing import priced
@@ -32,7 +32,7 @@ def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
 
     The bound moves by the constant with which the model prices the plan as the circuit does.
     """
-    bound, modelled, real = solved.outcome.bound, solved.cost_of(trial), trial.assessment.cost
+    bound, modelled, real = solved.outcome.bound, solved.cost_of(trial.plan), trial.assessment.cost
     if bound.lower is None or modelled is None or real is None:
         return Bound(scope=bound.scope), None
     error = (modelled.total - real.total) / max(abs(real.total), 1.0)
@@ -57,6 +57,8 @@ def with_plan(
         cause = f"the balanced model has a better plan, but none was found that holds in {program}"
         if rounds.monitor.must_stop():
             cause = f"the {rounds.monitor.stop_reason} came before the gap closed"
+        elif solved.is_held_back and bound.gap is not None:
+            cause = _why_held_back(solved.gap_at_own_taps)
         elif solved.outcome.status == "feasible":
             cause = solved.outcome.cause
         elif bound.gap is None:
@@ -70,7 +72,7 @@ def with_plan(
         ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
     )
     searched = solved.outcome
-    is_priced = searched.max_mismatch_pu is not None
+    is_priced = searched.max_mismatch_pu is not None and not _lacks_limits(rounds, best, solved)
     if not (is_priced and searched.plan and sites_of(searched.plan) == sites_of(best.plan)):
         outcome = _with_own_prices(rounds, best, outcome)
     if dropped := sum(not trial.holds for trial, _ in runners_up):
@@ -79,18 +81,36 @@ def with_plan(
     return Verdict(outcome, tuple(trial for trial, _ in ranked), error)
 
 
+def _why_held_back(gap_at_own_taps: float | None) -> str:
+    cause = (
+        "voltage limits that regulators or switched capacitors act on hold the plan back. "
+        "The bound leaves them out, as those controls may make room for some other plan"
+    )
+    if gap_at_own_taps is None:
+        return cause
+    return f"{cause}. With the controls as this plan leaves them, the gap is {gap_at_own_taps:.2%}"
+
+
+def _lacks_limits(rounds: Rounds, best: Trial, solved: Solved) -> bool:
+    """Whether the bounding model left out a limit that binds."""
+    reached = rounds.judge.simulator.control_reach > 0
+    return solved.is_held_back or bool(rounds.at_v_max(best)[reached].any())
+
+
 def _with_own_prices(rounds: Rounds, best: Trial, outcome: Outcome) -> Outcome:
     """In place of those of the search's plan, which has none or is on other sites."""
     outcome = replace(outcome, binding=(), max_mismatch_pu=None, max_cone_slack_pu=None)
     if not sites_of(best.plan):
         return outcome
+    model = rounds.judge.model_at(best)
+    if rounds.judge.given:
+        model = with_sizes_fixed(model, best.plan)
     with rounds.monitor.part(1.0) as monitor:
-        own = (
-            None if monitor.must_stop() else priced(rounds.judge.model_at(best), best.plan, monitor)
-        )
+        own = None if monitor.must_stop() else priced(model, best.plan, monitor)
     if own is None:
         return replace(outcome, warnings=(*outcome.warnings, "the binding limits were not found"))
-    return replace(outcome, binding=own.binding, max_mismatch_pu=own.max_mismatch_pu)
+    binding = tuple(each for each in own.binding if each.periods or not rounds.judge.given)
+    return replace(outcome, binding=binding, max_mismatch_pu=own.max_mismatch_pu)
 
 
 def without_plan(rounds: Rounds, solved: Solved) -> Verdict:
@@ -111,6 +131,8 @@ def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> 
     """Result assembly calls it infeasible if it violates a limit, so that must be certain."""
     bound, error = bound_for(trial, solved)
     outcome = replace(_outcome(rounds, trial, solved), status="feasible", cause=GIVEN, bound=bound)
+    if trial.holds and solved.is_held_back:
+        outcome = _with_own_prices(rounds, trial, outcome)
     if not (trial.holds or is_certain):
         cause = (
             f"no dispatch was found that holds in {rounds.judge.simulator.program}, and none is "

@@ -27,6 +27,7 @@ class _Effort(NamedTuple):
 
 # A first answer within a minute or two matters more than the last digits of its proof.
 _EFFORTS = (_Effort(200, 1e-4, 60, 8), _Effort(1500, 1e-3, 60, 4), _Effort(np.inf, 1e-3, 90, 2))
+_TAP_STEP_GAP = 1e-3  # one step of a tap can move the annual cost by about this much
 
 
 def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str, Any]) -> Feeder:
@@ -56,7 +57,8 @@ def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str,
         scenario.set(f"limits.{key}", value, "the file has its own" * has_own, on=not has_own)
     scenario.set("limits.existing_violations", "no_worse")
     effort = _effort(feeder)
-    scenario.set("solver.gap", effort.gap)
+    has_controls = bool(feeder.regulators) or feeder.origin is not None
+    scenario.set("solver.gap", max(effort.gap, _TAP_STEP_GAP * has_controls))
     scenario.set("solver.time_limit_s", effort.time_limit_s)
     return feeder
 

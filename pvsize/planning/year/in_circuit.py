@@ -18,13 +18,17 @@ from pvsize.solvers.deadline import out_of_time
 _FLOWS_PER_PERIOD = 6
 
 
+def replay_seconds(judge: Judge, periods: int) -> float:
+    return _FLOWS_PER_PERIOD * judge.seconds_per_period * periods
+
+
 class YearInCircuit:
     """`year` has its limits eased to the worst that the circuit has in any of these `parts`."""
 
     def __init__(self, judge: Judge, year: Study, built: Plan, parts: list[Ints]) -> None:
         """Raises InputError if the circuit is too slow for the scenario's time limit."""
         simulator = self._simulator = judge.simulator
-        seconds = _FLOWS_PER_PERIOD * judge.seconds_per_period * len(year.profile)
+        seconds = replay_seconds(judge, len(year.profile))
         if seconds > year.scenario.solver.time_limit_s:
             raise InputError(
                 f"that would take about {seconds:,.0f} s in {simulator.program}, which is more "

@@ -98,7 +98,7 @@ class _Search:
         supervisor, highs = self.supervisor, self.highs
         self._refine_root()
         if not self.plain and (best := supervisor.incumbents.best) is not None:
-            near = [] if self.has_modules else neighbours(supervisor.problem, best.sites, 1)
+            near = [] if self.has_modules else neighbours(supervisor.problem.study, best.sites, 1)
             start = self.formulation.scaled_point(best.x)
             self._refine_around([*map(self.formulation.choosing, near), start])
         while not supervisor.may_stop():
@@ -172,7 +172,9 @@ class _Search:
             solution = pending.pop()
             if self._refine_choices(solution) and spreads and len(self.visited) < most_visits:
                 sites = problem.sites_of(self.formulation.problem_point(solution))
-                fresh = [each for each in neighbours(problem, sites, 1) if each not in self.visited]
+                fresh = [
+                    each for each in neighbours(problem.study, sites, 1) if each not in self.visited
+                ]
                 self.visited.update(fresh)
                 pending += map(self.formulation.choosing, fresh)
 

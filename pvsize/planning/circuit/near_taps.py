@@ -1,0 +1,64 @@
+"""Plans for a circuit whose controls do not make all the room that the bounding model has."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from pvsize.core.plan import Plan
+from pvsize.core.study import Study
+from pvsize.planning.circuit.rounds import Rounds
+from pvsize.planning.circuit.verdict import bound_for, sites_of
+from pvsize.solvers.descent import neighbours
+from pvsize.solvers.resizing import resized, rounded
+from pvsize.solvers.sites import Sites
+
+# Whether the taps are the best plan's or those with nothing built, and the share of a dead band
+# by which they are expected to make room. Each step costs a choice of sites and a replay.
+_STEPS = ((False, 0.5), (False, 1.0), (True, 0.5), (True, 0.0))
+_MOVES = 8  # of one plant to another site; each costs a replay
+
+
+def search_near_taps(rounds: Rounds) -> float | None:
+    """The best plan's gap in the model with its own taps, if that was searched."""
+    judge, band, solved = rounds.judge, rounds.judge.simulator.dead_band, None
+    steps = (_STEPS[0], _STEPS[-1]) if rounds.is_large else _STEPS
+    refined = set()
+    for at_best, share in steps if band else steps[-1:]:
+        if band and not (share or rounds.is_large):
+            _move_plants(rounds)
+        if rounds.monitor.must_stop():
+            return None
+        model = judge.model_at(rounds.basis if at_best else judge.unbuilt, share * band)
+        solved = None if rounds.is_large else rounds.search(model)
+        plan = solved.outcome.plan if solved else _rounded(rounds, model)
+        if plan is None or not sites_of(plan):
+            continue
+        before, trial = rounds.best, rounds.attempt(plan)
+        if rounds.gains(trial, before) or not (sites_of(plan) in refined or rounds.is_large):
+            rounds.refine(rounds.grow(trial, resized), resized)
+            refined.add(sites_of(plan))
+    return bound_for(rounds.best, solved)[0].gap if rounds.best and solved else None
+
+
+def _move_plants(rounds: Rounds) -> None:
+    """Try the best plan's plants at the nearest other sites. No model says where taps will fall."""
+    if (best := rounds.best) is None:
+        return
+    own = Sites(np.flatnonzero(best.plan.pv.size))
+    for sites in islice(neighbours(rounds.judge.study, own), _MOVES):
+        if rounds.monitor.must_stop():
+            return
+        swapped, order = list(set(sites.pv) ^ set(own.pv)), np.arange(len(best.plan.pv.size))
+        order[swapped] = swapped[::-1]
+        pv = replace(
+            best.plan.pv, size=best.plan.pv.size[order], output=best.plan.pv.output[:, order]
+        )
+        rounds.keep(rounds.judge.curtail(best.plan.with_units(pv=pv), rounds.monitor.must_stop))
+    if rounds.gains(rounds.best, best):
+        rounds.refine(rounds.grow(rounds.basis, resized), resized)
+
+
+def _rounded(rounds: Rounds, model: Study) -> Plan | None:
+    with rounds.monitor.part(1.0, is_draft=True) as monitor:
+        return rounded(model, monitor)
