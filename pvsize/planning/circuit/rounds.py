@@ -56,6 +56,7 @@ class Rounds:
         self.latest = judge.unbuilt
         self.best: Trial | None = None
         study = judge.study
+        self.was_hurried = False  # whether time ended a part of the search, with some kept back
         self.gap = study.scenario.solver.gap
         self.is_large = len(study.feeder) * len(controllable_periods(study)) > _LARGE_FROM
         self._held: list[Plan] = []  # each was the best in its time
@@ -64,6 +65,10 @@ class Rounds:
     def basis(self) -> Trial:
         """The run to calibrate the next model on."""
         return self.best or self.latest
+
+    @property
+    def is_late(self) -> bool:
+        return self.was_hurried or self.monitor.must_stop()
 
     def keep(self, trial: Trial) -> Trial:
         self.latest = trial

@@ -45,6 +45,7 @@ def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
     with rounds.monitor.keeping_back(_BOUND_TIME):
         if is_far_off := try_first_plans(rounds):
             search_near_taps(rounds)
+        rounds.was_hurried = rounds.monitor.must_stop()
     if is_far_off:
         solved = _rough_bound(rounds)
     else:
@@ -99,7 +100,7 @@ def _fine_enough(rounds: Rounds, solved: Solved) -> Solved:
     asked = rounds.judge.study.scenario.solver.gap
     while not rounds.monitor.must_stop():
         rounds.gap = max(asked, _SHARE_OF_OPEN_GAP * (_gap(rounds, solved) or ROUGH_GAP))
-        solved = _with_a_bound(rounds, _bounding_search(rounds), solved)
+        solved = _with_a_bound(rounds, _bounding_search(rounds, is_draft=False), solved)
         if rounds.gap == asked or (_gap(rounds, solved) or np.inf) > 2 * rounds.gap:
             break
     return replace(solved, is_held_back=True)
@@ -114,8 +115,8 @@ def _with_a_bound(rounds: Rounds, latest: Solved, earlier: Solved) -> Solved:
     return latest
 
 
-def _bounding_search(rounds: Rounds) -> Solved:
-    return rounds.search(rounds.judge.bounding_model(rounds.basis))
+def _bounding_search(rounds: Rounds, is_draft: bool = True) -> Solved:
+    return rounds.search(rounds.judge.bounding_model(rounds.basis), is_draft=is_draft)
 
 
 def _attempt(rounds: Rounds, solved: Solved) -> Trial | None:

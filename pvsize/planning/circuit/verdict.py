@@ -52,22 +52,11 @@ def with_plan(
     scenario, program = rounds.judge.study.scenario, rounds.judge.simulator.program
     bound, error = bound_for(best, solved)
     proven = bound.gap is not None and bound.gap <= max(scenario.solver.gap, _SMALLEST_GAP)
-    cause = ""
-    if not proven:
-        cause = f"the balanced model has a better plan, but none was found that holds in {program}"
-        if rounds.monitor.must_stop():
-            cause = f"the {rounds.monitor.stop_reason} came before the gap closed"
-        elif solved.is_held_back and bound.gap is not None:
-            cause = _why_held_back(solved.gap_at_own_taps)
-        elif solved.outcome.status == "feasible":
-            cause = solved.outcome.cause
-        elif bound.gap is None:
-            cause = f"the plan holds in {program}, but the balanced model gave no bound for it"
     ranked = _ranked(rounds, best, proven, runners_up)
     outcome = replace(
         _outcome(rounds, best, solved),
         status="optimal" if proven else "feasible",
-        cause=cause,
+        cause="" if proven else _why_open(rounds, solved, bound),
         bound=bound,
         ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
     )
@@ -79,6 +68,20 @@ def with_plan(
         warning = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
         outcome = replace(outcome, warnings=(*outcome.warnings, warning))
     return Verdict(outcome, tuple(trial for trial, _ in ranked), error)
+
+
+def _why_open(rounds: Rounds, solved: Solved, bound: Bound) -> str:
+    program, is_late = rounds.judge.simulator.program, rounds.is_late
+    late = f"the {rounds.monitor.stop_reason} came before the gap closed"
+    if solved.is_held_back and bound.gap is not None:
+        return f"{late}, and " * is_late + _why_held_back(solved.gap_at_own_taps)
+    if is_late:
+        return late
+    if solved.outcome.status == "feasible":
+        return solved.outcome.cause
+    if bound.gap is None:
+        return f"the plan holds in {program}, but the balanced model gave no bound for it"
+    return f"the balanced model has a better plan, but none was found that holds in {program}"
 
 
 def _why_held_back(gap_at_own_taps: float | None) -> str:
@@ -149,7 +152,7 @@ def _outcome(rounds: Rounds, trial: Trial, solved: Solved) -> Outcome:
     search = {
         "relaxations": max(monitor.relaxations, searched.search.relaxations),
         "incumbents": monitor.incumbents,
-        "stopped_by": monitor.stop_reason if monitor.must_stop() else searched.search.stopped_by,
+        "stopped_by": monitor.stop_reason if rounds.is_late else searched.search.stopped_by,
     }
     hunting = f"the controls did not always come to rest in {rounds.judge.simulator.program}"
     return replace(

@@ -66,7 +66,8 @@ def _claim(result: Result) -> str:
     if check := result.source_check:
         words += (
             f" The bound is for the balanced model, as calibrated on a run in {check.program}: "
-            "with its taps, its loads, and each worst phase's distance from the limits."
+            "with its taps, its loads, and each worst phase's distance from the limits. "
+            "It leaves out the voltage limits that regulators or switched capacitors could keep."
         )
     return words
 

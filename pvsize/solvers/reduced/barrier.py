@@ -14,6 +14,10 @@ from scipy import sparse
 from pvsize.core.arrays import Floats, Ints
 
 _MOST_ITERATIONS = 70  # more rescue a few slow solves, and delay Clarabel on all that fail
+_TO_BOUNDARY = 0.995  # longer steps save iterations, until one lands so near a bound that it jams
+# Among limits that are almost parallel, long steps cycle. Once the error rises by this factor,
+# they are cut to that share until it has fallen well below.
+_RISE, _WARY = 1.2, 0.7
 _SHORTEST_STEP = 1e-4  # below this the method has jammed, as on a problem with no solution
 # Of each entry's own scale; they only damp the steps. More costs iterations, and where their
 # product nears the rounding error the factorisation breaks down.
@@ -41,7 +45,6 @@ class Smooth(Protocol):
     scale: Floats  # the usual distance from a bound
     weight: Floats  # that distance times the usual price of the bound
     first_duals: Floats  # by row
-    to_boundary: float  # the share of the way to a bound that a step may go
 
     def linearised(self, columns: Floats, duals: Floats, error: float) -> Linearised:
         """`error` is the last iterate's: far from the optimum, rough values will do."""
@@ -70,6 +73,7 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
         return np.bincount(at, by_bound, len(point)).astype(float, copy=False)
 
     duals, error = duals - summed(sign * price)[width:], np.inf
+    least_error = cycles_at = np.inf
     for _ in range(_MOST_ITERATIONS):
         row_values, gradient, entries = problem.linearised(point[:width], duals, error)
         gradient, missed = np.r_[gradient, -duals], row_values - point[width:]
@@ -79,6 +83,9 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
             return
         yield Iterate(point[:width], duals, error := max(errors, gap))
 
+        least_error = min(least_error, error)
+        if error > _RISE * least_error:
+            cycles_at = least_error
         ratio = price / slack
         barrier = summed(ratio)
         give = np.divide(1, barrier[width:], np.zeros(len(duals)), where=~is_fixed[width:])
@@ -97,20 +104,21 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
             step[width:] = (pull[width:] + dual_step) * give
             slack_step = sign * step[at]
             price_step = aim - price - ratio * slack_step
-            primal = _longest(slack, slack_step, problem.to_boundary)
-            dual = _longest(price, price_step, problem.to_boundary)
+            primal, dual = _longest(slack, slack_step), _longest(price, price_step)
             if not is_final:
                 reached = (slack + primal * slack_step) @ (price + dual * price_step)
                 target = max(reached**3 / (gap**2 or 1.0), min(_LEAD * errors, gap))
                 aim = (target / total_weight * weight - slack_step * price_step) / slack
         if not max(primal, dual) > _SHORTEST_STEP:
             return
+        if error > cycles_at / 10:
+            primal, dual = _WARY * primal, _WARY * dual
         point, slack = point + primal * step, slack + primal * slack_step
         duals, price = duals + dual * dual_step, price + dual * price_step
 
 
-def _longest(values: Floats, steps: Floats, to_boundary: float) -> float:
-    return to_boundary / max(float(-(steps / values).min(initial=0)), to_boundary)
+def _longest(values: Floats, steps: Floats) -> float:
+    return _TO_BOUNDARY / max(float(-(steps / values).min(initial=0)), _TO_BOUNDARY)
 
 
 class _NewtonSystem:

@@ -21,9 +21,6 @@ _SWEEPS = 2  # an iteration; one more costs about as much time as the iterations
 # By the error: above the first one sweep will do, and below the second the slopes of the rows,
 # which only shape the steps, have stopped changing.
 _FAR, _SETTLED = 1e-2, 1e-5
-# Longer steps save iterations, until one lands so near a bound that it jams. Among several limits
-# a period, which are almost parallel, they cycle.
-_LONG_STEP, _WARY_STEP = 0.995, 0.9
 
 
 class Equations:
@@ -47,7 +44,6 @@ class Equations:
         self.seen = [
             np.nonzero(watched[1, :, None] == each.period) for each in (self.active, self.reactive)
         ]
-        self.to_boundary = _WARY_STEP if watched.shape[1] > periods else _LONG_STEP
         self._set_ranges()
         self._set_start()
 
