@@ -5,6 +5,7 @@ import numpy as np
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import installed
+from pvsize.planning.circuit.near_taps import models_near_taps
 from pvsize.planning.circuit.refusal import idle_violation, is_proof
 from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.planning.circuit.verdict import Verdict, as_given
@@ -38,6 +39,9 @@ def dispatch_in_circuit(judge: Judge, given: Plan, monitor: Monitor) -> Verdict:
         trial = rounds.attempt(outcome.plan)
         if rounds.needs_other_controls(outcome.plan):
             rounds.refine(trial, redispatched)
+            for near in models_near_taps(rounds):
+                if (plan := redispatched(near, given, monitor)) is not None:
+                    rounds.refine(rounds.attempt(plan), redispatched)
     solved = Solved(model, outcome, has_choice and rounds.needs_other_controls(outcome.plan))
     rounds.confirm_best()
     # The model's outcome is `failed` unless it has a dispatch, or a proof that there is none.

@@ -1,44 +1,59 @@
 """Plans for a circuit whose controls do not make all the room that the bounding model has."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.planning.circuit.rounds import Rounds
-from pvsize.planning.circuit.verdict import bound_for, sites_of
+from pvsize.planning.circuit.rounds import Rounds, Solved
+from pvsize.planning.circuit.verdict import SiteSet, bound_for, sites_of
 from pvsize.solvers.descent import neighbours
 from pvsize.solvers.resizing import resized, rounded
 from pvsize.solvers.sites import Sites
 
 # Whether the taps are the best plan's or those with nothing built, and the share of a dead band
 # by which they are expected to make room. Each step costs a choice of sites and a replay.
-_STEPS = ((False, 0.5), (False, 1.0), (True, 0.5), (True, 0.0))
+_STEPS = ((False, 0.5), (False, 1.0), (True, 0.5))
 _MOVES = 8  # of one plant to another site; each costs a replay
+
+
+def models_near_taps(rounds: Rounds) -> Iterator[Study]:
+    """With the room that other taps might make. Each is calibrated when it is asked for."""
+    judge, band = rounds.judge, rounds.judge.simulator.dead_band
+    for at_best, share in _STEPS[: 1 if rounds.is_large else None] if band else ():
+        if not rounds.monitor.must_stop():
+            yield judge.model_at(rounds.basis if at_best else judge.unbuilt, share * band)
 
 
 def search_near_taps(rounds: Rounds) -> float | None:
     """The best plan's gap in the model with its own taps, if that was searched."""
-    judge, band, solved = rounds.judge, rounds.judge.simulator.dead_band, None
-    steps = (_STEPS[0], _STEPS[-1]) if rounds.is_large else _STEPS
-    refined = set()
-    for at_best, share in steps if band else steps[-1:]:
-        if band and not (share or rounds.is_large):
-            _move_plants(rounds)
-        if rounds.monitor.must_stop():
-            return None
-        model = judge.model_at(rounds.basis if at_best else judge.unbuilt, share * band)
-        solved = None if rounds.is_large else rounds.search(model)
-        plan = solved.outcome.plan if solved else _rounded(rounds, model)
-        if plan is None or not sites_of(plan):
-            continue
+    refined: set[SiteSet] = set()
+    for model in models_near_taps(rounds):
+        _try_best_of(rounds, model, refined)
+    if rounds.judge.simulator.dead_band and not rounds.is_large:
+        _move_plants(rounds)
+    if rounds.monitor.must_stop():
+        return None
+    solved = _try_best_of(rounds, rounds.judge.model_at(rounds.basis), refined)
+    return bound_for(rounds.best, solved)[0].gap if rounds.best and solved else None
+
+
+def _try_best_of(rounds: Rounds, model: Study, refined: set[SiteSet]) -> Solved | None:
+    """A large model's sites are rounded, with no search."""
+    if rounds.is_large:
+        with rounds.monitor.part(1.0, is_draft=True) as monitor:
+            solved, plan = None, rounded(model, monitor)
+    else:
+        solved = rounds.search(model)
+        plan = solved.outcome.plan
+    if plan is not None and sites_of(plan):
         before, trial = rounds.best, rounds.attempt(plan)
         if rounds.gains(trial, before) or not (sites_of(plan) in refined or rounds.is_large):
             rounds.refine(rounds.grow(trial, resized), resized)
             refined.add(sites_of(plan))
-    return bound_for(rounds.best, solved)[0].gap if rounds.best and solved else None
+    return solved
 
 
 def _move_plants(rounds: Rounds) -> None:
@@ -57,8 +72,3 @@ def _move_plants(rounds: Rounds) -> None:
         rounds.keep(rounds.judge.curtail(best.plan.with_units(pv=pv), rounds.monitor.must_stop))
     if rounds.gains(rounds.best, best):
         rounds.refine(rounds.grow(rounds.basis, resized), resized)
-
-
-def _rounded(rounds: Rounds, model: Study) -> Plan | None:
-    with rounds.monitor.part(1.0, is_draft=True) as monitor:
-        return rounded(model, monitor)

@@ -19,6 +19,8 @@ _MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little 
 _OUTDATED = 1e-4  # of the objective; less is what one more round of calibration would move it by
 _SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
 
+SiteSet = frozenset[tuple[str, int]]  # each unit's device and bus
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
@@ -173,7 +175,7 @@ def _ranked(
     held = [trial for trial, _ in runners_up if trial.holds]
     # A distance is kept from every better plan, so such a list has to stay in its order.
     ordered = held if wanted.min_distance > 1 else sorted(held, key=lambda trial: trial.objective)
-    by_sites: dict[frozenset[tuple[str, int]], Trial] = {}
+    by_sites: dict[SiteSet, Trial] = {}
     for trial in (best, *ordered):
         by_sites.setdefault(sites_of(trial.plan), trial)
     in_model = {sites_of(trial.plan): (rank, p) for rank, (trial, p) in enumerate(runners_up)}
@@ -183,7 +185,7 @@ def _ranked(
     return ranked
 
 
-def sites_of(plan: Plan) -> frozenset[tuple[str, int]]:
+def sites_of(plan: Plan) -> SiteSet:
     return frozenset(
         (key, bus) for key, units in plan.items() for bus in np.flatnonzero(units.size).tolist()
     )
