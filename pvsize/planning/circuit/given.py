@@ -1,5 +1,7 @@
 """The dispatch of plants that are already built, as the circuit allows it."""
 
+from itertools import islice
+
 import numpy as np
 
 from pvsize.core.plan import Plan
@@ -39,7 +41,7 @@ def dispatch_in_circuit(judge: Judge, given: Plan, monitor: Monitor) -> Verdict:
         trial = rounds.attempt(outcome.plan)
         if rounds.needs_other_controls(outcome.plan):
             rounds.refine(trial, redispatched)
-            for near in models_near_taps(rounds):
+            for near in islice(models_near_taps(rounds), 1 if rounds.is_large else None):
                 if (plan := redispatched(near, given, monitor)) is not None:
                     rounds.refine(rounds.attempt(plan), redispatched)
     solved = Solved(model, outcome, has_choice and rounds.needs_other_controls(outcome.plan))

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from pvsize.core.study import Study
-from pvsize.planning.circuit.rounds import Rounds, Solved
-from pvsize.planning.circuit.verdict import SiteSet, bound_for, sites_of
+from pvsize.planning.circuit.rounds import Rounds, SiteSet, Solved, sites_of
+from pvsize.planning.circuit.verdict import bound_for
 from pvsize.solvers.descent import neighbours
 from pvsize.solvers.resizing import resized, rounded
 from pvsize.solvers.sites import Sites
@@ -22,7 +22,7 @@ _MOVES = 8  # of one plant to another site; each costs a replay
 def models_near_taps(rounds: Rounds) -> Iterator[Study]:
     """With the room that other taps might make. Each is calibrated when it is asked for."""
     judge, band = rounds.judge, rounds.judge.simulator.dead_band
-    for at_best, share in _STEPS[: 1 if rounds.is_large else None] if band else ():
+    for at_best, share in _STEPS if band else ():
         if not rounds.monitor.must_stop():
             yield judge.model_at(rounds.basis if at_best else judge.unbuilt, share * band)
 
@@ -31,7 +31,10 @@ def search_near_taps(rounds: Rounds) -> float | None:
     """The best plan's gap in the model with its own taps, if that was searched."""
     refined: set[SiteSet] = set()
     for model in models_near_taps(rounds):
+        tried = len(rounds.tried)
         _try_best_of(rounds, model, refined)
+        if rounds.is_large and len(rounds.tried) > tried:
+            break  # there is time for one new set of sites
     if rounds.judge.simulator.dead_band and not rounds.is_large:
         _move_plants(rounds)
     if rounds.monitor.must_stop():
@@ -48,9 +51,11 @@ def _try_best_of(rounds: Rounds, model: Study, refined: set[SiteSet]) -> Solved 
     else:
         solved = rounds.search(model)
         plan = solved.outcome.plan
-    if plan is not None and sites_of(plan):
+    is_repeat = rounds.is_large and plan is not None and sites_of(plan) in rounds.tried
+    if plan is not None and sites_of(plan) and not is_repeat:
         before, trial = rounds.best, rounds.attempt(plan)
-        if rounds.gains(trial, before) or not (sites_of(plan) in refined or rounds.is_large):
+        is_promising = trial is rounds.best or not rounds.is_large
+        if rounds.gains(trial, before) or (is_promising and sites_of(plan) not in refined):
             rounds.refine(rounds.grow(trial, resized), resized)
             refined.add(sites_of(plan))
     return solved

@@ -30,6 +30,13 @@ _LARGE_FROM = 5000  # buses times periods; a search with loose cones then takes 
 _NEAR_LIMIT_PU = 1e-4  # counts as on the limit; more spends rounds on plans that have room
 
 Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model, at a plan's sites
+SiteSet = frozenset[tuple[str, int]]  # each unit's device and bus
+
+
+def sites_of(plan: Plan) -> SiteSet:
+    return frozenset(
+        (key, bus) for key, units in plan.items() for bus in np.flatnonzero(units.size).tolist()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,7 @@ class Rounds:
         self.was_hurried = False  # whether time ended a part of the search, with some kept back
         self.gap = study.scenario.solver.gap
         self.is_large = len(study.feeder) * len(controllable_periods(study)) > _LARGE_FROM
+        self.tried: set[SiteSet] = set()
         self._held: list[Plan] = []  # each was the best in its time
 
     @property
@@ -72,6 +80,7 @@ class Rounds:
 
     def keep(self, trial: Trial) -> Trial:
         self.latest = trial
+        self.tried.add(sites_of(trial.plan))
         if trial.holds and (self.best is None or trial.objective < self.best.objective):
             self.best = trial
             self._held.append(trial.plan)

@@ -9,8 +9,8 @@ from pvsize.core.result import VERIFIED
 from pvsize.planning.circuit.first_plans import try_first_plans
 from pvsize.planning.circuit.near_taps import search_near_taps
 from pvsize.planning.circuit.refusal import refusal_in_circuit
-from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds, Solved
-from pvsize.planning.circuit.verdict import Verdict, bound_for, sites_of, with_plan, without_plan
+from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds, Solved, sites_of
+from pvsize.planning.circuit.verdict import Verdict, bound_for, with_plan, without_plan
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.resizing import resized

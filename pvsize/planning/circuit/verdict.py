@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvsize.core.outcome import Outcome
-from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
-from pvsize.planning.circuit.rounds import Rounds, Solved
+from pvsize.planning.circuit.rounds import Rounds, SiteSet, Solved, sites_of
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.dispatch import GIVEN, with_sizes_fixed
 from pvsize.solvers.gap import gap_to
@@ -18,8 +17,6 @@ _LAST_TRIED = ". The last one tried violates a limit"
 _MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit
 _OUTDATED = 1e-4  # of the objective; less is what one more round of calibration would move it by
 _SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
-
-SiteSet = frozenset[tuple[str, int]]  # each unit's device and bus
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,12 +180,6 @@ def _ranked(
     for rank, (sites, trial) in list(enumerate(by_sites.items()))[1 : wanted.count]:
         ranked.append((trial, ranked[-1][1] and in_model[sites] == (rank, True)))
     return ranked
-
-
-def sites_of(plan: Plan) -> SiteSet:
-    return frozenset(
-        (key, bus) for key, units in plan.items() for bus in np.flatnonzero(units.size).tolist()
-    )
 
 
 def source_check(judge: Judge, verdict: Verdict, result: Result) -> SourceCheck:
