@@ -1,12 +1,14 @@
 """Plans for ten public OpenDSS circuits, each checked by redirecting its script into the circuit.
 
-    python -m benchmarks.circuits FOLDER [NAME]...
+    python -m benchmarks.circuits FOLDER [NAME]... [--first-run]
 
 FOLDER holds the circuits at the paths below. It is copied first, as some scripts write files.
 """
 
 import argparse
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -47,8 +49,14 @@ HEADINGS = [
 _LIVE_PU = 0.3
 
 
-def row(name: str, master: Path) -> list[str]:
-    scenario = pvsize.load_scenario("ieee33", SETTINGS | {"feeder.path": master})
+def row(name: str, master: Path, first_run: bool) -> list[str]:
+    if first_run:
+        folder = master.with_name("study")
+        command = [sys.executable, "-m", "pvsize", "init", str(folder), "--feeder", str(master)]
+        subprocess.run(command, check=True, capture_output=True)
+        scenario = pvsize.load_scenario(folder)
+    else:
+        scenario = pvsize.load_scenario("ieee33", SETTINGS | {"feeder.path": master})
     started = time.process_time()
     result = pvsize.solve(scenario)
     seconds = time.process_time() - started
@@ -108,6 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", metavar="NAME", help="The default is all ten.")
+    parser.add_argument("--first-run", action="store_true", help="Use the scenarios of init.")
     arguments = parser.parse_args()
     print(f"| {' | '.join(HEADINGS)} |\n{'| --- ' * len(HEADINGS)}|")
     with tempfile.TemporaryDirectory() as scratch:
@@ -115,7 +124,8 @@ def main() -> None:
             arguments.folder, Path(scratch) / "circuits", copy_function=shutil.copyfile
         )
         for name in arguments.names or CIRCUITS:
-            print(f"| {' | '.join(row(name, copy / CIRCUITS[name]))} |", flush=True)
+            cells = row(name, copy / CIRCUITS[name], arguments.first_run)
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
