@@ -1,6 +1,8 @@
 """Regulators in tables and pandapower nets, and the calibrated model that plans for them."""
 
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
@@ -15,6 +17,7 @@ from pvsize.core.plan import Plan
 from pvsize.inputs.preparation import prepare_study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.steps import solve_study
+from pvsize.planning.year import in_circuit, parts
 from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import open_simulator
 from tests.circuits import cases
@@ -138,6 +141,20 @@ def test_a_year_is_replayed_with_the_taps_moving(tmp_path, storage):
     )
     assert result.replay is None
     assert any("more than solver.time_limit_s" in warning for warning in result.warnings)
+
+
+def test_a_year_that_falls_behind_is_given_up_after_its_first_part(tmp_path, monkeypatch):
+    study = prepare_study(pvsize.load_scenario(scenario_for(tmp_path, cases.DELTA)))
+    year = replace(
+        day(DEMAND * 3, SOLAR * 3), step_h=4.0, hour=np.tile(np.arange(0.0, 24, 4), 3),
+        day=tuple(f"2025-01-0{n}" for n in (1, 2, 3) for _ in DEMAND),
+    )  # fmt: skip
+    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 6 * len(study.feeder))
+    clock = count(step=400)  # so the first of three days takes 400 of the 600 s
+    monkeypatch.setattr(in_circuit, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    result = solve_study(replace(study, profile=replace(study.profile, year=year)))
+    assert result.units and result.replay is None
+    assert "would take about 1,600 s in OpenDSS" in result.warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["REGULATORS", "UNBALANCED", "WEAK_SOURCE", "CAPACITOR"])

@@ -1,5 +1,6 @@
 """A year in the user's own circuit, with the controls carried from one part of it to the next."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -30,10 +31,8 @@ class YearInCircuit:
         simulator = self._simulator = judge.simulator
         seconds = replay_seconds(judge, len(year.profile))
         if seconds > year.scenario.solver.time_limit_s:
-            raise InputError(
-                f"that would take about {seconds:,.0f} s in {simulator.program}, which is more "
-                "than solver.time_limit_s"
-            )
+            raise self._too_slow(seconds)
+        self._opened_s = time.perf_counter()
         self._built = built
         self._unbuilt_from = self._built_from = controls = simulator.start
         for periods in parts if year.scenario.limits.existing_violations == "no_worse" else ():
@@ -43,6 +42,20 @@ class YearInCircuit:
             year = replace(year, eased=with_existing_violations(part, run.readings).eased)
         self.year = year
         self._unbuilt: CircuitRun
+        self._started_s = time.perf_counter()
+
+    def check_pace(self, periods_done: int) -> None:
+        """Raises InputError as soon as it is clear that the rest would not end in time."""
+        now_s = time.perf_counter()
+        rest_s = (now_s - self._started_s) * (len(self.year.profile) / periods_done - 1)
+        if rest_s and out_of_time(rest_s):
+            raise self._too_slow(now_s - self._opened_s + rest_s)
+
+    def _too_slow(self, seconds: float) -> InputError:
+        return InputError(
+            f"that would take about {seconds:,.0f} s in {self._simulator.program}, which is more "
+            "than solver.time_limit_s leaves"
+        )
 
     def model(self, periods: Ints) -> Study:
         """To dispatch the periods that come next: calibrated with the PV as high as it can be."""

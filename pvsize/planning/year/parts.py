@@ -47,6 +47,7 @@ def operated_parts(
     circuit = YearInCircuit(judge, year, built, _chunks(year))
     for periods, model, dispatch in run(circuit.year, built, circuit.model):
         yield periods, *circuit.replayed(model, dispatch)
+        circuit.check_pace(int(periods[-1]) + 1)
 
 
 def _operate_in_chunks(
