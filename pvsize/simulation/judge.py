@@ -82,12 +82,12 @@ class Judge:
         curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
         return replace(self._trial(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
 
-    def voltage_excess_at_peak(self, plan: Plan) -> float:
+    def overvoltage_at_peak(self, plan: Plan) -> float:
         """From one power flow, in the period of the plan's highest output."""
         period = int(plan.injection.real.sum(axis=1).argmax())
         self.simulator.set_controls(self._unbuilt.run.controls[period])
         run = self.simulator.solve(self.study.profile, period, plan.injection[period])
-        return Point.of(self._limits.during(np.array([period])), 1.0, run).voltage_excess
+        return float((run.v_high - self._limits.v_max[period])[1:].max())
 
     def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
         """The largest copy of a failed plan that holds; or else the trial itself.

@@ -27,6 +27,7 @@ _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may ne
 _MOST_SETBACKS = 2  # rounds that bring no better plan
 _SMALLEST_GAIN = 1e-6  # of the objective; less is the noise of the circuit's power flow
 _LARGE_FROM = 5000  # buses times periods; a search with loose cones then takes many seconds
+_CURABLE_PU = 0.005  # by a little curtailment, however narrow the regulators' bands
 _NEAR_LIMIT_PU = 1e-4  # counts as on the limit; more spends rounds on plans that have room
 
 Replan = Callable[[Study, Plan, Monitor], Plan | None]  # on a calibrated model, at a plan's sites
@@ -135,7 +136,8 @@ class Rounds:
     def is_hopeless(self, plan: Plan) -> bool:
         """Whether, in a large circuit, regulators leave it too far over a limit for a replay."""
         band = self.judge.simulator.dead_band
-        return bool(self.is_large and band and self.judge.voltage_excess_at_peak(plan) > band / 2)
+        curable = max(band / 2, _CURABLE_PU)
+        return bool(self.is_large and band and self.judge.overvoltage_at_peak(plan) > curable)
 
     def grow(self, trial: Trial, replan: Replan) -> Trial:
         """Plan with a dead band's more room for as long as the regulators make it."""

@@ -46,9 +46,10 @@ def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
         if is_far_off := try_first_plans(rounds):
             search_near_taps(rounds)
         rounds.was_hurried = rounds.monitor.must_stop()
-    if is_far_off:
+    if is_far_off and rounds.best is not None:
         solved = _rough_bound(rounds)
     else:
+        rounds.gap = judge.study.scenario.solver.gap
         solved = _search_until_settled(rounds)
         if not _is_settled(rounds, solved) and rounds.needs_other_controls(solved.outcome.plan):
             gap_at_own_taps = search_near_taps(rounds)
