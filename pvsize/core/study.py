@@ -144,6 +144,11 @@ class Study:
     def with_sitings(self, **sitings: Siting) -> Study:
         return replace(self, sitings=self.sitings | sitings)
 
+    def with_keys(self, section: str, **values: object) -> Study:
+        """These keys of a scenario's section replaced. Nothing is checked or derived anew."""
+        changed = getattr(self.scenario, section).model_copy(update=values)
+        return replace(self, scenario=self.scenario.model_copy(update={section: changed}))
+
     def with_nothing_allowed(self) -> Study:
         nowhere = np.zeros(len(self.feeder), bool)
         sitings = {

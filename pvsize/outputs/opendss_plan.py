@@ -26,8 +26,7 @@ def plan_script(scenario: Scenario, result: Result) -> str:
     profile, origin = study.profile, study.feeder.origin
     assert origin is not None
     with open_opendss(study, origin) as replay:
-        start = list(replay.positions.commands(replay.start))
-        replay.run(profile, _injection(study, result))
+        replay.run(profile, _injection(study, result))  # to learn which settings it needs
         curves = replay.curves(profile).items()
         sections = {
             "The scenario's changes to the circuit": replay.changes,
@@ -35,7 +34,7 @@ def plan_script(scenario: Scenario, result: Result) -> str:
                 *(shape(name, profile.step_h, *curve) for name, curve in curves),
                 *replay.following,
             ],
-            "Where the controls start": start,
+            "Where the controls start": [*replay.positions.commands(replay.start)],
             "Settings with which every period converges": [*replay.options()],
             "The units, and their dispatch in kW and kvar": [
                 *_units(replay, result, profile.step_h)

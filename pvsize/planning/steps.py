@@ -39,7 +39,7 @@ def solve_study(study: Study, progress: ProgressCallback | None = None) -> Resul
     study = _warned_of_hosting_limit(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     year = study.profile.year
-    if has_circuit(study):
+    if has_circuit(study.feeder):
         with open_simulator(study) as simulator:
             with monitor.catching_interrupt():
                 judge = Judge(simulator, study)
@@ -73,7 +73,7 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
             plan[device.key] = device.install(
                 study, *_sizes(study, device, sizes[device.key], place)
             )
-    if has_circuit(study):
+    if has_circuit(study.feeder):
         monitor = Monitor(study.scenario.solver.time_limit_s)
         with open_simulator(study) as simulator:
             judge = Judge(simulator, study, given=True)

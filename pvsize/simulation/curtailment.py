@@ -20,10 +20,7 @@ _LEAST_BLAME = 1e-3  # so that every plant gives way in the end
 
 
 class Curtailment:
-    """`unbuilt` is the run with nothing built, and `start` where the plan finds the controls.
-
-    `too_high` has the buses whose voltage called for a cut.
-    """
+    """`unbuilt` is the run with nothing built, and `start` where the plan finds the controls."""
 
     def __init__(
         self, simulator: Simulator, study: Study, plan: Plan, unbuilt: CircuitRun, start: Floats
@@ -37,8 +34,12 @@ class Curtailment:
         self._pv, self._others = plan.pv.output, plan.injection - plan.pv.output
         self._total = np.abs(self._pv).sum(axis=1)
         self._solved: dict[tuple[int, bytes, float], Point] = {}
-        self.too_high = np.zeros(len(study.feeder), bool)
-        self._blame: dict[int, Floats] = {}  # by period, from its first run at full output
+        self._too_high: dict[int, Bools] = {}  # by period, in its first run at full output
+
+    @property
+    def too_high(self) -> Bools:
+        """The buses whose voltage called for a cut."""
+        return np.logical_or.reduce(list(self._too_high.values()))
 
     def run(self, must_stop: Callable[[], bool]) -> tuple[Plan, CircuitRun]:
         """The plan with no more PV output than it had, and its run.
@@ -65,10 +66,8 @@ class Curtailment:
         period = len(earlier)
         at = partial(self._solve, period, earlier[-1].run.controls if earlier else self._start)
         first = at(most)
-        if period not in self._blame:
-            too_high = first.run.v_high > self._conditions.v_max[period] + TOLERANCE
-            self._blame[period] = self._rise_at(too_high)
-            self.too_high |= too_high
+        if period not in self._too_high:
+            self._too_high[period] = first.run.v_high > self._conditions.v_max[period] + TOLERANCE
         if first.holds or not most or not self._pv[period].any():
             return first
         of_peak = self._total[period] / self._total.max()
@@ -124,7 +123,7 @@ class Curtailment:
         full = self._pv[period]
         if level in (0, 1) or not full.any():
             return level * full
-        blame = self._blame[period]
+        blame = self._rise_at(self._too_high[period])
         depths = np.append(0, np.sort(1 / blame[full != 0]))  # at which each plant is off
         cut = np.minimum(np.outer(depths, blame), 1) @ np.abs(full) / self._total[period]
         return full * (1 - np.minimum(np.interp(1 - level, cut, depths) * blame, 1))

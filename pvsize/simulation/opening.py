@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pvsize.core.study import Study
+from pvsize.network.feeder import Feeder
 from pvsize.simulation.regulated import RegulatedFeeder
 from pvsize.simulation.simulator import Simulator
 
 
-def has_circuit(study: Study) -> bool:
+def has_circuit(feeder: Feeder) -> bool:
     """Whether anything but the balanced power flow with fixed taps must judge a plan."""
-    return study.feeder.origin is not None or bool(study.feeder.regulators)
+    return feeder.origin is not None or bool(feeder.regulators)
 
 
 @contextmanager

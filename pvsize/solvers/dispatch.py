@@ -126,11 +126,5 @@ def with_sizes_fixed(study: Study, given: Plan) -> Study:
     sitings = study.with_nothing_allowed().sitings
     for device, units in installed(given):
         sitings[device.key] = device.fixed_siting(study.sitings[device.key], units)
-    scenario = study.scenario
-    without_siting_rules = {
-        "pv": scenario.pv.model_copy(update={"module_kw": None, "max_total_kw": None}),
-        "economics": scenario.economics.model_copy(update={"budget": None}),
-    }
-    return replace(
-        study, scenario=scenario.model_copy(update=without_siting_rules), sitings=sitings
-    )
+    study = study.with_keys("pv", module_kw=None, max_total_kw=None)
+    return study.with_keys("economics", budget=None).with_sitings(**sitings)

@@ -107,7 +107,7 @@ def compare_study(
             progress(Progress(f"{study.scenario.name}: {stage}", time.perf_counter() - started))
 
     warnings = list(study.warnings)
-    if has_circuit(study):
+    if has_circuit(study.feeder):
         warnings.append("methods are compared on the balanced model with fixed taps, and no replay")
         study = replace(study, feeder=replace(study.feeder, origin=None, regulators={}))
     study = with_existing_violations(study)

@@ -13,10 +13,8 @@ Dispatch = Literal["curtail", "mppt"]
 
 def variant(study: Study, dispatch: Dispatch, beta: float = 0.0) -> Study:
     """At beta = 0 the objective is the annual cost, which is what the methods minimise."""
-    scenario = study.scenario
-    pv = scenario.pv.model_copy(update={"dispatch": dispatch})
-    changes = {"beta": beta, "pv": pv, "alternatives": Alternatives()}
-    return replace(study, scenario=scenario.model_copy(update=changes))
+    scenario = study.scenario.model_copy(update={"beta": beta, "alternatives": Alternatives()})
+    return replace(study, scenario=scenario).with_keys("pv", dispatch=dispatch)
 
 
 def solve_or_stop(study: Study) -> Result:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsize.core.study import Study
 from pvsize.planning.circuit.rounds import Rounds, SiteSet, Solved, sites_of
-from pvsize.planning.circuit.verdict import bound_for
+from pvsize.planning.circuit.verdict import best_plans_gap
 from pvsize.solvers.descent import neighbours
 from pvsize.solvers.resizing import resized, rounded
 from pvsize.solvers.sites import Sites
@@ -40,7 +40,7 @@ def search_near_taps(rounds: Rounds) -> float | None:
     if rounds.monitor.must_stop():
         return None
     solved = _try_best_of(rounds, rounds.judge.model_at(rounds.basis), refined)
-    return bound_for(rounds.best, solved)[0].gap if rounds.best and solved else None
+    return best_plans_gap(rounds, solved) if solved else None
 
 
 def _try_best_of(rounds: Rounds, model: Study, refined: set[SiteSet]) -> Solved | None:
@@ -56,7 +56,7 @@ def _try_best_of(rounds: Rounds, model: Study, refined: set[SiteSet]) -> Solved 
         before, trial = rounds.best, rounds.attempt(plan)
         is_promising = trial is rounds.best or not rounds.is_large
         if rounds.gains(trial, before) or (is_promising and sites_of(plan) not in refined):
-            rounds.refine(rounds.grow(trial, resized), resized)
+            rounds.grow_and_refine(trial, resized)
             refined.add(sites_of(plan))
     return solved
 
@@ -76,4 +76,4 @@ def _move_plants(rounds: Rounds) -> None:
         )
         rounds.keep(rounds.judge.curtail(best.plan.with_units(pv=pv), rounds.monitor.must_stop))
     if rounds.gains(rounds.best, best):
-        rounds.refine(rounds.grow(rounds.basis, resized), resized)
+        rounds.grow_and_refine(rounds.basis, resized)

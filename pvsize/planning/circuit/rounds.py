@@ -89,12 +89,8 @@ class Rounds:
         return trial
 
     def search(self, model: Study, wanted: int = 1, is_draft: bool = True) -> Solved:
-        scenario = model.scenario
-        sections = {
-            "solver": scenario.solver.model_copy(update={"gap": _SEARCH_GAP * self.gap}),
-            "alternatives": scenario.alternatives.model_copy(update={"count": wanted}),
-        }
-        model = replace(model, scenario=scenario.model_copy(update=sections))
+        model = model.with_keys("solver", gap=_SEARCH_GAP * self.gap)
+        model = model.with_keys("alternatives", count=wanted)
         with self.monitor.part(_SEARCH_TIME, is_draft) as monitor:
             return Solved(model, find_plan(model, monitor))
 
@@ -139,14 +135,14 @@ class Rounds:
         curable = max(band / 2, _CURABLE_PU)
         return bool(self.is_large and band and self.judge.overvoltage_at_peak(plan) > curable)
 
-    def grow(self, trial: Trial, replan: Replan) -> Trial:
-        """Plan with a dead band's more room for as long as the regulators make it."""
+    def grow_and_refine(self, trial: Trial, replan: Replan) -> Trial:
+        """First with a dead band's more room, for as long as the regulators make it."""
         band = self.judge.simulator.dead_band
         while self.is_held_back(trial) and (tried := self._following(trial, replan, band)):
             if not self.gains(tried, trial):
                 break
             trial = tried
-        return trial
+        return self.refine(trial, replan)
 
     def refine(self, trial: Trial, replan: Replan) -> Trial:
         """The best trial that rounds on these sites bring; the last one if none holds."""

@@ -10,7 +10,13 @@ from pvsize.planning.circuit.first_plans import try_first_plans
 from pvsize.planning.circuit.near_taps import search_near_taps
 from pvsize.planning.circuit.refusal import refusal_in_circuit
 from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds, Solved, sites_of
-from pvsize.planning.circuit.verdict import Verdict, bound_for, with_plan, without_plan
+from pvsize.planning.circuit.verdict import (
+    Verdict,
+    best_plans_gap,
+    bound_for,
+    with_plan,
+    without_plan,
+)
 from pvsize.simulation.judge import Judge, Trial
 from pvsize.solvers.monitor import Monitor, gap_scale
 from pvsize.solvers.resizing import resized
@@ -53,7 +59,7 @@ def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
         solved = _search_until_settled(rounds)
         if not _is_settled(rounds, solved) and rounds.needs_other_controls(solved.outcome.plan):
             gap_at_own_taps = search_near_taps(rounds)
-            solved = replace(_fine_enough(rounds, solved), gap_at_own_taps=gap_at_own_taps)
+            solved = replace(_refined_bound(rounds, solved), gap_at_own_taps=gap_at_own_taps)
 
     is_held_back = solved.is_held_back
     is_open = solved.outcome.search.stopped_by == "effort" and not is_held_back
@@ -64,7 +70,7 @@ def _plan(rounds: Rounds) -> tuple[Solved, list[tuple[Trial, bool]]]:
     ranked = _held(rounds, last)
     if is_held_back:
         return solved, ranked
-    if _gap(rounds, last) is None and not rounds.monitor.must_stop():
+    if best_plans_gap(rounds, last) is None and not rounds.monitor.must_stop():
         last = _bounding_search(rounds)
     last = _with_a_bound(rounds, last, solved)
     is_held_back = not _is_settled(rounds, last) and rounds.needs_other_controls(last.outcome.plan)
@@ -89,27 +95,26 @@ def _rough_bound(rounds: Rounds) -> Solved:
     """For a large circuit in which the bounding model's best plan will not hold."""
     # Curtailing can only lower the bound, and spares it the loose cones of MPPT.
     model = rounds.judge.bounding_model(rounds.basis)
-    pv = model.scenario.pv.model_copy(update={"dispatch": "curtail"})
-    solved = rounds.search(replace(model, scenario=model.scenario.model_copy(update={"pv": pv})))
-    if (_gap(rounds, solved) or np.inf) > 2 * rounds.gap:
+    solved = rounds.search(model.with_keys("pv", dispatch="curtail"))
+    if _is_fine_enough(rounds, solved):
         return replace(solved, is_held_back=True)
-    return _fine_enough(rounds, solved)
+    return _refined_bound(rounds, solved)
 
 
-def _fine_enough(rounds: Rounds, solved: Solved) -> Solved:
+def _refined_bound(rounds: Rounds, solved: Solved) -> Solved:
     """The bound of a plan that is held back, calibrated on it, and no finer than is of use."""
     asked = rounds.judge.study.scenario.solver.gap
     while not rounds.monitor.must_stop():
-        rounds.gap = max(asked, _SHARE_OF_OPEN_GAP * (_gap(rounds, solved) or ROUGH_GAP))
+        rounds.gap = max(asked, _SHARE_OF_OPEN_GAP * (best_plans_gap(rounds, solved) or ROUGH_GAP))
         solved = _with_a_bound(rounds, _bounding_search(rounds, is_draft=False), solved)
-        if rounds.gap == asked or (_gap(rounds, solved) or np.inf) > 2 * rounds.gap:
+        if rounds.gap == asked or _is_fine_enough(rounds, solved):
             break
     return replace(solved, is_held_back=True)
 
 
 def _with_a_bound(rounds: Rounds, latest: Solved, earlier: Solved) -> Solved:
     """A search that time cut short may have a weaker one, or none."""
-    gap, earlier_gap = _gap(rounds, latest), _gap(rounds, earlier)
+    gap, earlier_gap = best_plans_gap(rounds, latest), best_plans_gap(rounds, earlier)
     is_cut_short = latest.outcome.search.stopped_by in ("time limit", "interrupt")
     if earlier_gap is not None and (gap is None or (is_cut_short and earlier_gap < gap)):
         return earlier
@@ -126,8 +131,9 @@ def _attempt(rounds: Rounds, solved: Solved) -> Trial | None:
     return rounds.attempt(plan) if plan is not None and sites_of(plan) else None
 
 
-def _gap(rounds: Rounds, solved: Solved) -> float | None:
-    return bound_for(rounds.best, solved)[0].gap if rounds.best else None
+def _is_fine_enough(rounds: Rounds, solved: Solved) -> bool:
+    """Whether most of the open gap is the plan's, and not the search's own."""
+    return (best_plans_gap(rounds, solved) or np.inf) > 2 * rounds.gap
 
 
 def _is_settled(rounds: Rounds, solved: Solved) -> bool:
@@ -152,7 +158,7 @@ def _held(rounds: Rounds, solved: Solved) -> list[tuple[Trial, bool]]:
             break
         trial = rounds.attempt(plan)
         if not (trial.holds and rounds.judge.simulator.is_balanced_model):
-            trial = rounds.refine(rounds.grow(trial, resized), resized)
+            trial = rounds.grow_and_refine(trial, resized)
         trial = rounds.confirmed(trial)
         held.append((trial, proven and _is_as_planned(solved, plan, trial)))
     return held

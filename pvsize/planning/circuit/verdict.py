@@ -45,6 +45,10 @@ def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
     ), error
 
 
+def best_plans_gap(rounds: Rounds, solved: Solved) -> float | None:
+    return bound_for(rounds.best, solved)[0].gap if rounds.best else None
+
+
 def with_plan(
     rounds: Rounds, best: Trial, solved: Solved, runners_up: list[tuple[Trial, bool]]
 ) -> Verdict:

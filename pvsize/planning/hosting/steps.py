@@ -36,7 +36,9 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
     if not year.solar.any():
         raise study.scenario._places.error(("profile",), "the sun never shines in this profile")
     monitor.report("the feeder with nothing built")
-    found = _in_circuit(study, buses, curtailed_share, monitor) if has_circuit(study) else None
+    found = (
+        _in_circuit(study, buses, curtailed_share, monitor) if has_circuit(study.feeder) else None
+    )
     found = found or _on_balanced_model(study, buses, curtailed_share, monitor)
 
     def dated(each: Any) -> Any:

@@ -13,6 +13,7 @@ from pvsize.inputs.scenario.profile_spec import ProfileSpec
 from pvsize.network.feeder import Feeder
 from pvsize.planning.powerflow import feeder_spec
 from pvsize.planning.starter.template import Template, sample
+from pvsize.simulation.opening import has_circuit
 
 MAX_UNITS = 3
 _STAND_IN = "an invented day, as your file lacks this curve"
@@ -57,8 +58,7 @@ def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str,
         scenario.set(f"limits.{key}", value, "the file has its own" * has_own, on=not has_own)
     scenario.set("limits.existing_violations", "no_worse")
     effort = _effort(feeder)
-    has_controls = bool(feeder.regulators) or feeder.origin is not None
-    scenario.set("solver.gap", max(effort.gap, _TAP_STEP_GAP * has_controls))
+    scenario.set("solver.gap", max(effort.gap, _TAP_STEP_GAP * has_circuit(feeder)))
     scenario.set("solver.time_limit_s", effort.time_limit_s)
     return feeder
 

@@ -83,8 +83,7 @@ def without_demand_charge(study: Study) -> Study:
     """Each period is then run, and priced, for its own cost."""
     if not study.scenario.economics.demand_charge_per_kw_month:
         return study
-    economics = study.scenario.economics.model_copy(update={"demand_charge_per_kw_month": 0})
-    return replace(study, scenario=study.scenario.model_copy(update={"economics": economics}))
+    return study.with_keys("economics", demand_charge_per_kw_month=0)
 
 
 def _held_at_end(plan: Plan) -> dict[str, Floats]:
