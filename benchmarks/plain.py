@@ -11,8 +11,8 @@ import numpy as np
 
 from pvsize.cli.main import main
 from pvsize.solvers.backends import SitingSolver, siting_solver
+from pvsize.solvers.placement.unit_bounds import Counts
 from pvsize.solvers.tree.branching import split_sites
-from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.node import Node, RelaxedNode
 from pvsize.solvers.tree.search import Search
 

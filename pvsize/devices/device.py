@@ -15,7 +15,7 @@ from pvsize.core.pricing import capital_recovery_factor
 from pvsize.core.study import Siting, Study
 
 if TYPE_CHECKING:
-    from pvsize.core.context import Context
+    from pvsize.core.keys.context import Context
     from pvsize.core.result import LimitName, Record, Violation
     from pvsize.devices.modelling import Injections
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pvsize.core.caps import MAX_BUSES
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
+from pvsize.core.keys.places import listing
 from pvsize.network.coordinates import settle_coordinates
 from pvsize.network.elements import Branch, Bus, Source, exact_sum
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder

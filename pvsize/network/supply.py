@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
+from pvsize.core.keys.places import listing
 from pvsize.network.elements import Branch, Bus, Source
 from pvsize.network.topology import Groups, path_to, refuse_loops, walk
 

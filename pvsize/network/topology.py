@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
+from pvsize.core.keys.places import listing
 from pvsize.network.elements import Branch, exact_sum
 
 

@@ -25,8 +25,8 @@ from pvsize.core.result import (
     Result,
     Summary,
 )
-from pvsize.core.text import decode, read_bytes
 from pvsize.devices.registry import DEVICES
+from pvsize.inputs.text import decode, read_bytes
 from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
 from pvsize.outputs.file_set import current_path, replace_set, settle
 from pvsize.outputs.folder_lock import locked

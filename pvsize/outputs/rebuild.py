@@ -7,7 +7,7 @@ from pathlib import Path
 from pvsize.core.atomic import WriteError, write_atomically, writing_to
 from pvsize.core.caps import MAX_DATA_FILE_BYTES
 from pvsize.core.errors import InputError
-from pvsize.core.text import read_text
+from pvsize.inputs.text import read_text
 from pvsize.outputs.file_set import current_path
 from pvsize.outputs.files import REPORT, SUMMARY, load_result
 from pvsize.reports.charts.render import save_figure

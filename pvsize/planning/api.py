@@ -6,10 +6,10 @@ from typing import Any
 
 from pvsize.core.errors import InputError
 from pvsize.core.hosting import Hosting
-from pvsize.core.places import shown
+from pvsize.core.keys.places import shown
+from pvsize.core.keys.scalars import as_typed
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import Result
-from pvsize.core.scalars import as_typed
 from pvsize.core.study import Study
 from pvsize.inputs.preparation import prepare_study, read_inputs
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario

@@ -9,8 +9,9 @@ import numpy as np
 
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Floats
+from pvsize.core.deadline import deadline_of
 from pvsize.core.errors import InputError
-from pvsize.core.outcome import Outcome
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import VERIFIED, Result
@@ -22,11 +23,10 @@ from pvsize.planning.circuit.given import dispatch_in_circuit
 from pvsize.planning.circuit.search import plan_in_circuit
 from pvsize.planning.circuit.verdict import Verdict, source_check
 from pvsize.planning.year.in_circuit import replay_seconds
-from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import has_circuit, open_simulator
-from pvsize.solvers.deadline import deadline_of
+from pvsize.simulation.validator import Judge
 from pvsize.solvers.dispatch import given_outcome
-from pvsize.solvers.monitor import Monitor
+from pvsize.solvers.outcome import Outcome
 from pvsize.solvers.siting import find_plan
 
 # By bus: one size, or one for each of the device's ratings.

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
 from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
 from pvsize.solvers.backends import SitingSolver
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, search_sites
-from pvsize.solvers.monitor import Monitor, gap_scale
-from pvsize.solvers.polish import polish
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.polish import polish
+from pvsize.solvers.site_search import MOST_OF_THE_TIME, search_sites
 from pvsize.solvers.tree.search import search
 
 # An empty unit would make an old site set look new, so each has at least this share of its most.

@@ -5,8 +5,8 @@ from functools import partial
 from importlib import import_module
 
 from pvsize.core.errors import import_extra
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Proof
+from pvsize.core.monitor import Proof
+from pvsize.solvers.search.incumbents import Incumbents
 
 SitingSolver = Callable[[Incumbents], Proof]
 
@@ -19,4 +19,4 @@ def siting_solver(name: str, plain: bool = False) -> SitingSolver:
         return search
     if name == "gurobi":
         import_extra("gurobipy", "gurobi", "the gurobi solver")
-    return partial(import_module(f"pvsize.solvers.general.{name}").solve, plain=plain)
+    return partial(import_module(f"pvsize.solvers.external.{name}").solve, plain=plain)

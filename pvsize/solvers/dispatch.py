@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.outcome import Outcome
+from pvsize.core.monitor import Monitor, Proof, StoppedBy
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Timing
 from pvsize.core.study import Study
 from pvsize.devices.registry import installed
-from pvsize.solvers.closest import closest_plan, closest_relaxed
-from pvsize.solvers.conic import relax
-from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.gap import BoundError, gap_to
-from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.continuous.ac_opf import solve_exact
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.elastic import closest_plan, closest_relaxed
 from pvsize.solvers.infeasibility import fails_whatever_is_built, is_certain
-from pvsize.solvers.loose.closing import MOST_OF_THE_TIME, close_gap
-from pvsize.solvers.monitor import Monitor, Proof, StoppedBy
-from pvsize.solvers.polish import polish
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.gap import BoundError, gap_to
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.polish import polish
+from pvsize.solvers.site_search import MOST_OF_THE_TIME, close_gap
 
 GIVEN = "the sites and sizes were given, not optimised"
 # Of the time for a loose cone: about ten seconds by default, as pricing a plan should be quick.

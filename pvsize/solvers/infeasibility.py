@@ -8,17 +8,17 @@ from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
+from pvsize.core.monitor import Proof
 from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import restated, worst_first
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers.closest import closest_plan
-from pvsize.solvers.conic import relax
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.closing import MORE_TIME
-from pvsize.solvers.monitor import Proof
-from pvsize.solvers.problem import Problem, controllable_periods
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.elastic import closest_plan
+from pvsize.solvers.program.problem import Problem, controllable_periods
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.site_search import MORE_TIME
 
 
 def is_certain(study: Study, violation: Violation, injection: np.ndarray | float = 0.0) -> bool:

@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.outcome import Outcome
+from pvsize.core.deadline import out_of_time
+from pvsize.core.monitor import Monitor, Proof
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Status, Violation
 from pvsize.core.study import Study
-from pvsize.solvers.affordable import with_affordable_sizes
 from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
-from pvsize.solvers.deadline import out_of_time
-from pvsize.solvers.first_plan import first_plan
-from pvsize.solvers.gap import BoundError, gap_to
-from pvsize.solvers.incumbents import Incumbents
+from pvsize.solvers.heuristics.first_plan import first_plan
 from pvsize.solvers.infeasibility import explain_no_plan, fails_whatever_is_built
-from pvsize.solvers.loose.closing import MORE_TIME, MOST_OF_THE_TIME, search_sites
-from pvsize.solvers.monitor import Monitor, Proof
-from pvsize.solvers.polish import UNCONFIRMED, polish
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.program.affordable import with_affordable_sizes
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.gap import BoundError, gap_to
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.polish import UNCONFIRMED, polish
+from pvsize.solvers.site_search import MORE_TIME, MOST_OF_THE_TIME, search_sites
 
 # Below this, a gap is the rounding error of the solvers.
 _SMALLEST_GAP = 1e-7

@@ -1,9 +1,9 @@
 import pytest
 
-from pvsize.solvers.general.start import find_start
-from pvsize.solvers.general.supervisor import Supervisor
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Monitor
+from pvsize.core.monitor import Monitor
+from pvsize.solvers.external.start import find_start
+from pvsize.solvers.external.supervisor import Supervisor
+from pvsize.solvers.search.incumbents import Incumbents
 from tests.backends.solving import GAP, GENERAL
 
 
@@ -21,4 +21,4 @@ def no_first_plan(solver, monkeypatch):
     def points_only(supervisor):
         return find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "start"))
 
-    monkeypatch.setattr("pvsize.solvers.general.start.find_start", points_only)
+    monkeypatch.setattr("pvsize.solvers.external.start.find_start", points_only)

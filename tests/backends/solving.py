@@ -2,10 +2,10 @@
 
 import pytest
 
+from pvsize.core.monitor import Monitor
 from pvsize.solvers.backends import siting_solver
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.incumbents import Incumbents
 
 GENERAL = ("scip", "highs", "gurobi")
 GAP = 1e-6

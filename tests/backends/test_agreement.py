@@ -58,7 +58,7 @@ def test_each_feature_reaches_the_enumerated_optimum(solver, feature):
 @pytest.mark.slow
 @pytest.mark.parametrize("feature", ["min_size", "current", "modules"])
 def test_the_solver_finds_the_optimum_with_no_first_cuts(solver, feature, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.general.start.find_start", lambda _: [])
+    monkeypatch.setattr("pvsize.solvers.external.start.find_start", lambda _: [])
     study, optimum = enumerated(2, (feature,), 5)
     assert_proves(*solved(solver, study), optimum)
 
@@ -197,7 +197,7 @@ def test_a_loose_cone_ends_with_a_real_plan_and_a_valid_bound(solver, case):
 
 @pytest.mark.slow
 def test_a_long_search_gives_up_a_small_share_of_a_gap_that_cannot_close(solver, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.general.supervisor._LOOSE_EFFORT", 0)
+    monkeypatch.setattr("pvsize.solvers.external.supervisor._LOOSE_EFFORT", 0)
     study, relaxed = loose_case("mppt")
     proof, incumbents = solved(solver, study)
     assert proof.stopped_by == "effort"

@@ -6,12 +6,12 @@ import threading
 import numpy as np
 import pytest
 
+from pvsize.core.monitor import Monitor
 from pvsize.planning.steps import solve_study
-from pvsize.solvers.general.start import find_start
-from pvsize.solvers.general.supervisor import Supervisor
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.external.start import find_start
+from pvsize.solvers.external.supervisor import Supervisor
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.incumbents import Incumbents
 from tests.backends.solving import GAP, slow, solved
 from tests.solvers.trees import enumerate_sites, random_study
 
@@ -116,7 +116,7 @@ def test_ctrl_c_at_the_first_plan_gives_a_verified_result(solver):
 
 
 def test_a_solver_that_cannot_hear_is_left_behind_and_ignored(study, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.general.supervisor._GRACE_S", 0.01)
+    monkeypatch.setattr("pvsize.solvers.external.supervisor._GRACE_S", 0.01)
     supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "deaf")
     released, ended = threading.Event(), threading.Event()
     x = find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "other"))[-1]

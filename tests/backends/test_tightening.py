@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from pvsize.model.tightening import least_excess
-from pvsize.solvers.conic import relax
-from pvsize.solvers.general.first_cuts import first_cuts
-from pvsize.solvers.general.formulation import Formulation, column_count
-from pvsize.solvers.general.tangents import Tangents
-from pvsize.solvers.presolve import implied_box
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.external.first_cuts import first_cuts
+from pvsize.solvers.external.formulation import Formulation, column_count
+from pvsize.solvers.external.tangents import Tangents
+from pvsize.solvers.program.presolve import implied_box
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from tests.backends.solving import solved
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study, site_sets
 
@@ -76,5 +76,5 @@ def test_the_plain_formulation_is_the_problems_own_model():
 
 def test_a_plain_run_gets_no_start_and_no_first_cuts(solver, monkeypatch):
     for name in ("start.find_start", f"{solver}.first_cuts"):
-        monkeypatch.delattr(f"pvsize.solvers.general.{name}")
+        monkeypatch.delattr(f"pvsize.solvers.external.{name}")
     assert solved(solver, random_study(1, buses=3), plain=True)[0].stopped_by == "gap"

@@ -11,11 +11,11 @@ from pvsize.core.plan import Plan
 from pvsize.devices.storage.batteries import run_from
 from pvsize.devices.storage.device import STORAGE
 from pvsize.inputs.preparation import prepare_study
-from pvsize.planning.circuit import rounds
-from pvsize.simulation.judge import Judge
+from pvsize.planning.circuit import calibration_loop as rounds
 from pvsize.simulation.opening import open_simulator
-from pvsize.solvers import resizing
+from pvsize.simulation.validator import Judge
 from pvsize.solvers.dispatch import best_dispatch
+from pvsize.solvers.heuristics import resizing
 from tests.circuits import cases
 from tests.circuits.independent import SOLAR, replay, scenario_for
 from tests.results.cases import by_bus

@@ -18,8 +18,8 @@ from pvsize.inputs.preparation import prepare_study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.steps import solve_study
 from pvsize.planning.year import in_circuit, parts
-from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import open_simulator
+from pvsize.simulation.validator import Judge
 from tests.circuits import cases
 from tests.circuits.independent import DEMAND, SOLAR, replay, scenario_for
 from tests.solvers.exact_search import cheapest_by_ipopt

@@ -5,8 +5,8 @@ import pytest
 import pvsize
 from pvsize.core.plan import Plan
 from pvsize.inputs.preparation import prepare_study
-from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import open_simulator
+from pvsize.simulation.validator import Judge
 from tests.circuits import cases
 from tests.circuits.independent import scenario_for
 from tests.results.cases import by_bus

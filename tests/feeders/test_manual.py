@@ -4,7 +4,7 @@ import re
 from click.testing import CliRunner
 
 from pvsize.cli.powerflow import powerflow
-from pvsize.core.bundled import bundled_root
+from pvsize.inputs.bundled import bundled_root
 from pvsize.inputs.feeders.tabular.headings import read_heading
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.nominal import PowerFlow

@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from pvsize.cli.main import main
-from pvsize.core.bundled import bundled_root
+from pvsize.inputs.bundled import bundled_root
 
 IEEE33 = str(bundled_root() / "feeders" / "ieee33.csv")
 

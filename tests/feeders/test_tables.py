@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize.core.errors import InputError
-from pvsize.core.text import read_text
 from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import read_sheets
+from pvsize.inputs.text import read_text
 from tests.feeders.helpers import assert_same_physics, read
 
 HEADER = "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar\n"

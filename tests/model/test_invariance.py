@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvsize
-from pvsize.core.bundled import bundled_root
+from pvsize.inputs.bundled import bundled_root
 from pvsize.planning.steps import solve_study
 from tests.solvers.trees import day, random_study, study_of
 

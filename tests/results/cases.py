@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.core.outcome import Outcome
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Installation, Plan
 from pvsize.core.result import Bound, Search, Timing
 from pvsize.inputs.preparation import Inputs, prepare_study
@@ -13,7 +13,7 @@ from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
 from pvsize.planning import steps
-from pvsize.solvers.monitor import Monitor
+from pvsize.solvers.outcome import Outcome
 
 NAMES = ("s", "a", "b", "c")
 DEMAND = np.array([0.5, 0.8, 1.0])

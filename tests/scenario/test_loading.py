@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pvsize import load_scenario
-from pvsize.core.bundled import bundled_root
+from pvsize.inputs.bundled import bundled_root
 from pvsize.inputs.scenario import locating
 from pvsize.inputs.scenario.loading import MAX_EXTENDS
 

@@ -7,7 +7,7 @@ import pytest
 
 from pvsize import Scenario, load_scenario
 from pvsize.core import caps
-from pvsize.core.section import LARGEST_NUMBER
+from pvsize.core.keys.section import LARGEST_NUMBER
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.keys import container_of, section_of
 from pvsize.inputs.scenario.loading import MAX_EXTENDS

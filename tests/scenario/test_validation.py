@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize import InputError, Scenario, load_scenario
-from pvsize.core.places import dotted
+from pvsize.core.keys.places import dotted
 from pvsize.inputs.scenario.keys import all_keys
 
 REFUSED = [

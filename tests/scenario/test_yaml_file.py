@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pvsize import InputError, load_scenario
 from pvsize.core import caps
-from pvsize.core.scalars import as_typed
+from pvsize.core.keys.scalars import as_typed
 from pvsize.inputs.scenario.yaml_file import parse_value, parse_yaml, read_yaml
 
 MANGLED = ["007", "1.10", "no", "ON", "1_000", "0x1F", "1e3", "1:30", "true", "+5", "2024-01-01"]

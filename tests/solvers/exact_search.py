@@ -6,10 +6,10 @@ import numpy as np
 
 from pvsize.checks.assessment import assess
 from pvsize.network.power_flow import power_flow
-from pvsize.solvers.conic import relax
-from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous.ac_opf import solve_exact
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from tests.solvers.trees import module_choices, site_sets
 
 LEVELS = {0: 1, 1: 200, 2: 24, 3: 9}  # of each plant's size and output, by the number of plants

@@ -16,15 +16,15 @@ from pvsize.model.alternatives import Exclusions
 from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers import conic
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.reduced import relaxation, solution
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous import socp as conic
+from pvsize.solvers.continuous.reduced import relaxation, solution
+from pvsize.solvers.placement.grid import Grid
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
-from pvsize.solvers.tree.counts import Counts
 from pvsize.solvers.tree.curvature import Curvature
-from pvsize.solvers.tree.grid import Grid
 from pvsize.solvers.tree.near_cost import NearCost
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.prices import Prices

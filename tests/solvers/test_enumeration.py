@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
+from pvsize.core.monitor import Monitor, Proof
 from pvsize.planning.steps import solve_study
-from pvsize.solvers.conic import relax
-from pvsize.solvers.incumbents import Incumbents
-from pvsize.solvers.loose.closing import search_sites
-from pvsize.solvers.monitor import Monitor, Proof
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.site_search import search_sites
 from pvsize.solvers.tree import search as tree
 from tests.solvers.exact_search import best_real_objective
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study
@@ -106,7 +106,7 @@ def test_an_overstated_relaxation_is_caught(monkeypatch):
         found = relax(*arguments)
         return replace(found, bound=1.0001 * found.bound)
 
-    monkeypatch.setattr("pvsize.solvers.incumbents.relax", overstated)
+    monkeypatch.setattr("pvsize.solvers.search.incumbents.relax", overstated)
     monkeypatch.setattr(tree, "relax", overstated)
     with pytest.raises(AssertionError):
         assert_search_agrees(small_study(4, (), 6, 1))

@@ -8,13 +8,13 @@ import pytest
 
 import pvsize
 from pvsize.checks.assessment import assess
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.network.conditions import Conditions
 from pvsize.planning.steps import evaluate_study, solve_study
-from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous.ac_opf import solve_exact
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from tests.solvers.trees import enumerate_sites, random_study, site_sets, study_of
 
 

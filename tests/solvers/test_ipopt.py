@@ -8,8 +8,14 @@ import pytest
 
 from pvsize import InputError
 from pvsize.planning.steps import solve_study
-from pvsize.solvers.ipopt import interface
-from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES, Bounds, Start, minimise
+from pvsize.solvers.continuous.ipopt import interface
+from pvsize.solvers.continuous.ipopt.interface import (
+    CHOICE_VARIABLE,
+    PACKAGES,
+    Bounds,
+    Start,
+    minimise,
+)
 from tests.solvers.trees import random_study
 
 BOUNDS = Bounds(np.full(4, 1.0), np.full(4, 5.0), np.array([25, 40.0]), np.array([np.inf, 40]))

@@ -10,16 +10,17 @@ from hypothesis import strategies as st
 
 import pvsize
 from pvsize.checks.assessment import assess
+from pvsize.core.monitor import Proof
 from pvsize.core.plan import Plan
 from pvsize.devices.registry import devices_in
 from pvsize.planning.steps import evaluate_study, solve_study
+from pvsize.solvers import site_search as closing
 from pvsize.solvers import siting
-from pvsize.solvers.loose import closing, secants
-from pvsize.solvers.loose.interval_flow import IntervalFlow
-from pvsize.solvers.loose.mppt_bound import bound_sizes
-from pvsize.solvers.loose.region import Region, RegionProgram, Split, SubtreeSums
-from pvsize.solvers.monitor import Proof
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.interval_flow import IntervalFlow
+from pvsize.solvers.spatial import secants
+from pvsize.solvers.spatial.mppt_bound import bound_sizes
+from pvsize.solvers.spatial.region import Region, RegionProgram, Split, SubtreeSums
 from pvsize.solvers.tree.node import root_node
 from tests.solvers.trees import FEATURES, random_study
 

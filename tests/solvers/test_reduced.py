@@ -7,11 +7,12 @@ import pytest
 from scipy import sparse
 
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers import conic, exact
-from pvsize.solvers.ipopt.interface import CHOICE_VARIABLE, PACKAGES
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.reduced import relaxation, solution
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous import ac_opf as exact
+from pvsize.solvers.continuous import socp as conic
+from pvsize.solvers.continuous.ipopt.interface import CHOICE_VARIABLE, PACKAGES
+from pvsize.solvers.continuous.reduced import relaxation, solution
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from tests.solvers.trees import TIGHT_FEATURES, random_study
 
 

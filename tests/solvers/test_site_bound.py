@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.solvers.conic import relax
-from pvsize.solvers.problem import Problem
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.placement.grid import GridCost
+from pvsize.solvers.placement.placement import Marginals, Placement
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree import site_bound
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.grid import GridCost
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
-from pvsize.solvers.tree.placement import Marginals, Placement
 from tests.solvers.trees import FEATURES, enumerate_sites, random_study
 
 # The stretch thresholds that leave only one of the two costs.

@@ -6,12 +6,12 @@ from scipy import sparse
 
 from pvsize.checks.assessment import assess
 from pvsize.planning.steps import solve_study
-from pvsize.solvers import conic
-from pvsize.solvers.exact import _Equations, solve_exact
-from pvsize.solvers.first_plan import first_plan
-from pvsize.solvers.presolve import Presolved
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous import socp as conic
+from pvsize.solvers.continuous.ac_opf import _Equations, solve_exact
+from pvsize.solvers.heuristics.first_plan import first_plan
+from pvsize.solvers.program.presolve import Presolved
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.tree import search
 from tests.solvers.trees import enumerate_sites, random_study
 

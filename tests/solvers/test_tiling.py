@@ -12,9 +12,9 @@ from pvsize.core.plan import Plan
 from pvsize.devices.modelling import Data, axis, lookup
 from pvsize.model.alternatives import Exclusions
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers.matrices import extract
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.tiling import tile
+from pvsize.solvers.program.matrices import extract
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.tiling import tile
 from tests.solvers.trees import FEATURES, random_study
 
 

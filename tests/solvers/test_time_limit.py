@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pvsize.core.deadline import deadline_of, out_of_time, was_cut_short
+from pvsize.core.monitor import Monitor
 from pvsize.planning import steps
 from pvsize.planning.year import parts
 from pvsize.solvers import siting
-from pvsize.solvers.conic import relax
-from pvsize.solvers.deadline import deadline_of, out_of_time, was_cut_short
-from pvsize.solvers.exact import solve_exact
-from pvsize.solvers.first_plan import first_plan
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.reduced import solution
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous.ac_opf import solve_exact
+from pvsize.solvers.continuous.reduced import solution
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.heuristics.first_plan import first_plan
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.tree import search
 from tests.solvers.trees import random_study
 

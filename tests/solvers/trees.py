@@ -10,9 +10,9 @@ from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
 from pvsize.network.profile import Profile
-from pvsize.solvers.conic import relax
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 
 TIGHT_FEATURES = (
     "v_min", "v_max", "current", "min_size", "export", "zero_load", "tiny_impedance", "physics",

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.solvers.conic import relax
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.grid import Exchange, GridCost
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.placement.grid import Exchange, GridCost
+from pvsize.solvers.placement.placement import Placement
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
-from pvsize.solvers.tree.placement import Placement
 from pvsize.solvers.tree.site_bound import bound_sites
 from tests.solvers.trees import FEATURES, day, enumerate_sites, random_study, study_of
 

@@ -15,10 +15,10 @@ CONTROL = "SWEEP_TEST_CONTROL"
 def solve(study):
     import numpy as np
 
-    from pvsize.core.outcome import Outcome
     from pvsize.core.plan import Plan
     from pvsize.core.result import Search, Timing
     from pvsize.planning.assembly.result import build_result
+    from pvsize.solvers.outcome import Outcome
 
     control, beta = Path(os.environ[CONTROL]), f"{study.scenario.beta:g}"
     order = control / f"order-{beta}"

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from pvsize.core.caps import MAX_UNITS
-from pvsize.core.section import Section, Text, require_order
+from pvsize.core.keys.section import Section, Text, require_order
 
 
 class Compensators(Section):

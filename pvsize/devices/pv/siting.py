@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.core.context import Context
-from pvsize.core.places import shown
+from pvsize.core.keys.context import Context
+from pvsize.core.keys.places import shown
 from pvsize.core.study import Siting
 
 REQUIRED_SHARE = 0.01  # of a required site's maximum, where nothing else sets its minimum

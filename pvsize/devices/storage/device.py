@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats, Ints
-from pvsize.core.context import Context
 from pvsize.core.errors import InputError
+from pvsize.core.keys.context import Context
 from pvsize.core.result import Battery, Violation
 from pvsize.core.study import Siting, Study
 from pvsize.devices.device import Device, Rating

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from pvsize.core.caps import MAX_UNITS
-from pvsize.core.section import Conflict, Section, Text, require_order
+from pvsize.core.keys.section import Conflict, Section, Text, require_order
 
 
 class Storage(Section):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pvsize.checks.assessment import Assessment, assess
-from pvsize.core.bisection import bisect
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Unit
 from pvsize.core.study import Study
 from pvsize.experiments.reproduce.records import Repriced
+from pvsize.planning.bisection import bisect
 from pvsize.planning.steps import evaluate_study
 
 _HALVINGS = 30  # a power flow each; this finds the scale to 1e-9

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import Key, Place, nearest, shown
+from pvsize.core.keys.places import Key, Place, nearest, shown
+from pvsize.core.keys.scalars import as_typed
 from pvsize.core.safe_text import file_name
-from pvsize.core.scalars import as_typed
 from pvsize.experiments.sweep.values import values_of
 from pvsize.inputs.scenario.loading import ScenarioSource
 from pvsize.inputs.scenario.locating import bundled_configs, locate

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from pvsize.core.atomic import FileInUseError, WriteError
 from pvsize.core.errors import import_extra
-from pvsize.core.outcome import Outcome
 from pvsize.core.result import Result, Search, Timing
 from pvsize.core.study import Study
 from pvsize.experiments.pool.local import LocalPool, Pool, PoolLostError, worker_count
@@ -22,6 +21,7 @@ from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row, without_result
 from pvsize.experiments.sweep.runs import RunList, SweepRun
 from pvsize.experiments.sweep.store import Store
 from pvsize.experiments.sweep.task import Task, deadline_s, files_of, solve_in_worker
+from pvsize.solvers.outcome import Outcome
 
 TABLES_EVERY_S = 5.0  # how stale the tables may be, against the time spent writing them
 _TABLES_TIME_SHARE = 0.02  # in a large sweep they are written more seldom, to stay within this

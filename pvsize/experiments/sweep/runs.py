@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError
+from pvsize.core.keys.scalars import as_typed
+from pvsize.core.keys.section import kinds
 from pvsize.core.safe_text import terminal_text
-from pvsize.core.scalars import as_typed
-from pvsize.core.section import kinds
 from pvsize.core.study import Study
 from pvsize.experiments.sweep.grid import Grid, error_at
 from pvsize.experiments.sweep.key import run_key

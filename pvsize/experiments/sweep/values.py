@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import shown
+from pvsize.core.keys.places import shown
 from pvsize.inputs.scenario.keys import annotation_at, container_of, split_key
 from pvsize.inputs.scenario.yaml_file import parse_value
 

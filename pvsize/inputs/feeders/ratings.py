@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import nearest, shown
+from pvsize.core.keys.places import nearest, shown
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.feeder import Feeder
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsize.core import caps
-from pvsize.core.context import Context
+from pvsize.core.keys.context import Context
 from pvsize.inputs.scenario.schema import Economics
 from pvsize.network.profile import Profile
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import nearest, shown
+from pvsize.core.keys.places import nearest, shown
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.profiles import read_profile
 from pvsize.inputs.scenario.schema import Scenario

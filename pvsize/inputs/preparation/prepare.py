@@ -1,6 +1,6 @@
 """Puts a study together."""
 
-from pvsize.core.context import Context
+from pvsize.core.keys.context import Context
 from pvsize.core.study import Study
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import consistency

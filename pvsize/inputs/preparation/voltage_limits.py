@@ -3,8 +3,8 @@
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.core.context import Context
-from pvsize.core.places import shown
+from pvsize.core.keys.context import Context
+from pvsize.core.keys.places import shown
 from pvsize.inputs.scenario.schema import Limits
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import Key, Places, dotted, nearest, shown
-from pvsize.core.scalars import as_typed
-from pvsize.core.section import Conflict
+from pvsize.core.keys.places import Key, Places, dotted, nearest, shown
+from pvsize.core.keys.scalars import as_typed
+from pvsize.core.keys.section import Conflict
 from pvsize.inputs.scenario.keys import annotation_at, section_of, unknown_key_cause
 from pvsize.inputs.scenario.yaml_file import SPACE_AFTER_COLON, UNSPACED_KEY
 

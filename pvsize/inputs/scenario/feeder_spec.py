@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvsize.core.section import Section, Text
+from pvsize.core.keys.section import Section, Text
 
 
 class BranchRating(Section):

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, get_args, get_origin
 
-from pvsize.core.places import Key, dotted, nearest
-from pvsize.core.section import Section, kinds
+from pvsize.core.keys.places import Key, dotted, nearest
+from pvsize.core.keys.section import Section, kinds
 from pvsize.inputs.scenario.schema import Scenario
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pvsize.core.places import Key, Place, Places
-from pvsize.core.scalars import as_typed
-from pvsize.core.section import Section, kinds
+from pvsize.core.keys.places import Key, Place, Places
+from pvsize.core.keys.scalars import as_typed
+from pvsize.core.keys.section import Section, kinds
 from pvsize.inputs.scenario.keys import child_of, container_of, section_of
 from pvsize.inputs.scenario.schema import Scenario
 

@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import Key, Place, Places, shown
-from pvsize.core.scalars import as_typed
+from pvsize.core.keys.places import Key, Place, Places, shown
+from pvsize.core.keys.scalars import as_typed
 from pvsize.inputs.scenario.explanations import explain
 from pvsize.inputs.scenario.keys import split_key
 from pvsize.inputs.scenario.layers import Layers, stated_keys

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from pvsize.core.bundled import bundled_root
 from pvsize.core.errors import InputError
-from pvsize.core.places import nearest
+from pvsize.core.keys.places import nearest
+from pvsize.inputs.bundled import bundled_root
 from pvsize.inputs.scenario.layers import absolute_path
 
 

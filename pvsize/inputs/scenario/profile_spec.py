@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from pvsize.core.section import Section, Text
+from pvsize.core.keys.section import Section, Text
 
 
 class ProfileSpec(Section):

@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from pvsize.core.places import Places
-from pvsize.core.section import Conflict, Section, Text, require_order
+from pvsize.core.keys.places import Places
+from pvsize.core.keys.section import Conflict, Section, Text, require_order
 from pvsize.devices.compensator.keys import Compensators
 from pvsize.devices.pv.keys import Pv
 from pvsize.devices.storage.keys import Storage

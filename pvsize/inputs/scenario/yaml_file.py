@@ -13,9 +13,9 @@ import yaml
 
 from pvsize.core.caps import MAX_YAML_BYTES, MAX_YAML_NODES
 from pvsize.core.errors import InputError
-from pvsize.core.places import Key, Place, Places, shown
-from pvsize.core.scalars import plain_scalar
-from pvsize.core.text import read_text
+from pvsize.core.keys.places import Key, Place, Places, shown
+from pvsize.core.keys.scalars import plain_scalar
+from pvsize.inputs.text import read_text
 
 MAX_YAML_DEPTH = 20
 UNSPACED_KEY = re.compile(r"\s*\w{2,}(:\S|：|\s*=)")

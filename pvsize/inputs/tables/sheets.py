@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from pvsize.core.caps import MAX_YEAR_ROWS
 from pvsize.core.errors import InputError
-from pvsize.core.text import decode, read_bytes, without_invisibles
 from pvsize.inputs.tables.workbook import read_workbook
+from pvsize.inputs.text import decode, read_bytes, without_invisibles
 
 MAX_COLUMNS = 2_000
 _DELIMITERS = "\t;|,"  # in a tie the comma loses, as it may be a decimal mark

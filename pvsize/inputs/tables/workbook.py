@@ -14,8 +14,8 @@ from typing import Any
 
 from pvsize.core.caps import MAX_DATA_FILE_BYTES
 from pvsize.core.errors import InputError
-from pvsize.core.text import without_invisibles
 from pvsize.inputs.tables.formats import number_text
+from pvsize.inputs.text import without_invisibles
 
 MAX_UNPACKED_BYTES = 4 * MAX_DATA_FILE_BYTES
 EXCEL_ROWS = 2**20

@@ -4,13 +4,13 @@ import numpy as np
 
 from pvsize.checks.accounts import total_investment
 from pvsize.core.arrays import Floats
-from pvsize.core.bisection import bisect
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import capital_recovery_factor, escalation_sum
 from pvsize.core.result import Cost, Energy, Finance
 from pvsize.core.study import Study
 from pvsize.devices.registry import PV, installed
 from pvsize.inputs.scenario.schema import Economics
+from pvsize.planning.bisection import bisect
 
 
 def finance_of(study: Study, plan: Plan, cost: Cost, energy: Energy) -> Finance:

@@ -10,7 +10,6 @@ from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.existing import eased_limits, remedy
 from pvsize.checks.siting_rules import siting_violations
-from pvsize.core.outcome import Outcome
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result, Verification
 from pvsize.core.study import Study
@@ -24,6 +23,7 @@ from pvsize.planning.assembly.tables import (
     network_tables,
     unit_records,
 )
+from pvsize.solvers.outcome import Outcome
 
 
 def build_result(study: Study, outcome: Outcome) -> Result:

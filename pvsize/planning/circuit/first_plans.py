@@ -7,10 +7,10 @@ import numpy as np
 from pvsize.core.arrays import Bools
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds
-from pvsize.simulation.judge import Judge, Trial
-from pvsize.solvers.first_plan import first_plan
-from pvsize.solvers.resizing import resized
+from pvsize.planning.circuit.calibration_loop import ROUGH_GAP, Rounds
+from pvsize.simulation.validator import Judge, Trial
+from pvsize.solvers.heuristics.first_plan import first_plan
+from pvsize.solvers.heuristics.resizing import resized
 
 _MOST_PLANS = 8  # each costs a replay
 _MOST_KEPT = 0.9  # of a plan's energy; to lose more costs over a percent of the annual cost

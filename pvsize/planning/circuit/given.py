@@ -4,17 +4,17 @@ from itertools import islice
 
 import numpy as np
 
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import installed
+from pvsize.planning.circuit.calibration_loop import Rounds, Solved
 from pvsize.planning.circuit.near_taps import models_near_taps
 from pvsize.planning.circuit.refusal import idle_violation, is_proof
-from pvsize.planning.circuit.rounds import Rounds, Solved
 from pvsize.planning.circuit.verdict import Verdict, as_given
-from pvsize.simulation.judge import Judge
+from pvsize.simulation.validator import Judge
 from pvsize.solvers.dispatch import given_outcome, with_sizes_fixed
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.resizing import resized
+from pvsize.solvers.heuristics.resizing import resized
 
 
 def dispatch_in_circuit(judge: Judge, given: Plan, monitor: Monitor) -> Verdict:

@@ -7,11 +7,11 @@ from itertools import islice
 import numpy as np
 
 from pvsize.core.study import Study
-from pvsize.planning.circuit.rounds import Rounds, SiteSet, Solved, sites_of
+from pvsize.planning.circuit.calibration_loop import Rounds, SiteSet, Solved, sites_of
 from pvsize.planning.circuit.verdict import best_plans_gap
-from pvsize.solvers.descent import neighbours
-from pvsize.solvers.resizing import resized, rounded
-from pvsize.solvers.sites import Sites
+from pvsize.solvers.heuristics.descent import neighbours
+from pvsize.solvers.heuristics.resizing import resized, rounded
+from pvsize.solvers.program.sites import Sites
 
 # Whether the taps are the best plan's or those with nothing built, and the share of a dead band
 # by which they are expected to make room. Each step costs a choice of sites and a replay.

@@ -6,15 +6,15 @@ import numpy as np
 
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Complexes, Ints
-from pvsize.core.outcome import Outcome
+from pvsize.core.monitor import Monitor
 from pvsize.core.result import Search, Timing, Violation
 from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.planning.circuit.verdict import Verdict
-from pvsize.simulation.judge import Judge
+from pvsize.simulation.validator import Judge
 from pvsize.solvers.infeasibility import is_certain, uncounted, why_no_plan_helps
-from pvsize.solvers.monitor import Monitor
-from pvsize.solvers.problem import controllable_periods
+from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.program.problem import controllable_periods
 
 
 def refusal_in_circuit(judge: Judge, monitor: Monitor) -> Verdict | None:

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED
+from pvsize.planning.circuit.calibration_loop import ROUGH_GAP, Rounds, Solved, sites_of
 from pvsize.planning.circuit.first_plans import try_first_plans
 from pvsize.planning.circuit.near_taps import search_near_taps
 from pvsize.planning.circuit.refusal import refusal_in_circuit
-from pvsize.planning.circuit.rounds import ROUGH_GAP, Rounds, Solved, sites_of
 from pvsize.planning.circuit.verdict import (
     Verdict,
     best_plans_gap,
@@ -17,9 +18,8 @@ from pvsize.planning.circuit.verdict import (
     with_plan,
     without_plan,
 )
-from pvsize.simulation.judge import Judge, Trial
-from pvsize.solvers.monitor import Monitor, gap_scale
-from pvsize.solvers.resizing import resized
+from pvsize.simulation.validator import Judge, Trial
+from pvsize.solvers.heuristics.resizing import resized
 
 _MOST_SEARCHES = 3  # a later one seldom finds other sites, and each is a whole solve
 _SHARE_OF_OPEN_GAP = 0.25  # a bound that is much finer than the gap which stays open is wasted

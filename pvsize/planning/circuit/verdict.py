@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsize.core.outcome import Outcome
+from pvsize.core.monitor import gap_scale
 from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
-from pvsize.planning.circuit.rounds import Rounds, SiteSet, Solved, sites_of
-from pvsize.simulation.judge import Judge, Trial
+from pvsize.planning.circuit.calibration_loop import Rounds, SiteSet, Solved, sites_of
+from pvsize.simulation.validator import Judge, Trial
 from pvsize.solvers.dispatch import GIVEN, with_sizes_fixed
-from pvsize.solvers.gap import gap_to
-from pvsize.solvers.monitor import gap_scale
-from pvsize.solvers.resizing import priced
+from pvsize.solvers.heuristics.resizing import priced
+from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.search.gap import gap_to
 
 _LAST_TRIED = ". The last one tried violates a limit"
 _MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit

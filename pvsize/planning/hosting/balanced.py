@@ -7,10 +7,10 @@ import numpy as np
 
 from pvsize.checks.headroom import Use, headroom_used
 from pvsize.core.arrays import Floats, Ints
-from pvsize.core.bisection import bisect
 from pvsize.core.hosting import LIMITS, BusCapacity, HostingLimit
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
+from pvsize.planning.bisection import bisect
 from pvsize.solvers.hosting.capacities import CapacitySearch
 from pvsize.solvers.hosting.path_flow import Plants
 from pvsize.solvers.hosting.thresholds import Thresholds

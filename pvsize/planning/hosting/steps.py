@@ -8,8 +8,9 @@ import numpy as np
 from pvsize.checks.existing import eased_limits
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
-from pvsize.core.context import Context
 from pvsize.core.hosting import BusCapacity, Hosting
+from pvsize.core.keys.context import Context
+from pvsize.core.monitor import Monitor
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import Timing, Violation
 from pvsize.core.study import Study
@@ -22,10 +23,9 @@ from pvsize.planning.hosting.confirming import confirmed
 from pvsize.planning.hosting.trials import HostingCircuit
 from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.violations import merged_violations
-from pvsize.simulation.judge import Judge
 from pvsize.simulation.opening import has_circuit, open_simulator
+from pvsize.simulation.validator import Judge
 from pvsize.solvers.hosting.capacities import extreme_periods, stresses_of
-from pvsize.solvers.monitor import Monitor
 
 _BUS_PERIODS = 100_000  # checked at once
 

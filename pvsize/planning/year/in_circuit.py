@@ -7,13 +7,13 @@ import numpy as np
 
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Ints
+from pvsize.core.deadline import out_of_time
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import reinstalled
-from pvsize.simulation.judge import Judge
 from pvsize.simulation.simulator import CircuitRun
-from pvsize.solvers.deadline import out_of_time
+from pvsize.simulation.validator import Judge
 
 # A year takes about this many power flows a period: unbuilt, to calibrate, and to curtail.
 _FLOWS_PER_PERIOD = 6

@@ -7,11 +7,11 @@ import numpy as np
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.deadline import out_of_time
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import PV, installed, reinstalled
 from pvsize.planning.year.scores import Scores, scores_of
-from pvsize.solvers.deadline import out_of_time
 from pvsize.solvers.dispatch import best_dispatch
 
 BUS_PERIODS_PER_SOLVE = 20_000  # fewer models to build, against more to redo when one period fails

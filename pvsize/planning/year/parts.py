@@ -7,14 +7,14 @@ import numpy as np
 
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Ints
+from pvsize.core.deadline import was_cut_short
 from pvsize.core.errors import InputError
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.planning.year.in_circuit import YearInCircuit
 from pvsize.planning.year.in_order import couples_periods, operate_in_order, without_demand_charge
 from pvsize.planning.year.operation import operate
-from pvsize.simulation.judge import Judge
-from pvsize.solvers.deadline import was_cut_short
+from pvsize.simulation.validator import Judge
 
 BUS_PERIODS_PER_CHUNK = 200_000  # fewer calls, against the memory that one takes
 

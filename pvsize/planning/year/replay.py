@@ -21,7 +21,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.in_order import without_demand_charge
 from pvsize.planning.year.parts import check_time, operated_parts
 from pvsize.planning.year.violations import merged_violations
-from pvsize.simulation.judge import Judge
+from pvsize.simulation.validator import Judge
 
 
 @dataclass(frozen=True)

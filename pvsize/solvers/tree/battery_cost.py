@@ -7,9 +7,9 @@ that may hold one gives or takes what it likes, at the price that the duals put 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.solvers.matrices import ABSENT
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.grid import Exchange, Grid, GridCost
+from pvsize.solvers.placement.grid import Exchange, Grid, GridCost
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.tree.near_cost import GRID_STEPS, MINOR_SHARE, NearCost
 from pvsize.solvers.tree.prices import Prices
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.network.feeder import Feeder
-from pvsize.solvers.duality import Optimum
-from pvsize.solvers.matrices import ABSENT
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.tree.counts import Counts
+from pvsize.solvers.continuous.duality import Optimum
+from pvsize.solvers.placement.placement import Marginals
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.matrices import ABSENT
+from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import Node
-from pvsize.solvers.tree.placement import Marginals
 
 _WHOLE = 1e-5  # of a module; less would branch on the solver's noise
 # The site bound has priced the rest of PV's spread, so a cut of another device's gains more.

@@ -7,8 +7,8 @@ weak laterals that a few plants cannot all serve. Equation numbers are those of 
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.grid import Grid, GridCost
+from pvsize.solvers.placement.grid import Grid, GridCost
+from pvsize.solvers.placement.unit_bounds import Counts
 from pvsize.solvers.tree.prices import Prices
 
 # Reverse flow is priced quadratically until it would raise the voltage this much, then linearly.

@@ -8,9 +8,9 @@ Equation numbers are those of docs/bounds.md.
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.solvers.tree.counts import Counts
+from pvsize.solvers.placement.grid import Grid, GridCost
+from pvsize.solvers.placement.unit_bounds import Counts
 from pvsize.solvers.tree.curvature import Curvature
-from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.prices import Prices
 
 GRID_STEPS = 160  # the rounding loss falls with its square, and the placement's time grows with it

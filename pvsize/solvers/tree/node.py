@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.solvers.duality import Optimum
-from pvsize.solvers.matrices import ABSENT, Program
-from pvsize.solvers.problem import Problem
-from pvsize.solvers.sites import Sites
-from pvsize.solvers.tree.counts import Counts
+from pvsize.solvers.continuous.duality import Optimum
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.matrices import ABSENT, Program
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
 
 # A child reuses its parent's duals while at most this share of the capacity is on buses that it
 # rules out. More saves relaxations, but weakens the child's bound.

@@ -11,8 +11,8 @@ Arrays are by (modelled period, bus), referred to the substation's side of all t
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.duality import bound_terms
-from pvsize.solvers.matrices import ABSENT
+from pvsize.solvers.continuous.duality import bound_terms
+from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.tree.node import RelaxedNode
 
 

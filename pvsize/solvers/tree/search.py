@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.solvers.conic import relax
-from pvsize.solvers.duality import Optimum
-from pvsize.solvers.incumbents import MOST_LOOSE_CONES, Incumbents
-from pvsize.solvers.monitor import Proof
-from pvsize.solvers.sites import Sites
+from pvsize.core.monitor import Proof
+from pvsize.solvers.continuous.duality import Optimum
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.placement.placement import Marginals
+from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Incumbents
 from pvsize.solvers.tree.branching import split_modules, split_sites
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
-from pvsize.solvers.tree.placement import Marginals
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
 # Sites are sized when their bound uses less than this share of the node's allowance. More finds

@@ -10,14 +10,14 @@ from functools import reduce
 
 import numpy as np
 
-from pvsize.solvers.deadline import past_the_limit
+from pvsize.core.deadline import past_the_limit
+from pvsize.solvers.placement.grid import Grid, GridCost
+from pvsize.solvers.placement.placement import Marginals, Placement, Stopped, fits_in_memory
+from pvsize.solvers.placement.unit_bounds import Counts
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
-from pvsize.solvers.tree.counts import Counts
-from pvsize.solvers.tree.grid import Grid, GridCost
 from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
 from pvsize.solvers.tree.node import RelaxedNode
-from pvsize.solvers.tree.placement import Marginals, Placement, Stopped, fits_in_memory
 from pvsize.solvers.tree.prices import Prices
 
 # Of the bound, for guessing sites before there is a cutoff. It sets how far a guess looks from the

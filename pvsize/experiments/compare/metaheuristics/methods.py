@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import nearest, shown
+from pvsize.core.keys.places import nearest, shown
 from pvsize.experiments.compare.metaheuristics.problem import Method
 
 # In the paper's order. Each is the function of that name in the module of that name.

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
-from pvsize.core.text import read_text
+from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.matpower.statements import INDEX_FUNCTIONS, case_fields
 from pvsize.inputs.feeders.matpower.values import Matrix
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
+from pvsize.inputs.text import read_text
 from pvsize.network.builder import FeederBuilder, limits_or_none
 from pvsize.network.feeder import Feeder
 

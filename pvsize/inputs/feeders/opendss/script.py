@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError
-from pvsize.core.text import read_text
 from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, cause_of, confined
 from pvsize.inputs.feeders.opendss.paths import locate, locate_moved
 from pvsize.inputs.feeders.opendss.positions import Positions
 from pvsize.inputs.feeders.opendss.syntax import first_word, in_full, statements, words
+from pvsize.inputs.text import read_text
 
 MAX_DEPTH = 20  # this and the next stop a runaway script, and are far above any real one
 MAX_LINES = 2_000_000

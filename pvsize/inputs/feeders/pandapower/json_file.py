@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError, import_extra
-from pvsize.core.text import read_text
+from pvsize.inputs.text import read_text
 
 _TABLE_KEYS = ("_module", "_class", "orient", "dtype", "is_multiindex", "is_multicolumn")
 # The only objects that are rebuilt, from plain values, and the module of each.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pvsize.core.caps import MAX_BUSES
 from pvsize.core.errors import InputError
-from pvsize.core.places import listing
+from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.tabular.buses import add_bus_rows
 from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns, is_data

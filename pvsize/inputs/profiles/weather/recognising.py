@@ -5,12 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pvsize.core.errors import InputError
-from pvsize.core.text import decode, read_bytes
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.weather.pvgis import as_downloaded, is_pvgis_header, read_pvgis
 from pvsize.inputs.profiles.weather.pvwatts import is_pvwatts_header, read_pvwatts
 from pvsize.inputs.profiles.weather.tmy2 import TMY2_HEADER, read_tmy2
 from pvsize.inputs.tables.table import Sheet, find_table
+from pvsize.inputs.text import decode, read_bytes
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -1,0 +1,52 @@
+"""The limits on voltages and currents. Few ever bind, so only the violated ones become rows."""
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.solvers.continuous.reduced.sweeps import Flows
+from pvsize.solvers.program.matrices import Program
+
+NONE: Ints = np.zeros((3, 0), int)  # a limit is (0 for a voltage or 1 for a current, period, bus)
+_VOLTAGE_ROOM = 0.02  # in squared per unit, the usual distance from a limit
+_LEAST_VOLTAGE_ROOM = 1e-5  # for a bus that no device moves at all
+
+
+class Limits:
+    """Arrays are by (voltage or current, period, bus), squared and referred like `Flows`."""
+
+    def __init__(self, program: Program, flows: Flows) -> None:
+        self.feeder, turns2 = flows.feeder, flows.turns2
+        self.lower, self.upper = (
+            np.array([program.read("v2", end) * turns2, program.read("i2", end) / turns2])
+            for end in (program.lower, program.upper)
+        )
+        self.lower[:, :, 0], self.upper[:, :, 0] = -np.inf, np.inf
+        self.lower[1] = -np.inf  # no real current is negative
+
+    def usual_room(self, watched: Ints, fed: Bools, power: float) -> Floats:
+        """No more than this `power` through the `fed` branches can use.
+
+        A limit that the devices barely move has a very high price, and must be scaled for it.
+        """
+        kind, _, bus = watched
+        swing = 2 * power * self.feeder.sum_above(fed * np.hypot(self.feeder.r, self.feeder.x))
+        voltage = swing[bus].clip(_LEAST_VOLTAGE_ROOM, _VOLTAGE_ROOM)
+        return np.where(
+            kind, self.upper[tuple(watched)] * np.where(fed[bus], 0.25, voltage), voltage
+        )
+
+    def violated(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
+        """Of the limits violated `by` each period's share, the worst in each part of the feeder.
+
+        Neighbours are violated together, and holding the worst of them mostly holds the others.
+        """
+        share = np.array([flows.v2, flows.i2]) / self.upper
+        np.maximum(share[0], self.lower[0] / flows.v2, out=share[0])
+        share[tuple(watched)] = 0
+        if not (share.max(axis=2) > 1 + by).any():
+            return NONE
+        length = -(-share.shape[2] // parts)
+        padded = np.pad(share, ((0, 0), (0, 0), (0, parts * length - share.shape[2])))
+        by_part = padded.reshape(*share.shape[:2], parts, length)
+        kind, period, part = np.nonzero(by_part.max(axis=3) > 1 + by[:, None])
+        return np.array([kind, period, part * length + by_part[kind, period, part].argmax(axis=1)])

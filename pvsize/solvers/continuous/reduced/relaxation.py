@@ -1,0 +1,69 @@
+"""Where the cones are tight, the exact equations' optimum is the relaxation's too."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvsize.solvers.continuous.duality import (
+    CLEAN_GAP,
+    FEASIBLE,
+    Box,
+    Optimum,
+    Relaxation,
+    weak_duality,
+)
+from pvsize.solvers.continuous.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
+from pvsize.solvers.program.matrices import ABSENT
+from pvsize.solvers.program.presolve import Presolved
+
+# Of adding violated voltage and current limits while sites are open. Leaving limits out keeps the
+# bound valid, and the last few take the most rounds for the least gain.
+_ROUNDS = 2
+_ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on Clarabel
+# Of the dearest cone. The site bound divides by each price, and a switch has none.
+_LEAST_PRICE = 1e-14
+
+
+def relax_reduced(presolved: Presolved, box: Box, stop: Callable[[], bool]) -> Relaxation | None:
+    """None where the duals prove no optimum. `box` lies within the program's own bounds."""
+    program = presolved.program
+    built = [each for name, each in program.columns.items() if name.endswith(".built")]
+    has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
+    found = solve_reduced(program, stop, None if has_sites else _ROUNDS)
+    if found is None:
+        return None
+    if proven := _if_optimal(found, presolved, box, has_sites):
+        return proven
+    # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
+    loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
+    if len(program.cones) < SLOW_FROM_CONES or not loose.any():
+        return None
+    found = solve_reduced(program, stop, _ROUNDS, unlimited=loose)
+    return None if found is None else _if_optimal(found, presolved, box, False)
+
+
+def _if_optimal(
+    found: Stationary, presolved: Presolved, box: Box, within_limits: bool
+) -> Relaxation | None:
+    """A solution of the exact equations solves the relaxation too, if its duals prove it."""
+    program, x = presolved.program, found.x
+    prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
+    cone_duals = prices[:, None] * found.tangents
+    gradient = program.cost - np.bincount(program.cones.ravel(), cone_duals.ravel(), len(x))
+    # Rounding must not put a price on an end that a row lacks.
+    duals = found.row_duals.clip(
+        np.where(np.isfinite(program.row_lower), -np.inf, 0),
+        np.where(np.isfinite(program.row_upper), np.inf, 0),
+    )
+    bound, duals, reduced = weak_duality(presolved, box, duals[presolved.live_rows], gradient)
+    bound += program.constant
+    rows = program.matrix @ x
+    outside = [program.row_lower - rows, rows - program.row_upper]
+    outside += [box[0] - x, x - box[1]] if within_limits else []
+    gap = CLEAN_GAP if within_limits else _ROUGH_GAP
+    size = max(abs(bound), 0.01 * float(np.abs(program.cost * program.magnitude).max()))
+    if max(each.max() for each in outside) < FEASIBLE and (
+        abs(program.objective(x) - bound) <= gap * size < np.inf
+    ):
+        return Relaxation(bound, Optimum(x, duals, reduced, cone_duals))
+    return None

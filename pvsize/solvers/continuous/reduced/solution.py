@@ -1,0 +1,140 @@
+"""Solve a program in its devices' columns, and spell the answer out in all of them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.deadline import or_out_of_time, out_of_time
+from pvsize.network.conditions import Conditions
+from pvsize.solvers.continuous.reduced.barrier import Iterate, iterates
+from pvsize.solvers.continuous.reduced.equations import Equations
+from pvsize.solvers.continuous.reduced.limits import NONE
+from pvsize.solvers.continuous.reduced.program import BALANCES, Remainder, can_eliminate, tangents
+from pvsize.solvers.program.matrices import ABSENT, Program
+
+FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
+SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
+_TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
+_TOLERANCE_OF_BOUND = 1e-8  # where the answer may violate limits, and so is no plan
+_GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
+_PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
+_ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would violate too
+# Of the feeder, each of which adds a limit in the first round. Later rounds double them.
+_FIRST_PARTS = 4
+_FIRST_STEP = 4  # it cannot be stopped for about this many times the time of its set-up
+_MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
+_MOST_WATCHED = 25  # a period on average; with more, Clarabel is quicker
+
+# Programs of one search mostly share their binding limits, so each starts with those of the last.
+_LAST_BINDING: WeakKeyDictionary[Conditions, Ints] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    """A point that meets the exact equations, with multipliers that balance the cost's slope."""
+
+    x: Floats
+    row_duals: Floats  # positive on a row's upper end
+    cone_prices: Floats  # a negative one shows that the relaxation is loose
+    tangents: Floats  # weights on each cone's (a, b, u, v): never negative in it, and zero at x
+
+
+@np.errstate(all="ignore")
+def solve_reduced(
+    program: Program,
+    stop: Callable[[], bool],
+    rounds: int | None = None,
+    unlimited: Bools | None = None,
+    good_enough: float = _GOOD_ENOUGH,
+) -> Stationary | None:
+    """Integrality is ignored. None if the method does not apply or fails, which proves nothing.
+
+    After so many `rounds` of adding limits, those that are not yet watched may stay violated.
+    So may all in the `unlimited` periods. An error of `good_enough` will do once progress slows.
+    """
+    conditions = program.conditions
+    if conditions is None or len(program.cones) < FEWEST_CONES or out_of_time():
+        return None
+    if not can_eliminate(program) or (remainder := Remainder(program)).presolved.infeasible:
+        return None
+    tolerance = _TOLERANCE if rounds is None else _TOLERANCE_OF_BOUND
+    limited = np.ones(len(conditions.net_load), bool) if unlimited is None else ~unlimited
+    watched = _LAST_BINDING.get(conditions, NONE)
+    watched = watched[:, limited[watched[1]]]
+    for done in range(_MOST_ROUNDS):
+        started = time.perf_counter()
+        equations = Equations(remainder, conditions, watched)
+        if stop() or out_of_time(_FIRST_STEP * (time.perf_counter() - started)):
+            break
+        parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
+        last, violated = _run(
+            equations, limited, parts, (tolerance, good_enough), or_out_of_time(stop)
+        )
+        if last is not None:
+            prices = np.abs(last.duals[equations.kinds[4]])
+            _LAST_BINDING[conditions] = watched[:, prices > _GOOD_ENOUGH]
+            return _spelled_out(equations, last)
+        watched = np.c_[watched, violated]
+        if not violated.size or watched.shape[1] > _MOST_WATCHED * len(limited):
+            break
+    return None
+
+
+def _run(
+    equations: Equations,
+    limited: Bools,
+    parts: int,
+    tolerances: tuple[float, float],
+    stop: Callable[[], bool],
+) -> tuple[Iterate | None, Ints]:
+    """The optimum, or the limits to watch in another round."""
+    (tolerance, good_enough), last, errors = tolerances, None, [np.inf] * _PATIENCE
+    try:
+        for last in iterates(equations):
+            if stop():
+                return None, NONE
+            if parts and last.error < _ROUGH:
+                by = np.where(limited, max(last.error, _TOLERANCE), np.inf)
+                violated = equations.limits.violated(equations.flows, equations.watched, by, parts)
+                if violated.size:
+                    return None, violated
+            if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < good_enough:
+                break
+            errors.append(last.error)
+    except (ValueError, RuntimeError):  # qdldl met a zero pivot
+        return None, NONE
+    return last if last and last.error < good_enough else None, NONE
+
+
+def _spelled_out(equations: Equations, last: Iterate) -> Stationary:
+    remainder, flows, costs, unit = (
+        equations.remainder,
+        equations.flows,
+        equations.costs,
+        equations.unit,
+    )
+    program, turns2 = remainder.program, flows.turns2
+    on_linear, on_cones, *_ = (last.duals[kind] * unit for kind in equations.kinds)
+
+    x = remainder.fixed_x.copy()
+    x[remainder.columns] = last.columns
+    state = {"p": flows.p, "q": flows.q, "i2": flows.i2 * turns2, "v2": flows.v2 / turns2}
+    row_duals = np.zeros(len(program.row_lower))
+    row_duals[remainder.rows] = on_linear
+    prices = dict(zip(BALANCES, (-costs.by_p * unit, -costs.by_q * unit), strict=True))
+    prices["voltage_drop"] = costs.by_rise * turns2 * unit
+    for target, layouts, values in ((x, program.columns, state), (row_duals, program.rows, prices)):
+        for name, each in values.items():
+            target[layouts[name][layouts[name] != ABSENT]] = each[layouts[name] != ABSENT]
+
+    cone_prices, touching = np.zeros(len(program.cones)), np.zeros(program.cones.shape)
+    branches = program.cone_rows["flow_cone"][:, 1:].ravel()
+    cone_prices[branches] = (costs.by_current / turns2)[:, 1:].ravel() * unit
+    cone_prices[remainder.cones] = on_cones
+    live = np.r_[branches, remainder.cones]
+    touching[live] = tangents(x[program.cones[live].T], program.cone_factor[live]).T
+    return Stationary(x, row_duals, cone_prices, touching)

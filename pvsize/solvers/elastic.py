@@ -1,0 +1,76 @@
+"""The plan that comes closest to the limits, to show which of them fail."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pvsize.core.plan import Plan
+from pvsize.solvers.continuous.ac_opf import solve_exact
+from pvsize.solvers.continuous.socp import Optimum, relax
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.matrices import ABSENT, Program
+from pvsize.solvers.program.presolve import implied_box
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
+
+# A violation of one magnitude costs this many times the largest term of the objective. Less would
+# trade violations for savings, and more would cost the solvers their accuracy.
+_PENALTY = 300.0
+_WIDEST = 100.0  # magnitudes by which a limit may be passed; wider ranges scale badly
+
+
+def closest_plan(problem: Problem) -> Plan | None:
+    """A good attempt, not a proven one. None if the siting rules alone cannot be met."""
+    program = problem.program
+    if (optimum := closest_relaxed(program)) is None:
+        return None
+    chosen = []
+    for device, siting in zip(problem.devices, problem.sitings, strict=True):
+        sizes = program.read(f"{device.key}.size", optimum.x)
+        counts = Counts.of(problem.study.feeder, siting, all_units=False)
+        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
+    modules = None
+    if "pv.modules" in program.columns:
+        optimum = closest_relaxed(problem.at_sites(Sites(*chosen))) or optimum
+        modules = np.floor(program.read("pv.modules", optimum.x) + 1e-5)
+    exact = solve_exact(_softened(problem.at_sites(Sites(*chosen), modules)), optimum.x)
+    return problem.plan_of(np.zeros_like(optimum.x) if exact is None else exact.x)
+
+
+def closest_relaxed(program: Program) -> Optimum | None:
+    soft = _softened(program)
+    return relax(soft, implied_box(soft)).optimum
+
+
+def _softened(program: Program) -> Program:
+    """The network's limits may be violated, at a price. New columns go last."""
+    named = [program.columns["v2"][:, 1:], program.columns["i2"], program.columns["sold"]]
+    limited = np.concatenate(
+        [each.ravel() for each in (*named, program.columns.get("grid_s", named[2][:0]))]
+    )
+    limited = limited[limited != ABSENT]
+    size, count = program.magnitude[limited], len(limited)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[limited] *= 0.1
+    upper[limited] += _WIDEST * size
+
+    # One row a limited column: its old lower bound <= column + below - above <= its old upper.
+    picked = sparse.eye_array(len(lower), format="csr")[limited]
+    identity = sparse.eye_array(count)
+    price = _PENALTY * (np.abs(program.cost * program.magnitude).max() or 1.0) / size
+    # Currents and exports are penalised less than voltages, whose violations are small numbers.
+    price[named[0].size :] /= 10
+    return replace(
+        program,
+        cost=np.concatenate([program.cost, price, price]),
+        matrix=sparse.block_array(
+            [[program.matrix, None, None], [picked, identity, -identity]], format="csr"
+        ),
+        row_lower=np.concatenate([program.row_lower, program.lower[limited]]),
+        row_upper=np.concatenate([program.row_upper, program.upper[limited]]),
+        lower=np.concatenate([lower, np.zeros(2 * count)]),
+        upper=np.concatenate([upper, program.lower[limited], _WIDEST * size]),
+        integer=np.concatenate([program.integer, np.zeros(2 * count, bool)]),
+        magnitude=np.concatenate([program.magnitude, size, size]),
+    )

@@ -1,0 +1,135 @@
+"""The model as a general solver gets it: tightened, and scaled to suit absolute tolerances."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Suffix, Var
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.plugins.transform.scaling import ScaleModel
+from scipy import sparse
+
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.model.tightening import add_subtree_counts, most_units_below
+from pvsize.solvers.program.matrices import ABSENT, extract
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
+
+# On scaled rows and columns. A solver's solution may gain about this share by violating them.
+FEASIBILITY_TOLERANCE = 1e-7
+# The largest scaled cost. Losses on a short branch must stay far above the dual tolerance.
+_COST_RANGE = 1e4
+# In squared per unit: a voltage that moves less than this is beyond a solver's resolution.
+_LEAST_SWING = 10 * FEASIBILITY_TOLERANCE
+
+
+class Formulation:
+    """The problem's own columns come first. Solvers see each column over its magnitude."""
+
+    def __init__(self, problem: Problem, plain: bool) -> None:
+        self.problem = problem
+        self.devices = [device.key for device in problem.devices]
+        self._model = problem.model()
+        _widen_unresolved_voltages(self._model, problem)
+        if not plain:
+            for device, siting in zip(self.devices, problem.sitings, strict=True):
+                add_subtree_counts(self._model, device, problem.study.feeder, siting)
+        program = extract(self._model)
+        added = len(program.cost) - len(problem.program.cost)
+        magnitude = np.pad(problem.program.magnitude, (0, added), constant_values=1)
+        self.program = replace(program, magnitude=np.where(program.integer, 1, magnitude))
+        largest_cost = np.abs(program.cost * self.program.magnitude).max()
+        self.cost_unit = float(largest_cost or _COST_RANGE) / _COST_RANGE
+        self.cost = program.cost * self.program.magnitude / self.cost_unit
+        self.constant = program.constant / self.cost_unit
+        largest = abs(program.matrix * self.program.magnitude).max(axis=1).toarray()
+        self.row_factors: Floats = 1 / np.where(largest > 0, largest, 1)
+
+    def columns(self, name: str) -> Ints:
+        """A variable's positions, which are all ABSENT if this formulation lacks it."""
+        return self.program.columns.get(name, np.full(len(self.problem.study.feeder), ABSENT))
+
+    def scaled_point(self, x: Floats) -> Floats:
+        """A solution of the problem whose integers are whole, completed for a solver."""
+        program, feeder = self.program, self.problem.study.feeder
+        point = np.pad(x, (0, len(program.cost) - len(x)))
+        point = np.where(program.integer, np.round(point), point)
+        for device in self.devices:
+            units = feeder.sum_below(program.read(f"{device}.built", point))
+            for name, values in (("units", units), ("occupied", units > 0)):
+                columns = self.columns(f"{device}_below.{name}")
+                point[columns[columns != ABSENT]] = values[columns != ABSENT]
+        return np.clip(point, program.lower, program.upper) / program.magnitude
+
+    def choosing(self, sites: Sites) -> Floats:
+        """A scaled point of which only the integers of these sites mean anything."""
+        return self.scaled_point(self.problem.at_sites(sites).lower)
+
+    def problem_point(self, scaled: Floats) -> Floats:
+        return (scaled * self.program.magnitude)[: len(self.problem.program.cost)]
+
+    def branch_first(self) -> Ints:
+        """The columns that move the bound more than any one site's does."""
+        names = [
+            f"{device}_below.{name}" for device in self.devices for name in ("units", "occupied")
+        ]
+        columns = np.concatenate([self.columns(name) for name in (*names, "pv.total_modules")])
+        return columns[columns != ABSENT]
+
+    def implied_integers(self) -> Bools:
+        """The columns that may as well be whole once every subtree's count is."""
+        names = [
+            f"{device}{part}" for device in self.devices for part in (".built", "_below.occupied")
+        ]
+        columns = np.concatenate([self.columns(name) for name in names])
+        return np.isin(np.arange(len(self.cost)), columns)
+
+    def scaled_model(self) -> tuple[ConcreteModel, list[Any]]:
+        """The Pyomo model and its variables by column. It is scaled in place, so call this once."""
+        model, program = self._model, self.program
+        variables = list(model.component_data_objects(Var))
+        factors = model.scaling_factor = Suffix(direction=Suffix.EXPORT)
+        factors[model.objective] = 1 / self.cost_unit
+        factors.update(zip(variables, (1 / program.magnitude).tolist(), strict=True))
+        of_rows = iter(self.row_factors.tolist())
+        of_cones = iter((1 / program.magnitude[program.cones[:, 2:]].prod(axis=1)).tolist())
+        for constraint in model.component_objects(Constraint, active=True):
+            source = of_cones if constraint.name in program.cone_rows else of_rows
+            factors.update((row, next(source)) for row in constraint.values())
+        ScaleModel().apply_to(model, rename=False)
+        return model, variables
+
+
+def _widen_unresolved_voltages(model: ConcreteModel, problem: Problem) -> None:
+    """Behind near-zero impedances, a limit inside the tolerance can be taken for infeasibility.
+
+    Widening keeps the bound valid, and plans are still verified against the real limits.
+    """
+    feeder, program = problem.study.feeder, problem.program
+    flow = program.read("p", program.magnitude).max(axis=0)
+    swing = feeder.sum_above(2 * np.hypot(feeder.r, feeder.x) * flow)
+    for bus in np.flatnonzero(swing < _LEAST_SWING)[1:].tolist():
+        for period in model.periods:
+            v2 = model.v2[period, bus]
+            v2.bounds = max(v2.lb - _LEAST_SWING, 0), v2.ub + _LEAST_SWING
+
+
+def column_count(problem: Problem, plain: bool) -> int:
+    """The size of a `Formulation`, without the work of building it."""
+    subtrees = [most_units_below(problem.study.feeder, siting) for siting in problem.sitings]
+    return len(problem.program.cost) + (0 if plain else 2 * int(np.count_nonzero(subtrees)))
+
+
+def add_cuts(
+    model: ConcreteModel, variables: list[Any], matrix: sparse.csr_array, lower: Floats
+) -> None:
+    """Add `matrix @ variables >= lower` as `model.cuts`."""
+    model.cuts = ConstraintList()
+    terms = [
+        MonomialTermExpression((coefficient, variables[column]))
+        for coefficient, column in zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)
+    ]
+    for start, end, least in zip(
+        matrix.indptr[:-1], matrix.indptr[1:], lower.tolist(), strict=True
+    ):
+        model.cuts.add(LinearExpression(terms[start:end]) >= least)

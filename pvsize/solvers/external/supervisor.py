@@ -1,0 +1,170 @@
+"""Watch over a general solver: verify its plans, keep its bound, and say when it may stop."""
+
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.core.monitor import Proof
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import Incumbents
+
+# Of a gap that a loose cone holds open, this share is given up once a search has taken this
+# effort, in relaxations times cones.
+_LOOSE_SHARE, _LOOSE_EFFORT = 0.02, 30_000
+# A bound this far above a verified plan, relatively, is a solver's mistake.
+_CONTRADICTION = 1e-4
+_POLL_S = 0.1  # shorter hears Ctrl-C sooner, and takes more time from the solver
+# How long a solver that was asked to stop is waited for. It cannot hear that during an LP.
+_GRACE_S = 1.0
+
+
+class SolverError(Exception):
+    """A solver ended without an answer."""
+
+
+class Supervisor:
+    def __init__(self, incumbents: Incumbents, solver_name: str) -> None:
+        self.incumbents, self.problem, self.monitor = (
+            incumbents,
+            incumbents.problem,
+            incumbents.monitor,
+        )
+        self.solver_name = solver_name
+        self.bound = -np.inf  # the solver's own
+        self.sized: dict[tuple[Sites, bytes], Floats | None] = {}  # relaxed optima
+        self.tried: set[Sites] = set()
+        self._least_relaxed = np.inf  # no bound can pass it
+        self._nodes = 0
+        self._failure: Exception | None = None
+        self._dismissed = False
+        self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+
+    @property
+    def target(self) -> float:
+        """The bound at which the search may stop: the cutoff, unless a loose cone bars the way."""
+        incumbents, ceiling = self.incumbents, self._least_relaxed
+        if ceiling >= incumbents.cutoff:
+            return incumbents.cutoff
+        long_search = self.monitor.relaxations * len(self.problem.program.cones) > _LOOSE_EFFORT
+        held_open = incumbents.threshold - ceiling if long_search and incumbents.best else 0.0
+        return ceiling - max(incumbents.gap * abs(ceiling), _LOOSE_SHARE * held_open)
+
+    def must_stop(self) -> bool:
+        return self._dismissed or self._failure is not None or self.monitor.must_stop()
+
+    def may_stop(self) -> bool:
+        return self.must_stop() or self.bound >= self.target
+
+    def note(self, bound: float, nodes: int | None = None) -> None:
+        """`nodes` counts from the start of the solver's current search."""
+        if self._dismissed:
+            return
+        self.bound = max(self.bound, bound)
+        if nodes is not None:
+            self.monitor.relaxations += nodes - self._nodes if nodes >= self._nodes else nodes
+            self._nodes = nodes
+
+    def count_relaxation(self) -> None:
+        self.monitor.relaxations += not self._dismissed
+
+    def take(self, x: Floats) -> Floats | None:
+        """Size and verify the choices in a solver's solution. Returns their relaxed optimum.
+
+        The solver's thread waits while the supervising one does that, which keeps runs
+        repeatable and keeps Ipopt and the progress callback on the caller's thread.
+        """
+        sites, modules, done = (
+            self.problem.sites_of(x),
+            self.problem.modules_of(x),
+            threading.Event(),
+        )
+
+        def request() -> None:
+            self.size(sites, modules)
+            done.set()
+
+        self._requests.put(request)
+        while not (done.wait(_POLL_S) or self._dismissed):
+            pass
+        return self.sized.get(_key(sites, modules))
+
+    def size(self, sites: Sites, modules: Floats | None = None) -> None:
+        if (key := _key(sites, modules)) not in self.sized:
+            self.tried.add(sites)
+            self.sized[key] = self._size(sites, modules)
+
+    def _size(self, sites: Sites, modules: Floats | None) -> Floats | None:
+        problem, incumbents = self.problem, self.incumbents
+        self.count_relaxation()
+        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.monitor.must_stop)
+        if relaxation.optimum is None:
+            return None
+        x = relaxation.optimum.x
+        if modules is not None or problem.modules_of(x) is None:
+            self._least_relaxed = min(self._least_relaxed, problem.program.objective(x))
+        if relaxation.bound < incumbents.threshold:
+            if modules is None:
+                incumbents.try_sites(sites)
+            else:
+                incumbents.offer(x)
+        return x
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """For code that native code calls, which no exception may cross."""
+        try:
+            yield
+        except Exception as error:
+            self._failure = self._failure or error
+
+    def supervise(self, search: Callable[[], None]) -> Proof:
+        """Monitor `search` on a thread, so that this one can show progress and hear Ctrl-C."""
+
+        def work() -> None:
+            with self.guard():
+                search()
+            self._requests.put(None)
+
+        try:
+            self.monitor.report("searching")
+            if not self.monitor.must_stop():
+                threading.Thread(target=work, name=self.solver_name, daemon=True).start()
+                self._serve()
+        finally:
+            self._dismissed = True
+        return self._proof()
+
+    def _serve(self) -> None:
+        """Run the search's requests until it ends, or has been asked to stop for too long."""
+        monitor, deadline = self.monitor, np.inf
+        while monitor.elapsed_s < deadline:
+            with suppress(queue.Empty):
+                if (request := self._requests.get(timeout=_POLL_S)) is None:
+                    return
+                request()
+            monitor.report("searching", self.bound)
+            if monitor.must_stop():
+                deadline = min(deadline, monitor.elapsed_s + _GRACE_S)
+
+    def _proof(self) -> Proof:
+        incumbents, bound = self.incumbents, self.bound
+        if bound > incumbents.threshold + _CONTRADICTION * abs(incumbents.threshold):
+            cause = "its bound rules out a plan that the power flow verified"
+            return Proof(-np.inf, "error", f"{self.solver_name} failed: {cause}")
+        if bound >= incumbents.cutoff:
+            return Proof(bound, "gap")
+        if self._failure is not None:
+            cause = str(self._failure) or type(self._failure).__name__
+            return Proof(bound, "error", f"{self.solver_name} failed: {cause}")
+        if bound >= self.target:
+            return Proof(bound, "effort")
+        return Proof(bound, self.monitor.stop_reason if self.monitor.must_stop() else "exhausted")
+
+
+def _key(sites: Sites, modules: Floats | None) -> tuple[Sites, bytes]:
+    return sites, b"" if modules is None else modules.astype(int).tobytes()

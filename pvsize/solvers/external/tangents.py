@@ -1,0 +1,121 @@
+"""Linear cuts that touch the cones, lifted where a subtree may be empty.
+
+A cone `a**2 + b**2 <= factor * base * top` holds if and only if, for every slope (s, t),
+`factor * top >= 2*s*a + 2*t*b - (s**2 + t**2) * base`. A slope is kept as a complex number.
+docs/bounds.md derives this as (T1), and the lift as (T2)-(T4).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.devices.device import Device
+from pvsize.model.tightening import EmptySubtrees, least_excess
+from pvsize.solvers.external.formulation import Formulation
+from pvsize.solvers.program.matrices import ABSENT
+
+# Solvers drop tiny coefficients, which could make a cut invalid; tiny slopes become zero instead.
+_LEAST_SLOPE, _LEAST_LIFT = 1e-3, 1e-6
+_STEEPEST = 1e3  # of the typical slope; steeper cuts go deeper, but spoil the LP's conditioning
+
+
+class Cuts(NamedTuple):
+    """`matrix @ scaled columns >= lower`."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+
+
+class Tangents:
+    def __init__(self, formulation: Formulation) -> None:
+        self.formulation = formulation
+        program, study = formulation.program, formulation.problem.study
+        self.a, self.b, self.base, self.top = program.cones.T.copy()
+        self.flow = program.cone_rows["flow_cone"][:, 1:]
+        parents = program.columns["v2"][:, study.feeder.parent[1:]]
+        for side, name in ((self.a, "p"), (self.b, "q"), (self.top, "i2")):
+            side[self.flow] = program.columns[name][:, 1:]
+        self.base[self.flow] = parents
+        self.factor = program.cone_factor
+        self.typical_slope = np.sqrt(program.magnitude[self.top] / program.magnitude[self.base])
+
+        empty, periods = EmptySubtrees.of(study), formulation.problem.periods
+        self.least_p = self.by_cone(empty.least_p[periods], -np.inf)
+        self.least_q = self.by_cone(empty.least_q[periods], -np.inf)
+        self.base_low = self.by_cone(empty.sending_low[periods], 1.0)
+        self.base_high = self.by_cone(empty.sending_high[periods], 1.0)
+        devices = formulation.problem.devices
+        self.feeds_p = self._occupied([each for each in devices if each.injects_active_power])
+        self.feeds_q = self._occupied(
+            [each for each in devices if each.injects_reactive_power(study)]
+        )
+
+    def _occupied(self, devices: list[Device]) -> Ints:
+        """The binary that is 0 only with none of these below a branch; ABSENT if it takes two."""
+        columns = np.array(
+            [self.formulation.columns(f"{each.key}_below.occupied") for each in devices], int
+        ).reshape(len(devices), len(self.formulation.problem.study.feeder))
+        only = np.where(
+            (columns != ABSENT).sum(axis=0) == 1, columns.max(axis=0, initial=ABSENT), ABSENT
+        )
+        return self.by_cone(only, ABSENT)
+
+    def by_cone(self, by_bus: np.ndarray, otherwise: float) -> np.ndarray:
+        """Values by (modelled period, bus) or by bus, moved to each branch's cone."""
+        values = np.full(len(self.a), otherwise, by_bus.dtype)
+        values[self.flow] = by_bus[..., 1:]
+        return values
+
+    def slopes_at(self, x: Floats) -> Complexes:
+        """For each cone, the slope that cuts deepest at `x`."""
+        flow = x[self.a] + 1j * x[self.b]
+        # Where base and top are one column the cone is a disc, and only the direction counts.
+        on_rim = np.sqrt(self.factor) * np.exp(1j * np.angle(flow))
+        return np.where(self.base == self.top, on_rim, flow / np.maximum(x[self.base], 1e-9))
+
+    def cuts(self, cones: Ints, slopes: Complexes) -> Cuts:
+        """One cut (T4) for each entry of `cones`, which may repeat."""
+        magnitude = self.formulation.program.magnitude
+        typical, unit = self.typical_slope[cones], magnitude[self.top[cones]]
+        s, t = (
+            np.where(np.abs(part) < _LEAST_SLOPE * typical, 0, part).clip(
+                -_STEEPEST * typical, _STEEPEST * typical
+            )
+            for part in (slopes.real, slopes.imag)
+        )
+        terms = [
+            (self.top[cones], self.factor[cones]),
+            (self.a[cones], -2 * s),
+            (self.b[cones], -2 * t),
+            (self.base[cones], s**2 + t**2),
+        ]
+        lower = np.zeros(len(cones))
+        for least, slope, feeds in (
+            (self.least_p, s, self.feeds_p),
+            (self.least_q, t, self.feeds_q),
+        ):
+            lift = least_excess(least[cones], slope, self.base_low[cones], self.base_high[cones])
+            lift *= (lift > _LEAST_LIFT * unit) & (feeds[cones] != ABSENT)
+            terms.append((feeds[cones], lift))
+            lower += lift
+
+        columns = np.concatenate([columns for columns, _ in terms]).clip(0)
+        coefficients = np.concatenate([each / unit for _, each in terms]) * magnitude[columns]
+        matrix = sparse.csr_array(
+            (coefficients, (np.tile(np.arange(len(cones)), len(terms)), columns)),
+            (len(cones), len(magnitude)),
+        )
+        matrix.eliminate_zeros()
+        return Cuts(matrix, lower / unit)
+
+    def at(self, x: Floats) -> Cuts:
+        return self.cuts(np.arange(len(self.a)), self.slopes_at(x))
+
+
+def joined(parts: list[Cuts]) -> Cuts:
+    return Cuts(
+        sparse.vstack([part.matrix for part in parts], format="csr"),
+        np.concatenate([part.lower for part in parts]),
+    )

@@ -1,0 +1,138 @@
+"""Search MPPT plans on the power flow, which cannot burn a surplus as false losses.
+
+Under MPPT the sizes fix every output, so one vectorised power flow prices a whole neighbourhood.
+Each trial is scaled until it touches its first limit, which is where a loose relaxation says that
+the optimum lies.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvsize.checks.network_limits import network_excess
+from pvsize.core.arrays import Floats
+from pvsize.devices.registry import PV
+from pvsize.network.conditions import Conditions
+from pvsize.network.power_flow import Flow
+from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
+from pvsize.solvers.program.problem import Problem
+
+# Trials are scaled to their limits in the periods with the most sun for their load. More periods
+# lose fewer trials to a limit elsewhere, and slow each one.
+_CRITICAL_PERIODS = 2
+# Enough to rank trials. One that needs more sweeps is far outside the limits.
+_FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
+# Trials land on a limit only as closely as the secant steps get; Ipopt removes the rest.
+_NEARLY_WITHIN = 1e-5
+_CELLS_AT_ONCE = 200_000  # fewer cost Python's overhead, and more cost memory
+# Trials times buses times periods: several seconds of work, the same on every run.
+_EFFORT = 2e7
+_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a plant; finer moves are left to Ipopt
+
+
+class MpptSearch:
+    def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
+        self.problem, self.stop, self.study = problem, stop, problem.study
+        self.solar, self.load = problem.solar, problem.conditions.net_load
+        per_size = self.load.real.sum(axis=1) / np.maximum(self.solar, 1e-9)
+        critical = np.argsort(per_size, kind="stable")[:_CRITICAL_PERIODS]
+        self.critical, self.critical_solar = (
+            problem.conditions.during(critical),
+            self.solar[critical],
+        )
+        self.before = self.critical.flow()
+        self.effort = 0.0
+        self.found: dict[tuple[int, ...], tuple[float, Floats]] = {}
+
+    def best_sizes(self, starts: list[Floats], count: int) -> list[Floats]:
+        """Sizes on the `count` best site sets reached by descent from each start."""
+        explored: set[bytes] = set()  # a descent that joins an earlier one would repeat it
+        for sizes in starts:
+            objective, earlier = np.inf, explored.copy()
+            while self.effort < _EFFORT and not self.stop():
+                if (sites := (sizes > 0).tobytes()) in earlier:
+                    break
+                explored.add(sites)
+                trials, objectives = self._priced(self._moves(sizes))
+                least = float(objectives.min())
+                if not least + 2e-7 * abs(least) < objective:
+                    break
+                sizes, objective = trials[objectives.argmin()], least
+        return [sizes for _, sizes in sorted(self.found.values(), key=lambda each: each[0])[:count]]
+
+    def _moves(self, sizes: Floats) -> Floats:
+        """Move one plant anywhere, shift capacity between two, or split one off."""
+        siting, built = self.study.pv, np.flatnonzero(sizes)
+        free = np.flatnonzero(siting.allowed & (sizes == 0))
+        has_spare = len(built) < siting.max_units
+        moves = [
+            (source, target, share)
+            for source in built
+            for targets, shares in ((built, _SHIFTS), (free, _SHIFTS[: 1 + 2 * has_spare]))
+            for target in targets
+            for share in shares
+            if target != source and (share < 1 or not siting.required[source])
+        ]
+        most = int(_EFFORT / 8 / self.load.size) + 1
+        moves = moves[:: len(moves) // most + 1]
+        trials = np.tile(sizes, (len(moves) + 1, 1))
+        for trial, (source, target, share) in zip(trials, moves, strict=False):
+            trial[target] += share * sizes[source]
+            trial[source] *= 1 - share
+        return trials
+
+    def _priced(self, trials: Floats) -> tuple[Floats, Floats]:
+        self.effort += len(trials) * self.load.size
+        parts = np.array_split(
+            trials, min(len(trials) * self.load.size // _CELLS_AT_ONCE + 1, len(trials))
+        )
+        trials = np.concatenate([self._at_first_limit(part) for part in parts])
+        objectives = np.concatenate(
+            [self._objective(part) for part in np.array_split(trials, len(parts))]
+        )
+        for sizes, objective in zip(trials, objectives.tolist(), strict=True):
+            sites = tuple(np.flatnonzero(sizes).tolist())
+            if objective < self.found.get(sites, (np.inf,))[0]:
+                self.found[sites] = objective, sizes.copy()
+        return trials, objectives
+
+    def _at_first_limit(self, trials: Floats) -> Floats:
+        siting = self.study.pv
+
+        def scaled(factor: Floats) -> Floats:
+            return (trials * factor[:, None]).clip(siting.min_size, siting.max_size) * (trials > 0)
+
+        return scaled(
+            scale_to_limit(lambda each: self._largest_share_used(scaled(each)), len(trials))
+        )
+
+    def _largest_share_used(self, sizes: Floats) -> Floats:
+        """The largest share of the room under any upper limit that each plan takes."""
+        study, scenario = self.study, self.study.scenario
+        flow = _flow(self.critical, self.critical_solar, sizes)
+        shares = [
+            largest_share_used(self.critical, self.before, flow).max(axis=1),
+            sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
+            self._investment(sizes) / (scenario.economics.budget or np.inf),
+        ]
+        return np.max(shares, axis=0)
+
+    def _investment(self, sizes: Floats) -> Floats:
+        return self.study.pv.investment(sizes).sum(axis=1)
+
+    def _objective(self, sizes: Floats) -> Floats:
+        """Over the modelled periods, and inf for a plan that is clearly outside a limit."""
+        conditions, rates = self.problem.conditions, self.problem.rates
+        flow = _flow(conditions, self.solar, sizes)
+        om = PV.om_per_kwh(self.study) * np.outer(sizes.sum(axis=1), self.solar)
+        objective = rates.operating_cost(flow.substation.real, flow.losses, om).objective.sum(
+            axis=1
+        )
+        objective += rates.annuity * self._investment(sizes)
+        objective += rates.demand_charge(flow.substation.real)
+        outside = network_excess(conditions, flow, _NEARLY_WITHIN).any(axis=1)
+        return np.where(outside, np.inf, objective)
+
+
+def _flow(conditions: Conditions, solar: Floats, sizes: Floats) -> Flow:
+    return conditions.flow(solar[:, None] * sizes[:, None, :], _FLOW_TOLERANCE, _MAX_SWEEPS)

@@ -1,0 +1,115 @@
+"""Plans for a circuit to judge, without a search: on the sites of a plan, or on rounded ones."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.core.monitor import Monitor
+from pvsize.core.plan import Plan
+from pvsize.core.study import Study
+from pvsize.solvers.continuous.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
+from pvsize.solvers.placement.grid import Grid
+from pvsize.solvers.placement.placement import Placement, fits_in_memory
+from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.program.matrices import Program
+from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import Incumbent, Incumbents, roundings
+from pvsize.solvers.search.polish import Polished, polish
+
+_ROUNDS = 2  # of adding violated limits; more hardly move the sites or the sizes
+_GRID_STEPS = 64  # it only picks sites; the placement's time grows with its square
+_ROUGH = 1e-4  # of the cost; a draft may stop there, as the circuit moves it by more
+
+
+def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
+    """The best sizes and dispatch found on its sites. On a large model it may violate limits."""
+    problem = _on_its_sites(study, plan)
+    x = _draft(problem, problem.all_candidates, monitor)
+    return None if x is None else problem.plan_of(x)
+
+
+def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
+    """As `resized`, with the limits that bind."""
+    problem = _on_its_sites(study, plan)
+    best = _verified(problem, problem.all_candidates, monitor)
+    return polish(problem, best) if best else None
+
+
+def rounded(study: Study, monitor: Monitor) -> Plan | None:
+    """As `resized`, on the sites nearest to how units would spread if their number were free."""
+    problem = Problem(study)
+    if (spread := _rough(problem.program, monitor)) is None:
+        return None
+    chosen = []
+    for device, siting in zip(problem.devices, problem.sitings, strict=True):
+        sizes = problem.program.read(f"{device.key}.size", spread.x)
+        counts = Counts.of(study.feeder, siting, all_units=False)
+        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
+    largest = Sites(*chosen)
+    nearest = _nearest_sites(study, problem.program.read("pv.size", spread.x)) or largest.pv
+    options = dict.fromkeys([largest, largest.with_buses(0, nearest)])
+    drafts = [x for sites in options if (x := _draft(problem, sites, monitor)) is not None]
+    return problem.plan_of(min(drafts, key=problem.program.objective)) if drafts else None
+
+
+def _nearest_sites(study: Study, sizes: Floats) -> list[int]:
+    """The PV sites that send the most similar flows through the feeder's resistance.
+
+    The largest of the `sizes` would miss power that is spread thinly along a branch.
+    """
+    feeder, siting = study.feeder, study.pv
+    counts = Counts.of(feeder, siting, all_units=False)
+    if counts is None or not sizes.any() or not fits_in_memory(counts, _GRID_STEPS):
+        return []
+    grid = Grid.up_to(1.1 * sizes.sum(), _GRID_STEPS, siting, counts, study.module_size)
+    weight = np.append(np.abs(feeder.r).sum() + 1, np.abs(feeder.r[1:]))
+    apart = weight[:, None] * (grid.totals - feeder.sum_below(sizes)[:, None]) ** 2
+    free = np.zeros(len(feeder))
+    placement = Placement(counts, grid.cost(siting.min_size, free, free, apart[:, 0], apart))
+    return list(placement.best_steps()) if placement.is_feasible else []
+
+
+def _on_its_sites(study: Study, plan: Plan) -> Problem:
+    sitings = {
+        key: replace(each, allowed=each.required | (key in plan and plan[key].size > 0))
+        for key, each in study.sitings.items()
+    }
+    return Problem(study.with_sitings(**sitings))
+
+
+def _draft(problem: Problem, sites: Sites, monitor: Monitor) -> Floats | None:
+    if len(problem.program.cones) >= SLOW_FROM_CONES:
+        return _exact(problem, sites, partial(_rough, monitor=monitor))
+    return best.x if (best := _verified(problem, sites, monitor)) else None
+
+
+def _rough(program: Program, monitor: Monitor) -> Stationary | None:
+    return solve_reduced(program, monitor.must_stop, _ROUNDS, good_enough=_ROUGH)
+
+
+def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbent | None:
+    """No bound is wanted, so the exact equations come first: a loose relaxation is far slower."""
+    incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
+    is_large = len(problem.program.cones) >= SLOW_FROM_CONES
+    solve = partial(solve_reduced, stop=monitor.must_stop)
+    if (is_large or not problem.module) and (x := _exact(problem, sites, solve)) is not None:
+        incumbents.keep(x)
+    if incumbents.best is None and not is_large:
+        incumbents.try_sites(sites)
+    return incumbents.best
+
+
+def _exact(
+    problem: Problem, sites: Sites, solve: Callable[[Program], Stationary | None]
+) -> Floats | None:
+    found = solve(problem.at_sites(sites))
+    if found is None or not problem.module:
+        return None if found is None else found.x
+    for modules in roundings(problem.program.read("pv.modules", found.x)):
+        if whole := solve(problem.at_sites(sites, modules)):
+            return whole.x
+    return None

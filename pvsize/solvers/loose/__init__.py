@@ -1,1 +1,0 @@
-"""What to do where the cone is loose, and the relaxation no longer tells good sites from bad."""

@@ -1,0 +1,97 @@
+"""The grid of total sizes on which `Placement` works.
+
+It loses no plan: docs/bounds.md, (G1) and (G2).
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvsize.core.arrays import Floats, Ints
+from pvsize.core.study import Siting
+from pvsize.solvers.placement.unit_bounds import Counts
+
+
+class Exchange(NamedTuple):
+    """By bus, the price of power that is no unit's. It is inf where there can be none."""
+
+    giving: Floats
+    taking: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GridCost:
+    """Arrays are by bus, and sizes are in steps of the grid."""
+
+    smallest: Ints
+    largest: Ints
+    per_step: Floats
+    per_unit: Floats
+    if_empty: Floats  # the cost of a bus's branch when its subtree has no unit
+    by_total: Floats  # and otherwise, by the subtree's total
+    zero: int = 0  # the position of a total of zero; only an exchange reaches those before it
+    exchange: Exchange | None = None  # for each step
+
+    @property
+    def is_finite(self) -> bool:
+        costs = self.per_step, self.per_unit, self.if_empty, self.by_total
+        return all(np.isfinite(values).all() for values in costs)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    totals: Floats
+    largest: Floats  # by bus
+    is_exact: bool  # every size that can be built is on the grid
+
+    @classmethod
+    def up_to(
+        cls, most: float, steps: int, siting: Siting, counts: Counts, module: float = 0.0
+    ) -> "Grid":
+        """The step divides the largest unit, as rounding a binding cap up would loosen it."""
+        unit = min(float(siting.max_size[counts.allowed].max()), most)
+        step = unit / np.ceil(unit / most * steps)
+        is_exact = module >= step / 2
+        step = module if is_exact else step
+        totals = step * np.arange(max(np.ceil(most / step - 1e-9), 1) + 1)
+        return cls(totals, np.minimum(siting.max_size, totals[-1]), is_exact)
+
+    @property
+    def step(self) -> float:
+        return float(self.totals[self.zero + 1])
+
+    @property
+    def zero(self) -> int:
+        return int(np.count_nonzero(self.totals < 0))
+
+    def widened(self, by: float) -> "Grid":
+        """For totals that an exchange moves by up to so much, either way."""
+        more = int(np.ceil(by / self.step))
+        totals = self.step * np.arange(-more, len(self.totals) + more, dtype=np.float64)
+        return replace(self, totals=totals, is_exact=False)
+
+    @property
+    def variance(self) -> float:
+        """The most that unbiased rounding to the grid adds to a total's squared deviation."""
+        return 0.0 if self.is_exact else self.step**2 / 4
+
+    def cost(
+        self,
+        smallest: Floats,
+        per_size: Floats,
+        per_unit: Floats,
+        if_empty: Floats,
+        by_total: Floats,
+        exchange: Exchange | None = None,
+    ) -> GridCost:
+        return GridCost(
+            smallest=np.floor(smallest / self.step + 1e-9).astype(int),
+            largest=np.ceil(self.largest / self.step - 1e-9).astype(int),
+            per_step=per_size * self.step,
+            per_unit=per_unit,
+            if_empty=if_empty,
+            by_total=by_total,
+            zero=self.zero,
+            exchange=exchange and Exchange(*(price * self.step for price in exchange)),
+        )

@@ -1,0 +1,140 @@
+"""Shrink a program before a solve, and restore the duals of the rows that were removed.
+
+Equation numbers are those of docs/bounds.md.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.solvers.program.matrices import Program
+
+_PASSES = 4  # the longest chain from a bound to a column: units, size, output, reactive output
+_ROWS_AT_ONCE = 20_000  # more fall out of the processor's cache
+# Above rounding error, which must not prove infeasibility, and far below the checks' tolerance.
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class _BoundFromRow:
+    rows: Ints
+    columns: Ints
+    coefficients: Floats
+    sign: int  # of the reduced cost that presses on the bound: +1 for a lower one
+
+
+class Presolved:
+    """Rows with one free column become bounds, over and over.
+
+    Fixing a site as not built therefore removes its size and all of its outputs.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.lower, self.upper = program.lower.copy(), program.upper.copy()
+        self.infeasible = False
+        self._moved: list[_BoundFromRow] = []
+        matrix = program.matrix
+        used = (matrix.data != 0).astype(np.float32)
+        pattern = sparse.csr_array((used, matrix.indices, matrix.indptr), matrix.shape)
+        self.live_rows: Bools = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        while True:
+            self.infeasible |= bool((self.lower > self.upper + _TOLERANCE).any())
+            self.free: Bools = self.upper - self.lower > _TOLERANCE / 100
+            self.fixed_x = np.where(self.free, 0.0, self.lower)
+            activity = matrix @ self.fixed_x
+            self.row_lower = program.row_lower - activity
+            self.row_upper = program.row_upper - activity
+            free_count = pattern @ self.free
+            empty = self.live_rows & (free_count == 0)
+            excess = np.maximum(self.row_lower[empty], -self.row_upper[empty])
+            self.infeasible |= bool((excess > 100 * _TOLERANCE).any())
+            single = np.flatnonzero(self.live_rows & (free_count == 1))
+            self.live_rows &= free_count > 1
+            if self.infeasible or not single.size:
+                break
+            self._move_to_bounds(single)
+        self.live_cones: Bools = self.free[program.cones].sum(axis=1) > 0
+
+    def _move_to_bounds(self, rows: Ints) -> None:
+        entries = sparse.coo_array(self.program.matrix[rows])
+        keep = self.free[entries.col] & (entries.data != 0)
+        rows, columns, factor = rows[entries.row[keep]], entries.col[keep], entries.data[keep]
+        ends = self.row_lower[rows] / factor, self.row_upper[rows] / factor
+        for sign, bound, implied in (
+            (1, self.lower, np.minimum(*ends)),
+            (-1, self.upper, np.maximum(*ends)),
+        ):
+            tightest_first = np.argsort(-sign * implied, kind="stable")
+            best = tightest_first[np.unique(columns[tightest_first], return_index=True)[1]]
+            best = best[sign * implied[best] >= sign * bound[columns[best]]]
+            best = best[np.isfinite(implied[best])]
+            bound[columns[best]] = implied[best]
+            self._moved.append(_BoundFromRow(rows[best], columns[best], factor[best], sign))
+
+    def expand(self, free_x: Floats) -> Floats:
+        x = self.fixed_x.copy()
+        x[self.free] = free_x
+        return x
+
+    def complete_duals(self, live_duals: Floats, gradient: Floats) -> tuple[Floats, Floats]:
+        """Duals of every row (positive on an upper end), and reduced costs.
+
+        `gradient` is the objective's, with the cones' share added.
+        """
+        matrix = self.program.matrix
+        duals = np.zeros(matrix.shape[0])
+        duals[self.live_rows] = live_duals
+        reduced = gradient + duals @ matrix  # (D3)
+        for moved in reversed(self._moved):
+            pressure = moved.sign * np.maximum(moved.sign * reduced[moved.columns], 0)
+            rows, added = moved.rows[pressure != 0], (-pressure / moved.coefficients)[pressure != 0]
+            duals[rows] += added
+            reduced += added @ matrix[rows]
+        return duals, reduced
+
+
+def implied_box(program: Program) -> tuple[Floats, Floats]:
+    """Bounds that hold for every feasible point, on columns that the model leaves unbounded."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    a, b, u, v = program.cones.T
+    starts = range(0, len(program.row_lower), _ROWS_AT_ONCE)
+    for done in range(_PASSES):
+        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
+        for side in (a, b):
+            np.maximum.at(lower, side, -radius)
+            np.minimum.at(upper, side, radius)
+        for start in starts:
+            _tighten(program, slice(start, start + _ROWS_AT_ONCE), lower, upper)
+        # Each block has used those before it, so a large program gains little from more passes.
+        if done and len(starts) > 1 and np.isfinite(upper - lower).all():
+            break
+    return lower, upper
+
+
+def _tighten(program: Program, block: slice, lower: Floats, upper: Floats) -> None:
+    """(D8) on these rows, in place."""
+    entries = sparse.coo_array(program.matrix[block])
+    used = entries.data != 0
+    rows, columns, factor = entries.row[used], entries.col[used], entries.data[used]
+
+    def sum_of_others(terms: Floats, unbounded: float) -> Floats:
+        finite = np.isfinite(terms)
+        own = np.where(finite, terms, 0.0)
+        others_open = np.bincount(rows, ~finite)[rows] - ~finite > 0
+        return np.where(others_open, unbounded, np.bincount(rows, own)[rows] - own)
+
+    ends = factor * lower[columns], factor * upper[columns]
+    ends = (
+        (program.row_lower[block][rows] - sum_of_others(np.maximum(*ends), np.inf)) / factor,
+        (program.row_upper[block][rows] - sum_of_others(np.minimum(*ends), -np.inf)) / factor,
+    )
+    # Dividing by a tiny coefficient magnifies rounding, so those entries tighten nothing.
+    safe = np.abs(factor) > 1e-6
+    np.maximum.at(lower, columns[safe], np.minimum(*ends)[safe] - _TOLERANCE)
+    np.minimum.at(upper, columns[safe], np.maximum(*ends)[safe] + _TOLERANCE)
+    # Crossed bounds mean that no point is feasible, so any finite box will do.
+    lower[columns] = np.minimum(lower[columns], program.upper[columns])
+    upper[columns] = np.maximum(lower[columns], upper[columns])

@@ -1,0 +1,1 @@
+"""Spatial branch and bound, for cases in which the SOCP relaxation is not exact."""

@@ -1,0 +1,167 @@
+"""A node of the spatial search, and its relaxation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pvsize.core.arrays import Bools, Floats
+from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.matrices import ABSENT, Program
+from pvsize.solvers.search.interval_flow import IntervalFlow
+from pvsize.solvers.search.intervals import Interval, Ranges, Totals, less, within
+from pvsize.solvers.spatial.secants import Secants
+from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
+
+Quantity = Literal["size", "active", "reactive"]
+
+# Ranges are widened by this share where they become bounds, to leave Clarabel an interior.
+_CLEARANCE = 1e-7
+
+
+class Split(NamedTuple):
+    """A subtree's total that was branched on. Sizes have the one period 0."""
+
+    quantity: Quantity
+    period: int
+    bus: int
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The plans on a node's site sets whose sizes and outputs lie within `ranges`."""
+
+    node: Node
+    ranges: Ranges
+    secant_periods: Bools  # those in which false losses were seen; the others need no secants
+    splits: frozenset[Split] = frozenset()
+    precise: bool = False  # solved with settings that are more accurate, and less robust
+
+    def with_bound(self, bound: float) -> Region:
+        return replace(self, node=replace(self.node, bound=max(self.node.bound, bound)))
+
+    def range_of(self, split: Split) -> Interval:
+        below = getattr(self.ranges, split.quantity).below
+        return below.reshape(2, -1, below.shape[-1])[:, split.period, split.bus]
+
+    def halves(self, split: Split, at: float) -> list[Region]:
+        totals, halves = getattr(self.ranges, split.quantity), []
+        for end in (0, 1):
+            below = totals.below.copy()
+            below.reshape(2, -1, below.shape[-1])[end, split.period, split.bus] = at
+            changes: dict[str, Any] = {str(split.quantity): Totals(totals.own, below)}
+            ranges = replace(self.ranges, **changes)
+            halves.append(replace(self, ranges=ranges, splits=self.splits | {split}))
+        return halves
+
+
+class SubtreeSums:
+    """Each subtree's total size or injection, as a row in the program's columns."""
+
+    def __init__(self, flow: IntervalFlow) -> None:
+        program, self.end = flow.problem.program, flow.feeder.subtree_end
+        of_device = np.zeros(len(program.cost))
+        for name, columns in program.columns.items():
+            of_device[columns[columns != ABSENT]] = "." in name
+        sizes = program.columns["pv.size"]
+        sites = np.flatnonzero(sizes != ABSENT)
+        shape = (len(sizes), len(of_device))
+        # What a bus's devices feed in is their part of its balance row, whatever they are.
+        self._by_bus = {
+            "size": sparse.csr_array((np.ones(len(sites)), (sites, sizes[sites])), shape),
+            **{
+                power: sparse.csr_array(
+                    program.matrix[program.rows[f"{power}_balance"].ravel()] * of_device
+                )
+                for power in ("active", "reactive")
+            },
+        }
+        self._rows: dict[Split, sparse.csr_array] = {}
+
+    def row(self, split: Split) -> sparse.csr_array:
+        if split not in self._rows:
+            first = split.period * len(self.end)
+            inside = self._by_bus[split.quantity][first + split.bus : first + self.end[split.bus]]
+            self._rows[split] = sparse.csr_array(np.ones((1, inside.shape[0]))) @ inside
+        return self._rows[split]
+
+
+class RegionProgram:
+    """The node's program, with the region's splits, voltage ranges and secants."""
+
+    def __init__(self, flow: IntervalFlow, sums: SubtreeSums, region: Region) -> None:
+        self.flow, self.source = flow, NodeProgram(flow.problem, region.node)
+        self.precise = region.precise
+        program = self._within_voltages(self.source.program, region.ranges)
+        if splits := sorted(region.splits):
+            low, high = np.transpose([region.range_of(split) for split in splits])
+            margin, rows = _CLEARANCE * flow.typical, sparse.vstack(list(map(sums.row, splits)))
+            program = program.with_rows(rows, low - margin, high + margin)
+        self.secants = Secants(program, flow, region.ranges, region.secant_periods)
+        self.source.narrow_to(self.secants.program)
+
+    def _within_voltages(self, program: Program, ranges: Ranges) -> Program:
+        lower, upper, columns = program.lower.copy(), program.upper.copy(), program.columns["v2"]
+        low, high = ranges.v2 / self.flow.turns2
+        lower[columns] = np.maximum(lower[columns], low - 10 * _CLEARANCE)
+        upper[columns] = np.minimum(upper[columns], high + 10 * _CLEARANCE)
+        return program.with_bounds(lower, upper)
+
+    def solve(self, stop: Callable[[], bool]) -> tuple[float, RelaxedRegion | None]:
+        found = relax(self.source.program, self.source.box, stop, self.precise)
+        if found.optimum is None:
+            return found.bound, None
+        return found.bound, RelaxedRegion(self.source, found.optimum, found.bound, self.secants)
+
+
+@dataclass(frozen=True, eq=False)
+class RelaxedRegion(RelaxedNode):
+    """Arrays are by (modelled period, bus)."""
+
+    secants: Secants
+
+    @cached_property
+    def _cone_slack(self) -> Floats:
+        program = self.source.program
+        slack = program.cone_slack(self.optimum.x)[program.cone_rows["flow_cone"][:, 1:]]
+        return np.pad(slack.clip(0), ((0, 0), (1, 0)))
+
+    @cached_property
+    def false_power(self) -> Floats:
+        """The apparent power that each branch burns beyond its real losses."""
+        feeder = self.secants.flow.feeder
+        return np.hypot(feeder.r, feeder.x) * self._cone_slack
+
+    @cached_property
+    def secant_prices(self) -> Floats:
+        return self.secants.prices(self.optimum)
+
+    @cached_property
+    def false_gain(self) -> Floats:
+        """About how much of the objective each branch's false losses earn."""
+        return self.secant_prices * self._cone_slack
+
+    def under_cutoff(self, ranges: Ranges, cutoff: float) -> Ranges:
+        """(S3): leaving a bound costs its reduced cost, so a better plan cannot go far."""
+        reduced, (lower, upper) = self.optimum.reduced_costs, self.source.box
+        with np.errstate(all="ignore"):
+            farthest = (cutoff - self.bound) / reduced
+            ends = (
+                np.where(reduced < 0, upper + farthest, lower),
+                np.where(reduced > 0, lower + farthest, upper),
+            )
+
+        def range_of(name: str) -> Interval:
+            return np.array([self.source.program.read(name, end) for end in ends])
+
+        return replace(
+            ranges,
+            size=Totals(within(ranges.size.own, range_of("pv.size")), ranges.size.below),
+            v2=within(ranges.v2, range_of("v2") * self.secants.flow.turns2),
+            supply=within(ranges.supply, less(range_of("bought"), range_of("sold"))),
+        )

@@ -1,0 +1,222 @@
+"""Branch on sizes and outputs as well as on sites, until false losses have nothing left to gain."""
+
+import heapq
+import itertools
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pvsize.core.arrays import Floats
+from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.intervals import width
+from pvsize.solvers.spatial.mppt_bound import MpptBound, bound_sizes
+from pvsize.solvers.spatial.region import (
+    Quantity,
+    Region,
+    RegionProgram,
+    RelaxedRegion,
+    Split,
+    SubtreeSums,
+)
+from pvsize.solvers.tree.branching import split_exclusive, split_modules, split_sites
+from pvsize.solvers.tree.node import Node, root_node
+
+# False power above this share of the feeder's load gets a period its secants. Less is noise.
+_LOOSE = 1e-8
+# Ranges that shrink below this share give sharper secants, which beats branching.
+_SHARPER = 0.8
+# Shares of a region's gap. Where false losses earn more than the first, ranges are split before
+# whole modules and, under MPPT, before sites. Below the second they are split last of all.
+_MOST_OF_GAP, _LITTLE_OF_GAP = 0.5, 0.02
+# A split falls at the relaxed value, but at least this far inside the range, so both halves shrink.
+_INSIDE = 0.25
+# Ipopt solves for each relaxation. More find plans sooner, and leave less time for the bound.
+_PLANS_PER_RELAXATION = 0.1
+
+
+class SpatialSearch:
+    """Best bound first. Given time, its bound meets the best real plan."""
+
+    def __init__(self, incumbents: Incumbents, known_bound: float) -> None:
+        self.incumbents, self.problem = incumbents, incumbents.problem
+        self.flow = incumbents.interval_flow
+        self.sums = SubtreeSums(self.flow)
+        self.open: list[tuple[float, int, Region]] = []
+        self.order = itertools.count()
+        self.known_bound, self.closed_bound = known_bound, np.inf
+        self.relaxations = self.plans_tried = 0
+        self.visits: Counter[Sites] = Counter()
+        if (root := root_node(self.problem)) is not None:
+            self._push(Region(root, self.flow.whole(), np.zeros(len(self.problem.periods), bool)))
+
+    @property
+    def bound(self) -> float:
+        least = min(self.closed_bound, self.open[0][0] if self.open else np.inf)
+        return max(least, self.known_bound)
+
+    @property
+    def is_finished(self) -> bool:
+        cutoff = self.incumbents.cutoff
+        return not self.open or max(self.open[0][0], self.known_bound) >= cutoff
+
+    def run(self, stop: Callable[[], bool]) -> None:
+        while not (self.is_finished or stop()):
+            self._expand(heapq.heappop(self.open)[2])
+            self.incumbents.monitor.report("narrowing the gap", self.bound)
+
+    def _push(self, *regions: Region) -> None:
+        for region in regions:
+            if region.node.bound < self.incumbents.cutoff:
+                heapq.heappush(self.open, (region.node.bound, -next(self.order), region))
+            else:
+                self._close(region.node.bound)
+
+    def _close(self, bound: float) -> None:
+        self.closed_bound = min(self.closed_bound, bound)
+
+    def _expand(self, region: Region) -> None:
+        incumbents, monitor = self.incumbents, self.incumbents.monitor
+        if (ranges := self.flow.narrowed(region.ranges, region.node.counts)) is None:
+            return None
+        region = replace(region, ranges=ranges)
+        self.relaxations += 1
+        monitor.relaxations += 1
+        bound, relaxed = RegionProgram(self.flow, self.sums, region).solve(monitor.must_stop)
+        region = region.with_bound(bound)
+        if region.node.bound >= incumbents.cutoff or monitor.must_stop():
+            return self._push(region)
+        if relaxed is None:
+            # Numerical trouble proves nothing, so the children keep the bound that was known.
+            return self._branch_blindly(region)
+
+        loose = relaxed.false_power.max(axis=1) > _LOOSE * self.flow.typical
+        if (loose & ~region.secant_periods).any():
+            return self._push(replace(region, secant_periods=region.secant_periods | loose))
+        if not self.flow.follows_size or region.node.sites is not None or not incumbents.best:
+            self._look_for_plan(region.node, relaxed.rounded(region.node), relaxed.optimum.x)
+        sites = region.node.sites
+        if sites is not None and incumbents.is_settled_by_ranking(sites, region.node.bound):
+            return None
+        if region.node.bound >= incumbents.cutoff:
+            return self._push(region)
+        return self._narrow_or_branch(region, relaxed)
+
+    def _narrow_or_branch(self, region: Region, relaxed: RelaxedRegion) -> None:
+        cutoff, node, ranges = self.incumbents.cutoff, region.node, region.ranges
+        found = None
+        if np.isfinite(cutoff):
+            self._close(cutoff)  # what is narrowed away is no cheaper than that
+            ranges = relaxed.under_cutoff(ranges, cutoff)
+            found = bound_sizes(relaxed, node.counts[0], ranges, cutoff)
+        if found is not None:
+            if (counts := found.marginals.under(cutoff, node.counts[0])) is None:
+                return
+            node = replace(node.narrowed(0, counts), bound=max(node.bound, found.marginals.least))
+            ranges = found.ranges
+            placed = relaxed.rounded(node).with_buses(0, found.best_sizes)
+            self._look_for_plan(node, placed, relaxed.optimum.x, found.best_sizes)
+        if (narrowed := self.flow.narrowed(ranges, node.counts)) is None:
+            return
+
+        before, after = (
+            (relaxed.secant_prices * width(each.i2)).sum() for each in (region.ranges, narrowed)
+        )
+        gap = cutoff - relaxed.bound if np.isfinite(cutoff) else abs(relaxed.bound)
+        false_share = float(relaxed.false_gain.sum()) / (gap or 1.0)
+        just_decided = region.node.sites is None and node.sites is not None
+        region = replace(region, node=node, ranges=narrowed)
+        if just_decided or (after < _SHARPER * before and false_share > _LITTLE_OF_GAP):
+            self._push(region)
+        else:
+            self._branch(region, relaxed, found, false_share)
+
+    def _branch(
+        self, region: Region, relaxed: RelaxedRegion, found: MpptBound | None, false_share: float
+    ) -> None:
+        problem, node, x = self.problem, region.node, relaxed.optimum.x
+        mostly_false = false_share > _MOST_OF_GAP
+        nodes: list[Node] = []
+        if node.sites is None:
+            # Under MPPT `bound_sizes` already counts the units, and needs only narrow ranges.
+            ranges_first = mostly_false if found else self._fits_its_units(node, relaxed)
+            if not ranges_first or false_share < _LITTLE_OF_GAP:
+                marginals = found.marginals if found else None
+                nodes = split_sites(problem, node, relaxed.optimum, marginals)
+        discrete = split_modules(problem, node, x, "pv.total_modules")
+        discrete = discrete or split_modules(problem, node, x, "pv.modules")
+        discrete = discrete or split_exclusive(problem, node, x)
+        if not nodes and not mostly_false:
+            nodes = discrete
+        if not nodes and relaxed.false_power.max() > _LOOSE * self.flow.typical:
+            # Where false losses earn nothing, they are still what keeps the solution from real.
+            weights = relaxed.false_gain + 1e-9 * relaxed.false_power
+            if self._split_range(region, weights, x):
+                return
+        nodes = nodes or discrete
+        if not nodes and node.sites is None:
+            nodes = split_sites(problem, node, relaxed.optimum, None)
+        if not nodes:
+            sites = relaxed.rounded(node)
+            self.incumbents.solve_exactly(sites, problem.modules_of(x), x)
+            if node.bound < self.incumbents.cutoff and not region.precise:
+                self._push(replace(region, precise=True))
+            elif not self.incumbents.is_settled_by_ranking(sites, node.bound):
+                self._close(node.bound)
+        self._push(*(replace(region, node=each) for each in nodes))
+
+    def _fits_its_units(self, node: Node, relaxed: RelaxedRegion) -> bool:
+        """Whether the relaxed sizes already stand on one of the node's site sets."""
+        sites, problem = relaxed.rounded(node), self.problem
+        if any(siting.min_size.any() or siting.fixed_cost.any() for siting in problem.sitings):
+            return False
+        elsewhere = (np.delete(relaxed.sizes(d), sites.of(d)) for d in range(len(node.counts)))
+        return sum(sizes.sum() for sizes in elsewhere) <= 10 * problem.negligible_size
+
+    def _branch_blindly(self, region: Region) -> None:
+        if region.node.sites is None:
+            nodes = split_sites(self.problem, region.node, None, None)
+            self._push(*(replace(region, node=each) for each in nodes))
+        elif not self._split_range(
+            region, np.hypot(self.flow.r, self.flow.x) * width(region.ranges.i2)
+        ):
+            self._close(region.node.bound)
+
+    def _split_range(self, region: Region, weights: Floats, x: Floats | None = None) -> bool:
+        """Halve the subtree total with the most weight times range, unless all are points."""
+        ranges = region.ranges
+        active, reactive = width(ranges.active.below), width(ranges.reactive.below)
+        # A secant's error is the square of its range, so that is each power's share in it.
+        share = active**2 / (active**2 + reactive**2 + 1e-300)
+        scores: dict[Quantity, Floats] = {"reactive": weights * (1 - share) * reactive}
+        if self.flow.follows_size:
+            scores["size"] = (weights * share * active).sum(axis=0, keepdims=True)
+        else:
+            scores["active"] = weights * share * active
+        quantity = max(scores, key=lambda each: scores[each].max())
+        period, bus = np.unravel_index(scores[quantity].argmax(), scores[quantity].shape)
+        split = Split(quantity, int(period), int(bus))
+        low, high = region.range_of(split)
+        if high - low <= self.problem.negligible_size:
+            return False
+        at = (low + high) / 2 if x is None else float((self.sums.row(split) @ x)[0])
+        inside = _INSIDE * (high - low)
+        self._push(*region.halves(split, np.clip(at, low + inside, high - inside)))
+        return True
+
+    def _look_for_plan(
+        self, node: Node, sites: Sites, x: Floats, sizes: dict[int, float] | None = None
+    ) -> None:
+        """A site set is sized again each time that its visits have grown fourfold."""
+        is_first = node.sites is not None and not self.visits[sites]
+        if not is_first and self.plans_tried > 2 + _PLANS_PER_RELAXATION * self.relaxations:
+            return
+        self.visits[sites] += 1
+        if np.log2(self.visits[sites]) % 2 == 0:
+            self.plans_tried += 1
+            if sizes is not None:
+                columns, x = self.problem.program.columns["pv.size"], x.copy()
+                x[columns[list(sizes)]] = list(sizes.values())
+            self.incumbents.size_exactly(sites, x)
