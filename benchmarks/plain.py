@@ -11,7 +11,7 @@ import numpy as np
 
 from pvsize.cli.main import main
 from pvsize.solvers.backends import SitingSolver, siting_solver
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.tree.branching import split_sites
 from pvsize.solvers.tree.node import Node, RelaxedNode
 from pvsize.solvers.tree.search import Search
@@ -35,6 +35,6 @@ if __name__ == "__main__":
     with (
         patch("pvsize.solvers.siting.siting_solver", plain_solver),
         patch("pvsize.solvers.siting.first_plan", lambda _: None),
-        patch.object(Counts, "binding_subtrees", lambda _: np.zeros(0, int)),
+        patch.object(SubtreeUnitBounds, "binding_subtrees", lambda _: np.zeros(0, int)),
     ):
         main()

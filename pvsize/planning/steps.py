@@ -24,7 +24,7 @@ from pvsize.planning.circuit.search import plan_in_circuit
 from pvsize.planning.circuit.verdict import Verdict, source_check
 from pvsize.planning.year.in_circuit import replay_seconds
 from pvsize.simulation.opening import has_circuit, open_simulator
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import given_outcome
 from pvsize.solvers.outcome import Outcome
 from pvsize.solvers.siting import find_plan
@@ -42,11 +42,13 @@ def solve_study(study: Study, progress: ProgressCallback | None = None) -> Resul
     if has_circuit(study.feeder):
         with open_simulator(study) as simulator:
             with monitor.catching_interrupt():
-                judge = Judge(simulator, study)
-            replays = year is not None and replay_seconds(judge, len(year)) <= monitor.time_limit_s
+                validator = CircuitValidator(simulator, study)
+            replays = (
+                year is not None and replay_seconds(validator, len(year)) <= monitor.time_limit_s
+            )
             with _searching(monitor, replays) as part:
-                verdict = plan_in_circuit(judge, part)
-            return _result_in_circuit(judge, verdict, monitor)
+                verdict = plan_in_circuit(validator, part)
+            return _result_in_circuit(validator, verdict, monitor)
     study = with_existing_violations(study)
     with _searching(monitor, year is not None) as part:
         outcome = find_plan(study, part)
@@ -76,9 +78,9 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
     if has_circuit(study.feeder):
         monitor = Monitor(study.scenario.solver.time_limit_s)
         with open_simulator(study) as simulator:
-            judge = Judge(simulator, study, given=True)
+            validator = CircuitValidator(simulator, study, given=True)
             return _result_in_circuit(
-                judge, dispatch_in_circuit(judge, Plan(plan), monitor), monitor
+                validator, dispatch_in_circuit(validator, Plan(plan), monitor), monitor
             )
     study = with_existing_violations(study)
     return result_of(study, given_outcome(study, Plan(plan)), Monitor())
@@ -91,17 +93,17 @@ def _warned_of_hosting_limit(study: Study) -> Study:
     return replace(study, warnings=(*study.warnings, warning))
 
 
-def _result_in_circuit(judge: Judge, verdict: Verdict, monitor: Monitor) -> Result:
+def _result_in_circuit(validator: CircuitValidator, verdict: Verdict, monitor: Monitor) -> Result:
     """Every figure is that of the circuit's own run."""
-    study = judge.as_replayed(*verdict.trials)
-    result = result_of(study, verdict.outcome, monitor, judge)
+    study = validator.as_replayed(*verdict.trials)
+    result = result_of(study, verdict.outcome, monitor, validator)
     if study.feeder.origin is None:
         return result
-    return result.model_copy(update={"source_check": source_check(judge, verdict, result)})
+    return result.model_copy(update={"source_check": source_check(validator, verdict, result)})
 
 
 def result_of(
-    study: Study, outcome: Outcome, monitor: Monitor, judge: Judge | None = None
+    study: Study, outcome: Outcome, monitor: Monitor, validator: CircuitValidator | None = None
 ) -> Result:
     """The outcome checked and assembled, and then replayed over its year if it has one."""
     result = build_result(study, outcome)
@@ -111,7 +113,7 @@ def result_of(
 
     monitor.report("replaying the year")
     with deadline_of(monitor):
-        return with_replay(result, study, outcome.plan, judge)
+        return with_replay(result, study, outcome.plan, validator)
 
 
 def _sizes(study: Study, device: Device, given: GivenSizes, place: str) -> Floats:

@@ -39,16 +39,16 @@ class Trial:
         return self.assessment.cost.objective if self.assessment.cost else np.inf
 
 
-class Judge:
+class CircuitValidator:
     """`study` has the limits that plans must keep: under `no_worse`, eased in the circuit.
 
     The siting rules do not apply to `given` plans. `unbuilt` is the run with nothing built, from
     the controls' `start`, if it has been made already.
 
         with open_simulator(study) as simulator:
-            judge = Judge(simulator, study)
-            model = judge.model_at(judge.unbuilt)
-            trial = judge.replay(find_plan(model, Monitor()).plan)
+            validator = CircuitValidator(simulator, study)
+            model = validator.model_at(validator.unbuilt)
+            trial = validator.replay(find_plan(model, Monitor()).plan)
     """
 
     def __init__(

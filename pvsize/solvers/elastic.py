@@ -8,7 +8,7 @@ from scipy import sparse
 from pvsize.core.plan import Plan
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.socp import Optimum, relax
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.presolve import implied_box
 from pvsize.solvers.program.problem import Problem
@@ -28,7 +28,7 @@ def closest_plan(problem: Problem) -> Plan | None:
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         sizes = program.read(f"{device.key}.size", optimum.x)
-        counts = Counts.of(problem.study.feeder, siting, all_units=False)
+        counts = SubtreeUnitBounds.of(problem.study.feeder, siting, all_units=False)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     modules = None
     if "pv.modules" in program.columns:

@@ -13,7 +13,7 @@ from pvsize.devices.storage.device import STORAGE
 from pvsize.inputs.preparation import prepare_study
 from pvsize.planning.circuit import calibration_loop as rounds
 from pvsize.simulation.opening import open_simulator
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import best_dispatch
 from pvsize.solvers.heuristics import resizing
 from tests.circuits import cases
@@ -100,7 +100,7 @@ def test_the_plant_that_raises_the_voltage_is_the_one_that_is_cut(tmp_path):
     study = prepare_study(pvsize.load_scenario(scenario))
     plan = Plan.at_full_output(by_bus(study, {"near": 3000, "hub": 5000}), study.solar)
     with open_simulator(study) as simulator:
-        trial = Judge(simulator, study, given=True).curtail(plan)
+        trial = CircuitValidator(simulator, study, given=True).curtail(plan)
     near, hub = (trial.plan.pv.output[2, study.feeder.index[bus]].real for bus in ("near", "hub"))
     assert trial.holds and trial.flow.run.v_high.max() == pytest.approx(1.05, abs=1e-5)
     assert near * study.feeder.base_kva > 0.99 * 3000 * SOLAR[2]
@@ -122,9 +122,9 @@ def test_a_violation_that_the_source_causes_corrects_the_model_by_its_own_share(
     study = prepare_study(pvsize.load_scenario(scenario))
     plan = Plan.at_full_output(by_bus(study, {"a": 3000}), study.solar)
     with open_simulator(study) as simulator:
-        judge = Judge(simulator, study, given=True)
-        failed, real = judge.replay(plan), judge.curtail(plan)
-        modelled = best_dispatch(judge.model_at(failed), plan)
+        validator = CircuitValidator(simulator, study, given=True)
+        failed, real = validator.replay(plan), validator.curtail(plan)
+        modelled = best_dispatch(validator.model_at(failed), plan)
     assert not failed.holds
     assert modelled.pv.output[2].sum() == pytest.approx(real.plan.pv.output[2].sum(), rel=0.15)
 
@@ -141,9 +141,9 @@ def test_a_given_batterys_dispatch_shrinks_until_it_holds(tmp_path):
     battery = run_from(idle.soc[0], study, replace(idle, output=cycle + 0j))
     plan = Plan.empty(6, len(study.feeder)).with_units(storage=battery)
     with open_simulator(study) as simulator:
-        judge = Judge(simulator, study, given=True)
-        failed = judge.replay(plan)
-        shrunk = judge.shrink(failed, lambda: False)
+        validator = CircuitValidator(simulator, study, given=True)
+        failed = validator.replay(plan)
+        shrunk = validator.shrink(failed, lambda: False)
     assert {each.limit for each in failed.assessment.violations} == {"v_max"}
     assert shrunk.holds and shrunk.flow.run.v_high.max() == pytest.approx(1.05, abs=1e-5)
     assert np.array_equal(shrunk.plan["storage"].capacity, idle.capacity)

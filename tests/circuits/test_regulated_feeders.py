@@ -19,7 +19,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.planning.steps import solve_study
 from pvsize.planning.year import in_circuit, parts
 from pvsize.simulation.opening import open_simulator
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from tests.circuits import cases
 from tests.circuits.independent import DEMAND, SOLAR, replay, scenario_for
 from tests.solvers.exact_search import cheapest_by_ipopt
@@ -163,9 +163,9 @@ def test_the_calibrated_model_has_the_circuits_power_and_room(tmp_path, name):
     size = np.zeros(len(study.feeder))
     size[-1] = 0.3 * study.feeder.nominal_load.real.sum()
     with open_simulator(study) as simulator:
-        judge = Judge(simulator, study)
-        trial = judge.replay(Plan.at_full_output(size, study.solar))
-        model = judge.model_at(trial)
+        validator = CircuitValidator(simulator, study)
+        trial = validator.replay(Plan.at_full_output(size, study.solar))
+        model = validator.model_at(trial)
     flow, run = assess(model, trial.plan).flow, trial.flow.run
     assert flow.substation == pytest.approx(run.substation, abs=1e-9)
     assert np.abs(flow.voltage) == pytest.approx(run.v_mean, abs=2e-4)

@@ -6,7 +6,7 @@ import pvsize
 from pvsize.core.plan import Plan
 from pvsize.inputs.preparation import prepare_study
 from pvsize.simulation.opening import open_simulator
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from tests.circuits import cases
 from tests.circuits.independent import scenario_for
 from tests.results.cases import by_bus
@@ -16,7 +16,7 @@ def test_a_range_that_holds_is_found_above_one_that_fails(tmp_path, monkeypatch)
     study = prepare_study(pvsize.load_scenario(scenario_for(tmp_path, cases.REGULATORS)))
     plan = Plan.at_full_output(by_bus(study, {"c": 500}), study.solar)
     with open_simulator(study) as simulator:
-        judge, real_run = Judge(simulator, study), simulator.run
+        validator, real_run = CircuitValidator(simulator, study), simulator.run
 
         def run(profile, injection, start=None):
             share = injection.real.max() / plan.injection.real.max()
@@ -25,6 +25,6 @@ def test_a_range_that_holds_is_found_above_one_that_fails(tmp_path, monkeypatch)
             return real if holds else real._replace(v_high=0 * real.v_high + 1.052)
 
         monkeypatch.setattr(simulator, "run", run)
-        shrunk = judge.shrink(judge.replay(plan), lambda: False)
+        shrunk = validator.shrink(validator.replay(plan), lambda: False)
     assert shrunk.holds
     assert shrunk.plan.pv.size.sum() / plan.pv.size.sum() == pytest.approx(0.55, abs=0.1)

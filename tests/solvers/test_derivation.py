@@ -19,7 +19,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.solvers.continuous import socp as conic
 from pvsize.solvers.continuous.reduced import relaxation, solution
 from pvsize.solvers.placement.grid import Grid
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.tree import far_cost
@@ -83,7 +83,9 @@ def root_prices(problem, tolerance):
 
     With None the network is eliminated, as on a large feeder, and the solution may break limits.
     """
-    counts = tuple(Counts.of(problem.study.feeder, each, False) for each in problem.sitings)
+    counts = tuple(
+        SubtreeUnitBounds.of(problem.study.feeder, each, False) for each in problem.sitings
+    )
     source = NodeProgram(problem, Node(-np.inf, counts))
     with pytest.MonkeyPatch.context() as patch:
         if tolerance is None:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.placement.grid import GridCost
 from pvsize.solvers.placement.placement import Marginals, Placement
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree import site_bound
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
@@ -38,7 +38,9 @@ def share_of_gap_closed(seed, features, weakness, units, buses=7):
     if not optima:
         return {}
     problem = Problem(study)
-    root = Node(-np.inf, tuple(Counts.of(feeder, each, False) for each in problem.sitings))
+    root = Node(
+        -np.inf, tuple(SubtreeUnitBounds.of(feeder, each, False) for each in problem.sitings)
+    )
     source = NodeProgram(problem, root)
     found = relax(source.program, problem.box)
     relaxed, values = RelaxedNode(source, found.optimum, found.bound), sorted(optima.values())
@@ -111,6 +113,6 @@ def test_the_dynamic_programme_is_exact_on_its_grid(seed, units):
             value = np.where(study.feeder.sum_below(built) > 0, by_total, cost.if_empty).sum()
             value += cost.per_step @ size + cost.per_unit @ built
             least, if_built[built] = min(least, value), np.minimum(if_built[built], value)
-    marginals = Placement(Counts.of(study.feeder, study.pv, False), cost).marginals()
+    marginals = Placement(SubtreeUnitBounds.of(study.feeder, study.pv, False), cost).marginals()
     assert marginals.least == pytest.approx(least)
     assert marginals.if_built == pytest.approx(if_built)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.placement.grid import Exchange, GridCost
 from pvsize.solvers.placement.placement import Placement
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.site_bound import bound_sites
@@ -37,7 +37,9 @@ def shares_of_gap_closed(seed, features, units, buses):
     """At the root, and with the battery at each of two buses."""
     study = battery_study(seed, features, buses, units)
     everything, problem = enumerate_sites(study), Problem(study)
-    root = Node(-np.inf, tuple(Counts.of(study.feeder, each, False) for each in problem.sitings))
+    root = Node(
+        -np.inf, tuple(SubtreeUnitBounds.of(study.feeder, each, False) for each in problem.sitings)
+    )
     last, closed = len(root.counts) - 1, []
     for bus in (None, 1, buses - 1):
         node = root if bus is None else root.narrowed(last, root.counts[last].with_site(bus, True))
@@ -111,7 +113,7 @@ def test_the_dynamic_programme_is_exact_with_an_exchange(seed):
         value = (branches.sum(axis=1) + paid)[totals.min(axis=1) >= 0].min()
         value += cost.per_step @ size + cost.per_unit @ built
         least, if_built[built] = min(least, value), np.minimum(if_built[built], value)
-    placement = Placement(Counts.of(feeder, study.pv, False), cost)
+    placement = Placement(SubtreeUnitBounds.of(feeder, study.pv, False), cost)
     assert placement.marginals().least == pytest.approx(least)
     assert placement.marginals().if_built == pytest.approx(if_built)
     assert if_built[list(placement.best_sites())] == pytest.approx(least)

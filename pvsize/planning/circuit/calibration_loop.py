@@ -13,7 +13,7 @@ from pvsize.core.result import Cost
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
-from pvsize.simulation.validator import Judge, Trial
+from pvsize.simulation.validator import CircuitValidator, Trial
 from pvsize.solvers.outcome import Outcome
 from pvsize.solvers.program.problem import controllable_periods
 from pvsize.solvers.siting import find_plan
@@ -46,24 +46,24 @@ class Solved:
 
     model: Study
     outcome: Outcome
-    is_held_back: bool = False  # its plan needs room that the circuit's controls did not make
+    is_voltage_limited: bool = False  # its plan needs room that the circuit's controls did not make
     gap_at_own_taps: float | None = None  # the best plan's then, in a model without that room
 
     def cost_of(self, plan: Plan) -> Cost | None:
         return assess(self.model, plan, given=True).cost
 
 
-class Rounds:
+class CalibrationLoop:
     """`best` is the cheapest plan so far that holds, and `latest` the last one tried.
 
     `gap` is the one worth working for, which on a large model may be wider than the one asked for.
     """
 
-    def __init__(self, judge: Judge, monitor: Monitor) -> None:
-        self.judge, self.monitor = judge, monitor
-        self.latest = judge.unbuilt
+    def __init__(self, validator: CircuitValidator, monitor: Monitor) -> None:
+        self.validator, self.monitor = validator, monitor
+        self.latest = validator.unbuilt
         self.best: Trial | None = None
-        study = judge.study
+        study = validator.study
         self.was_hurried = False  # whether time ended a part of the search, with some kept back
         self.gap = study.scenario.solver.gap
         self.is_large = len(study.feeder) * len(controllable_periods(study)) > _LARGE_FROM
@@ -96,9 +96,9 @@ class Rounds:
 
     def attempt(self, plan: Plan) -> Trial:
         """As much of the plan as the circuit allows."""
-        self.monitor.report(f"replaying in {self.judge.simulator.program}")
-        trial = self.judge.curtail(plan, self.monitor.must_stop)
-        return self.keep(self.judge.shrink(trial, self.monitor.must_stop))
+        self.monitor.report(f"replaying in {self.validator.simulator.program}")
+        trial = self.validator.curtail(plan, self.monitor.must_stop)
+        return self.keep(self.validator.shrink(trial, self.monitor.must_stop))
 
     def gains(self, trial: Trial | None, over: Trial | None) -> bool:
         """Whether it holds, and is cheaper by enough to matter beside the gap asked for."""
@@ -109,36 +109,36 @@ class Rounds:
 
     def at_v_max(self, trial: Trial) -> Bools:
         """The buses whose upper voltage limit cut the plan, or is met while devices act."""
-        study = self.judge.study
+        study = self.validator.study
         feeding = np.flatnonzero(trial.plan.injection.any(axis=1))
         acting = np.union1d(feeding, controllable_periods(study))
         highest = trial.flow.run.v_high[acting].max(axis=0, initial=0)
         return (highest > study.limits.v_max - _NEAR_LIMIT_PU) | trial.cut_for
 
-    def is_held_back(self, trial: Trial) -> bool:
+    def is_voltage_limited(self, trial: Trial) -> bool:
         """Whether the plan meets an upper voltage limit that a regulator might make room under."""
-        return bool(self.at_v_max(trial)[self.judge.simulator.behind_regulator].any())
+        return bool(self.at_v_max(trial)[self.validator.simulator.behind_regulator].any())
 
     def needs_other_controls(self, plan: Plan | None) -> bool:
         """Whether it violates a limit that controls act on, with them as in the best plan."""
-        reached = self.judge.simulator.control_reach > 0
+        reached = self.validator.simulator.control_reach > 0
         if plan is None or not reached.any():
             return False
-        model = conditions_of(self.judge.model_at(self.basis))
+        model = conditions_of(self.validator.model_at(self.basis))
         voltage = np.abs(model.flow(plan.injection).voltage)
         excess = np.maximum(voltage - model.v_max, model.v_min - voltage)
         return bool((excess[:, reached] > TOLERANCE).any())
 
     def is_hopeless(self, plan: Plan) -> bool:
         """Whether, in a large circuit, regulators leave it too far over a limit for a replay."""
-        band = self.judge.simulator.dead_band
+        band = self.validator.simulator.dead_band
         curable = max(band / 2, _CURABLE_PU)
-        return bool(self.is_large and band and self.judge.overvoltage_at_peak(plan) > curable)
+        return bool(self.is_large and band and self.validator.overvoltage_at_peak(plan) > curable)
 
     def grow_and_refine(self, trial: Trial, replan: Replan) -> Trial:
         """First with a dead band's more room, for as long as the regulators make it."""
-        band = self.judge.simulator.dead_band
-        while self.is_held_back(trial) and (tried := self._following(trial, replan, band)):
+        band = self.validator.simulator.dead_band
+        while self.is_voltage_limited(trial) and (tried := self._following(trial, replan, band)):
             if not self.gains(tried, trial):
                 break
             trial = tried
@@ -163,18 +163,18 @@ class Rounds:
         if self.monitor.must_stop():
             return None
         with self.monitor.part(1.0, is_draft=True) as monitor:
-            plan = replan(self.judge.model_at(trial, room_pu), trial.plan, monitor)
+            plan = replan(self.validator.model_at(trial, room_pu), trial.plan, monitor)
         if plan is None or np.array_equal(plan.injection, trial.plan.injection):
             return None
         return self.attempt(plan)
 
     def confirmed(self, trial: Trial) -> Trial:
         """The plan's run from start to end, as curtailing pieces one together from trials."""
-        simulator = self.judge.simulator
-        if simulator.is_balanced_model or trial is self.judge.unbuilt:
+        simulator = self.validator.simulator
+        if simulator.is_balanced_model or trial is self.validator.unbuilt:
             return trial
-        replayed = replace(self.judge.replay(trial.plan), cut_for=trial.cut_for)
-        return self.judge.shrink(replayed, self.monitor.must_stop)
+        replayed = replace(self.validator.replay(trial.plan), cut_for=trial.cut_for)
+        return self.validator.shrink(replayed, self.monitor.must_stop)
 
     def confirm_best(self) -> None:
         """One that fails gives way to the best before it."""
@@ -182,4 +182,4 @@ class Rounds:
         while self.best and not self.best.holds:
             self.latest = self.best
             self._held.pop()
-            self.best = self.judge.replay(self._held[-1]) if self._held else None
+            self.best = self.validator.replay(self._held[-1]) if self._held else None

@@ -7,8 +7,8 @@ import numpy as np
 from pvsize.core.arrays import Bools
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.planning.circuit.calibration_loop import ROUGH_GAP, Rounds
-from pvsize.simulation.validator import Judge, Trial
+from pvsize.planning.circuit.calibration_loop import ROUGH_GAP, CalibrationLoop
+from pvsize.simulation.validator import CircuitValidator, Trial
 from pvsize.solvers.heuristics.first_plan import first_plan
 from pvsize.solvers.heuristics.resizing import resized
 
@@ -17,35 +17,35 @@ _MOST_KEPT = 0.9  # of a plan's energy; to lose more costs over a percent of the
 _NEARER = (1 / 3, 1 / 9, 1 / 27, 1 / 81, 0)  # of the farthest site's resistance to the substation
 
 
-def try_first_plans(rounds: Rounds) -> bool:
+def try_first_plans(loop: CalibrationLoop) -> bool:
     """Their sites are those of least loss. While a voltage limit holds them back, they move in.
 
     Returns whether the circuit is large, and regulators left a plan far from holding.
     """
-    judge, allowed = rounds.judge, rounds.judge.study.pv.allowed
-    ever_nearer = _ever_nearer_sites(judge)
+    validator, allowed = loop.validator, loop.validator.study.pv.allowed
+    ever_nearer = _ever_nearer_sites(validator)
     far_off: list[Trial | None] = []
     for _ in range(_MOST_PLANS):
-        before = rounds.best
-        if (plan := first_plan(_within(judge.bounding_model(rounds.latest), allowed))) is None:
+        before = loop.best
+        if (plan := first_plan(_within(validator.bounding_model(loop.latest), allowed))) is None:
             break
         nearer = [sites for sites in ever_nearer if plan.pv.size[~sites].any()]
-        trial = None if nearer and rounds.is_hopeless(plan) else rounds.attempt(plan)
-        is_held_back = trial is None or rounds.is_held_back(trial)
-        if rounds.is_large and is_held_back and not _keeps_most(trial, plan):
+        trial = None if nearer and loop.is_hopeless(plan) else loop.attempt(plan)
+        is_voltage_limited = trial is None or loop.is_voltage_limited(trial)
+        if loop.is_large and is_voltage_limited and not _keeps_most(trial, plan):
             far_off.append(trial)
         elif far_off:
             break
-        is_stuck = bool(far_off or (before and not rounds.gains(trial, before)))
-        if rounds.monitor.must_stop() or (is_stuck and not (is_held_back and nearer)):
+        is_stuck = bool(far_off or (before and not loop.gains(trial, before)))
+        if loop.monitor.must_stop() or (is_stuck and not (is_voltage_limited and nearer)):
             break
-        if nearer and (trial is None or rounds.at_v_max(trial)[1:].any()):
+        if nearer and (trial is None or loop.at_v_max(trial)[1:].any()):
             allowed, *ever_nearer = nearer
 
     if far_off:
-        rounds.gap = max(rounds.gap, ROUGH_GAP)
-    if rounds.basis in far_off:
-        rounds.refine(rounds.basis, resized)
+        loop.gap = max(loop.gap, ROUGH_GAP)
+    if loop.basis in far_off:
+        loop.refine(loop.basis, resized)
     return bool(far_off)
 
 
@@ -55,15 +55,15 @@ def _keeps_most(trial: Trial | None, plan: Plan) -> bool:
     return bool(trial.plan.pv.output.real.sum() > _MOST_KEPT * plan.pv.output.real.sum())
 
 
-def _ever_nearer_sites(judge: Judge) -> list[Bools]:
+def _ever_nearer_sites(validator: CircuitValidator) -> list[Bools]:
     """First those next to a regulator, which takes up the rise; then towards the substation."""
-    feeder, siting = judge.study.feeder, judge.study.pv
+    feeder, siting = validator.study.feeder, validator.study.pv
     resistance = np.where(siting.allowed, feeder.sum_above(feeder.r), np.inf)
     ranked = np.sort(resistance[siting.allowed])
     nearest, farthest = ranked[: siting.max_units].max(initial=0), ranked.max(initial=0)
     rings = [siting.required | (resistance <= max(share * farthest, nearest)) for share in _NEARER]
     held = np.zeros(len(feeder), bool)
-    for bus in np.flatnonzero(judge.simulator.regulated):
+    for bus in np.flatnonzero(validator.simulator.regulated):
         held[bus + resistance[bus : feeder.subtree_end[bus]].argmin()] = True
     return [rings[-1] | held & siting.allowed, *rings] if held.any() else rings
 

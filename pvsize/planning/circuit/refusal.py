@@ -11,21 +11,21 @@ from pvsize.core.result import Search, Timing, Violation
 from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.planning.circuit.verdict import Verdict
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.infeasibility import is_certain, uncounted, why_no_plan_helps
 from pvsize.solvers.outcome import Outcome
 from pvsize.solvers.program.problem import controllable_periods
 
 
-def refusal_in_circuit(judge: Judge, monitor: Monitor) -> Verdict | None:
+def refusal_in_circuit(validator: CircuitValidator, monitor: Monitor) -> Verdict | None:
     """None unless a limit is violated in a period in which no device can act."""
-    acting = controllable_periods(judge.study)
-    violation, is_proven = idle_violation(judge, acting)
+    acting = controllable_periods(validator.study)
+    violation, is_proven = idle_violation(validator, acting)
     if violation is None:
         return None
     cause = f"a limit fails {why_no_plan_helps(acting)}"
     if not is_proven and violation.limit == "power_flow":
-        cause = f"no plan can be verified in {judge.simulator.program}, even with nothing built"
+        cause = f"no plan can be verified in {validator.simulator.program}, even with nothing built"
     elif not is_proven:
         cause = "a limit fails after dark, where a plan can change only how the controls stand"
         cause += " in their bands"
@@ -33,39 +33,47 @@ def refusal_in_circuit(judge: Judge, monitor: Monitor) -> Verdict | None:
         status="infeasible" if is_proven else "failed",
         cause=cause,
         violation=uncounted(violation),
-        plan=judge.unbuilt.plan,
-        search=Search(solver=judge.study.scenario.solver.chosen, stopped_by="exhausted"),
+        plan=validator.unbuilt.plan,
+        search=Search(solver=validator.study.scenario.solver.chosen, stopped_by="exhausted"),
         timing=Timing(total_s=monitor.elapsed_s),
     )
-    return Verdict(outcome, (judge.unbuilt,))
+    return Verdict(outcome, (validator.unbuilt,))
 
 
-def idle_violation(judge: Judge, acting: Ints) -> tuple[Violation | None, bool]:
+def idle_violation(validator: CircuitValidator, acting: Ints) -> tuple[Violation | None, bool]:
     """One outside the periods in which devices are `acting`, and whether every plan has it.
 
     Earlier periods can leave a control elsewhere in its dead band, which may cure a small one.
     """
-    study = judge.study
-    idle = judge.unbuilt.flow.readings.without(acting)
+    study = validator.study
+    idle = validator.unbuilt.flow.readings.without(acting)
     if not (violations := worst_first(network_violations(study, idle))):
         return None, False
-    widened = _beyond_reach(judge, acting[0] if acting.size else len(study.profile))
+    widened = _beyond_reach(validator, acting[0] if acting.size else len(study.profile))
     places = set(map(_place, network_violations(replace(study, calibration=widened), idle)))
     certain = next(
-        (each for each in violations if _place(each) in places and is_proof(judge, each)), None
+        (each for each in violations if _place(each) in places and is_proof(validator, each)), None
     )
     return certain or violations[0], certain is not None
 
 
-def is_proof(judge: Judge, found: Violation, injection: Complexes | float = 0.0) -> bool:
+def is_proof(
+    validator: CircuitValidator, found: Violation, injection: Complexes | float = 0.0
+) -> bool:
     """A program that finds no power flow may have missed one. Only the model can rule that out."""
-    is_model = judge.simulator.is_balanced_model
-    return (is_model or found.limit != "power_flow") and is_certain(judge.study, found, injection)
+    is_model = validator.simulator.is_balanced_model
+    return (is_model or found.limit != "power_flow") and is_certain(
+        validator.study, found, injection
+    )
 
 
-def _beyond_reach(judge: Judge, first_acting: int) -> Conditions:
+def _beyond_reach(validator: CircuitValidator, first_acting: int) -> Conditions:
     """The limits, wider by the most that the controls' history can do once a device has acted."""
-    feeder, simulator, stated = judge.study.feeder, judge.simulator, conditions_of(judge.study)
+    feeder, simulator, stated = (
+        validator.study.feeder,
+        validator.simulator,
+        conditions_of(validator.study),
+    )
     capacitors = feeder.sum_below(simulator.switched_shunt)
     voltage = simulator.dead_band + simulator.capacitor_reach.max()
     drawn = feeder.sum_below(np.abs(stated.net_load) + np.abs(feeder.shunt))

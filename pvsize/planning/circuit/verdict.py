@@ -6,8 +6,8 @@ import numpy as np
 
 from pvsize.core.monitor import gap_scale
 from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
-from pvsize.planning.circuit.calibration_loop import Rounds, SiteSet, Solved, sites_of
-from pvsize.simulation.validator import Judge, Trial
+from pvsize.planning.circuit.calibration_loop import CalibrationLoop, SiteSet, Solved, sites_of
+from pvsize.simulation.validator import CircuitValidator, Trial
 from pvsize.solvers.dispatch import GIVEN, with_sizes_fixed
 from pvsize.solvers.heuristics.resizing import priced
 from pvsize.solvers.outcome import Outcome
@@ -45,38 +45,38 @@ def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
     ), error
 
 
-def best_plans_gap(rounds: Rounds, solved: Solved) -> float | None:
-    return bound_for(rounds.best, solved)[0].gap if rounds.best else None
+def best_plans_gap(loop: CalibrationLoop, solved: Solved) -> float | None:
+    return bound_for(loop.best, solved)[0].gap if loop.best else None
 
 
 def with_plan(
-    rounds: Rounds, best: Trial, solved: Solved, runners_up: list[tuple[Trial, bool]]
+    loop: CalibrationLoop, best: Trial, solved: Solved, runners_up: list[tuple[Trial, bool]]
 ) -> Verdict:
-    scenario, program = rounds.judge.study.scenario, rounds.judge.simulator.program
+    scenario, program = loop.validator.study.scenario, loop.validator.simulator.program
     bound, error = bound_for(best, solved)
     proven = bound.gap is not None and bound.gap <= max(scenario.solver.gap, _SMALLEST_GAP)
-    ranked = _ranked(rounds, best, proven, runners_up)
+    ranked = _ranked(loop, best, proven, runners_up)
     outcome = replace(
-        _outcome(rounds, best, solved),
+        _outcome(loop, best, solved),
         status="optimal" if proven else "feasible",
-        cause="" if proven else _why_open(rounds, solved, bound),
+        cause="" if proven else _why_open(loop, solved, bound),
         bound=bound,
         ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
     )
     searched = solved.outcome
-    is_priced = searched.max_mismatch_pu is not None and not _lacks_limits(rounds, best, solved)
+    is_priced = searched.max_mismatch_pu is not None and not _lacks_limits(loop, best, solved)
     if not (is_priced and searched.plan and sites_of(searched.plan) == sites_of(best.plan)):
-        outcome = _with_own_prices(rounds, best, outcome)
+        outcome = _with_own_prices(loop, best, outcome)
     if dropped := sum(not trial.holds for trial, _ in runners_up):
         warning = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
         outcome = replace(outcome, warnings=(*outcome.warnings, warning))
     return Verdict(outcome, tuple(trial for trial, _ in ranked), error)
 
 
-def _why_open(rounds: Rounds, solved: Solved, bound: Bound) -> str:
-    program, is_late = rounds.judge.simulator.program, rounds.is_late
-    late = f"the {rounds.monitor.stop_reason} came before the gap closed"
-    if solved.is_held_back and bound.gap is not None:
+def _why_open(loop: CalibrationLoop, solved: Solved, bound: Bound) -> str:
+    program, is_late = loop.validator.simulator.program, loop.is_late
+    late = f"the {loop.monitor.stop_reason} came before the gap closed"
+    if solved.is_voltage_limited and bound.gap is not None:
         return f"{late}, and " * is_late + _why_held_back(solved.gap_at_own_taps)
     if is_late:
         return late
@@ -97,51 +97,51 @@ def _why_held_back(gap_at_own_taps: float | None) -> str:
     return f"{cause}. With the controls as this plan leaves them, the gap is {gap_at_own_taps:.2%}"
 
 
-def _lacks_limits(rounds: Rounds, best: Trial, solved: Solved) -> bool:
+def _lacks_limits(loop: CalibrationLoop, best: Trial, solved: Solved) -> bool:
     """Whether the bounding model left out a limit that binds."""
-    reached = rounds.judge.simulator.control_reach > 0
-    return solved.is_held_back or bool(rounds.at_v_max(best)[reached].any())
+    reached = loop.validator.simulator.control_reach > 0
+    return solved.is_voltage_limited or bool(loop.at_v_max(best)[reached].any())
 
 
-def _with_own_prices(rounds: Rounds, best: Trial, outcome: Outcome) -> Outcome:
+def _with_own_prices(loop: CalibrationLoop, best: Trial, outcome: Outcome) -> Outcome:
     """In place of those of the search's plan, which has none or is on other sites."""
     outcome = replace(outcome, binding=(), max_mismatch_pu=None, max_cone_slack_pu=None)
     if not sites_of(best.plan):
         return outcome
-    model = rounds.judge.model_at(best)
-    if rounds.judge.given:
+    model = loop.validator.model_at(best)
+    if loop.validator.given:
         model = with_sizes_fixed(model, best.plan)
-    with rounds.monitor.part(1.0) as monitor:
+    with loop.monitor.part(1.0) as monitor:
         own = None if monitor.must_stop() else priced(model, best.plan, monitor)
     if own is None:
         return replace(outcome, warnings=(*outcome.warnings, "the binding limits were not found"))
-    binding = tuple(each for each in own.binding if each.periods or not rounds.judge.given)
+    binding = tuple(each for each in own.binding if each.periods or not loop.validator.given)
     return replace(outcome, binding=binding, max_mismatch_pu=own.max_mismatch_pu)
 
 
-def without_plan(rounds: Rounds, solved: Solved) -> Verdict:
+def without_plan(loop: CalibrationLoop, solved: Solved) -> Verdict:
     """Only a model that is the circuit itself can prove that there is no plan."""
-    simulator, attempt = rounds.judge.simulator, rounds.latest
-    outcome = replace(_outcome(rounds, attempt, solved), bound=Bound())
+    simulator, attempt = loop.validator.simulator, loop.latest
+    outcome = replace(_outcome(loop, attempt, solved), bound=Bound())
     if simulator.is_balanced_model and outcome.status not in VERIFIED:
         return Verdict(replace(outcome, violation=solved.outcome.violation), (attempt,))
     cause = f"no plan was found that holds in {simulator.program}, and none is proven impossible"
-    if rounds.monitor.must_stop():
-        cause = f"no plan held in {simulator.program} before the {rounds.monitor.stop_reason}"
+    if loop.monitor.must_stop():
+        cause = f"no plan held in {simulator.program} before the {loop.monitor.stop_reason}"
     worst = next(iter(attempt.assessment.violations), None)
     cause += _LAST_TRIED * (worst is not None)
     return Verdict(replace(outcome, status="failed", cause=cause, violation=worst), (attempt,))
 
 
-def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> Verdict:
+def as_given(loop: CalibrationLoop, trial: Trial, solved: Solved, is_certain: bool) -> Verdict:
     """Result assembly calls it infeasible if it violates a limit, so that must be certain."""
     bound, error = bound_for(trial, solved)
-    outcome = replace(_outcome(rounds, trial, solved), status="feasible", cause=GIVEN, bound=bound)
-    if trial.holds and solved.is_held_back:
-        outcome = _with_own_prices(rounds, trial, outcome)
+    outcome = replace(_outcome(loop, trial, solved), status="feasible", cause=GIVEN, bound=bound)
+    if trial.holds and solved.is_voltage_limited:
+        outcome = _with_own_prices(loop, trial, outcome)
     if not (trial.holds or is_certain):
         cause = (
-            f"no dispatch was found that holds in {rounds.judge.simulator.program}, and none is "
+            f"no dispatch was found that holds in {loop.validator.simulator.program}, and none is "
             f"proven impossible{_LAST_TRIED}"
         )
         outcome = replace(
@@ -150,29 +150,29 @@ def as_given(rounds: Rounds, trial: Trial, solved: Solved, is_certain: bool) -> 
     return Verdict(outcome, (trial,), error)
 
 
-def _outcome(rounds: Rounds, trial: Trial, solved: Solved) -> Outcome:
-    monitor, searched = rounds.monitor, solved.outcome
+def _outcome(loop: CalibrationLoop, trial: Trial, solved: Solved) -> Outcome:
+    monitor, searched = loop.monitor, solved.outcome
     search = {
         "relaxations": max(monitor.relaxations, searched.search.relaxations),
         "incumbents": monitor.incumbents,
-        "stopped_by": monitor.stop_reason if rounds.is_late else searched.search.stopped_by,
+        "stopped_by": monitor.stop_reason if loop.is_late else searched.search.stopped_by,
     }
-    hunting = f"the controls did not always come to rest in {rounds.judge.simulator.program}"
+    hunting = f"the controls did not always come to rest in {loop.validator.simulator.program}"
     return replace(
         searched,
         violation=None,
         plan=trial.plan,
         search=searched.search.model_copy(update=search),
         timing=monitor.timing,
-        warnings=(*searched.warnings, *[hunting] * rounds.judge.simulator.has_hunted),
+        warnings=(*searched.warnings, *[hunting] * loop.validator.simulator.has_hunted),
     )
 
 
 def _ranked(
-    rounds: Rounds, best: Trial, proven: bool, runners_up: list[tuple[Trial, bool]]
+    loop: CalibrationLoop, best: Trial, proven: bool, runners_up: list[tuple[Trial, bool]]
 ) -> list[tuple[Trial, bool]]:
     """In the circuit's order. A place is proven if the model has the same order up to it."""
-    wanted = rounds.judge.study.scenario.alternatives
+    wanted = loop.validator.study.scenario.alternatives
     held = [trial for trial, _ in runners_up if trial.holds]
     # A distance is kept from every better plan, so such a list has to stay in its order.
     ordered = held if wanted.min_distance > 1 else sorted(held, key=lambda trial: trial.objective)
@@ -186,8 +186,8 @@ def _ranked(
     return ranked
 
 
-def source_check(judge: Judge, verdict: Verdict, result: Result) -> SourceCheck:
-    trial, feeder = verdict.trials[0], judge.study.feeder
+def source_check(validator: CircuitValidator, verdict: Verdict, result: Result) -> SourceCheck:
+    trial, feeder = verdict.trials[0], validator.study.feeder
     run = trial.flow.run.during(np.flatnonzero(trial.flow.converged))
     figures = result.verification.model_dump(include=set(SourceCheck.model_fields))
     if run.converged.size:
@@ -196,9 +196,9 @@ def source_check(judge: Judge, verdict: Verdict, result: Result) -> SourceCheck:
         if figures["max_loading_percent"] is not None:
             figures["max_loading_branch"] = feeder.branch_name(int(loading[1:].argmax()) + 1)
     return SourceCheck(
-        program=judge.simulator.program,
+        program=validator.simulator.program,
         annual_cost=trial.assessment.cost.total if trial.assessment.cost else None,
         model_error=verdict.model_error,
-        plans_replayed=judge.replays,
+        plans_replayed=validator.replays,
         **figures,
     )

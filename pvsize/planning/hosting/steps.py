@@ -24,7 +24,7 @@ from pvsize.planning.hosting.trials import HostingCircuit
 from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.opening import has_circuit, open_simulator
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.hosting.capacities import extreme_periods, stresses_of
 
 _BUS_PERIODS = 100_000  # checked at once
@@ -90,18 +90,18 @@ def _in_circuit(study: Study, buses: Ints, share: float, monitor: Monitor) -> _F
         if simulator.is_balanced_model:
             return None
         periods, study = _periods_to_run(study)
-        judge = Judge(simulator, study, given=True)
-        violations = judge.unbuilt.assessment.violations
-        rows = _rows(judge.model_at(judge.unbuilt), buses, share, violations, monitor)
+        validator = CircuitValidator(simulator, study, given=True)
+        violations = validator.unbuilt.assessment.violations
+        rows = _rows(validator.model_at(validator.unbuilt), buses, share, violations, monitor)
         if violations:
             rows = [row.model_copy(update={"confirmed": True}) for row in rows]
         else:
             circuit = HostingCircuit(
-                simulator, judge.study, judge.unbuilt.flow.run, monitor.must_stop
+                simulator, validator.study, validator.unbuilt.flow.run, monitor.must_stop
             )
             with monitor.catching_interrupt():
                 rows = confirmed(circuit, rows, share, monitor.report)
-    return _Found(judge.study, periods, rows, violations, simulator.program)
+    return _Found(validator.study, periods, rows, violations, simulator.program)
 
 
 def _periods_to_run(study: Study) -> tuple[Ints, Study]:

@@ -13,23 +13,25 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import reinstalled
 from pvsize.simulation.simulator import CircuitRun
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 
 # A year takes about this many power flows a period: unbuilt, to calibrate, and to curtail.
 _FLOWS_PER_PERIOD = 6
 
 
-def replay_seconds(judge: Judge, periods: int) -> float:
-    return _FLOWS_PER_PERIOD * judge.seconds_per_period * periods
+def replay_seconds(validator: CircuitValidator, periods: int) -> float:
+    return _FLOWS_PER_PERIOD * validator.seconds_per_period * periods
 
 
 class YearInCircuit:
     """`year` has its limits eased to the worst that the circuit has in any of these `parts`."""
 
-    def __init__(self, judge: Judge, year: Study, built: Plan, parts: list[Ints]) -> None:
+    def __init__(
+        self, validator: CircuitValidator, year: Study, built: Plan, parts: list[Ints]
+    ) -> None:
         """Raises InputError if the circuit is too slow for the scenario's time limit."""
-        simulator = self._simulator = judge.simulator
-        seconds = replay_seconds(judge, len(year.profile))
+        simulator = self._simulator = validator.simulator
+        seconds = replay_seconds(validator, len(year.profile))
         if seconds > year.scenario.solver.time_limit_s:
             raise self._too_slow(seconds)
         self._opened_s = time.perf_counter()
@@ -61,15 +63,17 @@ class YearInCircuit:
         """To dispatch the periods that come next: calibrated with the PV as high as it can be."""
         part = self.year.during(periods)
         self._unbuilt = self._simulator.run(part.profile, start=self._unbuilt_from)
-        judge = Judge(self._simulator, part, given=True, unbuilt=self._unbuilt)
-        return judge.model_at(
-            judge.curtail(reinstalled(part, self._built), out_of_time, start=self._built_from)
+        validator = CircuitValidator(self._simulator, part, given=True, unbuilt=self._unbuilt)
+        return validator.model_at(
+            validator.curtail(reinstalled(part, self._built), out_of_time, start=self._built_from)
         )
 
     def replayed(self, model: Study, dispatch: Plan) -> tuple[Study, Plan]:
         """The first periods of the last `model` as they run in the circuit, which then moves on."""
         unbuilt = self._unbuilt.during(np.arange(len(model.profile)))
-        judge = Judge(self._simulator, replace(model, calibration=None), True, unbuilt)
-        trial = judge.curtail(dispatch, out_of_time, start=self._built_from)
+        validator = CircuitValidator(
+            self._simulator, replace(model, calibration=None), True, unbuilt
+        )
+        trial = validator.curtail(dispatch, out_of_time, start=self._built_from)
         self._unbuilt_from, self._built_from = unbuilt.controls[-1], trial.flow.run.controls[-1]
-        return judge.as_replayed(trial), trial.plan
+        return validator.as_replayed(trial), trial.plan

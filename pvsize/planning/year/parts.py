@@ -14,7 +14,7 @@ from pvsize.core.study import Study
 from pvsize.planning.year.in_circuit import YearInCircuit
 from pvsize.planning.year.in_order import couples_periods, operate_in_order, without_demand_charge
 from pvsize.planning.year.operation import operate
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 
 BUS_PERIODS_PER_CHUNK = 200_000  # fewer calls, against the memory that one takes
 
@@ -36,15 +36,15 @@ def check_time() -> None:
 
 
 def operated_parts(
-    year: Study, built: Plan, judge: Judge | None
+    year: Study, built: Plan, validator: CircuitValidator | None
 ) -> Iterator[tuple[Ints, Study, Plan]]:
     """The year a part at a time: its periods, the study that prices them, and their dispatch."""
     run = operate_in_order if couples_periods(year, built) else _operate_in_chunks
-    if judge is None or judge.simulator.is_balanced_model:
+    if validator is None or validator.simulator.is_balanced_model:
         year = eased_for_year(year)
         yield from run(year, built, year.during)
         return
-    circuit = YearInCircuit(judge, year, built, _chunks(year))
+    circuit = YearInCircuit(validator, year, built, _chunks(year))
     for periods, model, dispatch in run(circuit.year, built, circuit.model):
         yield periods, *circuit.replayed(model, dispatch)
         circuit.check_pace(int(periods[-1]) + 1)

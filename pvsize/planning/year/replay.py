@@ -21,7 +21,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.in_order import without_demand_charge
 from pvsize.planning.year.parts import check_time, operated_parts
 from pvsize.planning.year.violations import merged_violations
-from pvsize.simulation.validator import Judge
+from pvsize.simulation.validator import CircuitValidator
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,15 @@ class _Account:
     v_max_pu: float
 
 
-def with_replay(result: Result, study: Study, plan: Plan, judge: Judge | None = None) -> Result:
+def with_replay(
+    result: Result, study: Study, plan: Plan, validator: CircuitValidator | None = None
+) -> Result:
     """A verified result with its year, or with a warning that says why it has none."""
     started, replay, search = time.perf_counter(), None, result.search
     warning = "interrupted before the plan was replayed over the whole year"
     try:
         if search.stopped_by != "interrupt":
-            replay = replay_year(study, plan, judge)
+            replay = replay_year(study, plan, validator)
             warning = _violation_warning(replay)
     except KeyboardInterrupt:
         search = search.model_copy(update={"stopped_by": "interrupt"})
@@ -67,14 +69,14 @@ def _violation_warning(replay: Replay) -> str:
     )
 
 
-def replay_year(study: Study, plan: Plan, judge: Judge | None = None) -> Replay:
-    """`plan` is the dispatch on the typical days, and `judge` has the circuit if there is one."""
+def replay_year(study: Study, plan: Plan, validator: CircuitValidator | None = None) -> Replay:
+    """`plan` is the dispatch on the typical days, and `validator` has the circuit, if any."""
     year, whole = study.profile.whole, study.over_whole_year()
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    for periods, chunk, dispatch in operated_parts(whole, plan, judge):
+    for periods, chunk, dispatch in operated_parts(whole, plan, validator):
         check_time()
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(

@@ -9,7 +9,7 @@ from pvsize.core.monitor import Proof
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.external.supervisor import Supervisor
 from pvsize.solvers.heuristics.descent import descend
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
@@ -37,7 +37,10 @@ def find_start(supervisor: Supervisor) -> list[Floats]:
     Only plans come of this. The bound is left to the solver.
     """
     problem, incumbents = supervisor.problem, supervisor.incumbents
-    options = [Counts.of(problem.study.feeder, each, all_units=False) for each in problem.sitings]
+    options = [
+        SubtreeUnitBounds.of(problem.study.feeder, each, all_units=False)
+        for each in problem.sitings
+    ]
     root = Node(-np.inf, tuple(counts for counts in options if counts is not None))
     if len(root.counts) < len(options):
         return []

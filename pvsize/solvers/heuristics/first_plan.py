@@ -19,7 +19,7 @@ from pvsize.network.power_flow import Flow
 from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement, Stopped, fits_in_memory
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
 _GRID_STEPS = 48  # it only picks sites; the placement's time grows with its square
 _LEVELS = np.linspace(0, 1, 401)  # trial outputs and totals; more cost time, and Ipopt refines them
@@ -30,7 +30,7 @@ _FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 
 
 def first_plan(study: Study) -> Plan | None:
-    counts = Counts.of(study.feeder, study.pv, all_units=False)
+    counts = SubtreeUnitBounds.of(study.feeder, study.pv, all_units=False)
     if counts is None or not counts.allowed.any() or not study.profile.solar.any():
         return None
     if not fits_in_memory(counts, _GRID_STEPS):
@@ -76,7 +76,7 @@ class _Estimate:
         self.module = study.module_size
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 
-    def placed(self, counts: Counts) -> Floats | None:
+    def placed(self, counts: SubtreeUnitBounds) -> Floats | None:
         siting, rates = self.siting, self.rates
         largest = np.sort(siting.max_size[counts.allowed])[::-1][: siting.max_units].sum()
         output = np.outer(np.minimum(self.room, self.solar * largest), _LEVELS)

@@ -13,7 +13,7 @@ from pvsize.core.study import Study
 from pvsize.solvers.continuous.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement, fits_in_memory
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
@@ -47,7 +47,7 @@ def rounded(study: Study, monitor: Monitor) -> Plan | None:
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         sizes = problem.program.read(f"{device.key}.size", spread.x)
-        counts = Counts.of(study.feeder, siting, all_units=False)
+        counts = SubtreeUnitBounds.of(study.feeder, siting, all_units=False)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     largest = Sites(*chosen)
     nearest = _nearest_sites(study, problem.program.read("pv.size", spread.x)) or largest.pv
@@ -62,7 +62,7 @@ def _nearest_sites(study: Study, sizes: Floats) -> list[int]:
     The largest of the `sizes` would miss power that is spread thinly along a branch.
     """
     feeder, siting = study.feeder, study.pv
-    counts = Counts.of(feeder, siting, all_units=False)
+    counts = SubtreeUnitBounds.of(feeder, siting, all_units=False)
     if counts is None or not sizes.any() or not fits_in_memory(counts, _GRID_STEPS):
         return []
     grid = Grid.up_to(1.1 * sizes.sum(), _GRID_STEPS, siting, counts, study.module_size)

@@ -46,10 +46,10 @@ class _Step(NamedTuple):
 
 
 class PathFlow:
-    """A plant is driven by `push`: its output over its v2, times its path's impedance.
+    """The `continuation` parameter is a plant's output over its v2, times its path's impedance.
 
     Unlike output, that has one power flow for every value. It is 0 with no plant, and near 1 at
-    the nose of the voltage curve, past which more push gives less output.
+    the nose of the voltage curve, past which a higher value gives less output.
     """
 
     def __init__(self, feeder: Feeder, equivalents: Equivalents) -> None:
@@ -57,24 +57,24 @@ class PathFlow:
         r, x, _ = equivalents.impedance
         self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
 
-    def push_for(self, plants: Plants, output: Floats) -> Floats:
-        """About the push that gives a small output."""
+    def continuation_for(self, plants: Plants, output: Floats) -> Floats:
+        """About the continuation parameter that gives a small output."""
         at = plants.bus, plants.period
         return output * np.abs(self._impedance(plants)) / self.reduced.v2[at]
 
     def _impedance(self, plants: Plants) -> np.ndarray:
         return self.path_impedance[plants.bus, plants.period] * (1 - 1j * plants.kvar_per_kw)
 
-    def solve(self, plants: Plants, push: Floats) -> State:
+    def solve(self, plants: Plants, continuation: Floats) -> State:
         """`plants` come deepest first, so that the paths of any length are a slice."""
         at, impedance = (plants.bus, plants.period), self._impedance(plants)
-        conductance = push / np.abs(impedance)
-        fed = conductance * np.stack([np.ones(len(push)), plants.kvar_per_kw])
+        conductance = continuation / np.abs(impedance)
+        fed = conductance * np.stack([np.ones(len(continuation)), plants.kvar_per_kw])
         steps, last = self._steps(plants)
         source = self.reduced.v2[0, plants.period]
         with np.errstate(all="ignore"):
             v2 = self.reduced.v2[at] / np.abs(1 - impedance * conductance) ** 2
-            before, reached_before = np.zeros((2, len(push)))
+            before, reached_before = np.zeros((2, len(continuation)))
             for _ in range(_MOST_PASSES):  # the secant method, on the substation's v2
                 reached, power, trail = _walk(steps, v2, -fed * v2)
                 if not (unsettled := np.abs(reached - source) > _MISMATCH).any():

@@ -16,10 +16,10 @@ NOSE, CEILING = len(KINDS), len(KINDS) + 1
 CEILING_PU = 2.0  # no voltage limit is higher, and on a resistive path there is no nose
 
 # A point of the curve has the share used of each kind of limit, and then these.
-_OUTPUT, _PUSH = NOSE, NOSE + 1
+_OUTPUT, _CONTINUATION = NOSE, NOSE + 1
 _VOLTAGE_RISES = [KINDS.index("v_max"), KINDS.index("voltage_change")]
 
-_FIRST_STEP = 2e-4  # of push: it gives the slopes, well above the power flow's noise
+_FIRST_STEP = 2e-4  # it gives the slopes, and is well above the power flow's noise
 _LONGEST_STEP = 0.07  # a parabola through three points still finds the nose to 1e-4
 _GROWTH = 1.5  # from step to step, so that three points fall on any hump of the voltage
 _MOST_STEPS = 100  # a curve that needs more is taken to end there, which errs on the safe side
@@ -40,17 +40,17 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
     """Outputs by kind of limit or end, and by plant. `Thresholds.find` has the terms."""
     count = len(up_to)
     found, met = np.full((CEILING + 1, count), np.inf), np.zeros((len(KINDS), count), bool)
-    live, nose_push, brackets = np.arange(count), np.full(count, np.inf), []
-    last_push = 1.02 * flow.push_for(plants, up_to)
-    push = np.clip(last_push / 2, 1e-15, _FIRST_STEP)
-    older, old = np.full((_PUSH + 1, count), np.nan), np.zeros((_PUSH + 1, count))
+    live, at_nose, brackets = np.arange(count), np.full(count, np.inf), []
+    last_continuation = 1.02 * flow.continuation_for(plants, up_to)
+    continuation = np.clip(last_continuation / 2, 1e-15, _FIRST_STEP)
+    older, old = np.full((_CONTINUATION + 1, count), np.nan), np.zeros((_CONTINUATION + 1, count))
 
     def note(kind: Ints, at: Ints, low: Floats, high: Floats) -> None:
         brackets.append(_Crossings(kind, live[at], low[:, at], high))
         met[kind, live[at]] = True
 
     for number in range(1, _MOST_STEPS + 1):
-        new, voltage = _points(flow, plants.at(live), push)
+        new, voltage = _points(flow, plants.at(live), continuation)
         top, height = _parabola_peak(older, old, new)
         peaks = (height[:NOSE] > _NEAR_PEAK) & (new[:NOSE] < 1) & ~met[:, live]
         past_nose = new[_OUTPUT] < old[_OUTPUT]
@@ -59,7 +59,7 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
             peak = _points(flow, plants.at(live[at]), top[kind, at])[0]
             nose = kind == NOSE
             found[NOSE, live[at[nose]]] = np.fmax(peak[_OUTPUT, nose], old[_OUTPUT, at[nose]])
-            nose_push[live[at[nose]]] = peak[_PUSH, nose]
+            at_nose[live[at[nose]]] = peak[_CONTINUATION, nose]
             over = ~nose & (peak[kind, np.arange(len(at))] >= 1)
             note(kind[over], at[over], older, peak[:, over])
         kind, at = np.nonzero((new[:NOSE] >= 1) & ~met[:, live])
@@ -73,32 +73,41 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
             going &= ~met[:, live].any(axis=0)
         if not going.any():
             break
-        live, older, old, push = live[going], old[:, going], new[:, going], push[going]
-        ahead = _GROWTH * push
+        live, older, old, continuation = (
+            live[going],
+            old[:, going],
+            new[:, going],
+            continuation[going],
+        )
+        ahead = _GROWTH * continuation
         if number == 1:  # a hump stays below its first tangent, so it is safe to jump along that
             share = np.where(met[:, live], 0, old[:NOSE])[_VOLTAGE_RISES].max(axis=0)
-            ahead = np.maximum(ahead, push / np.maximum(share, 1e-12))
-        ahead = np.where(push < last_push[live], np.minimum(ahead, last_push[live]), ahead)
-        push = np.minimum(ahead, push + _LONGEST_STEP)
+            ahead = np.maximum(ahead, continuation / np.maximum(share, 1e-12))
+        ahead = np.where(
+            continuation < last_continuation[live],
+            np.minimum(ahead, last_continuation[live]),
+            ahead,
+        )
+        continuation = np.minimum(ahead, continuation + _LONGEST_STEP)
 
     kind, plant, low, high = (np.hstack(part) for part in zip(*brackets, strict=True))
     order = np.argsort(plant, kind="stable")
     kind, plant = kind[order], plant[order]
-    output, push = _refine(flow, plants.at(plant), kind, low[:, order], high[:, order])
-    real = (push <= nose_push[plant]) & ~np.isnan(output)
+    output, continuation = _refine(flow, plants.at(plant), kind, low[:, order], high[:, order])
+    real = (continuation <= at_nose[plant]) & ~np.isnan(output)
     found[kind[real], plant[real]] = output[real]
     return found
 
 
-def _points(flow: PathFlow, plants: Plants, push: Floats) -> tuple[Floats, Floats]:
+def _points(flow: PathFlow, plants: Plants, continuation: Floats) -> tuple[Floats, Floats]:
     """Points of the curve, and the voltage at the plant."""
-    state = flow.solve(plants, push)
-    return np.vstack([state.used, state.output, push]), state.voltage
+    state = flow.solve(plants, continuation)
+    return np.vstack([state.used, state.output, continuation]), state.voltage
 
 
 def _parabola_peak(first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """Its push and its height, by row. The height is nan unless it lies between the points."""
-    a, b, c = first[_PUSH], second[_PUSH], third[_PUSH]
+    """Its continuation parameter and height, by row. The height is nan outside the points."""
+    a, b, c = first[_CONTINUATION], second[_CONTINUATION], third[_CONTINUATION]
     with np.errstate(all="ignore"):
         slope = (second - first) / (b - a)
         bend = ((third - second) / (c - b) - slope) / (c - a)
@@ -109,25 +118,31 @@ def _parabola_peak(first: Floats, second: Floats, third: Floats) -> tuple[Floats
 
 
 def _refine(flow: PathFlow, plants: Plants, kind: Ints, low: Floats, high: Floats) -> Floats:
-    """The output and the push at each crossing, by false position."""
+    """The output and the continuation parameter at each crossing, by false position."""
     found, live = np.empty((2, len(kind))), np.arange(len(kind))
-    # Each end has its push, and how far it is beyond the limit.
-    newest, other = (np.stack([end[_PUSH], end[kind, live] - 1]) for end in (high, low))
+    # Each end has its continuation parameter, and how far it is beyond the limit.
+    newest, other = (np.stack([end[_CONTINUATION], end[kind, live] - 1]) for end in (high, low))
     for attempt in range(_MOST_STEPS):
         if not live.size:
             break
         crawling = attempt > 4 and attempt % 2  # as false position does along a kink
         share = 0.5 if crawling else newest[1] / (newest[1] - other[1])
-        push = newest[0] + share * (other[0] - newest[0])
-        state = flow.solve(plants.at(live), push)
-        found[:, live] = state.output, push
+        continuation = newest[0] + share * (other[0] - newest[0])
+        state = flow.solve(plants.at(live), continuation)
+        found[:, live] = state.output, continuation
         beyond = np.nan_to_num(state.used[kind[live], np.arange(len(live))] - 1, nan=1.0)
         with np.errstate(all="ignore"):
-            next_step = np.abs(beyond * (push - newest[0]) / (newest[1] - beyond))
+            next_step = np.abs(beyond * (continuation - newest[0]) / (newest[1] - beyond))
             damping = 1 - beyond / newest[1]  # Anderson and Bjorck's
         other[1] *= np.where(damping > 0, damping, 0.5)
         other = np.where((beyond >= 0) == (newest[1] >= 0), other, newest)
-        settled = (next_step <= _PRECISION * push) & (np.abs(beyond) < 10 * _PRECISION)
-        going = ~(settled | (beyond == 0) | (np.abs(other[0] - push) <= _PRECISION * push))
-        live, newest, other = live[going], np.stack([push, beyond])[:, going], other[:, going]
+        settled = (next_step <= _PRECISION * continuation) & (np.abs(beyond) < 10 * _PRECISION)
+        going = ~(
+            settled | (beyond == 0) | (np.abs(other[0] - continuation) <= _PRECISION * continuation)
+        )
+        live, newest, other = (
+            live[going],
+            np.stack([continuation, beyond])[:, going],
+            other[:, going],
+        )
     return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Siting
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
 
 class Exchange(NamedTuple):
@@ -47,7 +47,7 @@ class Grid:
 
     @classmethod
     def up_to(
-        cls, most: float, steps: int, siting: Siting, counts: Counts, module: float = 0.0
+        cls, most: float, steps: int, siting: Siting, counts: SubtreeUnitBounds, module: float = 0.0
     ) -> "Grid":
         """The step divides the largest unit, as rounding a binding cap up would loosen it."""
         unit = min(float(siting.max_size[counts.allowed].max()), most)

@@ -14,12 +14,12 @@ from numpy.lib.stride_tricks import as_strided
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.placement.grid import GridCost
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
 _MAX_TABLE_CELLS = 3e7  # about 600 MB in all tables; a larger node goes without the site bound
 
 
-def fits_in_memory(counts: Counts, steps: int) -> bool:
+def fits_in_memory(counts: SubtreeUnitBounds, steps: int) -> bool:
     return bool((counts.most > 0).sum() * (counts.most[0] + 1) * steps <= _MAX_TABLE_CELLS)
 
 
@@ -36,14 +36,14 @@ class Marginals:
         return float(self.by_count[0].min())
 
     @classmethod
-    def all_at(cls, cost: float, counts: Counts) -> "Marginals":
+    def all_at(cls, cost: float, counts: SubtreeUnitBounds) -> "Marginals":
         by_bus = np.full(len(counts.feeder), cost)
         return cls(np.full((len(by_bus), counts.most[0] + 1), cost), by_bus, by_bus)
 
     def capped(self, most: float) -> "Marginals":
         return Marginals(*(np.minimum(values, most) for values in vars(self).values()))
 
-    def under(self, cutoff: float, counts: Counts) -> Counts | None:
+    def under(self, cutoff: float, counts: SubtreeUnitBounds) -> SubtreeUnitBounds | None:
         """`counts` without the choices that reach the cutoff, or None if no site set is left."""
         possible = self.by_count < cutoff
         if not possible.any(axis=1).all():
@@ -70,7 +70,7 @@ class Stopped(Exception):
 
 class Placement:
     def __init__(
-        self, counts: Counts, cost: GridCost, stop: Callable[[], bool] = lambda: False
+        self, counts: SubtreeUnitBounds, cost: GridCost, stop: Callable[[], bool] = lambda: False
     ) -> None:
         """Each pass over the tree raises `Stopped` once `stop` says so."""
         self.counts, self.cost, self.stop = counts, cost, stop

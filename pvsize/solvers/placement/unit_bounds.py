@@ -12,7 +12,7 @@ from pvsize.network.feeder import Feeder
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class SubtreeUnitBounds:
     """By bus: the range of units in its subtree, and whether the bus may or must have one."""
 
     feeder: Feeder
@@ -22,7 +22,7 @@ class Counts:
     required: Bools
 
     @classmethod
-    def of(cls, feeder: Feeder, siting: Siting, all_units: bool) -> Counts | None:
+    def of(cls, feeder: Feeder, siting: Siting, all_units: bool) -> SubtreeUnitBounds | None:
         """Every site set; with `all_units`, only those that use as many units as they can."""
         units = min(siting.max_units, int(siting.allowed.sum()))
         fewest = np.zeros(len(feeder), int)
@@ -34,17 +34,17 @@ class Counts:
     def decided(self) -> bool:
         return bool((self.allowed == self.required).all())
 
-    def with_units_below(self, bus: int, units: int) -> Counts | None:
+    def with_units_below(self, bus: int, units: int) -> SubtreeUnitBounds | None:
         fewest, most = self.fewest.copy(), self.most.copy()
         fewest[bus] = most[bus] = units
         return replace(self, fewest=fewest, most=most).tightened()
 
-    def with_site(self, bus: int, built: bool) -> Counts | None:
+    def with_site(self, bus: int, built: bool) -> SubtreeUnitBounds | None:
         allowed, required = self.allowed.copy(), self.required.copy()
         allowed[bus] = required[bus] = built
         return replace(self, allowed=allowed, required=required).tightened()
 
-    def tightened(self) -> Counts | None:
+    def tightened(self) -> SubtreeUnitBounds | None:
         """The same set with every range as narrow as it can be, or None if the set is empty."""
         parent = self.feeder.parent.tolist()
         fewest, most = self.fewest.tolist(), self.most.tolist()
@@ -67,7 +67,7 @@ class Counts:
             return None
         allowed = self.allowed & (self.required | (np.array(most) > np.array(low)))
         required = self.required | (self.allowed & (np.array(fewest) == np.array(high)))
-        return Counts(self.feeder, np.array(fewest), np.array(most), allowed, required)
+        return SubtreeUnitBounds(self.feeder, np.array(fewest), np.array(most), allowed, required)
 
     def binding_subtrees(self) -> Ints:
         """The subtrees whose ranges imply all the others."""

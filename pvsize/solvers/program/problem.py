@@ -163,7 +163,7 @@ class Problem:
             return None
         return np.round(self.program.read("pv.modules", x))
 
-    def false_power(self, x: Floats) -> float:
+    def fictitious_losses(self, x: Floats) -> float:
         """The largest cone slack, as the apparent power that it burns in its branch."""
         feeder, program = self.study.feeder, self.program
         slack = program.cone_slack(x)[program.cone_rows["flow_cone"][:, 1:]]

@@ -90,7 +90,7 @@ class Incumbents:
         problem = self.problem
         relaxed = problem.program.objective(x)
         sites = problem.sites_of(x)
-        self.cone_slack[sites] = problem.false_power(x)
+        self.cone_slack[sites] = problem.fictitious_losses(x)
         if self.keep(x) <= relaxed + _SAME_COST * abs(relaxed):
             return
         self._unreached.append(relaxed)
@@ -147,7 +147,7 @@ class Incumbents:
         """For a plan that was found without its relaxation."""
         relaxation = self._relax(found.sites, self.problem.modules_of(found.x))
         if relaxation.optimum is not None:
-            self.cone_slack[found.sites] = self.problem.false_power(relaxation.optimum.x)
+            self.cone_slack[found.sites] = self.problem.fictitious_losses(relaxation.optimum.x)
 
     def _relax(self, sites: Sites, modules: Floats | None) -> Relaxation:
         self.monitor.relaxations += 1

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.intervals import (
@@ -79,10 +79,10 @@ class IntervalFlow:
         for device in range(len(self.problem.devices)):
             built = np.isin(np.arange(len(self.feeder)), sites.of(device))
             units = self.feeder.sum_below(built.astype(int))
-            counts.append(Counts(self.feeder, units, units, built, built))
+            counts.append(SubtreeUnitBounds(self.feeder, units, units, built, built))
         return self.narrowed(self.whole(), tuple(counts)) is not None
 
-    def narrowed(self, ranges: Ranges, counts: tuple[Counts, ...]) -> Ranges | None:
+    def narrowed(self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...]) -> Ranges | None:
         """None proves that the ranges hold no real plan."""
         steps = [lambda each: self._within_ratings(each, counts), *[self._swept] * _SWEEPS]
         before = np.inf
@@ -113,7 +113,7 @@ class IntervalFlow:
             parts.append(np.sort(interval, axis=0) if overlap < 0 else interval)
         return Ranges(Totals(*parts[:2]), Totals(*parts[2:4]), Totals(*parts[4:6]), *parts[6:])
 
-    def _within_ratings(self, ranges: Ranges, counts: tuple[Counts, ...]) -> Ranges:
+    def _within_ratings(self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...]) -> Ranges:
         """(R1): outputs within the sizes, and sizes within the sites and units that are left."""
         problem, feeder, levels = self.problem, self.feeder, self.levels
         others = np.zeros((2, *self.r.shape), complex)  # the most at a bus, and below it
@@ -151,7 +151,7 @@ class IntervalFlow:
             support = levels.consistent(support)
         return replace(ranges, size=sizes, active=fed, reactive=support)
 
-    def _most(self, own: Floats, counts: Counts) -> tuple[Floats, Floats]:
+    def _most(self, own: Floats, counts: SubtreeUnitBounds) -> tuple[Floats, Floats]:
         by_count = -self.levels.least_below(-own) * counts.most
         return own, np.minimum(by_count, self.feeder.sum_below(own))
 

@@ -13,7 +13,7 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Marginals, Placement, fits_in_memory
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.search.intervals import Ranges, Totals, less, scaled, within
 from pvsize.solvers.spatial.region import RelaxedRegion
 from pvsize.solvers.tree.prices import Prices
@@ -30,7 +30,7 @@ class MpptBound:
 
 
 def bound_sizes(
-    relaxed: RelaxedRegion, counts: Counts, ranges: Ranges, cutoff: float
+    relaxed: RelaxedRegion, counts: SubtreeUnitBounds, ranges: Ranges, cutoff: float
 ) -> MpptBound | None:
     """None where it does not apply. `ranges` lie within those of the relaxation."""
     flow, most = relaxed.secants.flow, float(ranges.size.below[1, 0])

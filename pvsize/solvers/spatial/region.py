@@ -132,7 +132,7 @@ class RelaxedRegion(RelaxedNode):
         return np.pad(slack.clip(0), ((0, 0), (1, 0)))
 
     @cached_property
-    def false_power(self) -> Floats:
+    def fictitious_losses(self) -> Floats:
         """The apparent power that each branch burns beyond its real losses."""
         feeder = self.secants.flow.feeder
         return np.hypot(feeder.r, feeder.x) * self._cone_slack
@@ -142,7 +142,7 @@ class RelaxedRegion(RelaxedNode):
         return self.secants.prices(self.optimum)
 
     @cached_property
-    def false_gain(self) -> Floats:
+    def fictitious_gain(self) -> Floats:
         """About how much of the objective each branch's false losses earn."""
         return self.secant_prices * self._cone_slack
 

@@ -92,7 +92,7 @@ class SpatialSearch:
             # Numerical trouble proves nothing, so the children keep the bound that was known.
             return self._branch_blindly(region)
 
-        loose = relaxed.false_power.max(axis=1) > _LOOSE * self.flow.typical
+        loose = relaxed.fictitious_losses.max(axis=1) > _LOOSE * self.flow.typical
         if (loose & ~region.secant_periods).any():
             return self._push(replace(region, secant_periods=region.secant_periods | loose))
         if not self.flow.follows_size or region.node.sites is not None or not incumbents.best:
@@ -125,34 +125,38 @@ class SpatialSearch:
             (relaxed.secant_prices * width(each.i2)).sum() for each in (region.ranges, narrowed)
         )
         gap = cutoff - relaxed.bound if np.isfinite(cutoff) else abs(relaxed.bound)
-        false_share = float(relaxed.false_gain.sum()) / (gap or 1.0)
+        fictitious_share = float(relaxed.fictitious_gain.sum()) / (gap or 1.0)
         just_decided = region.node.sites is None and node.sites is not None
         region = replace(region, node=node, ranges=narrowed)
-        if just_decided or (after < _SHARPER * before and false_share > _LITTLE_OF_GAP):
+        if just_decided or (after < _SHARPER * before and fictitious_share > _LITTLE_OF_GAP):
             self._push(region)
         else:
-            self._branch(region, relaxed, found, false_share)
+            self._branch(region, relaxed, found, fictitious_share)
 
     def _branch(
-        self, region: Region, relaxed: RelaxedRegion, found: MpptBound | None, false_share: float
+        self,
+        region: Region,
+        relaxed: RelaxedRegion,
+        found: MpptBound | None,
+        fictitious_share: float,
     ) -> None:
         problem, node, x = self.problem, region.node, relaxed.optimum.x
-        mostly_false = false_share > _MOST_OF_GAP
+        mostly_fictitious = fictitious_share > _MOST_OF_GAP
         nodes: list[Node] = []
         if node.sites is None:
             # Under MPPT `bound_sizes` already counts the units, and needs only narrow ranges.
-            ranges_first = mostly_false if found else self._fits_its_units(node, relaxed)
-            if not ranges_first or false_share < _LITTLE_OF_GAP:
+            ranges_first = mostly_fictitious if found else self._fits_its_units(node, relaxed)
+            if not ranges_first or fictitious_share < _LITTLE_OF_GAP:
                 marginals = found.marginals if found else None
                 nodes = split_sites(problem, node, relaxed.optimum, marginals)
         discrete = split_modules(problem, node, x, "pv.total_modules")
         discrete = discrete or split_modules(problem, node, x, "pv.modules")
         discrete = discrete or split_exclusive(problem, node, x)
-        if not nodes and not mostly_false:
+        if not nodes and not mostly_fictitious:
             nodes = discrete
-        if not nodes and relaxed.false_power.max() > _LOOSE * self.flow.typical:
+        if not nodes and relaxed.fictitious_losses.max() > _LOOSE * self.flow.typical:
             # Where false losses earn nothing, they are still what keeps the solution from real.
-            weights = relaxed.false_gain + 1e-9 * relaxed.false_power
+            weights = relaxed.fictitious_gain + 1e-9 * relaxed.fictitious_losses
             if self._split_range(region, weights, x):
                 return
         nodes = nodes or discrete

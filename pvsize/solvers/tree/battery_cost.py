@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.placement.grid import Exchange, Grid, GridCost
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.tree.near_cost import GRID_STEPS, MINOR_SHARE, NearCost
 from pvsize.solvers.tree.prices import Prices
@@ -23,7 +23,7 @@ _LONGEST_GRID = 4 * GRID_STEPS
 
 
 class BatteryCost(NearCost):
-    def __init__(self, prices: Prices, counts: Counts, allowance: float) -> None:
+    def __init__(self, prices: Prices, counts: SubtreeUnitBounds, allowance: float) -> None:
         (device,) = prices.two_way_devices
         assert device.two_way is not None
         program, optimum, key = prices.program, prices.optimum, device.key

@@ -8,7 +8,7 @@ from pvsize.core.arrays import Floats
 from pvsize.network.feeder import Feeder
 from pvsize.solvers.continuous.duality import Optimum
 from pvsize.solvers.placement.placement import Marginals
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import Node
@@ -81,7 +81,9 @@ def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> F
     return use**2 @ prices
 
 
-def _best_cut(counts: Counts, sizes: Floats, weights: Floats) -> tuple[float, int, float]:
+def _best_cut(
+    counts: SubtreeUnitBounds, sizes: Floats, weights: Floats
+) -> tuple[float, int, float]:
     """The spread of the most spread-out region, where to cut it, and the smaller side's size."""
     feeder, region = counts.feeder, counts.regions()
     capacity = np.bincount(region, sizes, len(feeder))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.placement.grid import Grid, GridCost
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.tree.prices import Prices
 
 # Reverse flow is priced quadratically until it would raise the voltage this much, then linearly.
@@ -25,7 +25,7 @@ def applies(prices: Prices) -> bool:
     return bool((prices.x >= 0).all()) and len(problem.devices) == 1 and in_proportion
 
 
-def far_cost(prices: Prices, counts: Counts, grid: Grid) -> GridCost:
+def far_cost(prices: Prices, counts: SubtreeUnitBounds, grid: Grid) -> GridCost:
     flows, live = _Flows(prices, counts, grid), counts.most > 0
     by_total = np.zeros((len(live), len(grid.totals)))
     for period in np.flatnonzero(prices.solar > 0).tolist():
@@ -43,7 +43,7 @@ def far_cost(prices: Prices, counts: Counts, grid: Grid) -> GridCost:
 class _Flows:
     """Bounds on flows and voltages that hold whatever is built, by (period, bus)."""
 
-    def __init__(self, prices: Prices, counts: Counts, grid: Grid) -> None:
+    def __init__(self, prices: Prices, counts: SubtreeUnitBounds, grid: Grid) -> None:
         self.prices = prices
         feeder, problem, parent = prices.feeder, prices.problem, prices.parent
         load = problem.conditions.net_load
@@ -79,7 +79,7 @@ class _Flows:
         self.reverse = ahead * v2_min - behind * self.v2_max - most_load - relaxed_losses
         self._price_reverse_flow(counts, prices.solar[:, None] * grid.largest.max() / 2)
 
-    def _price_reverse_flow(self, counts: Counts, usual_flow: Floats) -> None:
+    def _price_reverse_flow(self, counts: SubtreeUnitBounds, usual_flow: Floats) -> None:
         """(F10). Losses below a branch absorb reverse flow, so their own cost pays for that."""
         prices, feeder = self.prices, self.prices.feeder
         reverse_flow = np.minimum(usual_flow, _REVERSE_RISE / (feeder.sum_above(prices.r) + 1e-12))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.placement.grid import Grid, GridCost
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.tree.curvature import Curvature
 from pvsize.solvers.tree.prices import Prices
 
@@ -23,7 +23,7 @@ MINOR_SHARE = 0.04
 
 
 class NearCost:
-    def __init__(self, prices: Prices, counts: Counts, allowance: float) -> None:
+    def __init__(self, prices: Prices, counts: SubtreeUnitBounds, allowance: float) -> None:
         """The costs hold for plans whose objective is within `allowance` of the relaxed bound."""
         self.prices, self.counts, self.allowance = prices, counts, allowance
         self.solar, self.siting = prices.solar, prices.problem.study.pv

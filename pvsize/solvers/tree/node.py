@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.continuous.duality import Optimum
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
@@ -22,7 +22,7 @@ _MISFIT = 0.02
 @dataclass(frozen=True, eq=False)
 class Node:
     bound: float
-    counts: tuple[Counts, ...]  # one for each of the problem's devices
+    counts: tuple[SubtreeUnitBounds, ...]  # one for each of the problem's devices
     ranges: dict[int, tuple[float, float]] = field(default_factory=dict)  # of other columns
     inherited: RelaxedNode | None = None  # an ancestor's relaxation that is this node's too
 
@@ -33,7 +33,7 @@ class Node:
             return None
         return Sites(*(np.flatnonzero(counts.required) for counts in self.counts))
 
-    def narrowed(self, device: int, counts: Counts) -> Node:
+    def narrowed(self, device: int, counts: SubtreeUnitBounds) -> Node:
         return replace(self, counts=(*self.counts[:device], counts, *self.counts[device + 1 :]))
 
 
@@ -43,7 +43,7 @@ def root_node(problem: Problem) -> Node | None:
     for siting in problem.sitings:
         # A unit that may be empty and costs nothing to place might as well be placed.
         costly = siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
-        if (counts := Counts.of(problem.study.feeder, siting, not costly.any())) is None:
+        if (counts := SubtreeUnitBounds.of(problem.study.feeder, siting, not costly.any())) is None:
             return None
         roots.append(counts)
     return Node(-np.inf, tuple(roots))

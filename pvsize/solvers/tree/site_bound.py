@@ -13,7 +13,7 @@ import numpy as np
 from pvsize.core.deadline import past_the_limit
 from pvsize.solvers.placement.grid import Grid, GridCost
 from pvsize.solvers.placement.placement import Marginals, Placement, Stopped, fits_in_memory
-from pvsize.solvers.placement.unit_bounds import Counts
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
 from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
@@ -34,7 +34,7 @@ class SiteBound:
     best_sites: tuple[int, ...]
 
 
-def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBound | None:
+def bound_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float) -> SiteBound | None:
     """Bound the site sets of `counts`, which lie within the relaxed node's.
 
     None where the duals show no usable curvature, or the time limit comes first.
@@ -57,7 +57,7 @@ def bound_sites(relaxed: RelaxedNode, counts: Counts, cutoff: float) -> SiteBoun
     return SiteBound(marginals.capped(cutoff), sharpest.best_sites)
 
 
-def promising_sites(relaxed: RelaxedNode, counts: Counts) -> tuple[int, ...] | None:
+def promising_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds) -> tuple[int, ...] | None:
     """The best sites by the curvature at the relaxed solution itself. It proves nothing."""
     for costs in _grid_costs(relaxed, counts, _LOCAL_ALLOWANCE * abs(relaxed.bound))[:1]:
         with suppress(Stopped):
@@ -66,7 +66,9 @@ def promising_sites(relaxed: RelaxedNode, counts: Counts) -> tuple[int, ...] | N
     return None
 
 
-def _grid_costs(relaxed: RelaxedNode, counts: Counts, allowance: float) -> list[list[GridCost]]:
+def _grid_costs(
+    relaxed: RelaxedNode, counts: SubtreeUnitBounds, allowance: float
+) -> list[list[GridCost]]:
     """Each inner list is one bound: the sum of its costs' minima."""
     problem = relaxed.source.problem
     if not fits_in_memory(counts, GRID_STEPS) or not problem.solar.any():

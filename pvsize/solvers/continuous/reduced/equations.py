@@ -1,7 +1,7 @@
 """A program over its devices' columns alone, in the form that the barrier method takes.
 
-Its rows are the remainder's own, its cones, the substation's two balances in each period, and the
-limits that are being watched. Flows and voltages follow from the columns.
+Its rows are the reduced program's own, its cones, the substation's two balances in each period,
+and the limits in the active set. Flows and voltages follow from the columns.
 """
 
 from itertools import pairwise
@@ -13,7 +13,7 @@ from pvsize.network.conditions import Conditions
 from pvsize.solvers.continuous.reduced.barrier import Linearised
 from pvsize.solvers.continuous.reduced.junctions import Junctions
 from pvsize.solvers.continuous.reduced.limits import Limits
-from pvsize.solvers.continuous.reduced.program import Remainder
+from pvsize.solvers.continuous.reduced.program import ReducedProgram
 from pvsize.solvers.continuous.reduced.sweeps import Flows, Slopes, Weights
 
 _START_SHARE = 0.6  # of the usual size; more saves iterations, until no first power flow converges
@@ -24,50 +24,51 @@ _FAR, _SETTLED = 1e-2, 1e-5
 
 
 class Equations:
-    def __init__(self, remainder: Remainder, conditions: Conditions, watched: Ints) -> None:
-        self.remainder, self.watched = remainder, watched
+    def __init__(self, reduced: ReducedProgram, conditions: Conditions, active_set: Ints) -> None:
+        self.reduced, self.active_set = reduced, active_set
         self.flows = flows = Flows(conditions)
-        self.limits = Limits(remainder.program, flows)
+        self.limits = Limits(reduced.program, flows)
         self.costs, self.supply = Slopes(flows), Slopes(flows)
-        self.limited = Slopes(flows, watched[1])
-        self.linear, self.transposed = remainder.matrix.tocoo(), remainder.matrix.T
+        self.limited = Slopes(flows, active_set[1])
+        self.linear, self.transposed = reduced.matrix.tocoo(), reduced.matrix.T
 
-        width, periods = len(remainder.columns), len(flows.r)
-        counts = [len(remainder.rows), len(remainder.cones), periods, periods, watched.shape[1]]
+        width, periods = len(reduced.columns), len(flows.r)
+        counts = [len(reduced.rows), len(reduced.cones), periods, periods, active_set.shape[1]]
         ends = np.cumsum([0, *counts])
         self.kinds = [slice(*pair) for pair in pairwise(ends)]
         self.places = [width + np.arange(kind.start, kind.stop) for kind in self.kinds]
-        first, (fed_p, fed_q) = width + ends[-1], (each.tocoo() for each in remainder.injections)
+        first, (fed_p, fed_q) = width + ends[-1], (each.tocoo() for each in reduced.injections)
         self.active = Junctions(flows.feeder, fed_p, self.places[2], first)
         self.reactive = Junctions(flows.feeder, fed_q, self.places[3], first + self.active.count)
-        # For each watched limit, the entries of the injections in its period.
+        # For each limit of the active set, the entries of the injections in its period.
         self.seen = [
-            np.nonzero(watched[1, :, None] == each.period) for each in (self.active, self.reactive)
+            np.nonzero(active_set[1, :, None] == each.period)
+            for each in (self.active, self.reactive)
         ]
         self._set_ranges()
         self._set_start()
 
     def _set_ranges(self) -> None:
-        remainder, limits, watched = self.remainder, self.limits, tuple(self.watched)
-        presolved, columns, program = remainder.presolved, remainder.columns, remainder.program
-        cones, balances = np.zeros(len(remainder.cones)), np.zeros(2 * len(self.flows.r))
+        reduced, limits, active_set = self.reduced, self.limits, tuple(self.active_set)
+        presolved, columns, program = reduced.presolved, reduced.columns, reduced.program
+        cones, balances = np.zeros(len(reduced.cones)), np.zeros(2 * len(self.flows.r))
         live = presolved.live_rows
         lower = presolved.lower[columns], presolved.row_lower[live], cones - np.inf
         upper = presolved.upper[columns], presolved.row_upper[live], cones
-        self.lower = np.concatenate([*lower, balances, limits.lower[watched]])
-        self.upper = np.concatenate([*upper, balances, limits.upper[watched]])
+        self.lower = np.concatenate([*lower, balances, limits.lower[active_set]])
+        self.upper = np.concatenate([*upper, balances, limits.upper[active_set]])
 
-        scale, weight = remainder.usual_sizes(_START_SHARE)
+        scale, weight = reduced.usual_sizes(_START_SHARE)
         whole = _START_SHARE * program.magnitude[program.columns["bought"]].max()
         sites = np.bincount(np.r_[self.active.bus, self.reactive.bus], minlength=len(limits.feeder))
-        room = limits.usual_room(self.watched, limits.feeder.sum_below(sites) > 0, whole)
+        room = limits.usual_room(self.active_set, limits.feeder.sum_below(sites) > 0, whole)
         self.scale = np.r_[scale, balances + whole, room]
         self.weight = np.concatenate(
             [weight, *(np.ones(len(each)) / len(each) for each in self.places[2:])]
         )
 
     def _set_start(self) -> None:
-        program, columns, flows = self.remainder.program, self.remainder.columns, self.flows
+        program, columns, flows = self.reduced.program, self.reduced.columns, self.flows
         lower, upper, scale = (
             each[: len(columns)] for each in (self.lower, self.upper, self.scale)
         )
@@ -84,24 +85,24 @@ class Equations:
         self.first_duals[self.kinds[2]] = -program.read("bought", program.cost) / self.unit
 
     def _row_values(self, y: Floats, cones: Floats, sweeps: int = _SWEEPS) -> Floats:
-        flows, drawn, (kind, period, bus) = self.flows, self.remainder.drawn(y), self.watched
+        flows, drawn, (kind, period, bus) = self.flows, self.reduced.drawn(y), self.active_set
         for _ in range(sweeps):
             flows.sweep(*drawn)
-        watched = np.where(kind, flows.i2[period, bus], flows.v2[period, bus])
+        active_set = np.where(kind, flows.i2[period, bus], flows.v2[period, bus])
         balances = -flows.p[:, 0], -flows.q[:, 0]
-        return np.concatenate([self.remainder.matrix @ y, cones, *balances, watched])
+        return np.concatenate([self.reduced.matrix @ y, cones, *balances, active_set])
 
     def _sweep_limited(self) -> None:
-        if count := self.watched.shape[1]:
+        if count := self.active_set.shape[1]:
             picked = np.zeros((2, *self.limited.r.shape))
-            picked[self.watched[0], np.arange(count), self.watched[2]] = 1
+            picked[self.active_set[0], np.arange(count), self.active_set[2]] = 1
             self.limited.sweep(Weights(v2=picked[0], i2=picked[1]))
 
-    def _sweep_slopes(self, on_p: Floats, on_q: Floats, on_watched: Floats, sweeps: int) -> None:
+    def _sweep_slopes(self, on_p: Floats, on_q: Floats, on_active_set: Floats, sweeps: int) -> None:
         weights = Weights(-on_p[:, None], -on_q[:, None], i2=self.on_i2)
-        if on_watched.size:
+        if on_active_set.size:
             priced = np.zeros((2, *self.on_i2.shape))
-            priced[tuple(self.watched)] = on_watched
+            priced[tuple(self.active_set)] = on_active_set
             weights = weights._replace(v2=priced[0], i2=self.on_i2 + priced[1])
         for _ in range(sweeps):
             self.costs.sweep(weights)
@@ -109,10 +110,10 @@ class Equations:
     def linearised(self, y: Floats, duals: Floats, error: float) -> Linearised:
         sweeps = 1 if error > _FAR else _SWEEPS
         active, reactive, costs, places = self.active, self.reactive, self.costs, self.places
-        on_linear, on_cones, on_p, on_q, on_watched = (duals[kind] for kind in self.kinds)
-        cones, gradient, entries = self.remainder.cones_at(y, on_cones, places[1])
+        on_linear, on_cones, on_p, on_q, on_active_set = (duals[kind] for kind in self.kinds)
+        cones, gradient, entries = self.reduced.cones_at(y, on_cones, places[1])
         values = self._row_values(y, cones, sweeps)
-        self._sweep_slopes(on_p, on_q, on_watched, sweeps)
+        self._sweep_slopes(on_p, on_q, on_active_set, sweeps)
         if error > _SETTLED:
             self.supply.sweep(Weights(supply_p=1.0))
             self._sweep_limited()

@@ -23,26 +23,26 @@ class Limits:
         self.lower[:, :, 0], self.upper[:, :, 0] = -np.inf, np.inf
         self.lower[1] = -np.inf  # no real current is negative
 
-    def usual_room(self, watched: Ints, fed: Bools, power: float) -> Floats:
+    def usual_room(self, active_set: Ints, fed: Bools, power: float) -> Floats:
         """No more than this `power` through the `fed` branches can use.
 
         A limit that the devices barely move has a very high price, and must be scaled for it.
         """
-        kind, _, bus = watched
+        kind, _, bus = active_set
         swing = 2 * power * self.feeder.sum_above(fed * np.hypot(self.feeder.r, self.feeder.x))
         voltage = swing[bus].clip(_LEAST_VOLTAGE_ROOM, _VOLTAGE_ROOM)
         return np.where(
-            kind, self.upper[tuple(watched)] * np.where(fed[bus], 0.25, voltage), voltage
+            kind, self.upper[tuple(active_set)] * np.where(fed[bus], 0.25, voltage), voltage
         )
 
-    def violated(self, flows: Flows, watched: Ints, by: Floats, parts: int) -> Ints:
+    def violated(self, flows: Flows, active_set: Ints, by: Floats, parts: int) -> Ints:
         """Of the limits violated `by` each period's share, the worst in each part of the feeder.
 
         Neighbours are violated together, and holding the worst of them mostly holds the others.
         """
         share = np.array([flows.v2, flows.i2]) / self.upper
         np.maximum(share[0], self.lower[0] / flows.v2, out=share[0])
-        share[tuple(watched)] = 0
+        share[tuple(active_set)] = 0
         if not (share.max(axis=2) > 1 + by).any():
             return NONE
         length = -(-share.shape[2] // parts)

@@ -23,7 +23,7 @@ def can_eliminate(program: Program) -> bool:
     return not any(_in_network(program)[columns].any() for columns in used)
 
 
-class Remainder:
+class ReducedProgram:
     """`columns`, `rows` and `cones` are the program's own that are left after a presolve."""
 
     def __init__(self, program: Program) -> None:

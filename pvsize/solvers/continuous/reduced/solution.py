@@ -13,7 +13,12 @@ from pvsize.network.conditions import Conditions
 from pvsize.solvers.continuous.reduced.barrier import Iterate, iterates
 from pvsize.solvers.continuous.reduced.equations import Equations
 from pvsize.solvers.continuous.reduced.limits import NONE
-from pvsize.solvers.continuous.reduced.program import BALANCES, Remainder, can_eliminate, tangents
+from pvsize.solvers.continuous.reduced.program import (
+    BALANCES,
+    ReducedProgram,
+    can_eliminate,
+    tangents,
+)
 from pvsize.solvers.program.matrices import ABSENT, Program
 
 FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
@@ -27,7 +32,7 @@ _ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would vi
 _FIRST_PARTS = 4
 _FIRST_STEP = 4  # it cannot be stopped for about this many times the time of its set-up
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
-_MOST_WATCHED = 25  # a period on average; with more, Clarabel is quicker
+_MOST_ACTIVE = 25  # a period on average; with more, Clarabel is quicker
 
 # Programs of one search mostly share their binding limits, so each starts with those of the last.
 _LAST_BINDING: WeakKeyDictionary[Conditions, Ints] = WeakKeyDictionary()
@@ -53,21 +58,21 @@ def solve_reduced(
 ) -> Stationary | None:
     """Integrality is ignored. None if the method does not apply or fails, which proves nothing.
 
-    After so many `rounds` of adding limits, those that are not yet watched may stay violated.
+    After so many `rounds` of adding limits, those that are not yet active may stay violated.
     So may all in the `unlimited` periods. An error of `good_enough` will do once progress slows.
     """
     conditions = program.conditions
     if conditions is None or len(program.cones) < FEWEST_CONES or out_of_time():
         return None
-    if not can_eliminate(program) or (remainder := Remainder(program)).presolved.infeasible:
+    if not can_eliminate(program) or (reduced := ReducedProgram(program)).presolved.infeasible:
         return None
     tolerance = _TOLERANCE if rounds is None else _TOLERANCE_OF_BOUND
     limited = np.ones(len(conditions.net_load), bool) if unlimited is None else ~unlimited
-    watched = _LAST_BINDING.get(conditions, NONE)
-    watched = watched[:, limited[watched[1]]]
+    active_set = _LAST_BINDING.get(conditions, NONE)
+    active_set = active_set[:, limited[active_set[1]]]
     for done in range(_MOST_ROUNDS):
         started = time.perf_counter()
-        equations = Equations(remainder, conditions, watched)
+        equations = Equations(reduced, conditions, active_set)
         if stop() or out_of_time(_FIRST_STEP * (time.perf_counter() - started)):
             break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
@@ -76,10 +81,10 @@ def solve_reduced(
         )
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
-            _LAST_BINDING[conditions] = watched[:, prices > _GOOD_ENOUGH]
-            return _spelled_out(equations, last)
-        watched = np.c_[watched, violated]
-        if not violated.size or watched.shape[1] > _MOST_WATCHED * len(limited):
+            _LAST_BINDING[conditions] = active_set[:, prices > _GOOD_ENOUGH]
+            return _expand_solution(equations, last)
+        active_set = np.c_[active_set, violated]
+        if not violated.size or active_set.shape[1] > _MOST_ACTIVE * len(limited):
             break
     return None
 
@@ -91,7 +96,7 @@ def _run(
     tolerances: tuple[float, float],
     stop: Callable[[], bool],
 ) -> tuple[Iterate | None, Ints]:
-    """The optimum, or the limits to watch in another round."""
+    """The optimum, or the limits to make active in another round."""
     (tolerance, good_enough), last, errors = tolerances, None, [np.inf] * _PATIENCE
     try:
         for last in iterates(equations):
@@ -99,7 +104,9 @@ def _run(
                 return None, NONE
             if parts and last.error < _ROUGH:
                 by = np.where(limited, max(last.error, _TOLERANCE), np.inf)
-                violated = equations.limits.violated(equations.flows, equations.watched, by, parts)
+                violated = equations.limits.violated(
+                    equations.flows, equations.active_set, by, parts
+                )
                 if violated.size:
                     return None, violated
             if last.error < tolerance or errors[-_PATIENCE] / 2 < last.error < good_enough:
@@ -110,21 +117,21 @@ def _run(
     return last if last and last.error < good_enough else None, NONE
 
 
-def _spelled_out(equations: Equations, last: Iterate) -> Stationary:
-    remainder, flows, costs, unit = (
-        equations.remainder,
+def _expand_solution(equations: Equations, last: Iterate) -> Stationary:
+    reduced, flows, costs, unit = (
+        equations.reduced,
         equations.flows,
         equations.costs,
         equations.unit,
     )
-    program, turns2 = remainder.program, flows.turns2
+    program, turns2 = reduced.program, flows.turns2
     on_linear, on_cones, *_ = (last.duals[kind] * unit for kind in equations.kinds)
 
-    x = remainder.fixed_x.copy()
-    x[remainder.columns] = last.columns
+    x = reduced.fixed_x.copy()
+    x[reduced.columns] = last.columns
     state = {"p": flows.p, "q": flows.q, "i2": flows.i2 * turns2, "v2": flows.v2 / turns2}
     row_duals = np.zeros(len(program.row_lower))
-    row_duals[remainder.rows] = on_linear
+    row_duals[reduced.rows] = on_linear
     prices = dict(zip(BALANCES, (-costs.by_p * unit, -costs.by_q * unit), strict=True))
     prices["voltage_drop"] = costs.by_rise * turns2 * unit
     for target, layouts, values in ((x, program.columns, state), (row_duals, program.rows, prices)):
@@ -134,7 +141,7 @@ def _spelled_out(equations: Equations, last: Iterate) -> Stationary:
     cone_prices, touching = np.zeros(len(program.cones)), np.zeros(program.cones.shape)
     branches = program.cone_rows["flow_cone"][:, 1:].ravel()
     cone_prices[branches] = (costs.by_current / turns2)[:, 1:].ravel() * unit
-    cone_prices[remainder.cones] = on_cones
-    live = np.r_[branches, remainder.cones]
+    cone_prices[reduced.cones] = on_cones
+    live = np.r_[branches, reduced.cones]
     touching[live] = tangents(x[program.cones[live].T], program.cone_factor[live]).T
     return Stationary(x, row_duals, cone_prices, touching)
