@@ -34,7 +34,7 @@ def plain_solver(name: str) -> SitingSolver:
 if __name__ == "__main__":
     with (
         patch("pvsize.solvers.siting.siting_solver", plain_solver),
-        patch("pvsize.solvers.siting.first_plan", lambda _: None),
+        patch("pvsize.solvers.siting.first_plan", lambda *_: None),
         patch.object(SubtreeUnitBounds, "binding_subtrees", lambda _: np.zeros(0, int)),
     ):
         main()

@@ -13,7 +13,6 @@ import click
 from pvsize import __version__
 from pvsize.cli import exit_codes
 from pvsize.core.errors import InputError
-from pvsize.core.quick_imports import enable_quick_imports
 from pvsize.core.safe_text import terminal_text
 
 COMMANDS = (
@@ -58,7 +57,6 @@ class _Commands(click.Group):
         _spell_out_unprintable_names()
         _use_one_thread_by_default()
         _collect_garbage_seldom()
-        enable_quick_imports()
         try:
             return super().invoke(ctx)
         except InputError as error:

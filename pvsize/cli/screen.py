@@ -30,7 +30,7 @@ _COLOURS = {"optimal": "green", "feasible": "yellow", "infeasible": "red", "fail
 _STOPS = {
     "time limit": "stopped by the time limit",
     "interrupt": "interrupted",
-    "effort": "stopped after its default minute; set solver.time_limit_s to go on",
+    "effort": "stopped at its effort; raise solver.effort to go on",
     "error": "stopped by a solver error",
 }
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 FORMAT_VERSION = 1
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
+StoppedBy = Literal["gap", "exhausted", "time limit", "interrupt", "effort", "error"]
 VERIFIED = ("optimal", "feasible")
 LimitName = Literal[
     "v_min", "v_max", "current", "export", "substation", "power_flow",
@@ -216,13 +217,14 @@ class ProfileFacts(Record):
 class Search(Record):
     solver: str
     relaxations: int = 0
-    stopped_by: Literal["gap", "exhausted", "time limit", "interrupt", "effort", "error"] = "gap"
+    stopped_by: StoppedBy = "gap"
     incumbents: list[tuple[float, float]] = []  # (seconds, objective) of each better verified plan
 
 
 class Timing(Record):
     total_s: float
     best_plan_s: float | None = None
+    cut_short: bool = False  # whether the time limit or Ctrl-C ended any step
 
 
 class Summary(Record):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.tuning import Tuning
 
 if TYPE_CHECKING:
     from pvsize.core.result import Violation
@@ -109,6 +110,7 @@ class Study:
     handover: Handover | None = None  # without one, each day ends where it began
     existing: tuple[Violation, ...] = ()  # the limits that are violated with nothing built
     eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
+    tuning: Tuning = Tuning()
 
     @property
     def limits(self) -> NetworkLimits:

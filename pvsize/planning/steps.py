@@ -9,7 +9,6 @@ import numpy as np
 
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Floats
-from pvsize.core.deadline import deadline_of
 from pvsize.core.errors import InputError
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
@@ -22,7 +21,6 @@ from pvsize.planning.assembly.result import build_result
 from pvsize.planning.circuit.given import dispatch_in_circuit
 from pvsize.planning.circuit.search import plan_in_circuit
 from pvsize.planning.circuit.verdict import Verdict, source_check
-from pvsize.planning.year.in_circuit import replay_seconds
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import given_outcome
@@ -38,32 +36,25 @@ _BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
     study = _warned_of_hosting_limit(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
-    year = study.profile.year
     if has_circuit(study.feeder):
         with open_simulator(study) as simulator:
             with monitor.catching_interrupt():
                 validator = CircuitValidator(simulator, study)
-            replays = (
-                year is not None and replay_seconds(validator, len(year)) <= monitor.time_limit_s
-            )
-            with _searching(monitor, replays) as part:
+            with _searching(study, monitor) as part:
                 verdict = plan_in_circuit(validator, part)
             return _result_in_circuit(validator, verdict, monitor)
     study = with_existing_violations(study)
-    with _searching(monitor, year is not None) as part:
+    with _searching(study, monitor) as part:
         outcome = find_plan(study, part)
     return result_of(study, outcome, monitor)
 
 
 @contextmanager
-def _searching(monitor: Monitor, replays_year: bool) -> Iterator[Monitor]:
+def _searching(study: Study, monitor: Monitor) -> Iterator[Monitor]:
     """The search's part of the time, in which Ctrl-C keeps the best plan."""
-    if replays_year:
-        with monitor.catching_interrupt(), monitor.part(_BEFORE_REPLAY) as part, deadline_of(part):
-            yield part
-    else:
-        with monitor.catching_interrupt(), deadline_of(monitor):
-            yield monitor
+    share = 1.0 if study.profile.year is None else _BEFORE_REPLAY
+    with monitor.catching_interrupt(), monitor.part(share) as part:
+        yield part
 
 
 def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:
@@ -75,15 +66,15 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
             plan[device.key] = device.install(
                 study, *_sizes(study, device, sizes[device.key], place)
             )
+    monitor = Monitor(study.scenario.solver.time_limit_s)
     if has_circuit(study.feeder):
-        monitor = Monitor(study.scenario.solver.time_limit_s)
         with open_simulator(study) as simulator:
             validator = CircuitValidator(simulator, study, given=True)
             return _result_in_circuit(
                 validator, dispatch_in_circuit(validator, Plan(plan), monitor), monitor
             )
     study = with_existing_violations(study)
-    return result_of(study, given_outcome(study, Plan(plan)), Monitor())
+    return result_of(study, given_outcome(study, Plan(plan), monitor), monitor)
 
 
 def _warned_of_hosting_limit(study: Study) -> Study:
@@ -112,8 +103,7 @@ def result_of(
     from pvsize.planning.year.replay import with_replay
 
     monitor.report("replaying the year")
-    with deadline_of(monitor):
-        return with_replay(result, study, outcome.plan, validator)
+    return with_replay(result, study, outcome.plan, validator, monitor.overtime())
 
 
 def _sizes(study: Study, device: Device, given: GivenSizes, place: str) -> Floats:

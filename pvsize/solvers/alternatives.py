@@ -40,12 +40,16 @@ def rank_alternatives(
         # The tree keeps many plans in one pass, unless each rank depends on those before it.
         at_once = wanted.count - len(ranked) if solver is search and exclusions.plans else 1
         searches_left = wanted.count - len(ranked) - at_once + 1
-        incumbents = Incumbents(Problem(study, exclusions), monitor.for_runners_up(), gap, at_once)
-        proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
-        monitor.relaxations += incumbents.monitor.relaxations
+        with monitor.part(stage_note=" for alternatives") as part:
+            incumbents = Incumbents(Problem(study, exclusions), part, gap, at_once)
+            proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
         for found in incumbents.ranked:
             proven &= found.objective - 3 * gap * gap_scale(found.objective) <= proof.bound
-            plan = found.plan if monitor.must_stop() else polish(incumbents.problem, found).plan
+            plan = (
+                found.plan
+                if monitor.must_stop()
+                else polish(incumbents.problem, found, monitor).plan
+            )
             ranked.append((plan, bool(proven)))
         if len(incumbents.ranked) < at_once:
             break

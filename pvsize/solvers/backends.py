@@ -5,7 +5,7 @@ from functools import partial
 from importlib import import_module
 
 from pvsize.core.errors import import_extra
-from pvsize.core.monitor import Proof
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents
 
 SitingSolver = Callable[[Incumbents], Proof]

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.monitor import Monitor, Proof, StoppedBy
+from pvsize.core.clock import NO_LIMIT, Clock
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
-from pvsize.core.result import Bound, Search, Timing
+from pvsize.core.result import Bound, Search, StoppedBy
 from pvsize.core.study import Study
 from pvsize.devices.registry import installed
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.elastic import closest_plan, closest_relaxed
 from pvsize.solvers.infeasibility import fails_whatever_is_built, is_certain
-from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.gap import BoundError, gap_to
 from pvsize.solvers.search.incumbents import Incumbents
@@ -22,21 +23,21 @@ from pvsize.solvers.search.polish import polish
 from pvsize.solvers.site_search import MOST_OF_THE_TIME, close_gap
 
 GIVEN = "the sites and sizes were given, not optimised"
-# Of the time for a loose cone: about ten seconds by default, as pricing a plan should be quick.
+# Of the effort for a loose cone: about ten seconds by default, as pricing a plan should be quick.
 _SHARE_FOR_THE_GAP = 0.15
 
 
-def best_dispatch(study: Study, given: Plan) -> Plan | None:
+def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> Plan | None:
     """The cheapest verified dispatch of these units, or None if none is found within the limits."""
-    best = _tried(study, given, Monitor()).best
+    best = _tried(study, given, monitor or Monitor()).best
     return None if best is None else best.plan
 
 
-def relaxed_dispatch(study: Study, given: Plan) -> Plan:
+def relaxed_dispatch(study: Study, given: Plan, clock: Clock = NO_LIMIT) -> Plan:
     """From the relaxation alone, with the limits softened if it must be. It is not verified."""
     problem = Problem(with_sizes_fixed(study, given))
     program = problem.at_sites(problem.all_candidates)
-    optimum = relax(program, problem.box).optimum or closest_relaxed(program)
+    optimum = relax(program, problem.box, clock).optimum or closest_relaxed(program, clock)
     return given if optimum is None else problem.plan_of(optimum.x)
 
 
@@ -54,7 +55,7 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
             plan=plan,
             bound=Bound(scope="given plan"),
             search=Search(solver=solver, relaxations=clock.relaxations, stopped_by=stopped_by),
-            timing=Timing(total_s=clock.elapsed_s),
+            timing=clock.timing,
         )
 
     if not any(
@@ -80,13 +81,13 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
         proof = close_gap(incumbents, proof.bound, share)
     stopped_by = "exhausted" if proof.stopped_by == "gap" else proof.stopped_by
     if (best := incumbents.best) is None:
-        tried = outcome(_closest(problem, given), "ipopt", stopped_by)
+        tried = outcome(_closest(problem, given, clock.overtime()), "ipopt", stopped_by)
         if proof.bound == np.inf:
             return tried
         cause = "no dispatch was found that keeps every limit, but none is proven impossible"
         return replace(tried, status="failed", cause=cause)
 
-    polished = polish(problem, best)
+    polished = polish(problem, best, clock)
     try:
         bound, errors = gap_to(study, polished.objective, proof.bound, "given plan"), []
     except BoundError as error:
@@ -108,17 +109,17 @@ def _tried(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
     return incumbents
 
 
-def _closest(problem: Problem, given: Plan) -> Plan:
-    attempt = _within_modelled_limits(problem) or closest_plan(problem)
+def _closest(problem: Problem, given: Plan, clock: Clock) -> Plan:
+    attempt = _within_modelled_limits(problem, clock) or closest_plan(problem, clock)
     # An attempt that Ipopt could not finish has lost its units.
     return attempt if attempt and any(units.size.any() for units in attempt.values()) else given
 
 
-def _within_modelled_limits(problem: Problem) -> Plan | None:
+def _within_modelled_limits(problem: Problem, clock: Clock) -> Plan | None:
     """The best dispatch of a plan that fails only in periods which it cannot change."""
     program = problem.at_sites(problem.all_candidates)
-    optimum = relax(program, problem.box).optimum
-    exact = None if optimum is None else solve_exact(program, optimum.x, near=True)
+    optimum = relax(program, problem.box, clock).optimum
+    exact = None if optimum is None else solve_exact(program, optimum.x, True, clock)
     return None if exact is None else problem.plan_of(exact.x)
 
 

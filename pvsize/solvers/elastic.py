@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.core.plan import Plan
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.socp import Optimum, relax
@@ -20,10 +21,10 @@ _PENALTY = 300.0
 _WIDEST = 100.0  # magnitudes by which a limit may be passed; wider ranges scale badly
 
 
-def closest_plan(problem: Problem) -> Plan | None:
+def closest_plan(problem: Problem, clock: Clock = NO_LIMIT) -> Plan | None:
     """A good attempt, not a proven one. None if the siting rules alone cannot be met."""
     program = problem.program
-    if (optimum := closest_relaxed(program)) is None:
+    if (optimum := closest_relaxed(program, clock)) is None:
         return None
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
@@ -32,15 +33,17 @@ def closest_plan(problem: Problem) -> Plan | None:
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     modules = None
     if "pv.modules" in program.columns:
-        optimum = closest_relaxed(problem.at_sites(Sites(*chosen))) or optimum
+        optimum = closest_relaxed(problem.at_sites(Sites(*chosen)), clock) or optimum
         modules = np.floor(program.read("pv.modules", optimum.x) + 1e-5)
-    exact = solve_exact(_softened(problem.at_sites(Sites(*chosen), modules)), optimum.x)
+    exact = solve_exact(
+        _softened(problem.at_sites(Sites(*chosen), modules)), optimum.x, clock=clock
+    )
     return problem.plan_of(np.zeros_like(optimum.x) if exact is None else exact.x)
 
 
-def closest_relaxed(program: Program) -> Optimum | None:
+def closest_relaxed(program: Program, clock: Clock = NO_LIMIT) -> Optimum | None:
     soft = _softened(program)
-    return relax(soft, implied_box(soft)).optimum
+    return relax(soft, implied_box(soft), clock).optimum
 
 
 def _softened(program: Program) -> Program:

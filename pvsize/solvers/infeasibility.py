@@ -8,7 +8,6 @@ from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
-from pvsize.core.monitor import Proof
 from pvsize.core.plan import Plan
 from pvsize.core.result import Status, Violation
 from pvsize.core.study import Study
@@ -16,6 +15,7 @@ from pvsize.core.violations import restated, worst_first
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.elastic import closest_plan
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.problem import Problem, controllable_periods
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.site_search import MORE_TIME
@@ -70,7 +70,7 @@ def explain_no_plan(
     if proof.stopped_by == "error":
         return "failed", proof.message, None, None
 
-    attempt = closest_plan(problem)
+    attempt = closest_plan(problem, incumbents.monitor.overtime())
     worst = next(iter([] if attempt is None else assess(problem.study, attempt).violations), None)
     closest = ". The closest one found violates a limit" * (worst is not None)
     if proof.bound == np.inf:

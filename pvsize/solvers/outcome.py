@@ -1,9 +1,21 @@
-"""What the solvers hand to result assembly."""
+"""What a search proves, and what the solvers hand to result assembly."""
 
 from dataclasses import dataclass
 
 from pvsize.core.plan import Plan
-from pvsize.core.result import Binding, Bound, Search, Status, Timing, Violation
+from pvsize.core.result import Binding, Bound, Search, Status, StoppedBy, Timing, Violation
+
+
+@dataclass(frozen=True)
+class Proof:
+    """What a siting solver proved: no plan that it left out is cheaper than `bound`.
+
+    A bound of inf says that there is no plan at all.
+    """
+
+    bound: float
+    stopped_by: StoppedBy
+    message: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,31 +2,27 @@
 
 import numpy as np
 
-from pvsize.core.monitor import Proof
 from pvsize.core.plan import Plan
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.heuristics.descent import descend
 from pvsize.solvers.heuristics.mppt_search import MpptSearch
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.spatial.search import SpatialSearch
 
 _RANDOM_STARTS = 12  # of the MPPT search; more escape more local optima, at a descent each
 _FINALISTS = 3  # of the MPPT search, beyond the plans wanted; each costs an Ipopt solve
-# From this many cones the spatial search gets too few relaxations to find good plans itself, so
-# a few neighbours of the best plan are tried first. Each costs an Ipopt solve.
-_MOVES_FROM_CONES, _MOVES = 1500, 6
-
-# With no time limit given, the spatial search ends after this many cones solved, so that its
-# answer is repeatable, or else this long after the start. A relaxation has a cost of its own.
-_DEFAULT_EFFORT, _CONES_PER_CALL, _DEFAULT_SECONDS = 450_000, 100, 60.0
-# Of the time left. The rest is for verifying the plan.
+_MOVES = 6  # to neighbouring sites, on a large model; each costs an Ipopt solve
+# One unit of `solver.effort` is this many cones solved, which takes about a minute. A relaxation
+# has a cost of its own, too.
+_CONES_PER_EFFORT, _CONES_PER_CALL = 450_000, 100
+# Of the effort and of the time left. The rest is for verifying the plan.
 MOST_OF_THE_TIME = 0.9
-MORE_TIME = (
-    "To search for longer than a minute, give a time limit, as in --set solver.time_limit_s=600"
-)
+
+MORE_TIME = "To search for longer, raise the effort, as in --set solver.effort=10"
 
 
 def search_sites(
@@ -48,23 +44,15 @@ def search_sites(
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
     """Raise a known `bound` by spatial branching."""
     monitor, problem = incumbents.monitor, incumbents.problem
-    if monitor.is_draft:
+    effort = problem.study.scenario.solver.most_effort
+    if not effort:
         return Proof(bound, "effort")
-    deadline, most = monitor.elapsed_s + share * monitor.remaining_s, np.inf
-    is_default = "time_limit_s" not in problem.study.scenario.solver.model_fields_set
-    if is_default:
-        seconds = share * max(_DEFAULT_SECONDS - monitor.elapsed_s, _DEFAULT_SECONDS / 10)
-        deadline = min(deadline, monitor.elapsed_s + seconds)
-        most = share * _DEFAULT_EFFORT / (len(problem.program.cones) + _CONES_PER_CALL)
-    search = SpatialSearch(incumbents, bound)
-    search.run(
-        lambda: monitor.must_stop() or monitor.elapsed_s > deadline or search.relaxations >= most
-    )
+    most = share * effort * _CONES_PER_EFFORT / (len(problem.program.cones) + _CONES_PER_CALL)
+    search, clock = SpatialSearch(incumbents, bound), monitor.share(share)
+    search.run(lambda: search.relaxations >= most or monitor.must_stop() or clock.must_stop())
     if search.is_finished:
         return Proof(search.bound, "gap" if search.bound >= incumbents.cutoff else "exhausted")
-    return Proof(
-        search.bound, "effort" if is_default and not monitor.must_stop() else monitor.stop_reason
-    )
+    return Proof(search.bound, "effort" if search.relaxations >= most else monitor.stop_reason)
 
 
 def _improve(incumbents: Incumbents) -> None:
@@ -74,7 +62,7 @@ def _improve(incumbents: Incumbents) -> None:
         _search_mppt_plans(incumbents)
         if problem.has_only_sizes_to_choose and not problem.module:
             return
-    if len(problem.program.cones) >= _MOVES_FROM_CONES:
+    if len(problem.program.cones) >= problem.study.tuning.moves_from_cones:
         stop = incumbents.monitor.must_stop
         descend(incumbents, incumbents.try_sites, incumbents.bounds, _MOVES, stop)
 
@@ -96,6 +84,6 @@ def _search_mppt_plans(incumbents: Incumbents) -> None:
         sites = (best.sites if best else Sites()).with_buses(0, np.flatnonzero(sizes))
         modules = np.floor(sizes / problem.module + 1e-6) if problem.module else None
         start = problem.point_of(Plan.at_full_output(sizes, problem.study.solar))
-        exact = solve_exact(problem.at_sites(sites, modules), start, True, stop)
+        exact = solve_exact(problem.at_sites(sites, modules), start, True, incumbents.monitor)
         if exact is not None:
             incumbents.keep(exact.x)

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.deadline import out_of_time
-from pvsize.core.monitor import Monitor, Proof
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Status, Violation
 from pvsize.core.study import Study
@@ -14,7 +13,7 @@ from pvsize.solvers.alternatives import rank_alternatives
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.heuristics.first_plan import first_plan
 from pvsize.solvers.infeasibility import explain_no_plan, fails_whatever_is_built
-from pvsize.solvers.outcome import Outcome
+from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.program.affordable import with_affordable_sizes
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.gap import BoundError, gap_to
@@ -70,7 +69,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
 
     started_s = monitor.elapsed_s
     first = _verified_first_plan(study, monitor)
-    if first is not None and out_of_time(_BUILDING * (monitor.elapsed_s - started_s)):
+    if first is not None and monitor.must_stop(_BUILDING * (monitor.elapsed_s - started_s)):
         proof = Proof(-np.inf, monitor.stop_reason)
         cause = f"the {proof.stopped_by} came before the search could begin"
         return replace(outcome("feasible", proof, cause, first), warnings=(UNCONFIRMED,))
@@ -91,7 +90,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
     monitor.report("verifying", proof.bound)
     if best.sites not in incumbents.cone_slack and not monitor.must_stop():
         incumbents.measure_cone_slack(best)
-    polished = polish(incumbents.problem, best)
+    polished = polish(incumbents.problem, best, monitor)
     warnings = list(polished.warnings)
     try:
         # The search's bound is the least of many, which could hide a wrong one on these sites.
@@ -117,7 +116,7 @@ def find_plan(study: Study, monitor: Monitor) -> Outcome:
 
 
 def _verified_first_plan(study: Study, monitor: Monitor) -> Plan | None:
-    if monitor.must_stop() or (plan := first_plan(study)) is None:
+    if monitor.must_stop() or (plan := first_plan(study, monitor)) is None:
         return None
     if (objective := assess(study, plan).verified_objective) is None:
         return None

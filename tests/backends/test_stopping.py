@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -39,12 +40,13 @@ def at_first_bound(monkeypatch, action):
 
 
 def run_out_of_time(run):
-    run._time_limit_s = 0
+    run._limit_s = 0
 
 
 def press_ctrl_c(run):
     signal.raise_signal(signal.SIGINT)
-    assert run._interrupt.wait(30)
+    while not run.interrupted:
+        time.sleep(0.01)
 
 
 def break_down(_):

@@ -8,14 +8,14 @@ import pytest
 
 import pvsize
 from pvsize.core.plan import Plan
+from pvsize.core.tuning import Tuning
 from pvsize.devices.storage.batteries import run_from
 from pvsize.devices.storage.device import STORAGE
 from pvsize.inputs.preparation import prepare_study
-from pvsize.planning.circuit import calibration_loop as rounds
+from pvsize.planning.steps import solve_study
 from pvsize.simulation.opening import open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import best_dispatch
-from pvsize.solvers.heuristics import resizing
 from tests.circuits import cases
 from tests.circuits.independent import SOLAR, replay, scenario_for
 from tests.results.cases import by_bus
@@ -80,9 +80,8 @@ def test_a_large_feeder_gets_nearly_the_plan_of_the_full_search(tmp_path, monkey
         solver={"gap": 1e-3},
     )
     searched = pvsize.solve(scenario)
-    monkeypatch.setattr(rounds, "_LARGE_FROM", 0)
-    monkeypatch.setattr(resizing, "SLOW_FROM_CONES", 0)
-    quick = pvsize.solve(scenario)
+    as_large = Tuning(large_circuit_from_bus_periods=0, slow_clarabel_from_cones=0)
+    quick = solve_study(replace(prepare_study(pvsize.load_scenario(scenario)), tuning=as_large))
     assert quick.verification.passed and "hold the plan back" in quick.message
     assert quick.bound.lower <= objective(searched)
     assert objective(quick) <= 1.01 * objective(searched)

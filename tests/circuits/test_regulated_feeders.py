@@ -1,8 +1,6 @@
 """Regulators in tables and pandapower nets, and the calibrated model that plans for them."""
 
 from dataclasses import replace
-from itertools import count
-from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
@@ -13,11 +11,12 @@ from hypothesis import strategies as st
 import pvsize
 from pvsize import InputError
 from pvsize.checks.assessment import assess
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.inputs.preparation import prepare_study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.steps import solve_study
-from pvsize.planning.year import in_circuit, parts
+from pvsize.planning.year import parts
 from pvsize.simulation.opening import open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from tests.circuits import cases
@@ -118,7 +117,7 @@ def test_a_net_with_nothing_to_calibrate_can_be_proven_infeasible(tmp_path):
 
 
 @pytest.mark.parametrize("storage", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_a_year_is_replayed_with_the_taps_moving(tmp_path, storage):
+def test_a_year_is_replayed_with_the_taps_moving(tmp_path, storage, monkeypatch):
     terms = {"max_units": int(storage), "capex_per_kw": 20, "capex_per_kwh": 20}
     scenario = scenario_for(tmp_path, cases.REGULATORS, storage=terms, pv={"max_units": 1})
     study = prepare_study(pvsize.load_scenario(scenario))
@@ -136,11 +135,12 @@ def test_a_year_is_replayed_with_the_taps_moving(tmp_path, storage):
     assert result.replay.cost.total < 0.9 * result.replay.cost.baseline
 
     hurried = study.scenario.solver.model_copy(update={"time_limit_s": 1e-3})
+    monkeypatch.setattr("pvsize.core.clock._LEAST_OVERTIME_S", 0)
     result = solve_study(
         replace(study, scenario=study.scenario.model_copy(update={"solver": hurried}))
     )
     assert result.replay is None
-    assert any("more than solver.time_limit_s" in warning for warning in result.warnings)
+    assert any("a longer solver.time_limit_s" in warning for warning in result.warnings)
 
 
 def test_a_year_that_falls_behind_is_given_up_after_its_first_part(tmp_path, monkeypatch):
@@ -150,11 +150,13 @@ def test_a_year_that_falls_behind_is_given_up_after_its_first_part(tmp_path, mon
         day=tuple(f"2025-01-0{n}" for n in (1, 2, 3) for _ in DEMAND),
     )  # fmt: skip
     monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 6 * len(study.feeder))
-    clock = count(step=400)  # so the first of three days takes 400 of the 600 s
-    monkeypatch.setattr(in_circuit, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    days_done, operate = [], parts.operate
+    monkeypatch.setattr(parts, "operate", lambda *each: (operate(*each), days_done.append(1))[0])
+    # The first of three days takes 400 of the 600 s.
+    monkeypatch.setattr(Monitor, "elapsed_s", property(lambda _: 400.0 * len(days_done)))
     result = solve_study(replace(study, profile=replace(study.profile, year=year)))
     assert result.units and result.replay is None
-    assert "would take about 1,600 s in OpenDSS" in result.warnings[-1]
+    assert len(days_done) == 1 and "about 1,200 s" in result.warnings[-1]
 
 
 @pytest.mark.parametrize("name", ["REGULATORS", "UNBALANCED", "WEAK_SOURCE", "CAPACITOR"])

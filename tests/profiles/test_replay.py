@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import assess
 from pvsize.checks.network_limits import network_excess
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.devices.compensator.device import COMPENSATOR
 from pvsize.inputs.preparation import prepare_study
@@ -74,7 +75,7 @@ def test_the_shortcuts_agree_with_optimising_every_period(tmp_path, sections, kv
     table["solar"] /= table["solar"].max()
     study = study_of(tmp_path, priced(table) if prices else table, **sections)
     given = built(study, sizes(study, c=1800, d=900), sizes(study, b=kvar))
-    quick, thorough = operate(study, given), best_dispatch(study, given)
+    quick, thorough = operate(study, given, Monitor()), best_dispatch(study, given)
     assessment = assess(study, quick, given=True)
     assert assessment.passed
     assert (quick.pv.output.real < np.outer(study.profile.solar, given.pv.size) - 1e-3).any()
@@ -89,7 +90,7 @@ def test_no_output_on_a_grid_is_cheaper(tmp_path):
         limits={"export_kw": 100},
     )
     size = sizes(study, c=2500)
-    found = scores_of(study, operate(study, built(study, size)))
+    found = scores_of(study, operate(study, built(study, size), Monitor()))
     assert not found.excess.any()
     for share in np.linspace(0, 1, 101):
         tried = scores_of(study, Plan.at_full_output(size, study.profile.solar * share))
@@ -102,7 +103,7 @@ def test_a_period_that_cannot_be_fixed_spares_its_neighbours(tmp_path):
     table.loc[11, ["demand", "solar"]] = 2.0, 0.1
     study = study_of(tmp_path, table, limits={"v_min_pu": 0.95})
     size = sizes(study, c=1500)
-    plan = operate(study, built(study, size))
+    plan = operate(study, built(study, size), Monitor())
     assessment = assess(study, plan, given=True)
     assert {(v.period, v.periods) for v in assessment.violations} == {(12, 1)}
     assert_allclose(np.delete(assessment.flow.substation.real, 11), 0, atol=1e-5)
@@ -112,7 +113,9 @@ def test_a_period_that_cannot_be_fixed_spares_its_neighbours(tmp_path):
 def test_an_unfixable_period_still_curtails_to_its_other_limits(tmp_path):
     limits = {"buses": {"d": {"v_min_pu": 0.999}}}
     study = study_of(tmp_path, seeded_year(1).assign(demand=0.5, solar=0.8)[::6], limits=limits)
-    assessment = assess(study, operate(study, built(study, sizes(study, c=1500))), given=True)
+    assessment = assess(
+        study, operate(study, built(study, sizes(study, c=1500)), Monitor()), given=True
+    )
     assert [(v.limit, v.where) for v in assessment.violations] == [("v_min", "bus d")]
     assert_allclose(assessment.flow.substation.real * study.feeder.base_kva, 0, atol=1)
 
@@ -123,7 +126,7 @@ def test_chunks_add_up_to_the_year_checked_at_once(tmp_path, monkeypatch):
     study = study_of(tmp_path, seeded_year(40), 4, pv={"dispatch": "mppt"}, limits=limits)
     size = sizes(study, c=2200)
     plan = Plan.at_full_output(size, study.profile.solar)
-    found = replay_year(study, plan)
+    found = replay_year(study, plan, None, Monitor())
 
     year = replace(study, profile=study.profile.year)
     dispatch = Plan.at_full_output(size, year.profile.solar)
@@ -151,7 +154,7 @@ def test_periods_with_no_power_flow_are_violations(tmp_path, monkeypatch):
     demand = np.where(np.isin(np.arange(72), (30, 60)), 50, 0.5)
     year = replace(study.profile, demand=demand)
     study = replace(study, profile=replace(study.profile, year=year))
-    found = replay_year(study, Plan.at_full_output(sizes(study), year.solar))
+    found = replay_year(study, Plan.at_full_output(sizes(study), year.solar), None, Monitor())
     (violation,) = found.violations
     assert (violation.limit, violation.period, found.violated_periods) == ("power_flow", 31, 2)
     assert "period 31 (2023-01-02, hour 6) and 1 more;" in violation.message

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pvsize.core.errors import InputError
+from pvsize.core.clock import OutOfTime
 from pvsize.core.result import TABLE_COLUMNS, Bound
 from tests.results.cases import GIVEN, chain, day, infeasible_result, plan_of, result_of, study_of
 
@@ -169,7 +169,7 @@ def test_an_interrupt_skips_the_replay():
 
 
 @pytest.mark.parametrize(
-    ("error", "stopped_by"), [(KeyboardInterrupt(), "interrupt"), (InputError("why"), "gap")]
+    ("error", "stopped_by"), [(KeyboardInterrupt(), "interrupt"), (OutOfTime(), "gap")]
 )
 def test_a_replay_that_stops_keeps_the_plan(monkeypatch, error, stopped_by):
     def stop(*_):

@@ -216,8 +216,8 @@ def test_progress_shows_on_a_terminal_and_ctrl_c_keeps_the_best_plan(project):
 
 
 def test_a_time_limit_with_a_verified_plan_exits_0(project, monkeypatch):
-    runs_out_at_the_first_plan = property(lambda solve: 0.0 if solve.incumbents else 600.0)
-    monkeypatch.setattr("pvsize.core.monitor.Monitor.remaining_s", runs_out_at_the_first_plan)
+    runs_out_at_the_first_plan = property(lambda solve: 601.0 if solve.incumbents else 0.0)
+    monkeypatch.setattr("pvsize.core.monitor.Monitor.elapsed_s", runs_out_at_the_first_plan)
     ran = run("solve ieee33 --out timed")
     stored = summary(project / "timed")
     assert (ran.exit_code, stored["status"]) == (0, "feasible")

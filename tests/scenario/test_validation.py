@@ -12,7 +12,7 @@ REFUSED = [
     ("limits:\n  discount_rate: 0.1", "line 4, limits.discount_rate", "'economics.discount_rate'"),
     ("pv.max_kw: 1", "line 3, pv.max_kw", "indented under 'pv:'"),
     ("pv:\n  sites:\n    007: {max_kv: 1}", "line 5, pv.sites.007.max_kv", "'max_kw'"),
-    ("solver:\n  zzz: 1", "line 4, solver.zzz", "name, gap, time_limit_s"),
+    ("solver:\n  zzz: 1", "line 4, solver.zzz", "name, gap, time_limit_s, effort"),
     ("economics:\n  discount_rate: 10", "line 4, economics.discount_rate", "10 % write 0.1"),
     ("economics:\n  discount_rate: 7,5 %", "line 4, economics.discount_rate", "fraction, 0.075"),
     ("economics:\n  energy_price: 0,14", "line 4, economics.energy_price", "with a point"),

@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pvsize.core.tuning import Tuning
 from pvsize.devices.registry import devices_in
 from pvsize.model.alternatives import Exclusions
 from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.continuous import socp as conic
-from pvsize.solvers.continuous.reduced import relaxation, solution
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
@@ -87,14 +87,16 @@ def root_prices(problem, tolerance):
         SubtreeUnitBounds.of(problem.study.feeder, each, False) for each in problem.sitings
     )
     source = NodeProgram(problem, Node(-np.inf, counts))
+    program = source.program
     with pytest.MonkeyPatch.context() as patch:
         if tolerance is None:
-            patch.setattr(solution, "FEWEST_CONES", 0)
-            patch.setattr(relaxation, "SLOW_FROM_CONES", 0)
+            program = replace(
+                program, tuning=Tuning(reduced_from_cones=0, slow_clarabel_from_cones=0)
+            )
         else:
             patch.setattr(conic, "_TOLERANCE", tolerance)
             patch.setattr(conic, "CLEAN_GAP", 30 * tolerance)
-        found = conic.relax(source.program, problem.box)
+        found = conic.relax(program, problem.box)
     return found.optimum and Prices(RelaxedNode(source, found.optimum, found.bound)), counts[0]
 
 

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
-from pvsize.core.monitor import Monitor, Proof
+from pvsize.core.monitor import Monitor
 from pvsize.planning.steps import solve_study
 from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.site_search import search_sites

@@ -116,16 +116,16 @@ def test_a_day_with_no_sun_builds_nothing():
     assert (result.status, result.units) == ("optimal", [])
 
 
-@pytest.mark.parametrize("relaxations", [0, 3])
+@pytest.mark.parametrize("relaxations", [1, 3])
 def test_the_time_limit_keeps_a_verified_plan_and_a_true_bound(relaxations, monkeypatch):
-    def remaining(run):
-        return 0 if run.incumbents and run.relaxations >= relaxations else 1
+    def elapsed(run):
+        return 601 if run.incumbents and run.relaxations >= relaxations else 1
 
-    monkeypatch.setattr(Monitor, "remaining_s", property(remaining))
+    monkeypatch.setattr(Monitor, "elapsed_s", property(elapsed))
     result = pvsize.solve("ieee33")
     assert (result.status, result.search.stopped_by) == ("feasible", "time limit")
     assert result.verification.passed and result.verification.max_mismatch_pu < 1e-8
-    assert result.bound.lower < 2_675_882.82 if relaxations else result.bound.gap is None
+    assert result.bound.lower < 2_675_882.82 if relaxations > 1 else result.bound.gap is None
 
 
 def test_ctrl_c_keeps_the_plan_and_gives_the_signal_back():

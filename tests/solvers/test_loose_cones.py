@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import pvsize
 from pvsize.checks.assessment import assess
-from pvsize.core.monitor import Proof
+from pvsize.core.clock import NO_LIMIT
 from pvsize.core.plan import Plan
 from pvsize.devices.registry import devices_in
 from pvsize.planning.steps import evaluate_study, solve_study
-from pvsize.solvers import site_search as closing
 from pvsize.solvers import siting
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.interval_flow import IntervalFlow
 from pvsize.solvers.spatial import secants
@@ -100,7 +100,7 @@ def real_plans_survive(seed, features):
             region = replace(region, ranges=ranges)
             source = RegionProgram(flow, sums, region)
             assert holds(source.source.program, x)
-            bound, relaxed = source.solve(lambda: False)
+            bound, relaxed = source.solve(NO_LIMIT)
             assert bound <= cutoff
             if relaxed is not None:
                 ranges = relaxed.under_cutoff(ranges, cutoff)
@@ -193,20 +193,18 @@ def test_infeasible_is_proven_where_the_relaxation_has_solutions():
     assert solve_study(study).status == evaluate_study(study, {"b3": 500}).status == "infeasible"
 
 
-def test_without_that_proof_the_status_is_failed(monkeypatch):
-    monkeypatch.setattr(closing, "_DEFAULT_EFFORT", 0)
-    study = overvoltage_that_pv_only_worsens()
+def test_without_that_proof_the_status_is_failed():
+    study = overvoltage_that_pv_only_worsens().with_keys("solver", effort=0.0)
     for result in (solve_study(study), evaluate_study(study, {"b3": 500})):
         assert result.status == "failed" and "none is proven impossible" in result.message
 
 
-def test_more_effort_buys_a_smaller_gap_and_the_result_says_how(monkeypatch):
+def test_more_effort_buys_a_smaller_gap_and_the_result_says_how():
     study, gaps = random_study(1, ("mppt",), 9, beta=0, pv={"max_kw": 5000}), []
-    for effort in (0, 600):
-        monkeypatch.setattr(closing, "_DEFAULT_EFFORT", effort)
-        result = solve_study(study)
+    for effort in (0.0, 0.0013):
+        result = solve_study(study.with_keys("solver", effort=effort))
         assert (result.status, result.search.stopped_by) == ("feasible", "effort")
-        assert "solver.time_limit_s" in result.message
+        assert "solver.effort" in result.message
         gaps.append(result.bound.absolute_gap)
     patient = random_study(
         1, ("mppt",), 9, beta=0, pv={"max_kw": 5000}, solver={"time_limit_s": 600}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from pvsize.core.tuning import Tuning
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.continuous import ac_opf as exact
 from pvsize.solvers.continuous import socp as conic
@@ -13,12 +14,17 @@ from pvsize.solvers.continuous.ipopt.interface import CHOICE_VARIABLE, PACKAGES
 from pvsize.solvers.continuous.reduced import relaxation, solution
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
-from tests.solvers.trees import TIGHT_FEATURES, random_study
+from tests.solvers import trees
+from tests.solvers.trees import TIGHT_FEATURES
+
+
+def random_study(*arguments, slow_from_cones=np.inf, **keys):
+    tuning = Tuning(reduced_from_cones=0, slow_clarabel_from_cones=slow_from_cones)
+    return replace(trees.random_study(*arguments, **keys), tuning=tuning)
 
 
 @pytest.fixture(autouse=True)
-def on_small_programs_too(monkeypatch):
-    monkeypatch.setattr(solution, "FEWEST_CONES", 0)
+def with_every_limit(monkeypatch):
     monkeypatch.setattr(relaxation, "_ROUNDS", None)
 
 
@@ -36,7 +42,7 @@ def assert_agrees(problem, program):
     ours, theirs = conic.relax(program, problem.box), by_clarabel(problem, program)
     assert ours.bound == pytest.approx(theirs.bound, rel=1e-6)
     box = problem.box[0].clip(program.lower), problem.box[1].clip(None, program.upper)
-    alone = relaxation.relax_reduced(conic.Presolved(program), box, lambda: False)
+    alone = relaxation.relax_reduced(conic.Presolved(program), box)
     return alone is not None or ours.bound == np.inf
 
 
@@ -79,7 +85,7 @@ def test_a_limit_with_almost_no_room_on_a_stiff_feeder():
     v_max = stated.v_max.copy()
     v_max[2] = abs(stated.flow().voltage[2]) + 1e-6
     problem = Problem(replace(study, calibration=replace(stated, v_max=v_max)))
-    found = solution.solve_reduced(problem.at_sites(Sites((3, 6))), lambda: False)
+    found = solution.solve_reduced(problem.at_sites(Sites((3, 6))))
     voltage = abs(stated.flow(problem.plan_of(found.x).injection).voltage)
     assert (voltage - v_max)[2].max() == pytest.approx(0, abs=1e-9)
 
@@ -92,14 +98,20 @@ def test_a_wrong_network_cannot_give_a_wrong_bound():
 
 
 @pytest.mark.parametrize(
-    ("feature", "setting"), [("current", "_ROUNDS"), ("v_max", "SLOW_FROM_CONES")]
+    ("feature", "rounds", "slow_from_cones"), [("current", 0, np.inf), ("v_max", None, 0)]
 )
-def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeypatch):
-    monkeypatch.setattr(relaxation, setting, 0)
+def test_limits_that_are_left_out_only_lower_the_bound(
+    feature, rounds, slow_from_cones, monkeypatch
+):
+    monkeypatch.setattr(relaxation, "_ROUNDS", rounds)
     lowered = []
     selling = {"economics": {"export_price": 0.12}, "limits": {"export_kw": 20_000}}
     for seed in range(4):
-        problem = Problem(random_study(seed, (feature,), 9, pv={"max_kw": 4000}, **selling))
+        problem = Problem(
+            random_study(
+                seed, (feature,), 9, slow_from_cones=slow_from_cones, pv={"max_kw": 4000}, **selling
+            )
+        )
         program = problem.program
         lowered.append(
             by_clarabel(problem, program).bound - conic.relax(program, problem.box).bound
@@ -110,7 +122,7 @@ def test_limits_that_are_left_out_only_lower_the_bound(feature, setting, monkeyp
 def test_a_row_on_a_current_is_left_to_clarabel():
     program = Problem(random_study(1, (), 9)).program
     row = sparse.eye_array(len(program.cost), format="csr")[program.columns["i2"][0, 1:2]]
-    assert solution.solve_reduced(program.with_rows(row, [0], [1e3]), lambda: False) is None
+    assert solution.solve_reduced(program.with_rows(row, [0], [1e3])) is None
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -119,8 +131,8 @@ def test_ipopt_accepts_its_optimum_without_a_step_and_no_other_point(package, mo
     monkeypatch.setenv(CHOICE_VARIABLE, package)
     problem = Problem(random_study(2, ("physics", "current", "compensators"), 9))
     program = programs(problem)[1]
-    found = solution.solve_reduced(program, lambda: False)
-    equations = exact._Equations(conic.Presolved(program), lambda: False)
+    found = solution.solve_reduced(program)
+    equations = exact._Equations(conic.Presolved(program))
     no_step = exact._OPTIONS | exact._AT_OPTIMUM | {"max_iter": 0}
 
     checked = equations.solve(equations.start_with_duals(found), no_step)

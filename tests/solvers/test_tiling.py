@@ -25,7 +25,7 @@ def assert_same(tiled, whole):
             ours, theirs = ours.toarray(), theirs.toarray()
         if isinstance(ours, dict):
             np.testing.assert_equal(ours, theirs)
-        elif name not in ("magnitude", "conditions", "exclusive"):
+        elif name not in ("magnitude", "conditions", "exclusive", "tuning"):
             np.testing.assert_allclose(ours, theirs, rtol=1e-13, err_msg=name)
 
 

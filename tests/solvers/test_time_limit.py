@@ -1,12 +1,15 @@
-"""Every long step obeys the run's deadline. The clock is a stand-in, so nothing here is timed."""
+"""Every long step obeys the run's clock. Time is a stand-in, so nothing here is timed."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pvsize.core.deadline import deadline_of, out_of_time, was_cut_short
-from pvsize.core.monitor import Monitor
+import pvsize
+from pvsize.core.clock import NO_LIMIT, Clock
+from pvsize.core.tuning import Tuning
+from pvsize.experiments.sweep.key import run_key
 from pvsize.planning import steps
 from pvsize.planning.year import parts
 from pvsize.solvers import siting
@@ -20,7 +23,7 @@ from pvsize.solvers.tree import search
 from tests.solvers.trees import random_study
 
 
-class Clock:
+class FakeTime:
     now = tick = 0.0  # seconds, and what each reading adds to them
 
     def read(self):
@@ -39,8 +42,8 @@ class Clock:
 
 @pytest.fixture
 def clock(monkeypatch):
-    clock = Clock()
-    monkeypatch.setattr(Monitor, "elapsed_s", property(lambda _: clock.read()))
+    clock = FakeTime()
+    monkeypatch.setattr(Clock, "elapsed_s", property(lambda _: clock.read()))
     return clock
 
 
@@ -49,37 +52,64 @@ def study():
 
 
 def test_a_step_that_would_end_too_late_is_refused_and_remembered(clock):
-    with deadline_of(Monitor(100)):
-        clock.now = 100
-        assert not out_of_time(4) and not was_cut_short()
-        assert out_of_time(6) and not out_of_time() and was_cut_short()
-    assert not out_of_time(1e9)
+    run = Clock(100)
+    clock.now = 99
+    assert not run.must_stop(5) and not run.was_cut_short
+    assert run.must_stop(7) and run.must_stop() and run.was_cut_short
+    assert not run.overtime().must_stop(5)
 
 
 def test_ctrl_c_leaves_two_seconds(clock):
-    monitor = Monitor()
-    with deadline_of(monitor):
-        monitor._interrupt.set()
-        assert not out_of_time(1.9)
-        clock.now = 2.1
-        assert out_of_time()
+    run = Clock()
+    with run.catching_interrupt():
+        signal.raise_signal(signal.SIGINT)
+    after = run.overtime()
+    assert run.must_stop() and not after.must_stop(1.9)
+    clock.now = 2.1
+    assert after.must_stop()
 
 
 @pytest.mark.parametrize("step", ["clarabel", "reduced", "ipopt", "first plan"])
-def test_a_step_stops_part_way_though_its_caller_gave_it_no_way_to(step, clock, monkeypatch):
-    monkeypatch.setattr(solution, "FEWEST_CONES", 0 if step == "reduced" else np.inf)
-    problem = Problem(study())
+def test_a_step_stops_part_way(step, clock):
+    tuning = Tuning(reduced_from_cones=0 if step == "reduced" else np.inf)
+    problem = Problem(replace(study(), tuning=tuning))
     program = problem.at_sites(Sites((3, 6)))
     run = {
-        "clarabel": lambda: relax(program, problem.box).optimum,
-        "reduced": lambda: solution.solve_reduced(program, lambda: False),
-        "ipopt": lambda: solve_exact(program, program.lower.clip(0)),
-        "first plan": lambda: first_plan(problem.study),
+        "clarabel": lambda timed: relax(program, problem.box, timed).optimum,
+        "reduced": lambda timed: solution.solve_reduced(program, timed),
+        "ipopt": lambda timed: solve_exact(program, program.lower.clip(0), clock=timed),
+        "first plan": lambda timed: first_plan(problem.study, timed),
     }[step]
-    assert run() is not None
-    with deadline_of(Monitor(100)):
-        clock.tick = 30
-        assert run() is None
+    assert run(NO_LIMIT) is not None
+    clock.tick = 30
+    assert run(Clock(100)) is None
+
+
+def without_times(result):
+    return result.model_dump(exclude={"timing": True, "search": {"incumbents"}})
+
+
+@pytest.mark.parametrize("features", [(), ("mppt",), ("paid_export", "storage")])
+def test_a_run_that_was_not_cut_short_is_the_same_on_a_slow_machine(features, clock):
+    solver = {"time_limit_s": 1e9, "effort": 0.005}
+    day = random_study(1, features, 9, beta=0, pv={"max_kw": 5000}, solver=solver)
+    year = replace(day, profile=replace(day.profile, year=day.profile))
+    quick = steps.solve_study(year)
+    clock.tick = 100
+    slow = steps.solve_study(year)
+    assert slow.timing.total_s > 1000 and not slow.timing.cut_short and slow.replay is not None
+    assert without_times(slow) == without_times(quick)
+
+
+@pytest.mark.parametrize(
+    ("keys", "effort"),
+    [({}, 1), ({"time_limit_s": 600}, "unlimited"), ({"time_limit_s": 600, "effort": 1}, 1)],
+)
+def test_the_effort_is_explicit_in_the_stored_scenario_and_in_the_sweep_key(keys, effort):
+    stated, default = random_study(1, solver=keys), random_study(1)
+    stored = steps.solve_study(stated).provenance["scenario"]
+    assert stored["solver"]["effort"] == pvsize.load_scenario(stored).solver.effort == effort
+    assert (run_key(stated) == run_key(default)) == (effort == 1)
 
 
 def test_a_limit_that_passes_in_the_site_bound_keeps_the_relaxations_bound(clock, monkeypatch):
@@ -112,5 +142,5 @@ def test_a_replay_that_runs_out_of_time_is_left_out(clock, monkeypatch):
     assert steps.solve_study(year).replay is not None
     clock.jump_before(monkeypatch, parts, "operate", to=106)
     result = steps.solve_study(year)
-    assert result.status == "optimal" and result.replay is None
+    assert result.status == "optimal" and result.replay is None and result.timing.cut_short
     assert "needs a longer solver.time_limit_s" in result.warnings[-1]

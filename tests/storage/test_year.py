@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.devices.registry import STORAGE
 from pvsize.planning.steps import evaluate_study
@@ -71,7 +72,9 @@ def test_a_week_does_not_give_up_a_months_cheap_energy_to_keep_the_peak_low(stud
 def test_the_charge_is_carried_across_midnight_and_from_week_to_week(study_of):
     study = eased_for_year(study_of(two_months()))
     built = battery(study, "a", 300, 2000)
-    weeks = [plan["storage"] for _, _, plan in operate_in_order(study, built, study.during)]
+    weeks = [
+        plan["storage"] for _, _, plan in operate_in_order(study, built, study.during, Monitor())
+    ]
     base, eta = study.feeder.base_kva, 0.9**0.5
     power = base * np.concatenate([week.output.real.sum(axis=1) for week in weeks])
     soc = base * np.concatenate([week.soc.sum(axis=1) for week in weeks])
@@ -87,7 +90,9 @@ def test_a_week_with_no_dispatch_inside_the_limits_is_reported(study_of, monkeyp
     table.loc[120:131, "demand"] = 0.97  # two heavy days in a row, with no time to recharge
     table.loc[120:131, "solar"] = table.loc[120:131, "solar"] / 100
     study = study_of(table, limits={"v_min_pu": 0.9625})
-    replay, unaided = (replay_year(study, battery(study, "b", 300, kwh)) for kwh in (1500, 0))
+    replay, unaided = (
+        replay_year(study, battery(study, "b", 300, kwh), None, Monitor()) for kwh in (1500, 0)
+    )
     assert 0 < replay.violated_periods <= 12 < unaided.violated_periods
     assert {each.limit for each in replay.violations} == {"v_min"}
 
@@ -98,7 +103,7 @@ def test_a_week_that_would_gain_by_burning_power_gets_a_real_dispatch(study_of, 
     study = study_of(table, pv={"dispatch": dispatch})
     plan = battery(study, "a", 300, 1000)
     plants = Plan.at_full_output(by_bus(study, {"b": 900}), study.solar)
-    replay = replay_year(study, plan.with_units(pv=plants.pv))
+    replay = replay_year(study, plan.with_units(pv=plants.pv), None, Monitor())
     # Full sun on a light day is more than the load and the battery can take.
     assert {each.limit for each in replay.violations} == (
         {"export"} if dispatch == "mppt" else set()

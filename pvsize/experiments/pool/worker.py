@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 from pvsize.core.errors import InputError
-from pvsize.core.quick_imports import enable_quick_imports
 
 ACCEPTED = "accepted"
 IDLE_S = 30  # shorter gives a Dask worker its memory back sooner, and restarts more often
@@ -29,7 +28,6 @@ class Attempt:
 
 
 def serve() -> None:
-    enable_quick_imports()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "linux":
         # Unlike the end of stdin, this also ends a solver that holds the interpreter lock.

@@ -1,6 +1,7 @@
 """The scenario's keys, defaults and ranges. docs/scenario.md describes each."""
 
-from typing import Any, Literal, Self
+import math
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -69,6 +70,17 @@ class Solver(Section):
     name: Literal["auto", "tree", "scip", "gurobi", "highs"] = "auto"
     gap: float = Field(default=1e-5, ge=0, lt=1)
     time_limit_s: float = Field(default=600, gt=0)
+    effort: Annotated[float, Field(ge=0)] | Literal["unlimited"] = 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_time_limit_alone_asks_for_all_of_it(cls, data: Any) -> Any:
+        is_timed = isinstance(data, dict) and "time_limit_s" in data
+        return {"effort": "unlimited", **data} if is_timed else data
+
+    @property
+    def most_effort(self) -> float:
+        return math.inf if isinstance(self.effort, str) else self.effort
 
     @property
     def chosen(self) -> str:

@@ -26,7 +26,6 @@ _SEARCH_TIME = 0.85
 _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may never settle
 _MOST_SETBACKS = 2  # rounds that bring no better plan
 _SMALLEST_GAIN = 1e-6  # of the objective; less is the noise of the circuit's power flow
-_LARGE_FROM = 5000  # buses times periods; a search with loose cones then takes many seconds
 _CURABLE_PU = 0.005  # by a little curtailment, however narrow the regulators' bands
 _NEAR_LIMIT_PU = 1e-4  # counts as on the limit; more spends rounds on plans that have room
 
@@ -66,7 +65,10 @@ class CalibrationLoop:
         study = validator.study
         self.was_hurried = False  # whether time ended a part of the search, with some kept back
         self.gap = study.scenario.solver.gap
-        self.is_large = len(study.feeder) * len(controllable_periods(study)) > _LARGE_FROM
+        self.is_large = (
+            len(study.feeder) * len(controllable_periods(study))
+            > study.tuning.large_circuit_from_bus_periods
+        )
         self.tried: set[SiteSet] = set()
         self._held: list[Plan] = []  # each was the best in its time
 
@@ -91,7 +93,8 @@ class CalibrationLoop:
     def search(self, model: Study, wanted: int = 1, is_draft: bool = True) -> Solved:
         model = model.with_keys("solver", gap=_SEARCH_GAP * self.gap)
         model = model.with_keys("alternatives", count=wanted)
-        with self.monitor.part(_SEARCH_TIME, is_draft) as monitor:
+        model = model.with_keys("solver", effort=0.0) if is_draft else model
+        with self.monitor.part(_SEARCH_TIME) as monitor:
             return Solved(model, find_plan(model, monitor))
 
     def attempt(self, plan: Plan) -> Trial:
@@ -162,7 +165,7 @@ class CalibrationLoop:
     def _following(self, trial: Trial, replan: Replan, room_pu: float = 0.0) -> Trial | None:
         if self.monitor.must_stop():
             return None
-        with self.monitor.part(1.0, is_draft=True) as monitor:
+        with self.monitor.part() as monitor:
             plan = replan(self.validator.model_at(trial, room_pu), trial.plan, monitor)
         if plan is None or np.array_equal(plan.injection, trial.plan.injection):
             return None

@@ -27,7 +27,11 @@ def try_first_plans(loop: CalibrationLoop) -> bool:
     far_off: list[Trial | None] = []
     for _ in range(_MOST_PLANS):
         before = loop.best
-        if (plan := first_plan(_within(validator.bounding_model(loop.latest), allowed))) is None:
+        if (
+            plan := first_plan(
+                _within(validator.bounding_model(loop.latest), allowed), loop.monitor
+            )
+        ) is None:
             break
         nearer = [sites for sites in ever_nearer if plan.pv.size[~sites].any()]
         trial = None if nearer and loop.is_hopeless(plan) else loop.attempt(plan)

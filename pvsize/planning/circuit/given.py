@@ -35,7 +35,8 @@ def dispatch_in_circuit(validator: CircuitValidator, given: Plan, monitor: Monit
         violations = trial.assessment.violations
         is_certain = any(is_proof(validator, each, given.injection) for each in violations)
     model = validator.bounding_model(trial) if has_choice else validator.model_at(trial)
-    with monitor.part(1.0, is_draft=is_certain) as part:
+    model = model.with_keys("solver", effort=0.0) if is_certain else model
+    with monitor.part() as part:
         outcome = given_outcome(model, given, part)
     if has_choice and outcome.plan is not None:
         trial = loop.attempt(outcome.plan)

@@ -46,7 +46,7 @@ def search_near_taps(loop: CalibrationLoop) -> float | None:
 def _try_best_of(loop: CalibrationLoop, model: Study, refined: set[SiteSet]) -> Solved | None:
     """A large model's sites are rounded, with no search."""
     if loop.is_large:
-        with loop.monitor.part(1.0, is_draft=True) as monitor:
+        with loop.monitor.part() as monitor:
             solved, plan = None, rounded(model, monitor)
     else:
         solved = loop.search(model)

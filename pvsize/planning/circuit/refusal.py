@@ -7,7 +7,7 @@ import numpy as np
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Complexes, Ints
 from pvsize.core.monitor import Monitor
-from pvsize.core.result import Search, Timing, Violation
+from pvsize.core.result import Search, Violation
 from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.planning.circuit.verdict import Verdict
@@ -35,7 +35,7 @@ def refusal_in_circuit(validator: CircuitValidator, monitor: Monitor) -> Verdict
         violation=uncounted(violation),
         plan=validator.unbuilt.plan,
         search=Search(solver=validator.study.scenario.solver.chosen, stopped_by="exhausted"),
-        timing=Timing(total_s=monitor.elapsed_s),
+        timing=monitor.timing,
     )
     return Verdict(outcome, (validator.unbuilt,))
 

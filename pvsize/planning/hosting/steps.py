@@ -12,7 +12,7 @@ from pvsize.core.hosting import BusCapacity, Hosting
 from pvsize.core.keys.context import Context
 from pvsize.core.monitor import Monitor
 from pvsize.core.progress import ProgressCallback
-from pvsize.core.result import Timing, Violation
+from pvsize.core.result import Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import restated
 from pvsize.devices.pv.siting import named_buses
@@ -56,7 +56,7 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         violations=[restated(dated(each)) for each in found.violations],
         existing_violations=eased_limits(replace(found.study, existing=existing)),
         confirmed_in=found.program,
-        timing=Timing(total_s=monitor.elapsed_s),
+        timing=monitor.timing,
         interrupted=monitor.interrupted,
         warnings=[without_folders(study, warning) for warning in study.warnings],
         input_warnings=input_warnings(study),

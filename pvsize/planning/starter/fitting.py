@@ -59,6 +59,7 @@ def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str,
     scenario.set("limits.existing_violations", "no_worse")
     effort = _effort(feeder)
     scenario.set("solver.gap", max(effort.gap, _TAP_STEP_GAP * has_circuit(feeder)))
+    scenario.set("solver.effort", 1)
     scenario.set("solver.time_limit_s", effort.time_limit_s)
     return feeder
 

@@ -46,4 +46,5 @@ economics:
 
 solver:
   gap: 1e-5                   # stop once the plan is proven this close to the best possible
-  # time_limit_s: 600         # a longer limit narrows a gap that is still open after a minute
+  # effort: 1                 # on a gap that closes slowly; 1 is about a minute
+  # time_limit_s: 600         # ends the run with its best plan, whatever the effort

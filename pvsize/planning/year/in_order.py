@@ -7,6 +7,7 @@ import numpy as np
 
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Handover, Study
@@ -30,7 +31,7 @@ def couples_periods(study: Study, built: Plan) -> bool:
 
 
 def operate_in_order(
-    year: Study, built: Plan, model: Callable[[Ints], Study]
+    year: Study, built: Plan, model: Callable[[Ints], Study], monitor: Monitor
 ) -> Iterator[tuple[Ints, Study, Plan]]:
     """Each week's periods, its study and its dispatch. Only the sizes of `built` count.
 
@@ -41,7 +42,7 @@ def operate_in_order(
     if that were repeated, and must end with no less.
     """
     count, per_day = len(year.profile), year.profile.periods_per_day
-    held = at_start = _held_at_end(_dispatch(model(np.arange(min(per_day, count))), built))
+    held = at_start = _held_at_end(_dispatch(model(np.arange(min(per_day, count))), built, monitor))
     months = year.profile.months
     for first in range(0, count, DAYS_AT_ONCE * per_day):
         seen = np.arange(first, min(first + (DAYS_AT_ONCE + DAYS_AHEAD) * per_day, count))
@@ -52,18 +53,22 @@ def operate_in_order(
             handover=Handover(held, at_start if seen[-1] == count - 1 else {}),
         )
         kept = np.arange(min(DAYS_AT_ONCE * per_day, len(seen)))
-        week, plan = horizon.during(kept), _dispatch(horizon, built).during(kept)
+        week, plan = horizon.during(kept), _dispatch(horizon, built, monitor).during(kept)
         yield seen[kept], week, plan
         held = _held_at_end(plan)
         months = months.after(seen[kept], conditions_of(week).flow(plan.injection).substation.real)
 
 
-def _dispatch(study: Study, built: Plan) -> Plan:
+def _dispatch(study: Study, built: Plan, monitor: Monitor) -> Plan:
     """The relaxation's, which is the cheapest where it is tight. Ipopt would take minutes a week.
 
     Where its real flow violates a limit, the batteries keep their schedule and the rest is redone.
     """
-    plan, conditions = relaxed_dispatch(study, reinstalled(study, built)), conditions_of(study)
+    plan, conditions = (
+        relaxed_dispatch(study, reinstalled(study, built), monitor),
+        conditions_of(study),
+    )
+    monitor.check()
     excess = network_excess(conditions, conditions.flow(plan.injection))
     if not (violated := np.flatnonzero(excess)).size:
         return plan
@@ -74,7 +79,9 @@ def _dispatch(study: Study, built: Plan) -> Plan:
     around = replace(
         study, calibration=replace(conditions, net_load=conditions.net_load - scheduled)
     )
-    for key, units in operate(without_demand_charge(around.during(violated)), free).items():
+    for key, units in operate(
+        without_demand_charge(around.during(violated)), free, monitor
+    ).items():
         plan[key].output[violated] = units.output
     return plan
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Bools, Floats, Ints
-from pvsize.core.deadline import out_of_time
+from pvsize.core.clock import Clock
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import PV, installed, reinstalled
@@ -20,10 +21,10 @@ _NUDGE = 1e-5  # of a plant's size: above the power flow's noise, below any real
 _REFINEMENTS = 14  # each halves the pattern search's step
 
 
-def operate(study: Study, built: Plan) -> Plan:
+def operate(study: Study, built: Plan, monitor: Monitor) -> Plan:
     """The cheapest dispatch within the limits; where there is none, one that violates them little.
 
-    Only the sizes of `built` count. Once the run is out of time, the dispatch means nothing.
+    Only the sizes of `built` count. Raises OutOfTime.
     """
     plan = reinstalled(study, built)
     open_periods = np.flatnonzero(~_settled_at_full_output(study, plan))
@@ -31,11 +32,11 @@ def operate(study: Study, built: Plan) -> Plan:
         return plan
     solves = -(-open_periods.size * len(study.feeder) // BUS_PERIODS_PER_SOLVE)
     for periods in np.array_split(open_periods, min(solves, open_periods.size)):
-        _optimise(study, plan, periods)
+        _optimise(study, plan, periods, monitor)
 
     excess = scores_of(study.during(open_periods), plan.during(open_periods)).excess
     if (stuck := open_periods[excess > 0]).size:
-        _adopt(plan, stuck, _least_violating(study.during(stuck), plan.during(stuck)))
+        _adopt(plan, stuck, _least_violating(study.during(stuck), plan.during(stuck), monitor))
     return plan
 
 
@@ -70,18 +71,20 @@ def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     return dark | np.isin(np.arange(len(dark)), lit[cheapest])
 
 
-def _optimise(study: Study, plan: Plan, periods: Ints) -> None:
+def _optimise(study: Study, plan: Plan, periods: Ints, monitor: Monitor) -> None:
     """`plan` takes the cheapest dispatch of each period that has one within the limits."""
-    if out_of_time():
-        return
-    if (found := best_dispatch(study.during(periods), plan.during(periods))) is not None:
+    monitor.check()
+    with monitor.part() as own:
+        found = best_dispatch(study.during(periods), plan.during(periods), own)
+        own.check()
+    if found is not None:
         _adopt(plan, periods, found)
     elif periods.size > 1:
         for part in np.array_split(periods, min(_PARTS, periods.size)):
-            _optimise(study, plan, part)
+            _optimise(study, plan, part, monitor)
 
 
-def _least_violating(study: Study, built: Plan) -> Plan:
+def _least_violating(study: Study, built: Plan, clock: Clock) -> Plan:
     """A pattern search on two levels that all devices share: output and reactive power."""
 
     def at(levels: Floats) -> Plan:
@@ -99,8 +102,7 @@ def _least_violating(study: Study, built: Plan) -> Plan:
     levels = np.tile([1.0, 0.0], (len(study.profile), 1))
     best = scores_of(study, at(levels))
     for refinement, move in product(range(_REFINEMENTS), sorted(moves)):
-        if out_of_time():
-            break
+        clock.check()
         tried = np.clip(levels + np.array(move) / 2**refinement, lowest, highest)
         scores = scores_of(study, at(tried))
         better = scores.beat(best)

@@ -1,6 +1,5 @@
 """A plan's sizes run over every period of the year that its typical days came from."""
 
-import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +11,19 @@ from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Ints
-from pvsize.core.errors import InputError
+from pvsize.core.clock import OutOfTime
+from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_prices
 from pvsize.core.result import Cost, Energy, Replay, Result, Violation
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.in_order import without_demand_charge
-from pvsize.planning.year.parts import check_time, operated_parts
+from pvsize.planning.year.parts import operated_parts
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.validator import CircuitValidator
+
+_NOT_REPLAYED = "the plan was not replayed over the whole year"
 
 
 @dataclass(frozen=True)
@@ -35,25 +37,35 @@ class _Account:
     v_max_pu: float
 
 
+class _NoPowerFlow(Exception):
+    pass
+
+
 def with_replay(
-    result: Result, study: Study, plan: Plan, validator: CircuitValidator | None = None
+    result: Result, study: Study, plan: Plan, validator: CircuitValidator | None, monitor: Monitor
 ) -> Result:
     """A verified result with its year, or with a warning that says why it has none."""
-    started, replay, search = time.perf_counter(), None, result.search
+    started_s, replay, search = monitor.elapsed_s, None, result.search
     warning = "interrupted before the plan was replayed over the whole year"
     try:
         if search.stopped_by != "interrupt":
-            replay = replay_year(study, plan, validator)
+            replay = replay_year(study, plan, validator, monitor)
             warning = _violation_warning(replay)
     except KeyboardInterrupt:
         search = search.model_copy(update={"stopped_by": "interrupt"})
-    except InputError as error:
-        warning = f"the plan was not replayed over the whole year: {error}"
-    total_s = result.timing.total_s + time.perf_counter() - started
+    except OutOfTime as late:
+        needed = "".join(f", of about {seconds:,.0f} s or more" for seconds in late.args)
+        warning = f"{_NOT_REPLAYED}: that needs a longer solver.time_limit_s{needed}"
+    except _NoPowerFlow:
+        warning = f"{_NOT_REPLAYED}: the feeder has no power flow with this plan"
+    timing = {
+        "total_s": result.timing.total_s + monitor.elapsed_s - started_s,
+        "cut_short": monitor.was_cut_short or search.stopped_by == "interrupt",
+    }
     changes = {
         "replay": replay,
         "search": search,
-        "timing": result.timing.model_copy(update={"total_s": total_s}),
+        "timing": result.timing.model_copy(update=timing),
         "warnings": [*result.warnings, *filter(None, [warning])],
     }
     return result.model_copy(update=changes)
@@ -69,15 +81,17 @@ def _violation_warning(replay: Replay) -> str:
     )
 
 
-def replay_year(study: Study, plan: Plan, validator: CircuitValidator | None = None) -> Replay:
+def replay_year(
+    study: Study, plan: Plan, validator: CircuitValidator | None, monitor: Monitor
+) -> Replay:
     """`plan` is the dispatch on the typical days, and `validator` has the circuit, if any."""
     year, whole = study.profile.whole, study.over_whole_year()
     accounts: list[_Account] = []
     violations: list[tuple[Ints, list[Violation]]] = []
     violated_periods = 0
     supply = np.empty((2, len(year)))  # with the plan, and without
-    for periods, chunk, dispatch in operated_parts(whole, plan, validator):
-        check_time()
+    for periods, chunk, dispatch in operated_parts(whole, plan, validator, monitor):
+        monitor.check()
         assessment = assess(chunk, dispatch, given=True)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
@@ -94,7 +108,7 @@ def replay_year(study: Study, plan: Plan, validator: CircuitValidator | None = N
     planned = assess(study, plan, given=True)
     typical = planned.cost
     if typical is None or not accounts:
-        raise InputError("the feeder has no power flow with this plan")
+        raise _NoPowerFlow
     sums = _yearly(each.cost for each in accounts), _yearly(each.energy for each in accounts)
     # Periods with no power flow are violations; they are priced like the average of the others.
     share = sum(account.share for account in accounts)

@@ -11,7 +11,7 @@ _STOPPED = {
     "exhausted": " It left no set of sites open.",
     "time limit": " It stopped at its time limit.",
     "interrupt": " It was interrupted.",
-    "effort": " It stopped after its default minute; set solver.time_limit_s to go on.",
+    "effort": " It stopped at its effort; raise solver.effort to go on.",
     "error": " It stopped on an error.",
 }
 

@@ -4,14 +4,13 @@ Every row is linear or a cone, so the derivatives follow from the coefficients.
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.core.deadline import or_out_of_time, out_of_time
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.continuous.complementarity import as_used_in, one_at_a_time
 from pvsize.solvers.continuous.ipopt.interface import Bounds, Start, minimise
 from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
@@ -61,8 +60,6 @@ _AT_OPTIMUM: dict[str, float | str] = {
     "constr_viol_tol": 1e-8,
     "max_iter": 5,
 }
-# Below this, Ipopt is quick enough to keep to the local optimum that a start leads to.
-_SLOW_FROM_CONES = 3000
 _SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
 # In multiples of the time of a presolve: how long Ipopt takes to check a point, and to take its
 # first step. It cannot be stopped in either.
@@ -82,7 +79,7 @@ def solve_exact(
     program: Program,
     start: Floats,
     near: bool = False,
-    stop: Callable[[], bool] = lambda: False,
+    clock: Clock = NO_LIMIT,
     is_cramped: bool = False,
 ) -> ExactSolution | None:
     """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer.
@@ -91,31 +88,31 @@ def solve_exact(
     """
     if near:
         program = as_used_in(program, start)
-    if (found := _local_optimum(program, start, near, stop, is_cramped)) is None:
+    if (found := _local_optimum(program, start, near, clock, is_cramped)) is None:
         return None
-    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, True, stop))
+    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, True, clock))
 
 
 def _local_optimum(
-    program: Program, start: Floats, near: bool, stop: Callable[[], bool], is_cramped: bool = False
+    program: Program, start: Floats, near: bool, clock: Clock, is_cramped: bool = False
 ) -> ExactSolution | None:
     started = time.perf_counter()
     presolved = Presolved(program)
     check_s, first_step_s = (time.perf_counter() - started) * np.array([_CHECK, _FIRST_STEP])
     if presolved.infeasible:
         return None
-    equations = _Equations(presolved, stop)
-    is_slow = is_cramped or len(program.cones) > _SLOW_FROM_CONES
-    if (near or is_slow) and (found := solve_reduced(program, stop)):
+    equations = _Equations(presolved, clock)
+    is_slow = is_cramped or len(program.cones) > program.tuning.slow_ipopt_from_cones
+    if (near or is_slow) and (found := solve_reduced(program, clock)):
         cost = program.objective(start)
         no_worse = not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost)
-        if no_worse and not out_of_time(check_s):
-            only_check = {"max_iter": 0} if out_of_time(first_step_s) else {}
+        if no_worse and not clock.must_stop(check_s):
+            only_check = {} if clock.has_time_for(first_step_s) else {"max_iter": 0}
             options = _OPTIONS | _AT_OPTIMUM | only_check
             if solution := equations.solve(equations.start_with_duals(found), options):
                 return solution
     for options in (_NEAR_START, _WARM_START, _FAR_START)[0 if near else 1 :]:
-        if stop() or out_of_time(first_step_s):
+        if clock.must_stop(first_step_s):
             break
         if solution := equations.solve(equations.start_at(start), _OPTIONS | options):
             return solution
@@ -125,8 +122,8 @@ def _local_optimum(
 class _Equations:
     """Ipopt's callbacks, on free columns divided by their magnitudes."""
 
-    def __init__(self, presolved: Presolved, stop: Callable[[], bool]) -> None:
-        self.presolved, self.stop = presolved, stop
+    def __init__(self, presolved: Presolved, clock: Clock = NO_LIMIT) -> None:
+        self.presolved, self.clock = presolved, clock
         program, free = presolved.program, presolved.free
         self.magnitude = program.magnitude
         self.scale = program.magnitude[free]
@@ -192,7 +189,7 @@ class _Equations:
             np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
             np.concatenate([presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]),
         )
-        optimum = minimise(self, bounds, start, options, or_out_of_time(self.stop))
+        optimum = minimise(self, bounds, start, options, self.clock.each_iteration())
         if optimum is None:
             return None
 

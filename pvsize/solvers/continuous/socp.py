@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Floats
-from pvsize.core.deadline import or_out_of_time, out_of_time
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.continuous.duality import (
     CLEAN_GAP,
     FEASIBLE,
@@ -37,9 +37,7 @@ _TOLERANCE = 1e-8  # any value gives a valid bound; a finer one costs iterations
 _FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
 
 
-def relax(
-    program: Program, box: Box, stop: Callable[[], bool] = lambda: False, precise: bool = False
-) -> Relaxation:
+def relax(program: Program, box: Box, clock: Clock = NO_LIMIT, precise: bool = False) -> Relaxation:
     """Solve without integrality. `box` must contain every feasible point.
 
     On a large program the optimum may be that of a wider relaxation, and violate some limits.
@@ -50,20 +48,20 @@ def relax(
     if presolved.infeasible:
         return Relaxation(np.inf)
     box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
-    if tight := relax_reduced(presolved, box, stop):
+    if tight := relax_reduced(presolved, box, clock):
         return tight
-    if stop() or out_of_time(first_step_s):
+    if clock.must_stop(first_step_s):
         return Relaxation(-np.inf)
     form = _ConicForm(presolved, box)
     best, least_gap = Relaxation(-np.inf), np.inf
     for options in (_PRECISE, *_ATTEMPTS) if precise else _ATTEMPTS:
-        attempt, gap = form.solve(options, or_out_of_time(stop))
+        attempt, gap = form.solve(options, clock.each_iteration())
         optimum = attempt.optimum if gap < least_gap else best.optimum
         if gap < least_gap:
             best, least_gap = Relaxation(attempt.bound, optimum), gap
         elif best.optimum is None:
             best = Relaxation(max(best.bound, attempt.bound))
-        if least_gap <= CLEAN_GAP or stop() or out_of_time(first_step_s):
+        if least_gap <= CLEAN_GAP or clock.must_stop(first_step_s):
             break
     return best
 

@@ -7,7 +7,6 @@ import numpy as np
 from gurobipy import GRB
 
 from pvsize.core.arrays import Floats
-from pvsize.core.monitor import Proof
 from pvsize.solvers.external.first_cuts import first_cuts
 from pvsize.solvers.external.formulation import (
     FEASIBILITY_TOLERANCE,
@@ -19,6 +18,7 @@ from pvsize.solvers.external.pyomo_internals import to_gurobi
 from pvsize.solvers.external.start import search_from_start
 from pvsize.solvers.external.supervisor import SolverError, Supervisor
 from pvsize.solvers.external.tangents import Tangents
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents
 
 _SETTINGS = {

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.core.monitor import Proof
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.external.supervisor import Supervisor
 from pvsize.solvers.heuristics.descent import descend
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
@@ -46,7 +46,7 @@ def find_start(supervisor: Supervisor) -> list[Floats]:
         return []
     source = NodeProgram(problem, root)
     supervisor.count_relaxation()
-    found = relax(source.program, problem.box, supervisor.must_stop)
+    found = relax(source.program, problem.box, supervisor.monitor)
     if found.optimum is None:
         return []
 
@@ -54,10 +54,10 @@ def find_start(supervisor: Supervisor) -> list[Floats]:
     rounded = relaxed.rounded(root)
     supervisor.size(rounded)
     if not (root.counts[0].decided or supervisor.must_stop()):
-        proposed = promising_sites(relaxed, root.counts[0])
+        proposed = promising_sites(relaxed, root.counts[0], supervisor.monitor)
         supervisor.size(rounded if proposed is None else rounded.with_buses(0, proposed))
     if incumbents.best and not (root.counts[0].decided or supervisor.must_stop()):
-        bounded = bound_sites(relaxed, root.counts[0], incumbents.threshold)
+        bounded = bound_sites(relaxed, root.counts[0], incumbents.threshold, supervisor.monitor)
         if bounded is not None and bounded.best_sites:
             supervisor.size(rounded.with_buses(0, bounded.best_sites))
 

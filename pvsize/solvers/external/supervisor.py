@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.core.monitor import Proof
 from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Incumbents
 
@@ -101,7 +101,7 @@ class Supervisor:
     def _size(self, sites: Sites, modules: Floats | None) -> Floats | None:
         problem, incumbents = self.problem, self.incumbents
         self.count_relaxation()
-        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.monitor.must_stop)
+        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.monitor)
         if relaxation.optimum is None:
             return None
         x = relaxation.optimum.x

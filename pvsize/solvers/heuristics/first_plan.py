@@ -10,7 +10,7 @@ import numpy as np
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats
-from pvsize.core.deadline import out_of_time
+from pvsize.core.clock import NO_LIMIT, Clock, OutOfTime
 from pvsize.core.plan import Installation, Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import PV
@@ -18,7 +18,7 @@ from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
 from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
 from pvsize.solvers.placement.grid import Grid
-from pvsize.solvers.placement.placement import Placement, Stopped, fits_in_memory
+from pvsize.solvers.placement.placement import Placement, fits_in_memory
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
 _GRID_STEPS = 48  # it only picks sites; the placement's time grows with its square
@@ -29,14 +29,14 @@ _INSIDE = 1 - 1e-5  # of the headroom, for what the secant steps leave
 _FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 
 
-def first_plan(study: Study) -> Plan | None:
+def first_plan(study: Study, clock: Clock = NO_LIMIT) -> Plan | None:
     counts = SubtreeUnitBounds.of(study.feeder, study.pv, all_units=False)
     if counts is None or not counts.allowed.any() or not study.profile.solar.any():
         return None
     if not fits_in_memory(counts, _GRID_STEPS):
         return None
     estimate = _Estimate(study)
-    sizes = estimate.placed(counts) if estimate.before.converged.all() else None
+    sizes = estimate.placed(counts, clock) if estimate.before.converged.all() else None
     if sizes is None or not sizes.any():
         return None
     return estimate.scaled_and_dispatched(sizes)
@@ -76,7 +76,7 @@ class _Estimate:
         self.module = study.module_size
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 
-    def placed(self, counts: SubtreeUnitBounds) -> Floats | None:
+    def placed(self, counts: SubtreeUnitBounds, clock: Clock) -> Floats | None:
         siting, rates = self.siting, self.rates
         largest = np.sort(siting.max_size[counts.allowed])[::-1][: siting.max_units].sum()
         output = np.outer(np.minimum(self.room, self.solar * largest), _LEVELS)
@@ -110,8 +110,8 @@ class _Estimate:
             by_total,
         )
         try:
-            placement = Placement(counts, cost, out_of_time)
-        except Stopped:
+            placement = Placement(counts, cost, clock.overtime())
+        except OutOfTime:
             return None
         if not placement.is_feasible:
             return None

@@ -10,7 +10,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.solvers.continuous.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
+from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement, fits_in_memory
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
@@ -36,7 +36,7 @@ def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
     """As `resized`, with the limits that bind."""
     problem = _on_its_sites(study, plan)
     best = _verified(problem, problem.all_candidates, monitor)
-    return polish(problem, best) if best else None
+    return polish(problem, best, monitor) if best else None
 
 
 def rounded(study: Study, monitor: Monitor) -> Plan | None:
@@ -82,20 +82,20 @@ def _on_its_sites(study: Study, plan: Plan) -> Problem:
 
 
 def _draft(problem: Problem, sites: Sites, monitor: Monitor) -> Floats | None:
-    if len(problem.program.cones) >= SLOW_FROM_CONES:
+    if len(problem.program.cones) >= problem.study.tuning.slow_clarabel_from_cones:
         return _exact(problem, sites, partial(_rough, monitor=monitor))
     return best.x if (best := _verified(problem, sites, monitor)) else None
 
 
 def _rough(program: Program, monitor: Monitor) -> Stationary | None:
-    return solve_reduced(program, monitor.must_stop, _ROUNDS, good_enough=_ROUGH)
+    return solve_reduced(program, monitor, _ROUNDS, good_enough=_ROUGH)
 
 
 def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbent | None:
     """No bound is wanted, so the exact equations come first: a loose relaxation is far slower."""
     incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
-    is_large = len(problem.program.cones) >= SLOW_FROM_CONES
-    solve = partial(solve_reduced, stop=monitor.must_stop)
+    is_large = len(problem.program.cones) >= problem.study.tuning.slow_clarabel_from_cones
+    solve = partial(solve_reduced, clock=monitor)
     if (is_large or not problem.module) and (x := _exact(problem, sites, solve)) is not None:
         incumbents.keep(x)
     if incumbents.best is None and not is_large:

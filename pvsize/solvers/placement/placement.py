@@ -6,13 +6,14 @@ recursion as (G3). With an exchange, buses also give or take power without a uni
 be negative.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from pvsize.core.arrays import Floats
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.placement.grid import GridCost
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
@@ -64,16 +65,10 @@ class Marginals:
         return Marginals(*map(np.maximum, vars(self).values(), vars(other).values()))
 
 
-class Stopped(Exception):
-    pass
-
-
 class Placement:
-    def __init__(
-        self, counts: SubtreeUnitBounds, cost: GridCost, stop: Callable[[], bool] = lambda: False
-    ) -> None:
-        """Each pass over the tree raises `Stopped` once `stop` says so."""
-        self.counts, self.cost, self.stop = counts, cost, stop
+    def __init__(self, counts: SubtreeUnitBounds, cost: GridCost, clock: Clock = NO_LIMIT) -> None:
+        """Each pass over the tree raises OutOfTime once the clock says so."""
+        self.counts, self.cost, self.clock = counts, cost, clock
         self.steps = np.arange(cost.by_total.shape[1], dtype=float)
         self.shape = (int(counts.most[0]) + 1, len(self.steps))
         self.exchanges = np.isfinite(cost.exchange.giving) if cost.exchange else counts.most < 0
@@ -94,8 +89,7 @@ class Placement:
 
     def _until_stopped(self, buses: Iterable[int]) -> Iterator[int]:
         for bus in buses:
-            if self.stop():
-                raise Stopped
+            self.clock.check()
             yield bus
 
     @property

@@ -12,6 +12,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.tuning import Tuning
 from pvsize.devices.modelling import BUS, PERIOD, axes_of
 from pvsize.network.conditions import Conditions
 
@@ -46,6 +47,7 @@ class Program:
     exclusive: Ints = field(default_factory=lambda: np.zeros((0, 0, 2), int))
     # The network that the rows describe, for solvers that eliminate it.
     conditions: Conditions | None = None
+    tuning: Tuning = Tuning()
 
     def objective(self, x: Floats) -> float:
         return float(self.cost @ x + self.constant)

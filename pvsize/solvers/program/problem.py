@@ -55,6 +55,7 @@ class Problem:
             program,
             magnitude=self._magnitudes(program),
             conditions=self.conditions,
+            tuning=study.tuning,
             exclusive=self._exclusive(program),
         )
 

@@ -119,7 +119,7 @@ class Incumbents:
         for start in (real, placed) if problem.has_only_sizes_to_choose else (placed, real):
             if not np.isfinite(start).all() or self.monitor.must_stop():
                 continue
-            exact = solve_exact(program, start, False, self.monitor.must_stop, is_cramped)
+            exact = solve_exact(program, start, False, self.monitor, is_cramped)
             if exact is not None:
                 self.keep(exact.x)
                 return exact.x
@@ -151,9 +151,7 @@ class Incumbents:
 
     def _relax(self, sites: Sites, modules: Floats | None) -> Relaxation:
         self.monitor.relaxations += 1
-        return relax(
-            self.problem.at_sites(sites, modules), self.problem.box, self.monitor.must_stop
-        )
+        return relax(self.problem.at_sites(sites, modules), self.problem.box, self.monitor)
 
     def _try_whole_modules(self, sites: Sites, x: Floats) -> None:
         if "pv.modules" not in self.problem.program.columns:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pvsize.checks.assessment import assess
-from pvsize.core.deadline import out_of_time
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.core.plan import Plan
 from pvsize.core.result import Binding
 from pvsize.solvers.continuous.ac_opf import solve_exact
@@ -28,9 +28,10 @@ class Polished:
     warnings: tuple[str, ...] = ()
 
 
-def polish(problem: Problem, incumbent: Incumbent) -> Polished:
+def polish(problem: Problem, incumbent: Incumbent, clock: Clock = NO_LIMIT) -> Polished:
+    clock = clock.overtime()
     program = problem.at_sites(incumbent.sites, problem.modules_of(incumbent.x))
-    exact = None if out_of_time() else solve_exact(program, incumbent.x, near=True)
+    exact = None if clock.must_stop() else solve_exact(program, incumbent.x, True, clock)
     if exact is not None:
         plan = problem.plan_of(exact.x)
         assessment = assess(problem.study, plan)

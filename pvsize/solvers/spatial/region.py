@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats
+from pvsize.core.clock import Clock
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.search.interval_flow import IntervalFlow
@@ -112,8 +112,8 @@ class RegionProgram:
         upper[columns] = np.minimum(upper[columns], high + 10 * _CLEARANCE)
         return program.with_bounds(lower, upper)
 
-    def solve(self, stop: Callable[[], bool]) -> tuple[float, RelaxedRegion | None]:
-        found = relax(self.source.program, self.source.box, stop, self.precise)
+    def solve(self, clock: Clock) -> tuple[float, RelaxedRegion | None]:
+        found = relax(self.source.program, self.source.box, clock, self.precise)
         if found.optimum is None:
             return found.bound, None
         return found.bound, RelaxedRegion(self.source, found.optimum, found.bound, self.secants)

@@ -84,7 +84,7 @@ class SpatialSearch:
         region = replace(region, ranges=ranges)
         self.relaxations += 1
         monitor.relaxations += 1
-        bound, relaxed = RegionProgram(self.flow, self.sums, region).solve(monitor.must_stop)
+        bound, relaxed = RegionProgram(self.flow, self.sums, region).solve(monitor)
         region = region.with_bound(bound)
         if region.node.bound >= incumbents.cutoff or monitor.must_stop():
             return self._push(region)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvsize.core.monitor import Proof
 from pvsize.solvers.continuous.duality import Optimum
 from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.placement import Marginals
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Incumbents
@@ -94,7 +94,7 @@ class Search:
     def _relax(self, node: Node) -> tuple[Node, RelaxedNode | None]:
         monitor, source = self.incumbents.monitor, NodeProgram(self.problem, node)
         monitor.relaxations += 1
-        found = relax(source.program, self.problem.box, monitor.must_stop)
+        found = relax(source.program, self.problem.box, monitor)
         node = replace(node, bound=max(node.bound, found.bound), inherited=None)
         return node, RelaxedNode(source, found.optimum, found.bound) if found.optimum else None
 
@@ -102,7 +102,7 @@ class Search:
         incumbents = self.incumbents
         incumbents.monitor.report("searching", min(self.bound, node.bound))
         if not (incumbents.bounds and incumbents.cutoff < np.inf) and not node.counts[0].decided:
-            self._try(node, relaxed, promising_sites(relaxed, node.counts[0]))
+            self._try(node, relaxed, promising_sites(relaxed, node.counts[0], incumbents.monitor))
         node, marginals = self._strengthen(replace(node, inherited=None), relaxed)
         if node.bound >= incumbents.cutoff or node.sites is not None:
             self.push(node)
@@ -137,7 +137,11 @@ class Search:
         self.idle += 1
         if self.idle > _REST_AFTER and self.idle % _REST_AFTER:
             return node, None
-        found = None if counts.decided or np.isinf(cutoff) else bound_sites(relaxed, counts, cutoff)
+        found = (
+            None
+            if counts.decided or np.isinf(cutoff)
+            else bound_sites(relaxed, counts, cutoff, incumbents.monitor)
+        )
         if found is None or found.marginals.least > relaxed.bound:
             self.idle = 0
         if found is None:

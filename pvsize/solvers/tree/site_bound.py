@@ -10,9 +10,9 @@ from functools import reduce
 
 import numpy as np
 
-from pvsize.core.deadline import past_the_limit
+from pvsize.core.clock import NO_LIMIT, Clock, OutOfTime
 from pvsize.solvers.placement.grid import Grid, GridCost
-from pvsize.solvers.placement.placement import Marginals, Placement, Stopped, fits_in_memory
+from pvsize.solvers.placement.placement import Marginals, Placement, fits_in_memory
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.tree import far_cost
 from pvsize.solvers.tree.battery_cost import BatteryCost
@@ -34,7 +34,9 @@ class SiteBound:
     best_sites: tuple[int, ...]
 
 
-def bound_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float) -> SiteBound | None:
+def bound_sites(
+    relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float, clock: Clock = NO_LIMIT
+) -> SiteBound | None:
     """Bound the site sets of `counts`, which lie within the relaxed node's.
 
     None where the duals show no usable curvature, or the time limit comes first.
@@ -42,11 +44,11 @@ def bound_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float) 
     found = []
     for costs in _grid_costs(relaxed, counts, cutoff - relaxed.bound):
         try:
-            placements = [Placement(counts, cost, past_the_limit) for cost in costs]
+            placements = [Placement(counts, cost, clock) for cost in costs]
             if sum(placement.least for placement in placements) >= cutoff:
                 return SiteBound(Marginals.all_at(cutoff, counts), ())
             marginals = reduce(Marginals.plus, (placement.marginals() for placement in placements))
-        except Stopped:
+        except OutOfTime:
             break
         found.append(SiteBound(marginals, placements[0].best_sites()))
     if not found:
@@ -57,11 +59,13 @@ def bound_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float) 
     return SiteBound(marginals.capped(cutoff), sharpest.best_sites)
 
 
-def promising_sites(relaxed: RelaxedNode, counts: SubtreeUnitBounds) -> tuple[int, ...] | None:
+def promising_sites(
+    relaxed: RelaxedNode, counts: SubtreeUnitBounds, clock: Clock = NO_LIMIT
+) -> tuple[int, ...] | None:
     """The best sites by the curvature at the relaxed solution itself. It proves nothing."""
     for costs in _grid_costs(relaxed, counts, _LOCAL_ALLOWANCE * abs(relaxed.bound))[:1]:
-        with suppress(Stopped):
-            if (placement := Placement(counts, costs[0], past_the_limit)).is_feasible:
+        with suppress(OutOfTime):
+            if (placement := Placement(counts, costs[0], clock)).is_feasible:
                 return placement.best_sites()
     return None
 

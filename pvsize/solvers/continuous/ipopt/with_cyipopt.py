@@ -1,6 +1,7 @@
 """Ipopt through cyipopt."""
 
-from pvsize.core.quick_imports import cyipopt_problem_class
+import cyipopt
+
 from pvsize.solvers.continuous.ipopt.interface import (
     Bounds,
     Callbacks,
@@ -9,14 +10,13 @@ from pvsize.solvers.continuous.ipopt.interface import (
     Start,
 )
 
-_Problem = cyipopt_problem_class()
 _CONVERGED = (0, 1)  # to the tolerance, or to the acceptable one
 
 
 def minimise(
     callbacks: Callbacks, bounds: Bounds, start: Start, options: Options
 ) -> LocalOptimum | None:
-    problem = _Problem(
+    problem = cyipopt.Problem(
         n=len(start.x),
         m=len(bounds.row_lower),
         problem_obj=callbacks,

@@ -1,9 +1,8 @@
 """Where the cones are tight, the exact equations' optimum is the relaxation's too."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.continuous.duality import (
     CLEAN_GAP,
     FEASIBLE,
@@ -12,7 +11,7 @@ from pvsize.solvers.continuous.duality import (
     Relaxation,
     weak_duality,
 )
-from pvsize.solvers.continuous.reduced.solution import SLOW_FROM_CONES, Stationary, solve_reduced
+from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.presolve import Presolved
 
@@ -24,21 +23,21 @@ _ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on 
 _LEAST_PRICE = 1e-14
 
 
-def relax_reduced(presolved: Presolved, box: Box, stop: Callable[[], bool]) -> Relaxation | None:
+def relax_reduced(presolved: Presolved, box: Box, clock: Clock = NO_LIMIT) -> Relaxation | None:
     """None where the duals prove no optimum. `box` lies within the program's own bounds."""
     program = presolved.program
     built = [each for name, each in program.columns.items() if name.endswith(".built")]
     has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
-    found = solve_reduced(program, stop, None if has_sites else _ROUNDS)
+    found = solve_reduced(program, clock, None if has_sites else _ROUNDS)
     if found is None:
         return None
     if proven := _if_optimal(found, presolved, box, has_sites):
         return proven
     # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
     loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
-    if len(program.cones) < SLOW_FROM_CONES or not loose.any():
+    if len(program.cones) < program.tuning.slow_clarabel_from_cones or not loose.any():
         return None
-    found = solve_reduced(program, stop, _ROUNDS, unlimited=loose)
+    found = solve_reduced(program, clock, _ROUNDS, unlimited=loose)
     return None if found is None else _if_optimal(found, presolved, box, False)
 
 

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
-from pvsize.core.deadline import or_out_of_time, out_of_time
+from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.network.conditions import Conditions
 from pvsize.solvers.continuous.reduced.barrier import Iterate, iterates
 from pvsize.solvers.continuous.reduced.equations import Equations
@@ -21,8 +21,6 @@ from pvsize.solvers.continuous.reduced.program import (
 )
 from pvsize.solvers.program.matrices import ABSENT, Program
 
-FEWEST_CONES = 300  # on a smaller program, compiled solvers are quicker than numpy
-SLOW_FROM_CONES = 25_000  # Clarabel then takes over ten seconds
 _TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
 _TOLERANCE_OF_BOUND = 1e-8  # where the answer may violate limits, and so is no plan
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
@@ -51,7 +49,7 @@ class Stationary:
 @np.errstate(all="ignore")
 def solve_reduced(
     program: Program,
-    stop: Callable[[], bool],
+    clock: Clock = NO_LIMIT,
     rounds: int | None = None,
     unlimited: Bools | None = None,
     good_enough: float = _GOOD_ENOUGH,
@@ -62,7 +60,11 @@ def solve_reduced(
     So may all in the `unlimited` periods. An error of `good_enough` will do once progress slows.
     """
     conditions = program.conditions
-    if conditions is None or len(program.cones) < FEWEST_CONES or out_of_time():
+    if (
+        conditions is None
+        or len(program.cones) < program.tuning.reduced_from_cones
+        or clock.must_stop()
+    ):
         return None
     if not can_eliminate(program) or (reduced := ReducedProgram(program)).presolved.infeasible:
         return None
@@ -73,11 +75,11 @@ def solve_reduced(
     for done in range(_MOST_ROUNDS):
         started = time.perf_counter()
         equations = Equations(reduced, conditions, active_set)
-        if stop() or out_of_time(_FIRST_STEP * (time.perf_counter() - started)):
+        if clock.must_stop(_FIRST_STEP * (time.perf_counter() - started)):
             break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
         last, violated = _run(
-            equations, limited, parts, (tolerance, good_enough), or_out_of_time(stop)
+            equations, limited, parts, (tolerance, good_enough), clock.each_iteration()
         )
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
