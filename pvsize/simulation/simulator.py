@@ -9,11 +9,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+from pvsize.core.coded import Coded
+from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.network.power_flow import Readings
 from pvsize.network.profile import Profile
 
 _WHOLE_RANGE_PU = 0.2  # of a regulator
+_UNMEASURED = np.array(np.nan)
 
 
 class CircuitRun(NamedTuple):
@@ -31,6 +34,12 @@ class CircuitRun(NamedTuple):
     net_load: Complexes  # what the loads really draw, less what the existing plants give
     shunt: Complexes  # `Feeder.shunt`, with the capacitors as they are switched
     controls: Floats  # each tap's and switch's position, as `Simulator.controls` has them
+    # Active powers by period, each measured at its own elements, so that their balance is a check:
+    # substation + delivered + generated = consumed + lost. Only `independent_run` need have them.
+    delivered: Floats = _UNMEASURED  # by the plan's units
+    generated: Floats = _UNMEASURED  # by the existing plants and storage
+    consumed: Floats = _UNMEASURED  # by the loads
+    lost: Floats = _UNMEASURED  # in lines, transformers and shunts
 
     @classmethod
     def of(cls, periods: Sequence[CircuitRun]) -> CircuitRun:
@@ -66,6 +75,7 @@ class Simulator(ABC):
         self.dead_band = 0.0  # the widest of the regulators', in per unit
         self.switched_shunt = np.zeros(len(self.feeder))  # by bus, what its controls can switch
         self.has_hunted = False  # whether the controls ever failed to come to rest
+        self.warnings: list[Coded] = []  # for the result; `independent_run` may add to them
 
     @property
     def behind_regulator(self) -> Bools:
@@ -118,6 +128,14 @@ class Simulator(ABC):
         self.set_controls(self.start if start is None else start)
         fed = np.broadcast_to(np.asarray(injection, complex), (len(profile), len(self.feeder)))
         return CircuitRun.of([self.solve(profile, period, row) for period, row in enumerate(fed)])
+
+    def independent_run(self, study: Study, plan: Plan) -> CircuitRun:
+        """The last word on a plan: the study's periods as the user would run them.
+
+        A program with a recipe of its own follows that from the user's files, and shares nothing
+        with the trials.
+        """
+        return self.run(study.profile, plan.injection)
 
     def plants_level(self, profile: Profile, is_solar: bool) -> Floats:
         """By period, an existing plant's output as a share of what the model states."""
