@@ -1,8 +1,8 @@
 """Sizes past which input is refused. They sit well above real use."""
 
-MAX_BUSES = 20_000
+MAX_BUSES = 50_000
 MAX_PERIODS = 2_000
-MAX_BUS_PERIODS = 2_000_000
+MAX_BUS_PERIODS = 5_000_000
 MAX_YEAR_ROWS = 600_000
 MAX_UNITS = 1_000
 MAX_DATA_FILE_BYTES = 100 * 2**20

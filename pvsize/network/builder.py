@@ -7,12 +7,14 @@ feeder = builder.build()
 """
 
 import math
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from pvsize.core.caps import MAX_BUSES
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
 from pvsize.network.coordinates import settle_coordinates
@@ -34,6 +36,11 @@ def limits_or_none(v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
         v_min_pu if v_min_pu >= V_MIN_RANGE[0] else math.nan,
         v_max_pu if 0 < v_max_pu < V_MAX_RANGE[1] else math.nan,
     )
+
+
+def _with_subjects(warning: str, subjects: Collection[str]) -> Coded:
+    code = getattr(warning, "code", "feeder_simplified")
+    return Coded(code, f"{warning}: {listing(subjects, 4)}", next(iter(subjects)))
 
 
 class FeederBuilder:
@@ -105,6 +112,7 @@ class FeederBuilder:
         live_end: str | None = None,
         place: str | None = None,
         elements: tuple[str, ...] = (),
+        length_km: float = math.nan,
     ) -> None:
         """Ohms, amperes and the total shunt `siemens` are at the voltage level of `to_bus`."""
         what = f"branch {from_bus}-{to_bus}"
@@ -125,7 +133,7 @@ class FeederBuilder:
         self._bus(to_bus, place)
         branch = Branch(
             from_bus, to_bus, complex(r_ohm, x_ohm), siemens, tap, shift_deg, i_max_a, s_max_kva,
-            closed, live_end, place, elements,
+            closed, live_end, place, elements, length_km if length_km >= 0 else math.nan,
         )  # fmt: skip
         self.branches.append(branch)
 
@@ -169,6 +177,12 @@ class FeederBuilder:
         self._bus(bus, place)
         self.sources[bus] = Source(v_pu, kva)
 
+    def make_negative_loads_solar(self) -> None:
+        for bus in self.buses.values():
+            bus.solar += [-term for term in bus.negative_loads]
+            kept = {name: [t for t in terms if t.real >= 0] for name, terms in bus.loads.items()}
+            bus.loads = {name: terms for name, terms in kept.items() if terms}
+
     def build(self, source: str | None = None, kind: Literal["ac", "dc"] = "ac") -> Feeder:
         """The feeder of the only source, or of the one named."""
         supply = Supply(self.buses, self.branches, self.sources, self.file)
@@ -176,7 +190,7 @@ class FeederBuilder:
         dead = supply.buses_without_supply(root, self.allow_parallel, self.allow_cut_off_sections)
         warnings = supply.doubts_about(root) if source is None and not self.sources else []
         warnings += self.warnings
-        warnings += [f"{warning}: {listing(names, 4)}" for warning, names in self._notes.items()]
+        warnings += [_with_subjects(warning, names) for warning, names in self._notes.items()]
 
         own = supply.branches_of(root)
         kv = self._voltage_levels(root, own)
@@ -184,11 +198,15 @@ class FeederBuilder:
         if self.allow_parallel:
             own, merged = merge_parallel(own, kv)
             if merged:
-                warnings.append(f"parallel branches are planned as one: {listing(merged, 4)}")
+                as_one = Coded("parallel_branches", "parallel branches are planned as one")
+                warnings.append(_with_subjects(as_one, merged))
+        warnings[:0] = self._doubts_about_loads(kv)
         if dead:
             kw = exact_sum(self.buses[bus].load for bus in dead).real
-            left_out = (
-                f"buses without supply are left out, with {kw:,.6g} kW of load: {listing(dead)}"
+            left_out = Coded(
+                "buses_without_supply",
+                f"buses without supply are left out, with {kw:,.6g} kW of load: {listing(dead)}",
+                f"bus {dead[0]}",
             )
             warnings.insert(0 if kw else len(warnings), left_out)
         refuse_loops(own, self.file, self.allow_parallel)
@@ -213,6 +231,18 @@ class FeederBuilder:
             warnings=tuple(warnings),
         )
         return as_direct_current(feeder) if kind == "dc" else feeder
+
+    def _doubts_about_loads(self, supplied: Iterable[str]) -> list[str]:
+        negative = {name: terms for name in supplied if (terms := self.buses[name].negative_loads)}
+        if not negative:
+            return []
+        kw = -exact_sum(term for terms in negative.values() for term in terms).real
+        message = (
+            f"negative loads give {kw:,.6g} kW at bus{'es' * (len(negative) > 1)} "
+            f"{listing(negative, 4)}. They follow the demand curve, so they give power at night "
+            "too. If they are PV, set feeder.negative_loads to solar, and they follow the sun"
+        )
+        return [Coded("negative_loads", message, f"bus {next(iter(negative))}")]
 
     def _voltage_levels(self, root: str, branches: list[Branch]) -> dict[str, float]:
         """A bus with no level of its own has that of the bus that feeds it."""

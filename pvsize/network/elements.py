@@ -26,6 +26,10 @@ class Bus:
         return exact_sum(term for terms in self.loads.values() for term in terms)
 
     @property
+    def negative_loads(self) -> list[complex]:
+        return [term for terms in self.loads.values() for term in terms if term.real < 0]
+
+    @property
     def has_power(self) -> bool:
         return any(any(terms) for terms in (*self.loads.values(), self.firm, self.solar))
 
@@ -46,6 +50,7 @@ class Branch:
     live_end: str | None = None  # the bus that still charges an open branch
     place: str | None = None
     elements: tuple[str, ...] = ()  # what makes the branch, as the file's own program names it
+    length_km: float = math.nan
 
     @property
     def name(self) -> str:

@@ -1,27 +1,43 @@
 """The model that a feeder was read from, kept so that a plan can be replayed in it."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import ReprEnum
 from typing import Any, Literal
 
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import Coded
 
 Program = Literal["OpenDSS", "pandapower"]
 
 
-class Simplification(StrEnum):
-    """How the warnings start that are true of the balanced power flow, but not of a replay."""
+class Simplification(Coded, ReprEnum):
+    """Warnings that are true of the balanced power flow, but not of a replay."""
 
-    LOADS = "voltage-dependent loads are read as constant power"
-    SOURCE = "a source's impedance is left out, so its bus holds its voltage at nominal load"
-    CONTROLS = "controls stay as OpenDSS leaves them at nominal load"
-    TAP_CONTROLLERS = (
-        "tap controllers are not run, except in a plan's replay, so taps stay as saved"
+    value: Coded
+
+    LOADS = "voltage_dependent_loads", "voltage-dependent loads are read as constant power"
+    SOURCE = (
+        "source_impedance",
+        "a source's impedance is left out, so its bus holds its voltage at nominal load",
     )
-    GENERATORS = "voltage control is not modelled; the output stays as in runpp"
-    SWITCHED = "with branches switched, the balanced equivalent is not checked against OpenDSS"
-    DISTANCE = "at nominal load the balanced equivalent is"
-    UNFIT = "unfit without the replay that every plan gets"
+    CONTROLS = "controls_fixed", "controls stay as OpenDSS leaves them at nominal load"
+    TAP_CONTROLLERS = (
+        "tap_controllers_fixed",
+        "tap controllers are not run, except in a plan's replay, so taps stay as saved",
+    )
+    GENERATORS = (
+        "generator_vars_fixed",
+        "voltage control is not modelled; the output stays as in runpp",
+    )
+    SWITCHED = (
+        "switched_unchecked",
+        "with branches switched, the balanced equivalent is not checked against OpenDSS",
+    )
+    DISTANCE = "equivalent_distance", "at nominal load the balanced equivalent is"
+    UNFIT = "equivalent_unfit", "unfit without the replay that every plan gets"
+
+
+NOT_IN_A_REPLAY = frozenset(each.code for each in Simplification)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from hashlib import blake2b
 import numpy as np
 
 from pvsize.core.arrays import Complexes
+from pvsize.core.coded import Coded
 from pvsize.network.elements import Branch, Bus, exact_sum
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 
@@ -78,7 +79,8 @@ def as_direct_current(feeder: Feeder) -> Feeder:
         "reactive generation": np.array([feeder.firm_generation, feeder.solar_generation]).imag,
     }
     dropped = [name for name, values in reactive.items() if values.any()]
-    warning = [f"a DC feeder has no {', '.join(dropped)}: left out"] if dropped else []
+    message = f"a DC feeder has no {', '.join(dropped)}: left out"
+    warning = [Coded("dc_drops_reactive", message, "feeder.kind")] if dropped else []
     return replace(
         feeder,
         kind="dc",

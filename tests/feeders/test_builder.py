@@ -64,7 +64,7 @@ def chain(buses):
 
 def test_the_longest_chain_is_built_and_a_longer_one_refused():
     np.testing.assert_array_equal(chain(MAX_BUSES).build().parent, np.arange(-1, MAX_BUSES - 1))
-    with pytest.raises(InputError, match="20,001 buses; the limit is 20,000"):
+    with pytest.raises(InputError, match="50,001 buses; the limit is 50,000"):
         chain(MAX_BUSES + 1).build()
 
 

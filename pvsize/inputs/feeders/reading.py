@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.ratings import apply_ratings
@@ -33,6 +34,8 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     builder = network.builder
     switched = _switch(builder, spec.open_branches, "open_branches", closed=False)
     switched |= _switch(builder, spec.close_branches, "close_branches", closed=True)
+    if spec.negative_loads == "solar":
+        builder.make_negative_loads_solar()
     feeder = builder.build(spec.source, spec.kind)
     if network.review:
         feeder = network.review(feeder)
@@ -99,9 +102,11 @@ def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) ->
 
 def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
     if spec.base_kv and not np.isclose(feeder.base_kv, spec.base_kv).any():
-        ignored = (
+        ignored = Coded(
+            "base_kv_unused",
             f"feeder.base_kv ({spec.base_kv:g} kV) is not used: the file gives its own voltage, "
-            f"{feeder.base_kv[0]:g} kV at the substation"
+            f"{feeder.base_kv[0]:g} kV at the substation",
+            "feeder.base_kv",
         )
         feeder = replace(feeder, warnings=(ignored, *feeder.warnings))
     if spec.substation_v_pu is not None:

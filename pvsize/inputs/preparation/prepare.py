@@ -8,7 +8,7 @@ from pvsize.inputs.preparation.inputs import Inputs, read_inputs
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario
-from pvsize.network.origin import Simplification
+from pvsize.network.origin import NOT_IN_A_REPLAY, Simplification
 
 
 def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
@@ -17,6 +17,8 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     feeder, profile = inputs.feeder, inputs.profile
     replayed = tuple(Simplification) if feeder.origin else ()
     warnings = [each for each in feeder.warnings if not each.startswith(replayed)]
+    if feeder.origin:
+        warnings = [each for each in warnings if getattr(each, "code", "") not in NOT_IN_A_REPLAY]
     warnings += [*profile.warnings, *price_warnings(profile, scenario.economics)]
     context = Context(scenario, feeder, warnings)
     consistency.check_size(context, profile)

@@ -33,6 +33,7 @@ class FeederSpec(Section):
     open_branches: list[Text] = []
     close_branches: list[Text] = []
     existing_generation: Literal["auto", "firm", "solar", "ignore"] = "auto"
+    negative_loads: Literal["demand", "solar"] = "demand"
     bus_path: Path | None = None
     sheet: Text | None = None
     bus_sheet: Text | None = None

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.matpower.statements import INDEX_FUNCTIONS, case_fields
@@ -48,7 +49,10 @@ class _Case:
         self.base_mva: float = base.item()
         unread = self.fields.keys() - _FIELDS_WITHOUT_PHYSICS - {"baseMVA", *_COLUMNS}
         if names := sorted(name for name in unread if self.fields[name].size):
-            self.builder.warnings.append(f"fields of the case not read: {listing(names)}")
+            self._warn("case_fields_unread", f"fields of the case not read: {listing(names)}")
+
+    def _warn(self, code: str, message: str) -> None:
+        self.builder.warnings.append(Coded(code, message, self.path.name))
 
     def add_buses(self) -> None:
         pinned = []
@@ -69,14 +73,16 @@ class _Case:
             self.builder.add_load(name, 1e3 * bus["PD"], 1e3 * bus["QD"], place=place)
             self.builder.add_shunt(name, 1e3 * bus["BS"], 1e3 * bus["GS"], place)
         if pinned:
-            self.builder.warnings.append(
-                f"Vmin equals Vmax at bus {listing(pinned)}: the scenario's limits apply there"
+            self._warn(
+                "voltage_limits_equal",
+                f"Vmin equals Vmax at bus {listing(pinned)}: the scenario's limits apply there",
             )
         if self.buses and all(_is_per_phase(bus["BASE_KV"]) for bus in self.buses.values()):
-            self.builder.warnings.append(
+            self._warn(
+                "base_kv_per_phase",
                 "baseKV looks like a line-to-neutral voltage. The case is read as it stands, so if "
                 "its loads are per phase, so are all powers, sizes and costs, and its true "
-                "currents are 1.732 times those reported"
+                "currents are 1.732 times those reported",
             )
 
     def add_generators(self) -> None:
@@ -89,7 +95,8 @@ class _Case:
                 continue
             if bus_type == REFERENCE:
                 if settings.get(name, gen["VG"]) != gen["VG"]:
-                    self.builder.note("generators differ in Vg, and the last holds, at bus", name)
+                    message = "generators differ in Vg, and the last holds, at bus"
+                    self.builder.note(Coded("set_points_differ", message), name)
                 settings[name] = gen["VG"]
                 continue
             self.builder.add_generation(name, 1e3 * gen["PG"], 1e3 * gen["QG"], place=place)
@@ -102,9 +109,10 @@ class _Case:
                 "no bus has type 3: mark the substation, or name it with feeder.source", self.path
             )
         if regulating:
-            self.builder.warnings.append(
+            self._warn(
+                "voltage_control_ignored",
                 f"voltage control is not modelled: the generator at bus {listing(regulating)} "
-                "gives the file's Pg and Qg at all times"
+                "gives the file's Pg and Qg at all times",
             )
 
     def add_branches(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pvsize.core.caps import MAX_BUSES
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.network_file import NetworkFile
@@ -109,6 +110,10 @@ def _add_branches(builder: FeederBuilder, table: Columns) -> None:
     i_max, s_max = table.numbers("i_max_a", math.inf), table.numbers("s_max_kva", math.inf)
     closed = table.flags("closed", True, yes="closed close nc", no="open opened")
     opened = table.flags("open", False, yes="open", no="closed")
+    try:
+        lengths = table.numbers("length_km")
+    except InputError:  # only a chart needs them here; values per length have asked already
+        lengths = [math.nan] * len(table)
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         place = table.table.place(row)
         if not end or (not start and (abs(r[row]) > 0 or abs(x[row]) > 0)):
@@ -130,6 +135,7 @@ def _add_branches(builder: FeederBuilder, table: Columns) -> None:
             siemens=1e-6j * susceptance[row],
             closed=closed[row] and not opened[row],
             place=place,
+            length_km=lengths[row],
         )
 
 
@@ -153,16 +159,18 @@ def _add_bus_table(builder: FeederBuilder, table: Columns, spec: FeederSpec) -> 
 
 
 def _reading_warnings(table: Columns, builder: FeederBuilder) -> list[str]:
-    sheet = table.table.sheet
-    warnings = []
+    sheet, name = table.table.sheet, table.table.sheet.path.name
+    warnings: list[str] = []
     if table.unread:
-        warnings.append(f"{sheet.path.name}: columns not read: {listing(map(repr, table.unread))}")
-    accented = [name for name in builder.buses if not name.isascii()]
+        message = f"{name}: columns not read: {listing(map(repr, table.unread))}"
+        warnings.append(Coded("feeder_columns_unread", message, name))
+    accented = [bus for bus in builder.buses if not bus.isascii()]
     if sheet.assumed_encoding and accented:
-        warnings.append(
-            f"{sheet.path.name} is not valid UTF-8, so its encoding was assumed: set "
+        message = (
+            f"{name} is not valid UTF-8, so its encoding was assumed: set "
             f"feeder.encoding if names such as {accented[0]!r} look wrong"
         )
+        warnings.append(Coded("feeder_encoding_assumed", message, name))
     return warnings
 
 
@@ -181,8 +189,10 @@ def _warn_of_reversed_rows(feeder: Feeder, table: Columns, loaded: list[bool]) -
     doubtful = [bus for bus, count in takers.items() if count > 1 or bus == feeder.buses[0]]
     if not doubtful:
         return feeder
-    warning = (
+    warning = Coded(
+        "row_reversed",
         f"a row that does not feed bus {listing(doubtful)} adds load there, since a load belongs "
-        "to to_bus: check that the row is not written backwards"
+        "to to_bus: check that the row is not written backwards",
+        f"bus {doubtful[0]}",
     )
     return replace(feeder, warnings=(warning, *feeder.warnings))
