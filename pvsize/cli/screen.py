@@ -19,6 +19,7 @@ from pvsize.reports.wording import (
     is_too_steep,
     limit_name,
     listed,
+    margin_words,
     sentence,
 )
 
@@ -42,6 +43,7 @@ def render_screen(result: Result, width: int = 80) -> str:
         *labelled("Peak", _peak(result), width),
         *labelled("Voltage", _voltage(result), width),
         *labelled("Eased", _eased(result), width),
+        *labelled("Margin", _margin(result), width),
         *labelled("Binding", _binding(result), width),
         *labelled("Year", _year(result), width),
         *labelled("Check", _check(result), width),
@@ -50,6 +52,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     ]
     blocks = [
         _headline(result, width),
+        labelled("Caution", [result.little_room] if result.little_room else [], width, "yellow"),
         labelled("Violation", _violations(result), width, "red"),
         labelled("Caution", _year_violations(result), width, "red"),
         sites_table(result),
@@ -190,11 +193,16 @@ def _eased(result: Result) -> list[str]:
         for each in eased[:_MOST_EASED]
     ]
     rest = [f"and {len(eased) - len(shown):,} more in summary.json"] * (len(eased) > len(shown))
+    but = " but for the margin" * bool(result.no_worse_margin)
     return [
-        f"{formats.counted(len(eased), 'limit')} violated already, and no worse:",
+        f"{formats.counted(len(eased), 'limit')} violated already, and no worse{but}:",
         *shown,
         *rest,
     ]
+
+
+def _margin(result: Result) -> list[str]:
+    return [margin_words(result.no_worse_margin)] if result.no_worse_margin else []
 
 
 def _binding(result: Result) -> list[str]:

@@ -119,7 +119,7 @@ class ExistingViolation(Record):
     limit: LimitName
     where: str
     stated: float
-    eased_to: float  # the worst value with nothing built
+    eased_to: float  # the worst value with nothing built, plus the margin
     unit: str
     when: str
 
@@ -246,6 +246,8 @@ class Summary(Record):
     verification: Verification
     source_check: SourceCheck | None = None
     existing_violations: list[ExistingViolation] = []
+    no_worse_margin: float = 0  # the one in force
+    little_room: str = ""  # says so if the plan is set by a place that had almost no room
     binding: list[Binding] = []
     alternatives: list[Alternative] = []
     replay: Replay | None = None

@@ -7,8 +7,10 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from pvsize.checks.existing import with_existing_violations
+from pvsize.checks.baseline import baseline_of
+from pvsize.checks.existing import little_room, margin_of, with_existing_violations
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
@@ -34,7 +36,7 @@ _BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little 
 
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
-    study = _warned_of_hosting_limit(study)
+    study = _warned_of_unused_keys(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     if has_circuit(study.feeder):
         with open_simulator(study) as simulator:
@@ -59,7 +61,7 @@ def _searching(study: Study, monitor: Monitor) -> Iterator[Monitor]:
 
 def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result:
     """Each argument is a device's key, and maps buses to sizes in its named units."""
-    study, sizes, plan = _warned_of_hosting_limit(study), {PV.key: pv, **others}, {}
+    study, sizes, plan = _warned_of_unused_keys(study), {PV.key: pv, **others}, {}
     for device in DEVICES:
         if device is PV or sizes.get(device.key):
             place = "plan" if device is PV else device.key
@@ -77,11 +79,16 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
     return result_of(study, given_outcome(study, Plan(plan), monitor), monitor)
 
 
-def _warned_of_hosting_limit(study: Study) -> Study:
-    if study.scenario.limits.max_voltage_change_pu is None:
-        return study
-    warning = "limits.max_voltage_change_pu is for hosting capacity only: a plan is not held to it."
-    return replace(study, warnings=(*study.warnings, warning))
+def _warned_of_unused_keys(study: Study) -> Study:
+    limits, unused = study.scenario.limits, {}
+    if limits.max_voltage_change_pu is not None:
+        unused["max_voltage_change_pu"] = "is for hosting capacity only: a plan is not held to it"
+    if limits.no_worse_margin and not margin_of(study):
+        unused["no_worse_margin"] = "has no effect unless limits.existing_violations is no_worse"
+    warnings = [
+        Coded("unused_key", f"limits.{key} {why}.", f"limits.{key}") for key, why in unused.items()
+    ]
+    return replace(study, warnings=(*study.warnings, *warnings)) if warnings else study
 
 
 def _result_in_circuit(validator: CircuitValidator, verdict: Verdict, monitor: Monitor) -> Result:
@@ -98,6 +105,11 @@ def result_of(
 ) -> Result:
     """The outcome checked and assembled, and then replayed over its year if it has one."""
     result = build_result(study, outcome)
+    binding = sorted(result.binding, key=lambda each: -(each.worth or 0))
+    if places := [(each.limit, each.where) for each in binding if each.periods]:
+        dead_band = validator.simulator.dead_band if validator else 0.0
+        caution = little_room(study, baseline_of(study).flow.readings, places, dead_band=dead_band)
+        result = result.model_copy(update={"little_room": str(caution or "")})
     if study.profile.year is None or result.status not in VERIFIED or outcome.plan is None:
         return result
     from pvsize.planning.year.replay import with_replay

@@ -122,3 +122,11 @@ def unbroken(text: str) -> str:
 
 def left_out(count: int, shown: int, file: str) -> str:
     return f" The other {count - shown:,} are in {file}." if count > shown else ""
+
+
+def margin_words(margin: float) -> str:
+    return (
+        f"every voltage may pass its worst value with nothing built by {margin:g} pu, and every "
+        f"loading by {100 * margin:g} % of its rating, even beyond the stated limit "
+        "(limits.no_worse_margin)"
+    )

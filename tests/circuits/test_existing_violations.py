@@ -2,11 +2,16 @@
 
 from dataclasses import replace
 
+import click
 import numpy as np
 import pytest
 
+from pvsize.checks.existing import suited_margin, with_existing_violations
+from pvsize.cli.screen import render_screen
 from pvsize.network.builder import FeederBuilder
 from pvsize.planning.steps import evaluate_study, solve_study
+from pvsize.planning.year import parts
+from pvsize.reports.plan_page import render_plan_page
 from tests.solvers.trees import day, study_of
 
 NO_WORSE = {"existing_violations": "no_worse"}
@@ -70,3 +75,64 @@ def test_the_year_is_held_to_its_own_worst():
     result = solve_study(study(replace(DAY, year=year), **NO_WORSE))
     assert result.replay.violated_periods == 0
     assert result.replay.v_min_pu == pytest.approx(0.5 + np.sqrt(0.25 - 0.09 * 1.05))
+
+
+def test_the_margin_eases_each_limit_to_the_looser_of_itself_and_the_worst_plus_the_margin():
+    """`near` sags to 0.9975 pu, which keeps its limit, and rises to no more than 1 pu."""
+    result = solve_study(study(no_worse_margin=0.01, v_min_pu=0.995, v_max_pu=1.05, **NO_WORSE))
+    eased = {(e.limit, e.where): e.eased_to for e in result.existing_violations}
+    assert eased == {
+        ("v_min", "bus far"): pytest.approx(0.89),
+        ("current", "branch sub-far"): pytest.approx(100 / 3**0.5 + 0.5),
+    }
+    limits = result.voltages.groupby("bus")[["v_min_pu", "v_max_pu"]].first()
+    assert list(limits.loc["far"]) == pytest.approx([0.89, 1.05])
+    assert list(limits.loc["near"]) == pytest.approx([0.9875, 1.05], abs=1e-5)
+    assert result.no_worse_margin == 0.01
+    for text in (" ".join(render_screen(result).split()), render_plan_page(result)):
+        assert "by 0.01 pu" in text and "limits.no_worse_margin" in text
+
+
+def test_a_year_in_parts_gets_the_margin_once(monkeypatch):
+    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 3)
+    year = day([1.0, 0.7, 1.0, 1.0], [0, 0.9, 0, 0])
+    typical = with_existing_violations(
+        study(replace(DAY, year=year), no_worse_margin=0.01, **NO_WORSE)
+    )
+    for over_the_year, on_the_day in zip(
+        parts.eased_for_year(typical).limits, typical.limits, strict=True
+    ):
+        assert over_the_year == pytest.approx(on_the_day)
+
+
+def cramped(**limits):
+    """With no load at night, both buses rest at 1 pu, and export is paid."""
+    limits = {"v_min_pu": 0.8, "v_max_pu": 1.0002, "export_kw": 9e3, **limits}
+    profile, paid = day([0, 0.1, 0.5], [0, 0.9, 0]), {"export_price": 0.13}
+    return solve_study(study_of(weak_feeder(), profile, limits=limits, economics=paid))
+
+
+def test_a_plan_that_is_set_by_a_place_with_no_room_says_so_first():
+    result = cramped()
+    assert "only 0.0002 pu of room" in result.little_room
+    assert "no_worse --set limits.no_worse_margin=0.001" in result.little_room
+    assert click.unstyle(render_screen(result)).split("\n\n")[1].startswith("Caution")
+    page = render_plan_page(result)
+    assert page.index("Almost no room") < page.index("<table")
+
+    roomy = cramped(no_worse_margin=0.001, **NO_WORSE)
+    assert roomy.cost.total < result.cost.total and not roomy.little_room
+    assert roomy.verification.v_max_pu == pytest.approx(1.001, abs=2e-6)
+    assert any("lets the plan pass 2 of the stated limits" in each for each in roomy.warnings)
+    assert not cramped(v_max_pu=1.02).little_room
+
+
+def test_a_margin_without_no_worse_changes_nothing_and_warns():
+    result = cramped(no_worse_margin=0.01)
+    assert result.no_worse_margin == 0 and result.verification.v_max_pu < 1.000202
+    assert any("has no effect" in each for each in result.warnings)
+
+
+@pytest.mark.parametrize(("band", "margin"), [(0, 0.001), (2 / 120, 0.0084), (0.02, 0.01)])
+def test_the_margin_that_suits_a_regulator_is_half_its_band(band, margin):
+    assert suited_margin(band) == margin

@@ -30,6 +30,7 @@ class Limits(Section):
     export_kw: float = Field(default=0, ge=0)
     max_voltage_change_pu: float | None = Field(default=None, gt=0, lt=1)
     existing_violations: Literal["refuse", "no_worse"] = "refuse"
+    no_worse_margin: float = Field(default=0, ge=0, le=0.1)
     buses: dict[Text, VoltageBand] = {}
 
     @model_validator(mode="after")

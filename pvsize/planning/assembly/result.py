@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
-from pvsize.checks.existing import eased_limits, remedy
+from pvsize.checks.existing import eased_limits, margin_of, margin_used, remedy
 from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result, Verification
@@ -45,6 +45,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
             violated = worst_first(siting_violations(study, plan))
             warnings += [f"priced as given, but {rule.message}" for rule in violated]
         if verified:
+            warnings += filter(None, [margin_used(study, assessment.flow.readings)])
             details["binding"] = list(outcome.binding)
             details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
 
@@ -62,6 +63,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         currency=study.scenario.economics.currency,
         bound=bound,
         existing_violations=eased_limits(study),
+        no_worse_margin=margin_of(study),
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
         warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],

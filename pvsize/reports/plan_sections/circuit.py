@@ -3,7 +3,15 @@
 from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.page import Section, Table
-from pvsize.reports.wording import capital, each_kind_first, labels, left_out, limit_name
+from pvsize.reports.wording import (
+    capital,
+    each_kind_first,
+    labels,
+    left_out,
+    limit_name,
+    margin_words,
+    sentence,
+)
 
 _MAX_ROWS = 12
 
@@ -37,8 +45,9 @@ def source_check_section(result: Result) -> Section:
 
 def existing_violations_section(result: Result) -> Section:
     heading, eased = "Limits that were violated already", result.existing_violations
+    margin = [sentence(margin_words(result.no_worse_margin))] * bool(result.no_worse_margin)
     if not eased:
-        return Section(heading, [])
+        return Section("The margin on the limits", [*margin])
     rows = [
         [
             capital(limit_name(each.limit)),
@@ -51,8 +60,10 @@ def existing_violations_section(result: Result) -> Section:
     ]
     words = (
         f"With nothing built, the feeder violates {formats.counted(len(eased), 'limit')}. Each is "
-        "eased to its worst value, so a plan may leave it violated but not make it worse."
+        "eased to its worst value"
+    ) + (
+        " plus a margin." if margin else ", so a plan may leave it violated but not make it worse."
     )
     caption = f"The worst of each kind first.{left_out(len(eased), len(rows), 'summary.json')}"
     header = ["Limit", "Where", "Worst in", "Stated", "Eased to"]
-    return Section(heading, [words, Table(header, rows, "sllrr", caption)])
+    return Section(heading, [words, *margin, Table(header, rows, "sllrr", caption)])

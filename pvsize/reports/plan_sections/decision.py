@@ -71,6 +71,8 @@ def headline(result: Result) -> str:
 
 def decision_section(result: Result) -> Section:
     blocks: list[Block] = []
+    if result.little_room:
+        blocks.append(Notice("Almost no room to begin with", [sentence(result.little_room)]))
     if not result.verification.passed:
         cause = sentence(result.message) or "The solver gave no reason."
         blocks.append(Notice("Why", [cause], "bad"))
