@@ -62,7 +62,7 @@ check-wheel: $(DEV) ## Build the packages, and use them in a new environment
 check-platforms: $(DEV) ## Check that each dependency has a wheel for every Python and system
 	"$(VENV)/bin/python" .ci/check_platforms.py
 
-bench: $(DEV) ## Compare with release 0.1.0; OUTSIDE=FOLDER adds other people's data
+bench: $(DEV) ## Compare with release 0.2.0; OUTSIDE=FOLDER adds other people's data
 	$(RUN) benchmarks.run $(if $(OUTSIDE),--outside "$(OUTSIDE)")
 
 bench-quick: $(DEV) ## The same for ieee33 and case1197 alone, in a minute

@@ -1,4 +1,4 @@
-"""This checkout against release 0.1.0 and the plain methods: `python -m benchmarks.run`.
+"""This checkout against release 0.2.0 and the plain methods: `python -m benchmarks.run`.
 
 Every figure is of one whole process, without the page. It prints the tables of docs/benchmarks.md.
 """
@@ -20,10 +20,7 @@ from benchmarks.cases import CASES, PAPER, Case
 from benchmarks.process import Usage, run_module
 
 CHECKOUT = Path(__file__).resolve().parent.parent
-RELEASE = "e9334bb"  # the commit of 0.1.0
-# 0.1.0's slow runs, by machine and case. It never changes, so each is run once.
-KEPT = CHECKOUT / "results" / "benchmark-0.1.0.json"
-KEEP_FROM_S = 30
+RELEASE = "7a9f738"  # the commit of 0.2.0
 REPEAT_UNDER_S, REPEATS = 2.5, 3  # a short run is noisy, so its median counts
 SCIP_TIME = 110  # times pvsize's; the target is 100
 TENFOLD = (("ieee69-1", "periods240"), ("tree500", "tree5000"))
@@ -33,7 +30,6 @@ TENFOLD = (("ieee69-1", "periods240"), ("tree500", "tree5000"))
 class Measured:
     usage: Usage
     summary: dict[str, Any]
-    is_kept: bool = False  # from an earlier benchmark
 
     @property
     def proven(self) -> bool:
@@ -67,22 +63,10 @@ def measure(
 def unpack_release(folder: Path) -> Path:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True)
     if archive.returncode:
-        raise SystemExit(f"release 0.1.0 is commit {RELEASE}, which this clone lacks")
+        raise SystemExit(f"release 0.2.0 is commit {RELEASE}, which this clone lacks")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
-
-
-def measure_release(case: Case, scenario: Path, release: Path) -> Measured:
-    kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
-    if (key := f"{platform.node()} {case.key}") in kept:
-        return Measured(Usage(**kept[key]["usage"]), kept[key]["summary"], is_kept=True)
-    run = measure(scenario, source=release)
-    if run.usage.wall_s > KEEP_FROM_S:
-        kept[key] = {"usage": vars(run.usage), "summary": run.summary}
-        KEPT.parent.mkdir(exist_ok=True)
-        KEPT.write_text(json.dumps(kept))
-    return run
 
 
 def print_table(titles: str, rows: Iterable[Iterable[object]]) -> None:
@@ -92,16 +76,20 @@ def print_table(titles: str, rows: Iterable[Iterable[object]]) -> None:
 
 
 def against_release(case: Case, ours: Measured, old: Measured | None) -> list[object]:
-    seconds = ours.usage.wall_s
-    row: list[object] = [case.name, ours.summary["status"], ours.gap]
-    row += [f"{seconds:.1f}", f"{ours.usage.peak_mb:,.0f}"]
+    """A ratio is the release's time over this checkout's, so above 1 is faster."""
+
+    def figures(usage: Usage) -> list[object]:
+        return [f"{usage.wall_s:.1f}", f"{usage.working_s:.2f}", f"{usage.peak_mb:,.0f}"]
+
+    row = [case.name, ours.summary["status"], ours.gap, *figures(ours.usage)]
     if old is None:
-        return [*row, "", "", "", ""]
+        return row + [""] * 6
+    at_least = "" if old.proven else "> "
     return [
         *row,
-        f"{old.usage.wall_s:.1f}{'*' * old.is_kept}",
-        f"{old.usage.peak_mb:,.0f}",
-        f"{'' if old.proven else '> '}{old.usage.wall_s / seconds:.1f}",
+        *figures(old.usage),
+        f"{at_least}{old.usage.wall_s / ours.usage.wall_s:.2f}",
+        f"{at_least}{old.usage.working_s / ours.usage.working_s:.2f}",
         f"{ours.objective / old.objective - 1:+.0e}",
     ]
 
@@ -131,12 +119,12 @@ def run(cases: list[Case], options: argparse.Namespace, folder: Path) -> None:
         (folder / case.key).mkdir()
         scenario = scenarios[case] = case.write(folder / case.key, options.outside)
         ours[case.key] = measure(scenario)
-        is_compared = case.compared and not options.alone
-        old = measure_release(case, scenario, release) if is_compared else None
+        old = None if options.alone else measure(scenario, source=release)
         return against_release(case, ours[case.key], old)
 
     titles = (
-        "Case | Status | Gap | Seconds | MB | 0.1.0, s | 0.1.0, MB | Ratio | Objective's change"
+        "Case | Status | Gap | Seconds | Imports aside | MB | 0.2.0, s | Imports aside | MB | "
+        "Ratio | Imports aside | Objective's change"
     )
     print_table(titles, map(compared, cases))
 
