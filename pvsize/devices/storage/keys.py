@@ -17,6 +17,7 @@ class Storage(Section):
     min_hours: float = Field(default=0, ge=0)
     max_hours: float | None = Field(default=None, gt=0)
     candidates: list[Text] | None = None
+    # The prices are REopt 0.56's. Its constant of 222,115 USD a battery is not in `fixed_cost`.
     capex_per_kw: float = Field(default=968, ge=0)
     capex_per_kwh: float = Field(default=253, ge=0)
     om_fraction: float = Field(default=0.025, ge=0, lt=1)
