@@ -119,7 +119,7 @@ def _days_table(periods: pd.DataFrame, days: list[Day]) -> Table:
         for name, at in shown
     ]
     header = [
-        "Day", "Periods", "SubtreeUnitBounds as (days a year)", "Peak demand (kW)",
+        "Day", "Periods", "Counts as (days a year)", "Peak demand (kW)",
         f"PV output ({unit} a year)", f"Curtailed ({unit} a year)", "Lowest voltage (pu)",
     ]  # fmt: skip
     return Table(header, rows, "lsrrrrr", left_out(len(days), len(shown), "periods.csv").strip())
