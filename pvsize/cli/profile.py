@@ -47,16 +47,18 @@ def profile(
     given = {f"profile.{key}": value for key, value in keys.items() if value is not None}
     check = check_profile(source, given | overrides)
     curves = curves_of(check.profile, check.demand_kw)
-    for warning in check.warnings:
+    warnings = [each.message for each in check.warnings]
+    for warning in warnings:
         click.echo(f"Warning: {terminal_text(warning)}", err=True)
     if as_json:
-        print_json(check.facts.model_dump() | {"warnings": check.warnings})
+        details = [*map(vars, check.warnings)]
+        print_json(check.facts.model_dump() | {"warnings": warnings, "warning_details": details})
     else:
         for label, value, detail in all_facts(check.facts):
             click.echo(_labelled(label, terminal_text(f"{value} ({detail})" if detail else value)))
         click.echo("\n".join(["", *_picture(check.profile, curves)]))
     if out:
-        page = profile_page(check.name, check.profile, curves, check.facts, check.warnings)
+        page = profile_page(check.name, check.profile, curves, check.facts, warnings)
         click.echo(_labelled("Page", terminal_text(write_page(page, out, PAGE))), err=as_json)
 
 

@@ -1,6 +1,7 @@
 """A result as one screen of text."""
 
 import sys
+from operator import attrgetter
 
 import click
 
@@ -8,7 +9,6 @@ from pvsize.cli.layout import labelled, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
 from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
-from pvsize.core.violations import describe
 from pvsize.reports import formats
 from pvsize.reports.objective import loss_change, measure_of
 from pvsize.reports.units import totals_of
@@ -94,9 +94,9 @@ def _reason(result: Result) -> str:
     """The result's message, without a closing quote of the violation that is listed next."""
     if is_given(result) and result.status in VERIFIED:
         return ""
-    for worst in result.verification.violations[:1]:
-        if result.message.endswith((worst.message, describe(worst, counted=False))):
-            return result.cause
+    if (quoted := result.cause_violation) and (found := result.verification.violations):
+        same = attrgetter("limit", "where", "period")
+        return result.cause if same(quoted) == same(found[0]) else result.message
     return result.message
 
 

@@ -1,5 +1,11 @@
 """A warning or a cause, with a code and a place for programs to act on instead of its wording."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Subject = Literal["result", "scenario", "profile", "feeder"]
+
 
 class Coded(str):
     """The message itself, so that it can be shown and stored wherever text can.
@@ -18,3 +24,24 @@ class Coded(str):
 
     def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
         return Coded, (self.code, str.__str__(self), self.place)
+
+
+def coded(text: str) -> Coded:
+    """Give a code to a message that does not have one yet."""
+    return text if isinstance(text, Coded) else Coded("other" if text else "", text)
+
+
+@dataclass(frozen=True)
+class WarningDetail:
+    """A warning as the JSON files hold it. docs/warnings.md lists the codes."""
+
+    code: str
+    place: str
+    subject: Subject
+    message: str
+
+
+def details_of(warnings: Iterable[str], subject: Subject) -> list[WarningDetail]:
+    return [
+        WarningDetail(each.code, each.place, subject, str(each)) for each in map(coded, warnings)
+    ]

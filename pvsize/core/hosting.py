@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 import pandas as pd
 from pydantic import Field
 
+from pvsize.core.coded import WarningDetail
 from pvsize.core.result import FORMAT_VERSION, ExistingViolation, Record, Timing, Violation
 
 HostingLimit = Literal[
@@ -59,6 +60,7 @@ class Hosting(Record):
         interrupted: Whether Ctrl-C came before every bus was confirmed in the circuit.
         warnings: What the command prints on stderr.
         input_warnings: Those of them about the "feeder", "profile" or "scenario".
+        warning_details: Each warning's `code`, `place`, `subject` and `message`.
         provenance: The resolved scenario, the hashes of its inputs, and the versions.
 
     Example:
@@ -82,6 +84,7 @@ class Hosting(Record):
     interrupted: bool = False
     warnings: list[str] = []
     input_warnings: dict[str, list[str]] = {}
+    warning_details: list[WarningDetail] = []
     provenance: dict[str, Any]
     feeder: Any = Field(exclude=True, repr=False)  # for the map
 

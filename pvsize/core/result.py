@@ -5,6 +5,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
+from pvsize.core.coded import Coded, WarningDetail, details_of
+
 FORMAT_VERSION = 1
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
@@ -233,6 +235,9 @@ class Summary(Record):
     status: Status
     message: str = ""  # why, unless the status is optimal
     cause: str = ""  # the message without the violation that it quotes
+    cause_code: str = ""
+    cause_place: str = ""
+    cause_violation: Violation | None = None  # the one that the message quotes
     objective: Literal["cost", "losses"] = "cost"
     beta: float
     currency: str
@@ -256,6 +261,7 @@ class Summary(Record):
     timing: Timing
     warnings: list[str] = []
     input_warnings: dict[str, list[str]] = {}  # those about the "feeder", "profile" or "scenario"
+    warning_details: list[WarningDetail] = []  # one for each warning; empty before release 0.3.0
     coordinates: Literal["longitude and latitude", "x and y"] | None = None  # of `bus_positions`
     provenance: dict[str, Any]  # "scenario" (resolved), "inputs" (hashes), "versions"
 
@@ -317,3 +323,13 @@ class Result(Summary):
     voltages: pd.DataFrame = _table("voltages")
     branches: pd.DataFrame = _table("branches")
     bus_positions: pd.DataFrame = _table("bus_positions")
+
+
+def with_warnings(result: Result, *warnings: Coded) -> Result:
+    """A copy of the result that has these warnings about it too."""
+    return result.model_copy(
+        update={
+            "warnings": [*result.warnings, *map(str, warnings)],
+            "warning_details": [*result.warning_details, *details_of(warnings, "result")],
+        }
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -134,9 +134,18 @@ def worst_first(violations: Iterable[Violation]) -> list[Violation]:
     return sorted(violations, key=lambda found: -severity(found))
 
 
-def at_buses(names: tuple[str, ...], buses: Any) -> Callable[[int], str]:
+def at_buses(names: Sequence[str], buses: Any) -> Callable[[int], str]:
     """Names the places of a check that covers these buses."""
     return lambda place: f"bus {names[buses[place]]}"
+
+
+def at_branches(names: Sequence[str], parent: Any) -> Callable[[int], str]:
+    """Names the places of a check that covers every branch. The first is the one into bus 1."""
+    return lambda place: f"branch {names[parent[place + 1]]}-{names[place + 1]}"
+
+
+def at_substation(_: int) -> str:
+    return "substation"
 
 
 def whole_plan(_: int) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import WarningDetail, details_of
 from pvsize.core.errors import InputError
 from pvsize.core.result import ProfileFacts
 from pvsize.inputs.feeders.reading import read_feeder
@@ -20,7 +21,7 @@ class ProfileCheck(NamedTuple):
     profile: Profile
     demand_kw: Floats | None  # None where nothing gives one per unit in kW
     facts: ProfileFacts
-    warnings: list[str]
+    warnings: list[WarningDetail]
 
 
 def check_profile(source: str | None, overrides: Mapping[str, Any]) -> ProfileCheck:
@@ -44,8 +45,8 @@ def check_profile(source: str | None, overrides: Mapping[str, Any]) -> ProfileCh
 
     profile, base_kw = read_whole_profile(scenario.profile, feeder)
     kw = demand_kw(profile, feeder) if feeder else profile.demand * base_kw if base_kw else None
-    warnings = list(profile.warnings)
+    warnings = details_of(profile.warnings, "profile")
     if is_scenario:
-        warnings += price_warnings(profile, scenario.economics)
+        warnings += details_of(price_warnings(profile, scenario.economics), "scenario")
     facts = profile_facts(profile, kw, scenario.economics.days_per_year)
     return ProfileCheck(scenario.name if is_scenario else path.name, profile, kw, facts, warnings)

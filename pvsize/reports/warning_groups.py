@@ -26,10 +26,11 @@ def warning_groups(result: Summary | Hosting) -> list[WarningGroup]:
     }
     for warning in result.warnings:
         by_subject[subjects.get(warning, "this result")].append(warning)
+    codes = {each.message: each.code for each in result.warning_details}
     groups = []
     for subject, warnings in by_subject.items():
-        # Warnings that open alike are of one kind, and each kind gets a turn before any repeats.
-        first = {tuple(warning.split()[:3]): warning for warning in reversed(warnings)}.values()
+        # Each code gets a turn before any repeats. Results before release 0.3.0 have no codes.
+        first = {codes.get(warning): warning for warning in reversed(warnings)}.values()
         ordered = sorted(warnings, key=set(first).__contains__, reverse=True)
         count = _MOST_SHOWN if len(ordered) > _MOST_SHOWN + 1 else len(ordered)
         groups.append(WarningGroup(subject, ordered[:count], ordered[count:]))

@@ -1,13 +1,14 @@
 import click
 
 from pvsize.cli.screen import warning_lines
+from pvsize.core.coded import Coded
 from pvsize.reports.plan_page import plan_page
 from tests.pages.reading import without_figures
 from tests.results.cases import chain, plan_of, result_of, study_of
 
-REMARKS = [f"only some phases are open in Line.{number}" for number in range(30)]
-LAST_REMARK = "loads are read as constant power"
-ON_THE_PLAN = "the plan was not replayed"
+REMARKS = [Coded("open", f"Line.{number} has only some phases open") for number in range(30)]
+LAST_REMARK = Coded("loads", "loads are read as constant power")
+ON_THE_PLAN = Coded("unreplayed", "the plan was not replayed")
 
 
 def noisy_result():

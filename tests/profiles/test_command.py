@@ -43,7 +43,9 @@ def run(line, **settings):
 )
 def test_the_figures(line, scale):
     facts = json.loads(run(f"{line} --json").stdout)
-    assert any("peaks at 1,500 kW" in warning for warning in facts.pop("warnings"))
+    (scaled,) = (each for each in facts.pop("warning_details") if each["code"] == "peak_scaled")
+    assert (scaled["place"], scaled["subject"]) == ("meter.csv", "profile")
+    assert "peaks at 1,500 kW" in scaled["message"] and scaled["message"] in facts.pop("warnings")
     assert facts == pytest.approx(
         {
             "first_day": "2023-06-14",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pvsize.core.arrays import Bools
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import Key, listing, nearest, shown
 
@@ -26,8 +27,8 @@ class Context:
     def error(self, key: Key, cause: str) -> InputError:
         return self.scenario._places.error(key, cause)
 
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
+    def warn(self, code: str, key: str, message: str) -> None:
+        self.warnings.append(Coded(code, message, key))
 
     def names(self, buses: Bools) -> str:
         """`bus 7` or `buses 7, 9`."""

@@ -29,7 +29,7 @@ def pv_siting(context: Context) -> Siting:
         context, min_kw[required].sum(), (capex * min_kw + fixed_cost)[required].sum()
     )
     if pv.max_units and not allowed.any():
-        context.warn("No bus may take a PV plant, so the plan has none.")
+        context.warn("no_site", "pv", "No bus may take a PV plant, so the plan has none.")
     allowed &= pv.max_units > 0
     return Siting(
         max_units=pv.max_units,
@@ -77,7 +77,9 @@ def _terms(context: Context, allowed: Bools) -> tuple[Floats, Floats, Floats, Fl
         unused[bus] = not allowed[bus] and name not in pv.excluded
     if unused.any():
         context.warn(
-            f"pv.sites has terms for {context.names(unused)}, which pv.candidates leaves out."
+            "unused_key",
+            "pv.sites",
+            f"pv.sites has terms for {context.names(unused)}, which pv.candidates leaves out.",
         )
     return min_kw, max_kw, capex, fixed_cost
 
@@ -101,8 +103,10 @@ def _whole_modules(
         raise context.error(("pv", "module_kw"), cause)
     if misfit.any():
         context.warn(
+            "module_does_not_fit",
+            "pv.module_kw",
             f"No whole number of {module_kw:g} kW modules fits the size limits at "
-            f"{context.names(misfit)}, so no plant goes there."
+            f"{context.names(misfit)}, so no plant goes there.",
         )
     return fewest * module_kw, most * module_kw
 
@@ -133,8 +137,10 @@ def _give_required_a_minimum(
     if raised.any():
         minimum = f"one module ({module_kw:g} kW)" if module_kw else "1 % of the maximum"
         context.warn(
+            "minimum_size_assumed",
+            "pv.required",
             f"pv.required: no minimum size is set at {context.names(raised)}, "
-            f"so it is {minimum}. Set min_kw to choose another."
+            f"so it is {minimum}. Set min_kw to choose another.",
         )
     return np.where(raised, module_kw or REQUIRED_SHARE * max_kw, min_kw)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsize.checks.existing import with_existing_violations
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.progress import Progress, ProgressCallback
 from pvsize.core.result import Result
@@ -23,13 +24,20 @@ from pvsize.experiments.compare.runs import run_all
 from pvsize.experiments.compare.statistics import convergence, summarise_methods
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
-from pvsize.planning.assembly.provenance import provenance_of
+from pvsize.planning.assembly.provenance import provenance_of, warning_details
 from pvsize.reports import formats
 from pvsize.simulation.opening import has_circuit
 
 # Far above any published study, so that only a slip of the keyboard is refused.
 _MAX_RUNS = 10_000
 _MAX_EVALUATIONS = 10**9
+_NOT_REPLAYED = Coded(
+    "compared_without_replay",
+    "methods are compared on the balanced model with fixed taps, and no replay",
+)
+_TYPICAL_DAYS = Coded(
+    "compared_on_typical_days", "every cost and check is on the typical days, not on the whole year"
+)
 
 
 def compare(
@@ -106,13 +114,13 @@ def compare_study(
         if progress:
             progress(Progress(f"{study.scenario.name}: {stage}", time.perf_counter() - started))
 
-    warnings = list(study.warnings)
+    warnings = []
     if has_circuit(study.feeder):
-        warnings.append("methods are compared on the balanced model with fixed taps, and no replay")
+        warnings.append(_NOT_REPLAYED)
         study = replace(study, feeder=replace(study.feeder, origin=None, regulators={}))
     study = with_existing_violations(study)
     if study.profile.year is not None:
-        warnings.append("every cost and check is on the typical days, not on the whole year")
+        warnings.append(_TYPICAL_DAYS)
         study = replace(study, profile=replace(study.profile, year=None))
     hashes = {method.name: method.file_hash() for method in methods}
 
@@ -136,6 +144,8 @@ def compare_study(
             report(f"{len(done)} of {runs * len(methods)} runs done")
 
     summaries = summarise_methods(done, mppt, curtailed)
+    warnings += [*_run_warnings(done), *_cheaper_warnings(study, summaries, mppt)]
+    details = warning_details(study, warnings)
     return Comparison(
         name=study.scenario.name,
         objective=study.scenario.objective,
@@ -147,7 +157,8 @@ def compare_study(
         curtailed=curtailed,
         methods=summaries,
         runs=done,
-        warnings=[*warnings, *_run_warnings(done), *_cheaper_warnings(study, summaries, mppt)],
+        warnings=[each.message for each in details],
+        warning_details=details,
         provenance=provenance_of(study) | {"methods": hashes},
         convergence=convergence(done, evaluations),
     )
@@ -159,22 +170,32 @@ def _baseline(solved: Result) -> float | None:
     return solved.energy.baseline_lost_kwh if solved.objective == "losses" else solved.cost.baseline
 
 
-def _run_warnings(runs: Sequence[MethodRun]) -> list[str]:
+def _run_warnings(runs: Sequence[MethodRun]) -> list[Coded]:
     groups: dict[tuple[str, str], list[MethodRun]] = {}
     for run in runs:
         if run.status != "verified":
             groups.setdefault((run.method, run.status), []).append(run)
     return [
-        f"{method} has no plan from {formats.counted(len(own), 'run')}; "
-        f"in run {own[0].run}, {own[0].message}"
+        Coded(
+            "method_without_plan",
+            f"{method} has no plan from {formats.counted(len(own), 'run')}; "
+            f"in run {own[0].run}, {own[0].message}",
+            method,
+        )
         for (method, _), own in groups.items()
     ]
 
 
-def _cheaper_warnings(study: Study, methods: Sequence[MethodSummary], mppt: Reference) -> list[str]:
+def _cheaper_warnings(
+    study: Study, methods: Sequence[MethodSummary], mppt: Reference
+) -> list[Coded]:
     return [
-        f"{method.method} found a plan {formats.gap(-method.to_mppt)} cheaper than the solver's "
-        f"MPPT plan, whose gap is {formats.gap(mppt.gap)}"
+        Coded(
+            "method_beats_solver",
+            f"{method.method} found a plan {formats.gap(-method.to_mppt)} cheaper than the "
+            f"solver's MPPT plan, whose gap is {formats.gap(mppt.gap)}",
+            method.method,
+        )
         for method in methods
         if method.to_mppt is not None and -method.to_mppt > max(study.scenario.solver.gap, 1e-7)
     ]

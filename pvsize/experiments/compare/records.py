@@ -5,6 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
+from pvsize.core.coded import WarningDetail
 from pvsize.core.result import VERIFIED, Cost, Record, Result, Status, Unit
 
 FORMAT_VERSION = 1
@@ -20,6 +21,8 @@ class Reference(Record):
 
     status: Status
     message: str
+    cause_code: str = ""
+    cause_place: str = ""
     units: list[Unit]
     total: float | None  # None unless the plan is verified
     lower_bound: float | None
@@ -34,6 +37,8 @@ class Reference(Record):
         return cls(
             status=result.status,
             message=result.message,
+            cause_code=result.cause_code,
+            cause_place=result.cause_place,
             units=result.units if cost else [],
             kvar=dict(zip(first["bus"], first["q_kvar"], strict=True)) if cost else {},
             total=minimised(result.objective, cost) if cost else None,
@@ -89,6 +94,7 @@ class Comparison(Record):
         methods: For each method, its `best`, `mean` and `worst` cost, and its best `units`.
         runs: Every run, with its `status`, `total` and `units`.
         warnings: What the command prints on stderr.
+        warning_details: Each warning's `code`, `place`, `subject` and `message`.
         provenance: The resolved scenario, the hashes of inputs and methods, and the versions.
         convergence: The best, median and worst run's cost so far, by method and `evaluations`.
     """
@@ -105,5 +111,6 @@ class Comparison(Record):
     methods: list[MethodSummary]
     runs: list[MethodRun]
     warnings: list[str]
+    warning_details: list[WarningDetail] = []
     provenance: dict[str, Any]
     convergence: pd.DataFrame = Field(exclude=True, repr=False)

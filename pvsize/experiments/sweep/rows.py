@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pvsize.core.coded import Coded
 from pvsize.core.safe_text import guard_cell
 from pvsize.experiments.sweep.runs import value_text
 from pvsize.reports.objective import hours_a_year
@@ -20,24 +21,31 @@ Row = dict[str, Any]
 _COSTS = (
     "total", "energy", "demand_charge", "investment", "om", "loss_penalty", "objective", "baseline",
 )  # fmt: skip
-_LISTS = ("buses", "sizes_kw", "warnings")
+_DETAILS = {"warning_codes": "code", "warning_places": "place", "warning_subjects": "subject"}
+_LISTS = ("buses", "sizes_kw", "warnings", *_DETAILS)
 RESULT_COLUMNS = (
     "status", "reason", "units", "buses", "sizes_kw", "capacity_kw",
     *(column.name for column in total_columns()),
     *_COSTS, "saving", "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
     "lower", "gap", "v_min_pu", "v_max_pu", "currency", "stopped_by", "time_s",
-    "warnings",
+    "warnings", *_DETAILS, "cause_code", "cause_place",
 )  # fmt: skip
 
 
-def without_result(status: str, reason: str) -> Row:
+def without_result(status: str, reason: Coded) -> Row:
     empty: dict[str, Any] = dict.fromkeys(("run", *RESULT_COLUMNS)) | {name: [] for name in _LISTS}
-    return empty | {"status": status, "reason": reason}
+    return empty | {
+        "status": status,
+        "reason": str(reason),
+        "cause_code": reason.code,
+        "cause_place": reason.place,
+    }
 
 
 def from_summary(summary: Mapping[str, Any], run: str) -> Row:
     """The columns that depend on the result. `run` is its folder, within the sweep's."""
-    row = without_result(summary["status"], summary["message"]) | {
+    reason = Coded(summary["cause_code"], summary["message"], summary["cause_place"])
+    row = without_result(summary["status"], reason) | {
         "run": run,
         "minimised": summary.get("objective", "cost"),
         "lower": summary["bound"]["lower"],
@@ -49,6 +57,8 @@ def from_summary(summary: Mapping[str, Any], run: str) -> Row:
         "time_s": summary["timing"]["total_s"],
         "warnings": [sys.intern(warning) for warning in summary["warnings"]],
     }
+    for name, key in _DETAILS.items():
+        row[name] = [sys.intern(each[key]) for each in summary["warning_details"]]
     if cost := summary["cost"]:
         sizes = [unit["size_kw"] for unit in summary["units"]]
         row |= {name: cost.get(name, 0.0) for name in _COSTS} | {

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pvsize.core.atomic import FileInUseError, WriteError
+from pvsize.core.coded import Coded
 from pvsize.core.errors import import_extra
 from pvsize.core.result import Result, Search, Timing
 from pvsize.core.study import Study
@@ -27,6 +28,7 @@ TABLES_EVERY_S = 5.0  # how stale the tables may be, against the time spent writ
 _TABLES_TIME_SHARE = 0.02  # in a large sweep they are written more seldom, to stay within this
 INTERRUPT_GRACE_S = 15.0  # longer keeps more plans after Ctrl-C, and the user waiting
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_NOT_SOLVED = Coded("pending", "not solved yet")
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Runner:
         return [self._row(run) for run in self.listed.runs]
 
     def _row(self, run: SweepRun) -> Row:
-        result = self._results.get(run.key) or without_result(PENDING, "not solved yet")
+        result = self._results.get(run.key) or without_result(PENDING, _NOT_SOLVED)
         return {"run": None} | run.columns | result
 
     def _pool(self) -> Pool:
@@ -141,7 +143,8 @@ class Runner:
             files = attempt.value or self._failure_files(key, attempt, seconds)
             self._record(key, self.store.put(key, files))
         except WriteError as error:
-            self._record(key, without_result("failed", f"not stored: {error.cause}"))
+            reason = Coded("not_stored", f"not stored: {error.cause}")
+            self._record(key, without_result("failed", reason))
             if getattr(error.__cause__, "errno", None) in _DISK_FULL:
                 raise  # the runs after it would be solved and lost too
         return True
@@ -151,7 +154,7 @@ class Runner:
 
         study = self._runs[key].study()
         search = Search(solver=study.scenario.solver.name, stopped_by="error")
-        reason = attempt.error or "stopped from outside the sweep"
+        reason = Coded("worker_failed", attempt.error or "stopped from outside the sweep")
         result = build_result(study, Outcome("failed", search, Timing(total_s=seconds), reason))
         return files_of(result, self.options.report)
 

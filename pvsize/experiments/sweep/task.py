@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from pvsize.core.coded import Coded
 from pvsize.experiments.pool.worker import interruptible
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def deadline_s(study: Study) -> float:
 
 def files_of(result: Result, report: bool) -> dict[str, str | bytes]:
     """A fault in the page must not cost the result."""
+    from pvsize.core.result import with_warnings
     from pvsize.outputs.files import result_files
 
     try:
@@ -54,5 +56,5 @@ def files_of(result: Result, report: bool) -> dict[str, str | bytes]:
     except Exception as error:
         if not report:
             raise
-        warnings = [*result.warnings, f"the page could not be drawn: {error!r}"]
-        return result_files(result.model_copy(update={"warnings": warnings}), report=False)
+        warning = Coded("page_not_drawn", f"the page could not be drawn: {error!r}")
+        return result_files(with_warnings(result, warning), report=False)

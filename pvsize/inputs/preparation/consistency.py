@@ -25,7 +25,8 @@ def warn_of_idle_prices(context: Context, profile: Profile) -> None:
     by_period = {"energy_price": periods.import_price, "export_price": periods.export_price}
     for key, prices in by_period.items():
         if prices is not None and getattr(economics, key) != Economics.model_fields[key].default:
-            context.warn(f"economics.{key} is not used: the profile has its own prices.")
+            name = f"economics.{key}"
+            context.warn("unused_key", name, f"{name} is not used: the profile has its own prices.")
 
     buy, sell = (
         np.full(len(periods), getattr(economics, key)) if prices is None else prices
@@ -33,10 +34,13 @@ def warn_of_idle_prices(context: Context, profile: Profile) -> None:
     )
     if context.scenario.limits.export_kw == 0:
         if (sell > 0).any():
-            context.warn("Export has a price, but limits.export_kw is 0, so nothing is exported.")
+            text = "Export has a price, but limits.export_kw is 0, so nothing is exported."
+            context.warn("export_not_allowed", "limits.export_kw", text)
     elif capped := np.count_nonzero(sell > buy):
         worst = periods.label(int(np.argmax(sell - buy)))
         context.warn(
+            "export_price_capped",
+            "economics.export_price",
             f"The export price is above the import price in {capped:,} of {len(periods):,} "
-            f"periods, most in {worst}. Exports earn the import price in those."
+            f"periods, most in {worst}. Exports earn the import price in those.",
         )

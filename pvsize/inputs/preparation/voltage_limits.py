@@ -51,8 +51,10 @@ def _adopt_file_band(context: Context) -> Limits:
     }
     for key, value in adopted.items():
         context.warn(
+            "limit_from_file",
+            f"limits.{key}",
             f"limits.{key} is {value:g}, as the feeder file sets it at every bus. "
-            "Set the key to replace it."
+            "Set the key to replace it.",
         )
     limits = limits.model_copy(update=adopted)
     if limits.v_min_pu >= limits.v_max_pu:

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import load_class, slug
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.scenario.schema import Economics
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
 from pvsize.network.profile import Profile
@@ -17,7 +19,7 @@ _PLAUSIBLE_PAYBACK_YEARS = (0.2, 150)
 
 
 def class_curves(
-    curves: dict[str, Floats], feeder: Feeder | None, file: Path, notes: list[str]
+    curves: dict[str, Floats], feeder: Feeder | None, file: Path, notes: Notes
 ) -> dict[str, tuple[Floats, Floats]]:
     """The active and reactive curve of each class, under the feeder's name for it."""
     given = sorted({load_class(role) for role in curves} - {""})
@@ -44,27 +46,34 @@ def class_curves(
         )
     if unmatched := [name for name in given if name not in map(slug, feeder.loads)]:
         classes = listed([name for name in loaded if name != DEFAULT_CLASS]) or "none"
-        notes.append(
-            f"{file.name}: the curves of {listed(unmatched)} are not used, as no load has that "
-            f"class (the feeder's classes: {classes})"
+        notes.add(
+            "class_curve_unused",
+            file,
+            f"the curves of {listed(unmatched)} are not used, as no load has that "
+            f"class (the feeder's classes: {classes})",
         )
     if given and (named := [name for name in without if name != DEFAULT_CLASS]):
-        notes.append(f"{file.name}: loads of class {listed(named)} follow the 'demand' column")
+        notes.add(
+            "class_follows_demand",
+            file,
+            f"loads of class {listed(named)} follow the 'demand' column",
+        )
     return {name: pairs[slug(name)] for name in feeder.loads if slug(name) in pairs}
 
 
-def noon_warnings(profile: Profile, file: Path) -> list[str]:
+def check_noon(profile: Profile, file: Path, notes: Notes) -> None:
     """A sun that is highest at night betrays a wrong time zone."""
     noon = solar_noon(profile)
-    if noon is None or _PLAUSIBLE_NOON[0] <= noon <= _PLAUSIBLE_NOON[1]:
-        return []
-    return [
-        f"{file.name}: the solar curve is centred on hour {noon:.1f} of the profile's clock; "
-        "unless that clock is far from local time, check the time zones"
-    ]
+    if noon is not None and not _PLAUSIBLE_NOON[0] <= noon <= _PLAUSIBLE_NOON[1]:
+        notes.add(
+            "sun_off_noon",
+            file,
+            f"the solar curve is centred on hour {noon:.1f} of the profile's clock; "
+            "unless that clock is far from local time, check the time zones",
+        )
 
 
-def price_warnings(profile: Profile, economics: Economics) -> list[str]:
+def price_warnings(profile: Profile, economics: Economics) -> list[Coded]:
     """A price at which PV would pay for itself within weeks, or never, may be in another unit."""
     warnings = []
     soonest, latest = (economics.pv_capex_per_kw / years for years in _PLAUSIBLE_PAYBACK_YEARS)
@@ -72,13 +81,15 @@ def price_warnings(profile: Profile, economics: Economics) -> list[str]:
         mean = 0.0 if prices is None else float(prices @ profile.daily_hours) / 24
         averages = f"The profile's {name} price averages {mean:,.4g} per kWh"
         if mean * _PLAUSIBLE_YIELD_KWH_PER_KW > soonest > 0:
-            warnings.append(
+            text = (
                 f"{averages}. If it is per MWh or in cents, say so in its header, as in "
                 f"'{name}_price (EUR/MWh)'."
             )
+            warnings.append(Coded("price_too_high", text, f"{name}_price"))
         elif name == "import" and 0 < mean * _PLAUSIBLE_YIELD_KWH_PER_KW < latest:
-            warnings.append(
+            text = (
                 f"{averages}, at which PV would take centuries to pay. Check its unit, and that "
                 "economics.pv_capex_per_kw is in the same currency."
             )
+            warnings.append(Coded("price_too_low", text, "import_price"))
     return warnings

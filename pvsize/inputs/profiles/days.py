@@ -91,8 +91,11 @@ def read_days(reader: ColumnReader, names: list[str], hours: Floats, hour_column
             )
         days.append(rows)
     if table.sheet.assumed_encoding and not "".join(rows_by_name).isascii():
-        reader.notes.append(
-            f"{table.sheet.path.name} is not UTF-8, so day names are read as Windows-1252"
+        reader.notes.add(
+            "profile_encoding_assumed",
+            table.sheet.path,
+            "is not UTF-8, so day names are read as Windows-1252",
+            separator=" ",
         )
     order = np.array(days)
     curves = reader.read(24 / order.shape[1], None)
@@ -115,7 +118,7 @@ def _only_daylight(reader: ColumnReader, hours: Floats) -> Days | None:
     if np.ptp(steps) > _ROUNDING_H or first < 2 or after < 1 or hours[0] > 10 or hours[-1] < 14:
         return None
     file = reader.table.sheet.path
-    reader.notes.append(f"{file.name}: the hours without a row are taken as night")
+    reader.notes.add("night_filled", file, "the hours without a row are taken as night")
     sun = np.pad(reader.read(24 / periods, None)["solar"], (first, after))
     hour = hours[0] + (np.arange(periods) - first) * 24 / periods
     return Days(file, ["day"], None, hour[None], {"solar": sun[None]})
@@ -173,8 +176,10 @@ def _weights(reader: ColumnReader, order: Ints) -> Floats:
         weights.append(weight)
     total = sum(weights)
     if len(weights) > 1 and not np.isclose(total, (1, 7, 12, 52, 100, 365), rtol=0.004).any():
-        reader.notes.append(
-            f"{table.sheet.path.name}: the weights add up to {total:g}, not 365, 100 or 1; "
-            "they are taken as shares of the year"
+        reader.notes.add(
+            "weights_rescaled",
+            table.sheet.path,
+            f"the weights add up to {total:g}, not 365, 100 or 1; "
+            "they are taken as shares of the year",
         )
     return np.array(weights)

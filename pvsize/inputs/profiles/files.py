@@ -19,6 +19,7 @@ from pvsize.inputs.profiles.columns.headers import (
 )
 from pvsize.inputs.profiles.days import Days
 from pvsize.inputs.profiles.layouts import read_layout
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.times.stamps import HOUR
 from pvsize.inputs.profiles.times.timeline import Clock
@@ -43,7 +44,7 @@ class ProfileFiles:
 
     spec: ProfileSpec
     feeder: Feeder | None
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     bases: dict[str, float] = field(default_factory=dict)  # the measured kW in one per unit
     _opened: dict[Path, list[Sheet]] = field(default_factory=dict)
     _tables: list[Table] = field(default_factory=list)
@@ -75,7 +76,9 @@ class ProfileFiles:
                 raise finding.missing_column(table, "solar")
         self._account_for(table, columns)
         if spec.solar_path and columns.pop("solar", None):
-            self.notes.append(f"{spec.path.name}: profile.solar_path replaces its solar column")
+            self.notes.add(
+                "column_replaced", spec.path, "profile.solar_path replaces its solar column"
+            )
         return read_layout(self._reader(table, columns, spec), self.clock())
 
     def prices(self, path: Path) -> Days | Series:
@@ -145,7 +148,9 @@ class ProfileFiles:
             if is_pvwatts_header(table.header.cells) or (about.stamped_at and about.longitude):
                 return True
         with suppress(InputError):
-            return read_download(path, sheets, None, []) is not None or bool(epw_table(sheets()[0]))
+            return read_download(path, sheets, None, Notes()) is not None or bool(
+                epw_table(sheets()[0])
+            )
         return False
 
     def main_curve(self, path: Path) -> str:
@@ -155,7 +160,7 @@ class ProfileFiles:
         table = finding.find_curve_table(self._sheets(path), "demand", self._named())
         columns = finding.named_columns(table, self._named())
         with suppress(InputError):
-            if not finding.gives(finding.with_curve(table, columns, "demand", []), "demand"):
+            if not finding.gives(finding.with_curve(table, columns, "demand", Notes()), "demand"):
                 return next((r for r in ("solar", "import_price") if r in columns), "demand")
         return "demand"
 
@@ -214,7 +219,7 @@ class ProfileFiles:
         ]
         if unused:
             names = ", ".join(unused[:8]) + ", ..." * (len(unused) > 8)
-            self.notes.append(f"{table.sheet.path.name}: columns not used: {names}")
+            self.notes.add("profile_columns_unused", table.sheet.path, f"columns not used: {names}")
         return columns
 
     def _reader(self, table: Table, columns: dict[str, Column], spec: ProfileSpec) -> CurveReader:

@@ -79,14 +79,19 @@ def _untimed(reader: ColumnReader, clock: Clock) -> Days | Series:
     """Values alone, which fill a year or, in a single column, a day."""
     table = reader.table
     if (wall := calendar.counted_year(len(table))) is not None:
-        reader.notes.append(
-            f"{table.sheet.path.name} has no dates: its {len(table):,} values are taken as a year "
-            f"from 1 January, in steps of {(wall[1] - wall[0]) // 60} min"
+        reader.notes.add(
+            "taken_as_year",
+            table.sheet.path,
+            f"has no dates: its {len(table):,} values are taken as a year "
+            f"from 1 January, in steps of {(wall[1] - wall[0]) // 60} min",
+            separator=" ",
         )
         clock = replace(clock, stamped_at="start")
         return _series(reader, Stamps(wall, None), clock, complaint(table, 0), dated=False)
     if len(table.header.cells) == 1 and len(table) in calendar.PERIODS_A_DAY:
-        reader.notes.append(f"{table.sheet.path.name} has no times: it is taken as one day")
+        reader.notes.add(
+            "taken_as_day", table.sheet.path, "has no times: it is taken as one day", separator=" "
+        )
         return read_days(reader, day_names(table, []), np.arange(len(table)) * 24 / len(table), 0)
     wanted = next(role for role in reader.columns if role not in TIME_ROLES)
     raise no_time_column(table.sheet, wanted, len(table))
@@ -154,7 +159,9 @@ def _series(
     file, notes = reader.table.sheet.path, reader.notes
     if dated and (typical := calendar.as_typical_year(stamps.wall)) is not None:
         stamps, dated = Stamps(typical, stamps.offset), False
-        notes.append(f"{file.name}: its months come from different years, so it is a typical year")
+        notes.add(
+            "typical_year", file, "its months come from different years, so it is a typical year"
+        )
     if not dated:
         clock = replace(clock, zone=None)
     curves = reader.columns.keys() - TIME_ROLES

@@ -8,6 +8,7 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.days import Days
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.calendar import new_year, seconds_of
 from pvsize.inputs.profiles.times.matching import (
     in_standard_time,
@@ -22,7 +23,7 @@ from pvsize.inputs.profiles.times.zones import fixed_zone, standard_offset
 
 
 def pair(
-    demand: Days | Series, other: Days | Series, zone: tzinfo | None, clock: Clock, notes: list[str]
+    demand: Days | Series, other: Days | Series, zone: tzinfo | None, clock: Clock, notes: Notes
 ) -> Days | Series:
     """The demand with the curves of `other`. `zone` is the demand's, and `clock` the other's."""
     if isinstance(other, Series) and other.days == 1 and not _shares_dates(demand, other):
@@ -33,7 +34,9 @@ def pair(
         if isinstance(other, Days) and not is_whole_year(other):
             return _pair_days(demand, other, zone, clock)
         if len(demand.names) == 1:
-            notes.append(f"{demand.file.name}: its one day is repeated on every day of the year")
+            notes.add(
+                "day_repeated", demand.file, "its one day is repeated on every day of the year"
+            )
         demand = _as_year(demand)
     demand = in_standard_time(demand, zone)
     if isinstance(other, Days) and len(other.names) == 1:
@@ -101,7 +104,7 @@ def _pair_days(demand: Days, other: Days, zone: tzinfo | None, clock: Clock) -> 
     return replace(demand, curves=demand.curves | curves)
 
 
-def _on_periods(demand: Series, other: Series, clock: Clock, notes: list[str]) -> dict[str, Floats]:
+def _on_periods(demand: Series, other: Series, clock: Clock, notes: Notes) -> dict[str, Floats]:
     other, starts = on_clock_of(other, demand, clock, notes)
     wanted = starts + demand.step // 2
     found, covered = _same_time_of_year(wanted, other)
@@ -110,9 +113,12 @@ def _on_periods(demand: Series, other: Series, clock: Clock, notes: list[str]) -
         years = ", ".join(
             np.unique(found[moved].astype("datetime64[s]").astype("datetime64[Y]")).astype(str)
         )
-        notes.append(
-            f"{other.file.name} does not cover the dates of {demand.file.name}: "
-            f"{moved.sum():,} periods take its values of the same day and time in {years}"
+        notes.add(
+            "other_year_used",
+            other.file,
+            f"does not cover the dates of {demand.file.name}: "
+            f"{moved.sum():,} periods take its values of the same day and time in {years}",
+            separator=" ",
         )
     starts = found - demand.step // 2 - other.start[0]
     curves = {

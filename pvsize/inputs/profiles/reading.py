@@ -8,10 +8,11 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.core.caps import MAX_PERIODS
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.checks import class_curves, noon_warnings
+from pvsize.inputs.profiles.checks import check_noon, class_curves
 from pvsize.inputs.profiles.columns.finding import gives
 from pvsize.inputs.profiles.days import Days
 from pvsize.inputs.profiles.files import ProfileFiles
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.pairing import is_whole_year, pair
 from pvsize.inputs.profiles.times.matching import on_own_clock
 from pvsize.inputs.profiles.times.series import Series
@@ -69,7 +70,9 @@ def _with_other_files(demand: Days | Series, files: ProfileFiles) -> Days | Seri
     if spec.price_path:
         prices = files.prices(spec.price_path)
         for role in sorted(demand.curves.keys() & prices.curves.keys()):
-            notes.append(f"{spec.path.name}: profile.price_path replaces its {role} column")
+            notes.add(
+                "column_replaced", spec.path, f"profile.price_path replaces its {role} column"
+            )
         demand = pair(demand, prices, zone, files.clock("price_"), notes)
     files.check_named_columns()
     return demand
@@ -80,15 +83,19 @@ def _as_profile(source: Days | Series, files: ProfileFiles) -> Profile:
         profile = _of_days(source, files.feeder, files.notes)
     else:
         profile = _of_series(source, files.feeder, files.notes)
-    files.notes.extend(noon_warnings(profile, files.spec.solar_path or files.spec.path))
+    check_noon(profile, files.spec.solar_path or files.spec.path, files.notes)
     return profile
 
 
-def _of_days(days: Days, feeder: Feeder | None, notes: list[str]) -> Profile:
+def _of_days(days: Days, feeder: Feeder | None, notes: Notes) -> Profile:
     count, periods = days.hour.shape
     weights = np.ones(count) if days.weights is None else days.weights / days.weights.max()
     if days.weights is None and count > 1 and not is_whole_year(days):
-        notes.append(f"{days.file.name}: with no 'weight' column, its {count} days count equally")
+        notes.add(
+            "days_count_equally",
+            days.file,
+            f"with no 'weight' column, its {count} days count equally",
+        )
     return _profile(
         day=tuple(name for name in days.names for _ in range(periods)),
         hour=days.hour.ravel(),
@@ -101,14 +108,16 @@ def _of_days(days: Days, feeder: Feeder | None, notes: list[str]) -> Profile:
     )
 
 
-def _of_series(series: Series, feeder: Feeder | None, notes: list[str]) -> Profile:
+def _of_series(series: Series, feeder: Feeder | None, notes: Notes) -> Profile:
     if series.days < 23 / 24:
         raise InputError(f"the timestamps cover {series.days * 24:g} h, not a day", series.file)
     years = series.days / 365.25
     if series.days > 1 and abs(years - max(round(years), 1)) > 0.02:
-        notes.append(
-            f"{series.file.name}: its {series.days:.4g} days from {series.when(0)} are not a whole "
-            "number of years, yet they stand for the average day"
+        notes.add(
+            "part_of_year",
+            series.file,
+            f"its {series.days:.4g} days from {series.when(0)} are not a whole "
+            "number of years, yet they stand for the average day",
         )
     dates, of_period = np.unique(series.wall // DAY, return_inverse=True)
     names = [str(date)[0 if series.dated else 5 :] for date in dates.astype("datetime64[D]")]
@@ -133,7 +142,7 @@ def _profile(
     curves: dict[str, Floats],
     file: Path,
     feeder: Feeder | None,
-    notes: list[str],
+    notes: Notes,
 ) -> Profile:
     by_class = class_curves(curves, feeder, file, notes)
     demand = curves.get("demand")

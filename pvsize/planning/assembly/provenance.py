@@ -2,12 +2,14 @@
 
 import platform
 import re
+from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from pvsize import __version__
+from pvsize.core.coded import Subject, WarningDetail, coded
 from pvsize.core.study import Study
 
 # Those that can change a figure. A package that is not installed is left out.
@@ -26,14 +28,35 @@ def provenance_of(study: Study) -> dict[str, Any]:
     }
 
 
-def input_warnings(study: Study) -> dict[str, list[str]]:
-    sources = dict.fromkeys(study.profile.warnings, "profile")
-    sources |= dict.fromkeys(study.feeder.warnings, "feeder")
+def warning_details(study: Study, on_result: Iterable[str] = ()) -> list[WarningDetail]:
+    """The study's warnings and then those about the result, each once."""
+    subjects: dict[str, Subject] = dict.fromkeys(study.warnings, "scenario")
+    subjects |= dict.fromkeys(study.profile.warnings, "profile")
+    subjects |= dict.fromkeys(study.feeder.warnings, "feeder")
+    return [
+        WarningDetail(
+            warning.code,
+            without_folders(study, warning.place),
+            subjects.get(warning, "result"),
+            without_folders(study, str(warning)),
+        )
+        for warning in map(coded, dict.fromkeys([*study.warnings, *on_result]))
+    ]
+
+
+def warning_fields(study: Study, on_result: Iterable[str] = ()) -> dict[str, Any]:
+    """The three forms in which a plan or a hosting study stores its warnings."""
+    details = warning_details(study, on_result)
     by_input: dict[str, list[str]] = {}
-    for warning in study.warnings:
-        source = sources.get(warning, "scenario")
-        by_input.setdefault(source, []).append(without_folders(study, warning))
-    return by_input
+    for each in details:
+        if each.subject != "result":
+            by_input.setdefault(each.subject, []).append(each.message)
+    messages = [each.message for each in details]
+    return {"warnings": messages, "input_warnings": by_input, "warning_details": details}
+
+
+def input_warnings(study: Study) -> dict[str, list[str]]:
+    return warning_fields(study)["input_warnings"]
 
 
 def without_folders(study: Study, text: str) -> str:

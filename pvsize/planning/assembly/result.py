@@ -10,13 +10,14 @@ from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.existing import eased_limits, margin_of, margin_used, remedy
 from pvsize.checks.siting_rules import siting_violations
+from pvsize.core.coded import Coded, coded
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result, Verification
 from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
 from pvsize.network.profile_facts import demand_kw, profile_facts
 from pvsize.planning.assembly.finance import finance_of
-from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
+from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.assembly.tables import (
     bus_positions,
     device_tables,
@@ -32,7 +33,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     assessment = None if plan is None else assess(study, plan, given)
     outcome = _as_verified(outcome, assessment, given)
     verified = outcome.status in VERIFIED
-    warnings = [*study.warnings, *outcome.warnings]
+    warnings = list(outcome.warnings)
     bound = outcome.bound
     if study.profile.year is not None and not given:
         bound = bound.model_copy(update={"scope": "reduced year"})
@@ -43,21 +44,21 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         details["verification"] = _verification(study, outcome, assessment)
         if given:
             violated = worst_first(siting_violations(study, plan))
-            warnings += [f"priced as given, but {rule.message}" for rule in violated]
+            warnings += [
+                Coded("siting_rule_violated", f"priced as given, but {rule.message}", rule.where)
+                for rule in violated
+            ]
         if verified:
             warnings += filter(None, [margin_used(study, assessment.flow.readings)])
             details["binding"] = list(outcome.binding)
             details["alternatives"] = _alternatives(study, outcome, details["cost"], warnings)
 
-    cause = outcome.cause + ("" if verified else remedy(study))
-    quoted = outcome.violation.message if outcome.violation else ""
     provenance = provenance_of(study)
     total_s = outcome.timing.total_s + time.perf_counter() - started
     return Result(
         name=study.scenario.name,
         status=outcome.status,
-        message=": ".join(filter(None, [cause, quoted])),
-        cause=cause,
+        **_cause_fields(study, outcome),
         objective=study.scenario.objective,
         beta=study.scenario.beta,
         currency=study.scenario.economics.currency,
@@ -66,12 +67,23 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         no_worse_margin=margin_of(study),
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
-        warnings=[without_folders(study, warning) for warning in dict.fromkeys(warnings)],
-        input_warnings=input_warnings(study),
+        **warning_fields(study, warnings),
         profile=_profile_facts(study),
         provenance=provenance,
         **details,
     )
+
+
+def _cause_fields(study: Study, outcome: Outcome) -> dict[str, Any]:
+    cause, quoted = coded(outcome.cause), outcome.violation
+    words = f"{cause}{'' if outcome.status in VERIFIED else remedy(study)}"
+    return {
+        "message": ": ".join(filter(None, [words, quoted.message if quoted else ""])),
+        "cause": words,
+        "cause_code": cause.code or ("limit_violated" if quoted else ""),
+        "cause_place": cause.place or (quoted.where if quoted else ""),
+        "cause_violation": quoted,
+    }
 
 
 def _profile_facts(study: Study) -> ProfileFacts:
@@ -89,12 +101,15 @@ def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -
         return outcome
     unproven = replace(outcome, bound=outcome.bound.model_copy(update={"gap": None}))
     if assessment is None:
-        return replace(unproven, status="failed", cause="the solver returned no plan")
-    if given:
         return replace(
-            unproven, status="infeasible", cause="the plan violates a limit", violation=worst
+            unproven,
+            status="failed",
+            cause=Coded("no_plan_returned", "the solver returned no plan"),
         )
-    cause = "the solver's plan fails the power-flow check"
+    if given:
+        cause = Coded("limit_violated", "the plan violates a limit")
+        return replace(unproven, status="infeasible", cause=cause, violation=worst)
+    cause = Coded("check_failed", "the solver's plan fails the power-flow check")
     return replace(unproven, status="failed", cause=cause, violation=worst)
 
 
@@ -148,8 +163,9 @@ def _alternatives(
     for plan, proven in outcome.ranked:
         assessment = assess(study, plan)
         if (cost := assessment.cost) is None or not assessment.passed:
-            cause = assessment.violations[0].message
-            warnings.append(f"an alternative fails the power-flow check and is left out: {cause}")
+            worst = assessment.violations[0]
+            text = f"an alternative fails the power-flow check and is left out: {worst.message}"
+            warnings.append(Coded("alternative_dropped", text, worst.where))
             none_dropped = False
             continue
         alternatives.append(

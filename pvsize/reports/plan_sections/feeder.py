@@ -2,6 +2,7 @@
 
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
+from pvsize.core.violations import at_branches, at_buses, at_substation
 from pvsize.devices.device import Device
 from pvsize.reports import formats
 from pvsize.reports.charts.feeder_map import FeederMap, Sites
@@ -19,13 +20,7 @@ def feeder_section(result: Result, network: Network) -> Section:
         notes.setdefault(unit.device, {})[bus] = unit.rated()
     if strangers := set().union(*notes.values()) - set(network.buses):
         raise InputError(f"no branch reaches bus {min(strangers)} of the plan", "branches.csv")
-    violated = {violation.where for violation in result.verification.violations}
-    troubled = {
-        name: ""
-        for name, above in zip(network.buses, network.parent, strict=True)
-        if {f"bus {name}", f"branch {network.buses[above]}-{name}" if above >= 0 else "substation"}
-        & violated
-    }
+    troubled = dict.fromkeys(_violated_buses(result, network), "")
     sites = [
         *(Sites(capital(one.noun), notes[one], *symbol_of(one)) for one in notes),
         Sites("Violation at the bus or on its branch", troubled, VERMILION, "triangle"),
@@ -42,3 +37,14 @@ def feeder_section(result: Result, network: Network) -> Section:
         f"Thicker lines carry more power at their peak. {scale}"
     )
     return Section("The feeder", [Exhibit("feeder", diagram, caption)])
+
+
+def _violated_buses(result: Result, network: Network) -> list[str]:
+    """The buses that have a violation, themselves or in whatever feeds them."""
+    names, violated = network.buses, {each.where for each in result.verification.violations}
+    own, branch = at_buses(names, range(len(names))), at_branches(names, network.parent)
+    return [
+        name
+        for bus, name in enumerate(names)
+        if violated & {own(bus), branch(bus - 1) if bus else at_substation(bus)}
+    ]

@@ -16,6 +16,7 @@ from pvsize.inputs.profiles.columns.headers import (
     split_header,
 )
 from pvsize.inputs.profiles.columns.shapes import kind_of, only_data, table_by_content
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.tables.table import Sheet, Table, find_table
 
 TIME_OF_ROW = frozenset({"timestamp", "date", "hour", "period"})
@@ -100,7 +101,7 @@ def _is_passed_over(table: Table, role: str, column: Column, named: Mapping[str,
 
 
 def with_curve(
-    table: Table, columns: dict[str, Column], role: str, notes: list[str], must_say: str = ""
+    table: Table, columns: dict[str, Column], role: str, notes: Notes, must_say: str = ""
 ) -> dict[str, Column]:
     """With the column that must be the curve, if no header names it and one can be."""
     if gives(columns, role):

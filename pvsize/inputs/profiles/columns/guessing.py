@@ -8,6 +8,7 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import Column
 from pvsize.inputs.profiles.columns.shapes import kind_of
 from pvsize.inputs.profiles.columns.units import AMPERES, IRRADIANCE, PER_UNIT, is_price
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.stamps import has_times, looks_like_date
 from pvsize.inputs.profiles.values.cells import read_cells
 from pvsize.inputs.profiles.values.faults import is_register
@@ -67,7 +68,7 @@ def guess_time(table: Table, found: dict[str, Column], free: list[Column]) -> di
 
 
 def guess_curve(
-    table: Table, role: str, free: list[Column], notes: list[str], must_say: str = ""
+    table: Table, role: str, free: list[Column], notes: Notes, must_say: str = ""
 ) -> Column | None:
     """The one column that can be the curve, of those whose name has the pattern `must_say`.
 
@@ -110,9 +111,11 @@ def guess_curve(
             f"{listed(best + outranked)} in profile.columns, as in {{{role}: {listed(best[:1])}}}"
         )
     if must_say or not is_alone or says(best[0], unlike):
-        notes.append(
-            f"{table.sheet.path.name}: column {listed(best)} is taken as the "
-            f"{role.replace('_', ' ')}; profile.columns can name another"
+        notes.add(
+            "column_guessed",
+            table.sheet.path,
+            f"column {listed(best)} is taken as the "
+            f"{role.replace('_', ' ')}; profile.columns can name another",
         )
     return best[0]
 

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from pvsize.core.arrays import Ints
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.days import Days
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR
 from pvsize.inputs.profiles.times.timeline import Clock
@@ -37,7 +39,7 @@ def unknown_clock(demand: Path, other: Path) -> InputError:
 
 
 def one_day_on_clock(
-    demand: Series, file: Path, zone: tzinfo | None, clock: Clock, is_sun: bool, notes: list[str]
+    demand: Series, file: Path, zone: tzinfo | None, clock: Clock, is_sun: bool, notes: Notes
 ) -> Ints:
     """When each period of the demand starts, by the clock of a file with a single day.
 
@@ -46,9 +48,11 @@ def one_day_on_clock(
     if clock.zone is None:
         if not is_sun or demand.offset is None:
             if is_sun and demand.daylight_saving:
-                notes.append(
-                    f"{file.name}: its one day stays at the same clock time all year, though "
-                    f"{demand.file.name} follows daylight saving: set profile.timezone"
+                notes.add(
+                    "day_ignores_daylight_saving",
+                    file,
+                    f"its one day stays at the same clock time all year, though "
+                    f"{demand.file.name} follows daylight saving: set profile.timezone",
                 )
             return demand.wall % DAY
         ahead = np.full(len(demand), demand.offset.min())
@@ -60,13 +64,11 @@ def one_day_on_clock(
         is_shared = clock.zone == zone
         ahead = demand.offset if is_shared else offsets_at(clock.zone, demand.start)
     if (ahead != demand.offset).any():
-        notes.append(_moved(file, int(ahead.min()), demand))
+        _note_moved(notes, file, int(ahead.min()), demand)
     return (demand.start + ahead) % DAY
 
 
-def on_clock_of(
-    other: Series, demand: Series, clock: Clock, notes: list[str]
-) -> tuple[Series, Ints]:
+def on_clock_of(other: Series, demand: Series, clock: Clock, notes: Notes) -> tuple[Series, Ints]:
     """The other file, and when each period of the demand starts by the clock of its `start`."""
     if demand.offset is None:
         if other.offset is not None:
@@ -81,7 +83,8 @@ def on_clock_of(
                 f"(and {clock.key('timezone')}, if it differs)",
                 other.file,
             )
-        notes.append(f"{names} are taken to share one clock, as profile.timezone is not set")
+        text = f"{names} are taken to share one clock, as profile.timezone is not set"
+        notes.append(Coded("clock_shared", text, "profile.timezone"))
         return other, demand.start
 
     ahead = np.zeros(len(demand), np.int64)
@@ -91,11 +94,11 @@ def on_clock_of(
     own = int((ahead if other.offset is None else other.offset).min())
     _check_noon(other, int(ahead.min()), clock, notes)
     if other.offset is None or not other.dated or set(other.offset) != set(demand.offset):
-        notes.append(_moved(other.file, own, demand))
+        _note_moved(notes, other.file, own, demand)
     return other, demand.start + ahead
 
 
-def on_own_clock(sun: Days | Series, clock: Clock, notes: list[str]) -> Days | Series:
+def on_own_clock(sun: Days | Series, clock: Clock, notes: Notes) -> Days | Series:
     """A solar file without a demand, checked and shown on the scenario's clock or its own."""
     if isinstance(sun, Days) or (sun := in_standard_time(sun, clock.zone)).offset is None:
         return sun
@@ -103,12 +106,10 @@ def on_own_clock(sun: Days | Series, clock: Clock, notes: list[str]) -> Days | S
     return sun if clock.zone is None else replace(sun, offset=offsets_at(clock.zone, sun.start))
 
 
-def _moved(file: Path, own_offset: int, demand: Series) -> str:
+def _note_moved(notes: Notes, file: Path, own_offset: int, demand: Series) -> None:
     clocks = " and ".join(map(utc_name, np.unique(demand.wall - demand.start)))
-    return (
-        f"{file.name}: its times are read as {utc_name(own_offset)} and put on the clock of "
-        f"{demand.file.name}, {clocks}"
-    )
+    text = f"its times are read as {utc_name(own_offset)} and put on the clock of"
+    notes.add("clock_moved", file, f"{text} {demand.file.name}, {clocks}")
 
 
 def _on_wall_clock(series: Series) -> Series:
@@ -119,7 +120,7 @@ def _on_wall_clock(series: Series) -> Series:
     return replace(series, start=start, curves=curves, offset=None, daylight_saving=shifts)
 
 
-def _check_noon(sun: Series, ahead: int, clock: Clock, notes: list[str]) -> None:
+def _check_noon(sun: Series, ahead: int, clock: Clock, notes: Notes) -> None:
     """Against the site's longitude. `sun.start` is `ahead` of UTC by this many seconds."""
     if sun.longitude is None:
         return
@@ -136,11 +137,13 @@ def _check_noon(sun: Series, ahead: int, clock: Clock, notes: list[str]) -> None
             sun.file,
         )
     if abs(late) > _NOON_TOLERANCE_H:
-        notes.append(
-            f"{sun.file.name}: read as {read_as}, its sun is centred {abs(late):.1f} h "
+        notes.add(
+            "sun_off_noon",
+            sun.file,
+            f"read as {read_as}, its sun is centred {abs(late):.1f} h "
             f"{'after' if late > 0 else 'before'} solar noon at longitude {sun.longitude:g}. "
             f"Unless the modules face {'west' if late > 0 else 'east'}, check "
-            f"{clock.key('timezone')} and {clock.key('stamped_at')}"
+            f"{clock.key('timezone')} and {clock.key('stamped_at')}",
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import MAX_INTERPOLATED, Series, runs
 from pvsize.inputs.profiles.times.stamps import DAY
 
@@ -14,7 +15,7 @@ _NEARBY_DAYS = 7
 _DARK_PU = 0.005  # above a sensor's offset; more would take dawn for night
 
 
-def with_nights(series: Series, notes: list[str]) -> Series:
+def with_nights(series: Series, notes: Notes) -> Series:
     """The solar curve with zeros in its gaps after dark."""
     sun = series.curves["solar"]
     first, end = runs(np.isnan(sun))
@@ -37,9 +38,10 @@ def with_nights(series: Series, notes: list[str]) -> Series:
     sun = np.where(night, 0, by_day.ravel())
     if len(series.curves) > 1:
         sun, night, before, after = sun[inside], night[inside], 0, 0
-    notes.append(
-        f"{series.file.name}: {night.sum():,} periods at night have no solar value, and are "
-        "taken as zero"
+    notes.add(
+        "night_filled",
+        series.file,
+        f"{night.sum():,} periods at night have no solar value, and are taken as zero",
     )
     return replace(
         series,

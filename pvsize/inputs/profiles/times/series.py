@@ -7,6 +7,7 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, in_words
 
 MAX_MISSING_SHARE = 0.2  # more accepts poorer files, but plans on more filled-in values
@@ -45,13 +46,13 @@ class Series:
         return in_words(self.wall[period])[0 if self.dated else 5 :]
 
 
-def without_empty_ends(series: Series, notes: list[str]) -> Series:
+def without_empty_ends(series: Series, notes: Notes) -> Series:
     """A download of this year has rows for the months to come, too many to fill."""
     known = np.flatnonzero(~np.isnan(list(series.curves.values())).all(axis=0))
     kept = slice(known[0], known[-1] + 1) if known.size else slice(None)
     if (empty := len(series) - len(series.start[kept])) <= MAX_MISSING_SHARE * len(series):
         return series
-    notes.append(f"{series.file.name}: {empty:,} empty periods at its ends are left out")
+    notes.add("empty_ends", series.file, f"{empty:,} empty periods at its ends are left out")
     return replace(
         series,
         start=series.start[kept],
@@ -60,7 +61,7 @@ def without_empty_ends(series: Series, notes: list[str]) -> Series:
     )
 
 
-def fill_gaps(series: Series, notes: list[str]) -> Series:
+def fill_gaps(series: Series, notes: Notes) -> Series:
     """Replace each nan, and say so."""
     names_by_gaps: dict[bytes, list[str]] = {}
     for name, values in series.curves.items():
@@ -80,9 +81,11 @@ def fill_gaps(series: Series, notes: list[str]) -> Series:
             raise InputError(f"{found}. At most {MAX_MISSING_SHARE:.0%} can be filled", series.file)
         for name in names:
             curves[name] = _filled(curves[name], series.step, weekly=name not in SUNSHINE)
-        notes.append(
-            f"{series.file.name}: {found}. Gaps up to {MAX_INTERPOLATED // HOUR} h are "
-            "interpolated, and longer ones copied from nearby days"
+        notes.add(
+            "gaps_filled",
+            series.file,
+            f"{found}. Gaps up to {MAX_INTERPOLATED // HOUR} h are "
+            "interpolated, and longer ones copied from nearby days",
         )
     return replace(series, curves=curves)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.caps import MAX_YEAR_ROWS
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times import daylight_saving
 from pvsize.inputs.profiles.times.series import MAX_MISSING_SHARE, Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, MINUTE, Complaint, Stamps, in_words
@@ -40,7 +41,7 @@ def lay_out(
     read: ReadCurves,
     clock: Clock,
     complain: Complaint,
-    notes: list[str],
+    notes: Notes,
     is_sampled: bool = False,
 ) -> Series:
     """Periods that no row gives are nan. Rows of a power that `is_sampled` may come at any time."""
@@ -76,13 +77,15 @@ def lay_out(
         raise complain(int(rows[clashes[0]]), cause + hint)
     table[slot[set_back]] = (table[slot[set_back]] + values[set_back]) / 2
     if copies := len(slot) - len(first_of_slot) - set_back.sum():
-        notes.append(f"{file.name}: {copies:,} rows repeat an earlier one and are left out")
+        notes.add("rows_repeated", file, f"{copies:,} rows repeat an earlier one and are left out")
 
     shifts = unzoned and daylight_saving.changes_clock(start, step)
     if shifts:
-        notes.append(
-            f"{file.name}: the clock seems to follow daylight saving. A repeated hour is averaged "
-            f"and a skipped one interpolated; set {clock.key('timezone')} to keep them as they were"
+        notes.add(
+            "daylight_saving_guessed",
+            file,
+            "the clock seems to follow daylight saving. A repeated hour is averaged and a skipped "
+            f"one interpolated; set {clock.key('timezone')} to keep them as they were",
         )
     # The demand is shown on the scenario's clock; any other file keeps the clock that it states.
     shown_in = clock.zone if not clock.prefix else None
@@ -98,7 +101,7 @@ def lay_out(
 
 
 def _even_rows(
-    file: Path, stamps: Stamps, read: ReadCurves, clock: Clock, notes: list[str], is_sampled: bool
+    file: Path, stamps: Stamps, read: ReadCurves, clock: Clock, notes: Notes, is_sampled: bool
 ) -> tuple[Ints, Ints, Ints | None, int, int, dict[str, Floats]]:
     """The rows at one step, oldest first, with their stamps, offsets, step, lead and values."""
     wall = to_the_minute(stamps.wall)
@@ -109,16 +112,18 @@ def _even_rows(
         rows = even[0]
         wall[rows] = even[1]
         clock = replace(clock, stamped_at="start")
-        notes.append(f"{file.name}: its times are uneven, so each step takes its first sample")
+        notes.add("uneven_times", file, "its times are uneven, so each step takes its first sample")
     stated = None if stamps.offset is None else stamps.offset[rows]
     steps = row_steps(wall[rows], file, at_end=False)
     first_step = int(steps[wall[rows].argmin()])
     lead = _lead(wall[rows], stated, first_step, clock.stamped_at)
     if lead and not clock.stamped_at:
-        notes.append(
-            f"{file.name}: the first timestamp is {in_words(wall.min())}, so each one is taken "
+        notes.add(
+            "stamps_shifted",
+            file,
+            f"the first timestamp is {in_words(wall.min())}, so each one is taken "
             f"to come {lead // MINUTE} min after the start of its period; if it marks the start, "
-            f"set {clock.key('stamped_at')} to start"
+            f"set {clock.key('stamped_at')} to start",
         )
     if lead == first_step:
         steps = row_steps(wall[rows], file, at_end=True)
@@ -130,10 +135,12 @@ def _even_rows(
     wall = wall[rows]
     if (steps != step).any():
         change = np.sort(wall[steps != first_step])[0]
-        notes.append(
-            f"{file.name}: the step changes from {first_step // MINUTE} to "
+        notes.add(
+            "step_changes",
+            file,
+            f"the step changes from {first_step // MINUTE} to "
             f"{steps[wall == change][0] // MINUTE} min at {in_words(change)}. Each row is read "
-            f"over its own period, and the longer ones are cut into steps of {step // MINUTE} min"
+            f"over its own period, and the longer ones are cut into steps of {step // MINUTE} min",
         )
         parts = steps // step
         of_row = np.repeat(np.arange(len(rows)), parts)
@@ -164,23 +171,28 @@ def _in_zone(
     step: int,
     curves: dict[str, Floats],
     clock: Clock,
-    notes: list[str],
+    notes: Notes,
 ) -> tuple[Ints, Bools]:
     """When each row's period starts in UTC, and which rows are kept."""
     assert clock.zone is not None
     if sign := daylight_saving.sign_of_standard_time(wall, lead, step, curves, clock.zone):
         offset = standard_offset(clock.zone, int(wall[0]))
-        notes.append(
-            f"{file.name} ignores daylight saving: {sign}. It is read in standard time, "
+        notes.add(
+            "daylight_saving_ignored",
+            file,
+            f"ignores daylight saving: {sign}. It is read in standard time, "
             f"{utc_name(offset)}, so the whole summer moves by an hour on the local clock. Set "
-            f"{clock.key('timezone')} to {utc_name(offset)} to confirm this"
+            f"{clock.key('timezone')} to {utc_name(offset)} to confirm this",
+            separator=" ",
         )
         return wall - lead - offset, np.ones(len(wall), bool)
     start, shown = daylight_saving.localise(wall, lead, clock.zone)
     if not shown.all():
-        notes.append(
-            f"{file.name}: rows at {in_words(wall[~shown][0])} are left out, as clocks in "
-            f"{clock.zone} skip that time"
+        notes.add(
+            "skipped_hour",
+            file,
+            f"rows at {in_words(wall[~shown][0])} are left out, as clocks in "
+            f"{clock.zone} skip that time",
         )
     return start, shown
 

@@ -64,6 +64,7 @@ class CurveReader(MeterReader):
                 cause = f"{cells[rows[0]]} is a placeholder for no reading: give the true value"
                 raise self.refuse(role, cause, int(rows[0]))
             self.note(
+                "placeholder",
                 role,
                 f"has a spike of {cells[rows[0]]} in {len(rows):,} rows from "
                 f"{self.table.place(rows[0])}, which is taken as a placeholder for no reading",
@@ -93,7 +94,11 @@ class CurveReader(MeterReader):
         blank = np.isnan(values)
         if not (blank[0] and blank[-1]) or blank.all() or (values == 0).any():
             return None
-        self.note("solar", f"is empty in {blank.sum():,} periods, which are taken as night")
+        self.note(
+            "night_filled",
+            "solar",
+            f"is empty in {blank.sum():,} periods, which are taken as night",
+        )
         return np.nan_to_num(values), unit
 
     def _price_factor(self, role: str, values: Floats, unit: str) -> float:
@@ -105,7 +110,7 @@ class CurveReader(MeterReader):
             unit,
             float(np.nanmedian(np.abs(values))),
             is_nord_pool,
-            partial(self.note, role),
+            partial(self.note, "price_unit_assumed", role),
             partial(self.refuse, role),
         )
 
@@ -128,7 +133,11 @@ class CurveReader(MeterReader):
         if found is None:
             return None
         if found.re is units.IRRADIANCE:
-            self.note("solar", "is irradiance: 1,000 W/m² is taken as full output, with no losses")
+            self.note(
+                "irradiance_as_output",
+                "solar",
+                "is irradiance: 1,000 W/m² is taken as full output, with no losses",
+            )
         return units.KILO_IN[found[1]] / (step_h if found[2] else 1)
 
     def _checked(self, role: str, values: Floats, unit: str, measured: bool) -> Floats:
@@ -152,15 +161,24 @@ class CurveReader(MeterReader):
             hint = "" if solar else "; existing generation belongs in the feeder"
             raise self.refuse(role, f"{cells[negative[0]]} is negative{hint}", int(negative[0]))
         if below := np.sum(values < -1e-9):
-            self.note(role, f"is slightly negative in {below:,} periods, which are taken as zero")
+            self.note(
+                "negative_values",
+                role,
+                f"is slightly negative in {below:,} periods, which are taken as zero",
+            )
         if not np.nanmax(values) > 0:
-            self.note(role, "is zero throughout")
+            self.note("zero_values", role, "is zero throughout")
         elif measured and values[top] < _IMPLAUSIBLE_PEAK_PU:
-            self.note(role, f"peaks at only {values[top]:.2g} per unit: check its unit and {key}")
+            self.note(
+                "low_peak",
+                role,
+                f"peaks at only {values[top]:.2g} per unit: check its unit and {key}",
+            )
         elif not (unit or measured) and values[top] > (
             _USUAL_SOLAR_PU if solar else _USUAL_DEMAND_PU
         ):
             self.note(
+                "per_unit_assumed",
                 role,
                 f"has no unit, so it is read as per unit, and peaks at {values[top]:.3g} times "
                 f"{whole}. If it is measured power, put (MW) or (kW) in its header; if not, (pu)",

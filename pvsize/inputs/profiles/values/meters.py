@@ -83,7 +83,11 @@ class MeterReader(ColumnReader):
             base = peak
             self._note_peak(role, peak, unit, nominal.real)
         if stated and unit == "kVA":
-            self.note(role, f"is in kVA, and is taken at a power factor of {kw_in_unit:.3f}")
+            self.note(
+                "power_factor_assumed",
+                role,
+                f"is in kVA, and is taken at a power factor of {kw_in_unit:.3f}",
+            )
         if unit in ("kW", "kVA"):
             self.bases[role] = base * kw_in_unit
         return base
@@ -99,7 +103,7 @@ class MeterReader(ColumnReader):
         else:
             taken = "the nominal load" + (f" of {nominal_kw:,.6g} kW" if nominal_kw else "")
             taken += "; profile.demand_base_kw sets another scale" * (unit != "A")
-        self.note(role, f"peaks at {peak:,.6g} {unit}, which is taken as {taken}")
+        self.note("peak_scaled", role, f"peaks at {peak:,.6g} {unit}, which is taken as {taken}")
 
     def _check_meter(self, role: str, power: Floats, step_h: float, in_time: Ints | None) -> None:
         top, ratio = int(np.nanargmax(power)), faults.spike_ratio(power)
@@ -111,15 +115,22 @@ class MeterReader(ColumnReader):
                 top,
             )
         if ratio > 1:
-            self.note(role, f"has a spike at {self.table.place(top)}, which is kept")
+            self.note("spike", role, f"has a spike at {self.table.place(top)}, which is kept")
         if zeros := np.sum(power == 0):
-            self.note(role, f"is zero in {zeros:,} periods; leave a meter's outages empty")
+            self.note(
+                "zero_values", role, f"is zero in {zeros:,} periods; leave a meter's outages empty"
+            )
         if np.nanmin(power) == power[top]:
-            self.note(role, "is constant: check that it is the demand, and not a rating")
+            self.note(
+                "constant_values",
+                role,
+                "is constant: check that it is the demand, and not a rating",
+            )
         if in_time is not None:
             first, rows = faults.longest_standstill(power[in_time])
             if rows * step_h > _STUCK_HOURS:
                 self.note(
+                    "constant_values",
                     role,
                     f"is stuck at one value for {rows:,} rows from "
                     f"{self.table.place(in_time[first])}; leave a meter's outages empty",

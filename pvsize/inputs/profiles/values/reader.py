@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import Column
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.tables.table import Table
 
 
@@ -13,7 +14,7 @@ from pvsize.inputs.tables.table import Table
 class ColumnReader(ABC):
     table: Table
     columns: dict[str, Column]
-    notes: list[str]
+    notes: Notes
 
     @abstractmethod
     def read(self, step_h: float | Floats, in_time: Ints | None) -> dict[str, Floats]:
@@ -22,9 +23,9 @@ class ColumnReader(ABC):
         `in_time` sorts timestamped rows, whose gaps are nan. It is None for whole days.
         """
 
-    def note(self, role: str, text: str) -> None:
+    def note(self, code: str, role: str, text: str) -> None:
         header = self.table.header.cells[self.columns[role].position]
-        self.notes.append(f"{self.table.sheet.path.name}: column {header!r} {text}")
+        self.notes.add(code, self.table.sheet.path, f"column {header!r} {text}")
 
     def refuse(self, role: str, cause: str, row: int | None = None) -> InputError:
         return self.table.error(cause, row, self.columns[role].position)

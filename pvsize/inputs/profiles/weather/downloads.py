@@ -6,6 +6,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import Series, fill_gaps
 from pvsize.inputs.profiles.times.stamps import Stamps
 from pvsize.inputs.profiles.times.timeline import Clock, lay_out
@@ -16,7 +17,7 @@ def solar_series(
     path: Path,
     stamps: Stamps,
     solar: Floats,
-    notes: list[str],
+    notes: Notes,
     dated: bool,
     longitude: float | None = None,
 ) -> Series:

@@ -9,6 +9,7 @@ from pvsize.core.arrays import Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import Column
 from pvsize.inputs.profiles.columns.units import IRRADIANCE, KILO_IN
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import SUNSHINE, Series
 from pvsize.inputs.profiles.times.stamps import MINUTE
 from pvsize.inputs.profiles.values.cells import read_cells
@@ -69,7 +70,7 @@ class WeatherReader(ColumnReader):
         return values
 
 
-def modelled_output(weather: Series, latitude: float, longitude: float, notes: list[str]) -> Series:
+def modelled_output(weather: Series, latitude: float, longitude: float, notes: Notes) -> Series:
     """`weather` is on a known clock."""
     import pandas as pd
 
@@ -82,15 +83,17 @@ def modelled_output(weather: Series, latitude: float, longitude: float, notes: l
     ):
         frame.index += np.timedelta64(late, "s")
         weather = replace(weather, start=weather.start + late)
-        notes.append(
-            f"{weather.file.name}: its beam, diffuse and global irradiance fit the site's sun only "
+        notes.add(
+            "weather_shifted",
+            weather.file,
+            f"its beam, diffuse and global irradiance fit the site's sun only "
             f"{abs(late) // MINUTE} min {'later' if late > 0 else 'earlier'} than its stated "
-            "times, so it is moved by that"
+            "times, so it is moved by that",
         )
     if "poa" in frame:
         solar, plane = pv_model.output_from_plane(frame["poa"], frame), "on the plane that it gives"
     else:
         solar, tilt = pv_model.output_from_weather(frame, latitude, longitude)
         plane = pv_model.facing_the_equator(tilt)
-    notes.append(pv_model.note(weather.file, plane))
+    pv_model.note_modelled(notes, weather.file, plane)
     return replace(weather, curves={"solar": np.nan_to_num(solar)})

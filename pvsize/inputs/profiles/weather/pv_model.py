@@ -8,6 +8,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import import_extra
+from pvsize.inputs.profiles.notes import Notes
 
 LOSSES = 0.14  # PVWatts' default for the whole system
 POWER_PER_KELVIN = -0.004
@@ -27,11 +28,9 @@ def facing_the_equator(tilt: float) -> str:
     return f"for fixed modules that face the equator at {tilt:.0f}°"
 
 
-def note(file: Path, plane: str) -> str:
-    return (
-        f"{file.name} holds weather and no PV power, so the output is modelled {plane}, "
-        f"with {LOSSES:.0%} losses"
-    )
+def note_modelled(notes: Notes, file: Path, plane: str) -> None:
+    text = f"holds weather and no PV power, so the output is modelled {plane}"
+    notes.add("output_modelled", file, f"{text}, with {LOSSES:.0%} losses", separator=" ")
 
 
 def output_from_plane(irradiance: Any, weather: Any) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from pvsize.core.errors import InputError, import_extra
 from pvsize.inputs.profiles.columns.headers import slug
 from pvsize.inputs.profiles.columns.shapes import rows_above
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import UNDATED_NEW_YEAR, Series
 from pvsize.inputs.profiles.times.stamps import HOUR, Stamps
 from pvsize.inputs.profiles.weather import pv_model
@@ -21,7 +22,7 @@ _NAMES = "time time(UTC) P G(i) Gb(i) Gd(i) Gr(i) G(h) Gb(n) Gd(h) T2m WS10m"
 _SPELLINGS = {slug(name): name for name in _NAMES.split()}
 
 
-def read_pvgis(path: Path, text: str, base_kw: float | None, notes: list[str]) -> Series:
+def read_pvgis(path: Path, text: str, base_kw: float | None, notes: Notes) -> Series:
     """`text` is the service's JSON or CSV."""
     iotools = import_extra("pvlib.iotools", "year", "Reading a PVGIS file")
     form = "json" if text.lstrip().startswith("{") else "csv"
@@ -59,7 +60,7 @@ def read_pvgis(path: Path, text: str, base_kw: float | None, notes: list[str]) -
             path,
         ) from None
     if modelled:
-        notes.append(pv_model.note(path, modelled))
+        pv_model.note_modelled(notes, path, modelled)
     # PVGIS gives the irradiance at the stamp, so each value stands for the hour around it.
     stamps = Stamps(middle - HOUR // 2, np.zeros(len(middle), np.int64))
     return solar_series(path, stamps, solar, notes, dated=not typical)

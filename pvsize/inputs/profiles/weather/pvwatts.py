@@ -7,6 +7,7 @@ import numpy as np
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import slug
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.calendar import calendar_days
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, Stamps
@@ -15,7 +16,7 @@ from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import Sheet, Table
 
 
-def read_pvwatts(table: Table, base_kw: float | None, notes: list[str]) -> Series:
+def read_pvwatts(table: Table, base_kw: float | None, notes: Notes) -> Series:
     """The hours are local standard time, from 0."""
     position = {slug(cell): column for column, cell in enumerate(table.header.cells)}
     for name in ("Month", "Day", "Hour", "AC System Output (W)"):

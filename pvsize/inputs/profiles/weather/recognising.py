@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pvsize.core.errors import InputError
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.weather.pvgis import as_downloaded, is_pvgis_header, read_pvgis
 from pvsize.inputs.profiles.weather.pvwatts import is_pvwatts_header, read_pvwatts
@@ -16,7 +17,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_download(
-    path: Path, sheets: Callable[[], list[Sheet]], base_kw: float | None, notes: list[str]
+    path: Path, sheets: Callable[[], list[Sheet]], base_kw: float | None, notes: Notes
 ) -> Series | None:
     """The solar curve per unit of installed size; None if the file is no such download."""
     data = read_bytes(path)

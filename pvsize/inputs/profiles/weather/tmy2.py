@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pvsize.core.errors import InputError, import_extra
+from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import UNDATED_NEW_YEAR, Series
 from pvsize.inputs.profiles.times.stamps import HOUR
 from pvsize.inputs.profiles.weather.irradiance import modelled_output
@@ -13,7 +14,7 @@ from pvsize.inputs.profiles.weather.irradiance import modelled_output
 TMY2_HEADER = re.compile(r" \d{5} .{22} \w\w +-?\d+ [NS] ")
 
 
-def read_tmy2(path: Path, notes: list[str]) -> Series:
+def read_tmy2(path: Path, notes: Notes) -> Series:
     iotools = import_extra("pvlib.iotools", "year", "Reading a TMY2 file")
     try:
         rows, site = iotools.read_tmy2(str(path))
