@@ -9,7 +9,7 @@ from pvsize.core.pricing import OperatingCost, Rates
 from pvsize.core.result import Cost, Energy
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
-from pvsize.devices.registry import PV, installed
+from pvsize.devices.registry import installed
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
 
@@ -28,8 +28,9 @@ def fixed_om(study: Study, plan: Plan) -> float:
 
 
 def from_storage(plan: Plan) -> Floats:
-    """By period and bus, the active power of all but PV. It is negative while they charge."""
-    return (plan.injection - plan.pv.output).real
+    """By period and bus, the active power of the units that store it; negative as they charge."""
+    stored = [units.output.real for device, units in installed(plan) if device.two_way]
+    return sum(stored, np.zeros(plan.injection.shape))
 
 
 def demand(study: Study) -> Floats:
@@ -50,6 +51,8 @@ def curtailed(study: Study, device: Device, units: Installation) -> Floats:
 def existing_generation(study: Study) -> Floats:
     """By period, what the plants that are already there give."""
     feeder = study.feeder
+    if (measured := conditions_of(study).generated) is not None:
+        return measured
     return (feeder.firm_generation.sum() + study.profile.solar * feeder.solar_generation.sum()).real
 
 
@@ -120,8 +123,8 @@ def annual_energy(study: Study, plan: Plan, flow: Flow) -> Energy:
         demand_kwh=yearly(demand(study)),
         bought_kwh=yearly(_bought(flow)),
         exported_kwh=yearly(_exported(flow)),
-        pv_kwh=yearly(plan.pv.output.real.sum(axis=1)),
-        curtailed_kwh=yearly(curtailed(study, PV, plan.pv).sum(axis=1)),
+        pv_kwh=yearly((plan.injection.real - from_storage(plan)).sum(axis=1)),
+        curtailed_kwh=sum(yearly(curtailed(study, *each).sum(axis=1)) for each in installed(plan)),
         lost_kwh=yearly(flow.all_losses(study.feeder)),
         charged_kwh=yearly((-from_storage(plan)).clip(0).sum(axis=1)),
         discharged_kwh=yearly(from_storage(plan).clip(0).sum(axis=1)),

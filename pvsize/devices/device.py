@@ -81,6 +81,10 @@ class Device(ABC, Generic[Units]):
         """Whether anything is left to decide once the sizes are known."""
         return True
 
+    def is_curtailable(self, study: Study) -> bool:
+        """Whether any share of its output may be dropped in one period, whatever the others do."""
+        return False
+
     @abstractmethod
     def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
         """Add the device's variables and rows to its block. This is where Pyomo is imported."""
@@ -114,6 +118,22 @@ class Device(ABC, Generic[Units]):
         self, study: Study, units: Units, active: Floats | float, reactive: Floats | float
     ) -> Units:
         """The units run at shares of what they can give. An array is a column by period."""
+
+    def dimmed(self, study: Study, units: Units, share: float) -> Units:
+        """The same units, that share of the way from doing the least they can to their dispatch."""
+        idle = vars(self.at_levels(study, self.install(study, *units.ratings), 0.0, 0.0))
+        moved = {name: low + share * (vars(units)[name] - low) for name, low in idle.items()}
+        return replace(units, **moved)
+
+    def scaled(self, study: Study, units: Units, share: float) -> Units:
+        """Each unit and its dispatch at that share of its size, as far as the siting allows."""
+        size = self.allowed_size(study, share * units.size)
+        shares = np.divide(size, units.size, 0 * size, where=units.size > 0)
+        return replace(units, **{name: values * shares for name, values in vars(units).items()})
+
+    def allowed_size(self, study: Study, wanted: Floats) -> Floats:
+        """By bus, the largest size that a unit may have up to the `wanted` one, or its smallest."""
+        return np.maximum(wanted, study.sitings[self.key].min_size)
 
     def state(self, units: Units) -> Floats:
         """By period and bus, the energy held at the period's end, which the next one inherits."""

@@ -30,6 +30,7 @@ class Conditions:
     v_substation: Floats
     export_limit: Floats
     substation_s_max: Floats
+    generated: Floats | None = None  # by the existing plants, where a circuit's run measured it
 
     @property
     def turns(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Curtail a plan's PV in the circuit itself, period by period, until every limit holds."""
+"""Curtail a plan in the circuit itself, period by period, until every limit holds."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from pvsize.core.arrays import Bools, Complexes, Floats
+from pvsize.core.arrays import Bools, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
+from pvsize.devices.registry import installed
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.simulator import CircuitRun, Simulator
@@ -31,8 +32,12 @@ class Curtailment:
             conditions_of(study),
         )
         self._plan, self._unbuilt, self._start = plan, unbuilt, start
-        self._pv, self._others = plan.pv.output, plan.injection - plan.pv.output
-        self._total = np.abs(self._pv).sum(axis=1)
+        self._curtailable = {
+            device.key: units for device, units in installed(plan) if device.is_curtailable(study)
+        }
+        self._full = sum((units.output for units in self._curtailable.values()), 0 * plan.injection)
+        self._others = plan.injection - self._full
+        self._total = np.abs(self._full).sum(axis=1)
         self._solved: dict[tuple[int, bytes, float], Point] = {}
         self._too_high: dict[int, Bools] = {}  # by period, in its first run at full output
 
@@ -42,12 +47,12 @@ class Curtailment:
         return np.logical_or.reduce(list(self._too_high.values()))
 
     def run(self, must_stop: Callable[[], bool]) -> tuple[Plan, CircuitRun]:
-        """The plan with no more PV output than it had, and its run.
+        """The plan with no more output than it had, and its run.
 
         A period that curtailing does not help keeps its output, and its violation.
         """
         points: list[Point] = []
-        may_go_back = bool(self._start.size)
+        may_go_back = bool(self._start.size and self._total.any())
         while (period := len(points)) < len(self._profile):
             point = self._highest(points, 1.0, must_stop)
             # The controls may have come into the period from another side than with nothing built.
@@ -57,9 +62,12 @@ class Curtailment:
                     continue
                 may_go_back = False
             points.append(point)
-        output = [self._output(period, point.level) for period, point in enumerate(points)]
-        pv = replace(self._plan.pv, output=np.array(output))
-        return self._plan.with_units(pv=pv), CircuitRun.of([point.run for point in points])
+        kept = np.array([self._kept(period, point.level) for period, point in enumerate(points)])
+        cut = {
+            key: replace(units, output=kept * units.output)
+            for key, units in self._curtailable.items()
+        }
+        return self._plan.with_units(**cut), CircuitRun.of([point.run for point in points])
 
     def _highest(self, earlier: list[Point], most: float, must_stop: Callable[[], bool]) -> Point:
         """The highest level found to hold after the `earlier` periods; or else `most`."""
@@ -68,7 +76,7 @@ class Curtailment:
         first = at(most)
         if period not in self._too_high:
             self._too_high[period] = first.run.v_high > self._conditions.v_max[period] + TOLERANCE
-        if first.holds or not most or not self._pv[period].any():
+        if first.holds or not most or not self._full[period].any():
             return first
         of_peak = self._total[period] / self._total.max()
         held = highest_holding(at, first, self._simulator.dead_band, must_stop, of_peak)
@@ -118,18 +126,18 @@ class Curtailment:
         shared = feeder.sum_above(np.abs(feeder.r) * (feeder.sum_below(buses) > 0))
         return shared / (shared.max() or 1.0) + _LEAST_BLAME
 
-    def _output(self, period: int, level: float) -> Complexes:
-        """That share of the period's PV in all. Each plant is cut in proportion to its blame."""
-        full = self._pv[period]
+    def _kept(self, period: int, level: float) -> Floats:
+        """By bus, the share of output that is kept at that `level` in all. Cuts go by blame."""
+        full = self._full[period]
         if level in (0, 1) or not full.any():
-            return level * full
+            return np.full(len(full), level)
         blame = self._rise_at(self._too_high[period])
         depths = np.append(0, np.sort(1 / blame[full != 0]))  # at which each plant is off
         cut = np.minimum(np.outer(depths, blame), 1) @ np.abs(full) / self._total[period]
-        return full * (1 - np.minimum(np.interp(1 - level, cut, depths) * blame, 1))
+        return 1 - np.minimum(np.interp(1 - level, cut, depths) * blame, 1)
 
     def _solve(self, period: int, controls: Floats, level: float) -> Point:
-        injection = self._others[period] + self._output(period, level)
+        injection = self._others[period] + self._kept(period, level) * self._full[period]
         is_as_unbuilt = period and np.array_equal(controls, self._unbuilt.controls[period - 1])
         if is_as_unbuilt and not injection.any():
             return self._with_nothing_built(period)._replace(level=level)

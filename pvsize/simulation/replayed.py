@@ -78,5 +78,8 @@ def as_replayed(study: Study, *flows: CircuitFlow) -> Study:
 
     The first flow gives the demand, and one must be that with nothing built.
     """
-    stated: dict[str, Any] = vars(conditions_of(study)) | {"net_load": flows[0].run.net_load}
+    run = flows[0].run
+    stated: dict[str, Any] = vars(conditions_of(study)) | {"net_load": run.net_load}
+    if np.isfinite(run.generated).all():
+        stated["generated"] = run.generated
     return replace(study, calibration=_Replayed(**stated, flows=flows))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from pvsize.core.arrays import Bools, Floats
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
-from pvsize.devices.registry import PV, installed
+from pvsize.devices.registry import installed
 from pvsize.network.conditions import conditions_of
 from pvsize.simulation.calibration import calibrated, widened
 from pvsize.simulation.curtailment import Curtailment
@@ -75,9 +75,7 @@ class CircuitValidator:
     def curtail(
         self, plan: Plan, must_stop: Callable[[], bool] = lambda: False, start: Floats | None = None
     ) -> Trial:
-        """The plan with its PV curtailed where the circuit needs that, unless it tracks the sun."""
-        if self.study.scenario.pv.dispatch == "mppt":
-            return self.replay(plan, start)
+        """The plan, with the units that can be curtailed cut back where the circuit needs that."""
         start = self.simulator.start if start is None else start
         curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
         return replace(self._trial(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
@@ -89,15 +87,21 @@ class CircuitValidator:
         run = self.simulator.solve(self.study.profile, period, plan.injection[period])
         return float((run.v_high - self._limits.v_max[period])[1:].max())
 
-    def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
-        """The largest copy of a failed plan that holds; or else the trial itself.
+    def smaller(self, plan: Plan, share: float) -> Plan:
+        """That share of the plan. Given units keep their size, and only their output can shrink."""
+        smaller = {}
+        for device, units in installed(plan):
+            reduced = device.dimmed if self.given else device.scaled
+            smaller[device.key] = reduced(self.study, units, share)
+        return Plan(smaller)
 
-        Given units keep their size, and only their output can shrink.
-        """
-        is_fixed = self.given and self.study.scenario.pv.dispatch == "mppt" and len(trial.plan) == 1
-        if trial.holds or is_fixed or not Point.of(self._limits, 0, self._unbuilt.run).holds:
+    def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
+        """The largest copy of a failed plan that holds; or else the trial itself."""
+        smaller = partial(self.smaller, trial.plan)
+        if trial.holds or not Point.of(self._limits, 0, self._unbuilt.run).holds:
             return trial
-        smaller = partial(_dimmed if self.given else _scaled, self.study, trial.plan)
+        if np.array_equal(smaller(0.0).injection, trial.plan.injection):
+            return trial
 
         def at(share: float) -> Point:
             injection = smaller(share).injection
@@ -133,31 +137,3 @@ class CircuitValidator:
     def _judged(self, plan: Plan, flow: CircuitFlow) -> Trial:
         replayed = as_replayed(self.study, flow, self._unbuilt)
         return Trial(plan, flow, assess(replayed, plan, self.given))
-
-
-def _dimmed(study: Study, plan: Plan, share: float) -> Plan:
-    """The same units, that share of the way from standing idle to the plan's dispatch."""
-    dimmed = {}
-    for device, units in installed(plan):
-        idle = device.install(study, *units.ratings)
-        if device is PV and study.scenario.pv.dispatch == "curtail":
-            idle = replace(idle, output=0 * idle.output)
-        ends = {f.name: (getattr(idle, f.name), getattr(units, f.name)) for f in fields(units)}
-        between = {name: low + share * (high - low) for name, (low, high) in ends.items()}
-        dimmed[device.key] = replace(units, **between)
-    return Plan(dimmed)
-
-
-def _scaled(study: Study, plan: Plan, share: float) -> Plan:
-    """Each unit at that share of its size, within its smallest size and in whole modules."""
-    scaled = {}
-    for key, units in plan.items():
-        size = np.maximum(share * units.size, study.sitings[key].min_size)
-        if key == "pv" and (module := study.module_size):
-            least = np.ceil(study.pv.min_size / module - 1e-9)
-            size = module * np.maximum(np.floor(size / module + 1e-9), least)
-        shares = np.divide(size, units.size, 0 * size, where=units.size > 0)
-        scaled[key] = replace(
-            units, **{f.name: getattr(units, f.name) * shares for f in fields(units)}
-        )
-    return Plan(scaled)

@@ -43,8 +43,10 @@ class PvPlants(Device):
         return study.solar + 1j * _most_kvar(study, study.solar[:, None], rating)[:, 0]
 
     def is_dispatched(self, study: Study) -> bool:
-        terms = study.scenario.pv
-        return terms.dispatch == "curtail" or terms.min_power_factor < 1
+        return self.is_curtailable(study) or study.scenario.pv.min_power_factor < 1
+
+    def is_curtailable(self, study: Study) -> bool:
+        return study.scenario.pv.dispatch == "curtail"
 
     def add_rows(self, block: Any, study: Study, injections: Injections) -> None:
         from pvsize.devices.pv import model
@@ -78,6 +80,12 @@ class PvPlants(Device):
         spare = np.sqrt(np.maximum((terms.inverter_kva_per_kw * units.size) ** 2 - p**2, 0))
         q = reactive * _most_kvar(study, p, spare)
         return replace(units, output=p.astype(complex) + 1j * q)
+
+    def allowed_size(self, study: Study, wanted: Floats) -> Floats:
+        if not (module := study.module_size):
+            return super().allowed_size(study, wanted)
+        least = np.ceil(study.pv.min_size / module - _ROUNDING)
+        return module * np.maximum(np.floor(wanted / module + _ROUNDING), least)
 
     def trimmed(self, study: Study, units: Installation) -> Installation:
         terms, sunny = study.scenario.pv, study.solar > 0

@@ -11,7 +11,7 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_rates
 from pvsize.core.study import Handover, Study
-from pvsize.devices.registry import PV, installed, reinstalled
+from pvsize.devices.registry import installed, reinstalled
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.operation import operate
 from pvsize.solvers.dispatch import relaxed_dispatch
@@ -26,8 +26,11 @@ def couples_periods(study: Study, built: Plan) -> bool:
     if any(device.couples_periods and units.size.any() for device, units in installed(built)):
         return True
     rates = annual_rates(study)
-    buying_pays = rates.bought <= rates.kwh * PV.om_per_kwh(study)
-    return bool(rates.per_peak and PV.is_dispatched(study) and buying_pays.any())
+    return bool(rates.per_peak) and any(
+        (rates.bought <= rates.kwh * device.om_per_kwh(study)).any()
+        for device, _ in installed(built)
+        if device.injects_active_power and device.is_dispatched(study)
+    )
 
 
 def operate_in_order(

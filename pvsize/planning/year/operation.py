@@ -11,7 +11,7 @@ from pvsize.core.clock import Clock
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV, installed, reinstalled
+from pvsize.devices.registry import installed, reinstalled
 from pvsize.planning.year.scores import Scores, scores_of
 from pvsize.solvers.dispatch import best_dispatch
 
@@ -47,15 +47,17 @@ def _adopt(plan: Plan, periods: Ints, part: Plan) -> None:
 
 def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     """The periods with nothing to decide, or in which full output is feasible and cheapest."""
-    if len(full) > 1:
-        return np.zeros(len(study.profile), bool)
-    dark = full.pv.output.real.sum(axis=1) == 0
-    if PV.injects_reactive_power(study):
-        return dark
-    if not PV.is_dispatched(study):
-        return np.ones_like(dark)
+    dispatched = [each for each in installed(full) if each[0].is_dispatched(study)]
+    idle = np.ones(len(study.profile), bool)
+    for device, units in dispatched:
+        idle &= ~(device.acting_periods(study) & units.size.any())
+    if idle.all() or any(
+        device.injects_reactive_power(study) or not device.is_curtailable(study)
+        for device, _ in dispatched
+    ):
+        return idle
 
-    lit = np.flatnonzero(~dark)
+    lit = np.flatnonzero(~idle)
     study, full = study.during(lit), full.during(lit)
     at_full = scores_of(study, full)
     # Losses, and costs at a positive price, are convex in the outputs, so a point that no single
@@ -63,12 +65,14 @@ def _settled_at_full_output(study: Study, full: Plan) -> Bools:
     cheapest = (at_full.excess == 0) & (
         (baseline_of(study).rates.bought > 0) | study.scenario.minimises_losses
     )
-    for bus in np.flatnonzero(full.pv.size):
-        output = full.pv.output.copy()
-        output[:, bus] -= _NUDGE * full.pv.size[bus]
-        nudged = full.with_units(pv=replace(full.pv, output=output))
-        cheapest &= scores_of(study, nudged).objective > at_full.objective
-    return dark | np.isin(np.arange(len(dark)), lit[cheapest])
+    for device, _ in dispatched:
+        units = full[device.key]
+        for bus in np.flatnonzero(units.size):
+            output = units.output.copy()
+            output[:, bus] -= _NUDGE * units.size[bus]
+            nudged = full.with_units(**{device.key: replace(units, output=output)})
+            cheapest &= scores_of(study, nudged).objective > at_full.objective
+    return idle | np.isin(np.arange(len(idle)), lit[cheapest])
 
 
 def _optimise(study: Study, plan: Plan, periods: Ints, monitor: Monitor) -> None:
@@ -96,7 +100,8 @@ def _least_violating(study: Study, built: Plan, clock: Clock) -> Plan:
         )
 
     reactive = float(any(device.injects_reactive_power(study) for device, _ in installed(built)))
-    lowest = np.array([float(study.scenario.pv.dispatch == "mppt"), -reactive])
+    may_curtail = any(device.is_curtailable(study) for device, _ in installed(built))
+    lowest = np.array([float(not may_curtail), -reactive])
     highest = np.array([1.0, reactive])
     moves = [move for move in product(*({-w, 0.0, w} for w in highest - lowest)) if any(move)]
     levels = np.tile([1.0, 0.0], (len(study.profile), 1))

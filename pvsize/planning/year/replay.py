@@ -10,8 +10,10 @@ from pvsize.checks.accounts import annual_energy, fixed_om
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_excess
+from pvsize.checks.physics import physics_fault
 from pvsize.core.arrays import Ints
 from pvsize.core.clock import OutOfTime
+from pvsize.core.coded import Coded
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_prices
@@ -37,8 +39,8 @@ class _Account:
     v_max_pu: float
 
 
-class _NoPowerFlow(Exception):
-    pass
+class _NoReplay(Exception):
+    """Its argument says why the year has no figures."""
 
 
 def with_replay(
@@ -46,7 +48,9 @@ def with_replay(
 ) -> Result:
     """A verified result with its year, or with a warning that says why it has none."""
     started_s, replay, search = monitor.elapsed_s, None, result.search
-    warning = "interrupted before the plan was replayed over the whole year"
+    warning: Coded | None = Coded(
+        "year_interrupted", "interrupted before the plan was replayed over the whole year"
+    )
     try:
         if search.stopped_by != "interrupt":
             replay = replay_year(study, plan, validator, monitor)
@@ -55,9 +59,11 @@ def with_replay(
         search = search.model_copy(update={"stopped_by": "interrupt"})
     except OutOfTime as late:
         needed = "".join(f", of about {seconds:,.0f} s or more" for seconds in late.args)
-        warning = f"{_NOT_REPLAYED}: that needs a longer solver.time_limit_s{needed}"
-    except _NoPowerFlow:
-        warning = f"{_NOT_REPLAYED}: the feeder has no power flow with this plan"
+        message = f"{_NOT_REPLAYED}: that needs a longer solver.time_limit_s{needed}"
+        warning = Coded("year_out_of_time", message, "solver.time_limit_s")
+    except _NoReplay as refused:
+        why = refused.args[0]
+        warning = Coded(why.code, f"{_NOT_REPLAYED}: {why}", why.place)
     timing = {
         "total_s": result.timing.total_s + monitor.elapsed_s - started_s,
         "cut_short": monitor.was_cut_short or search.stopped_by == "interrupt",
@@ -71,14 +77,15 @@ def with_replay(
     return result.model_copy(update=changes)
 
 
-def _violation_warning(replay: Replay) -> str:
+def _violation_warning(replay: Replay) -> Coded | None:
     if not replay.violations:
-        return ""
-    return (
+        return None
+    message = (
         f"the plan holds on the typical days, but violates a limit in "
         f"{replay.violated_periods:,} of the year's {replay.periods:,} periods; "
         f"the worst is {replay.violations[0].message}"
     )
+    return Coded("year_violates_limits", message, replay.violations[0].where)
 
 
 def replay_year(
@@ -93,6 +100,8 @@ def replay_year(
     for periods, chunk, dispatch in operated_parts(whole, plan, validator, monitor):
         monitor.check()
         assessment = assess(chunk, dispatch, given=True)
+        if fault := physics_fault(chunk, dispatch, assessment.flow):
+            raise _NoReplay(fault)
         violated_periods += int(
             np.count_nonzero(network_excess(conditions_of(chunk), assessment.flow))
         )
@@ -108,7 +117,7 @@ def replay_year(
     planned = assess(study, plan, given=True)
     typical = planned.cost
     if typical is None or not accounts:
-        raise _NoPowerFlow
+        raise _NoReplay(Coded("no_power_flow", "the feeder has no power flow with this plan"))
     sums = _yearly(each.cost for each in accounts), _yearly(each.energy for each in accounts)
     # Periods with no power flow are violations; they are priced like the average of the others.
     share = sum(account.share for account in accounts)
