@@ -5,7 +5,15 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.core.result import Violation
 from pvsize.core.study import Study
-from pvsize.core.violations import TOLERANCE, Check, at_buses, violation, violations_of
+from pvsize.core.violations import (
+    TOLERANCE,
+    Check,
+    at_branches,
+    at_buses,
+    at_substation,
+    violation,
+    violations_of,
+)
 from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow, Readings
 
@@ -20,13 +28,7 @@ def network_checks(conditions: Conditions, flow: Flow | Readings) -> list[Check]
     low, high, current = (values[..., 1:] for values in readings[:3])
     supply = readings.substation[..., None]
     bus = at_buses(feeder.buses, range(1, len(feeder)))
-
-    def branch(place: int) -> str:
-        return f"branch {feeder.branch_name(place + 1)}"
-
-    def substation(_: int) -> str:
-        return "substation"
-
+    branch, substation = at_branches(feeder.buses, feeder.parent), at_substation
     checks = [
         Check("v_min", "voltage", low, "below", conditions.v_min[:, 1:], bus, "pu"),
         Check("v_max", "voltage", high, "above", conditions.v_max[:, 1:], bus, "pu"),

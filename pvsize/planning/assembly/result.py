@@ -9,6 +9,7 @@ import numpy as np
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.existing import eased_limits, margin_of, margin_used, remedy
+from pvsize.checks.physics import physics_fault
 from pvsize.checks.siting_rules import siting_violations
 from pvsize.core.coded import Coded, coded
 from pvsize.core.plan import Plan
@@ -31,7 +32,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     started = time.perf_counter()
     plan, given = outcome.plan, outcome.bound.scope == "given plan"
     assessment = None if plan is None else assess(study, plan, given)
-    outcome = _as_verified(outcome, assessment, given)
+    outcome = _as_verified(study, outcome, assessment, given)
     verified = outcome.status in VERIFIED
     warnings = list(outcome.warnings)
     bound = outcome.bound
@@ -92,20 +93,23 @@ def _profile_facts(study: Study) -> ProfileFacts:
     return profile_facts(whole, demand_kw(whole, study.feeder), days_per_year)
 
 
-def _as_verified(outcome: Outcome, assessment: Assessment | None, given: bool) -> Outcome:
+def _as_verified(
+    study: Study, outcome: Outcome, assessment: Assessment | None, given: bool
+) -> Outcome:
     """The outcome, with any claim withdrawn that the power flow does not bear out."""
     worst = assessment.violations[0] if assessment and assessment.violations else None
     if outcome.status not in VERIFIED:
         return outcome if outcome.cause else replace(outcome, violation=worst)
-    if assessment is not None and assessment.passed:
-        return outcome
     unproven = replace(outcome, bound=outcome.bound.model_copy(update={"gap": None}))
-    if assessment is None:
+    if assessment is None or outcome.plan is None:
         return replace(
             unproven,
             status="failed",
             cause=Coded("no_plan_returned", "the solver returned no plan"),
         )
+    if assessment.passed:
+        fault = physics_fault(study, outcome.plan, assessment.flow)
+        return replace(unproven, status="failed", cause=fault) if fault else outcome
     if given:
         cause = Coded("limit_violated", "the plan violates a limit")
         return replace(unproven, status="infeasible", cause=cause, violation=worst)

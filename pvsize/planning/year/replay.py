@@ -17,7 +17,7 @@ from pvsize.core.coded import Coded
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import annual_prices
-from pvsize.core.result import Cost, Energy, Replay, Result, Violation
+from pvsize.core.result import Cost, Energy, Replay, Result, Violation, with_warnings
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.year.in_order import without_demand_charge
@@ -72,9 +72,8 @@ def with_replay(
         "replay": replay,
         "search": search,
         "timing": result.timing.model_copy(update=timing),
-        "warnings": [*result.warnings, *filter(None, [warning])],
     }
-    return result.model_copy(update=changes)
+    return with_warnings(result.model_copy(update=changes), *filter(None, [warning]))
 
 
 def _violation_warning(replay: Replay) -> Coded | None:
