@@ -28,12 +28,12 @@ def check_net_file(spec: FeederSpec, target: Path) -> None:
             raise InputError("this is the feeder's own file: name a new one", target)
 
 
-def network_with_plan(scenario: Scenario, result: Result) -> tuple[str, str]:
-    """The file's text, and what to tell the user that it is."""
+def network_with_plan(scenario: Scenario, result: Result) -> tuple[str | bytes, str]:
+    """The file's content, and what to tell the user that it is."""
     if _is_opendss(path := _network_file(scenario.feeder)):
-        from pvsize.outputs.opendss_plan import plan_script
+        from pvsize.outputs.opendss_plan import plan_file
 
-        return plan_script(scenario, result), "the plan, to redirect into your circuit"
+        return plan_file(scenario, result), "the plan, to redirect into your circuit"
     from pvsize.outputs.pandapower_net import net_json_with_plan
 
     return net_json_with_plan(path, result), "the network with the plan"

@@ -33,13 +33,15 @@ class CircuitRun(NamedTuple):
     v_mean: Floats
     net_load: Complexes  # what the loads really draw, less what the existing plants give
     shunt: Complexes  # `Feeder.shunt`, with the capacitors as they are switched
-    controls: Floats  # each tap's and switch's position, as `Simulator.controls` has them
+    controls: Floats  # the state after the period, as `Simulator.controls` has it
     # Active powers by period, each measured at its own elements, so that their balance is a check:
     # substation + delivered + generated = consumed + lost. Only `independent_run` need have them.
     delivered: Floats = _UNMEASURED  # by the plan's units
     generated: Floats = _UNMEASURED  # by the existing plants and storage
     consumed: Floats = _UNMEASURED  # by the loads
     lost: Floats = _UNMEASURED  # in lines, transformers and shunts
+    v_phases: np.ndarray = np.zeros(0)  # by bus and phase, with nan for an absent one; or empty
+    is_marked: Bools = np.array(False)  # whether `controls` ends in a mark of the periods before
 
     @classmethod
     def of(cls, periods: Sequence[CircuitRun]) -> CircuitRun:
@@ -48,6 +50,11 @@ class CircuitRun(NamedTuple):
     @property
     def readings(self) -> Readings:
         return Readings(self.v_low, self.v_high, self.current, self.substation, self.converged)
+
+    @property
+    def positions(self) -> Floats:
+        """The taps and switches alone, to see whether one has moved."""
+        return self.controls[..., :-1] if self.is_marked.any() else self.controls
 
     def during(self, periods: Ints | int) -> CircuitRun:
         return CircuitRun._make(values[periods] for values in self)
@@ -98,7 +105,7 @@ class Simulator(ABC):
     @property
     @abstractmethod
     def controls(self) -> Floats:
-        """Where the taps and capacitor switches stand now."""
+        """Where the taps and capacitor switches stand now, and all else that a period passes on."""
 
     @abstractmethod
     def set_controls(self, positions: Floats) -> None: ...
@@ -109,10 +116,13 @@ class Simulator(ABC):
         """One period, with `injection` by bus. The controls move on, unless they are `frozen`."""
         if (solved := self._solve(profile, period, injection, frozen)) is not None:
             return solved
+        return self._unsolved(self.controls)
+
+    def _unsolved(self, controls: Floats) -> CircuitRun:
         unknown = np.full(len(self.feeder), np.nan)
         return CircuitRun(
             unknown, unknown, unknown, np.array(np.nan, complex), np.array(False), unknown,
-            unknown + 0j, unknown + 0j, self.controls,
+            unknown + 0j, unknown + 0j, controls,
         )  # fmt: skip
 
     @abstractmethod

@@ -46,14 +46,14 @@ def test_a_floating_delta_is_solved_precisely_despite_its_noise(tmp_path, link_o
 
 
 def test_a_power_flow_that_opendss_misses_proves_nothing(tmp_path, monkeypatch):
-    solve = OpenDssCircuit._solve
-    monkeypatch.setattr(
-        OpenDssCircuit,
-        "_solve",
-        lambda self, profile, period, *more: (
-            solve(self, profile, period, *more) if period else None
-        ),
-    )
+    as_run = OpenDssCircuit._as_run
+
+    def missing_the_lightest_load(self, outcome, *more):
+        run = as_run(self, outcome, *more)
+        is_light = run.net_load.real.sum() * self.feeder.base_kva < 850
+        return as_run(self, outcome._replace(reading=None), *more) if is_light else run
+
+    monkeypatch.setattr(OpenDssCircuit, "_as_run", missing_the_lightest_load)
     for dispatch in ("curtail", "mppt"):
         scenario = scenario_for(tmp_path, cases.WEAK_SOURCE, pv={"dispatch": dispatch})
         for result in pvsize.solve(scenario), pvsize.evaluate(scenario, {"a": 100}):

@@ -1,5 +1,6 @@
 """Running a script: its folders and files, what is left out, and what is left alone."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pvsize.inputs.feeders.opendss.comparison import compare
+from pvsize.inputs.feeders.opendss.equivalent import read_equivalent
+from pvsize.inputs.feeders.opendss.process import EngineProcess
 from pvsize.planning.powerflow import powerflow
 from tests.feeders.circuits import BASES, BODY, assert_agrees, supplied_kw
 from tests.feeders.helpers import assert_same_physics, read
@@ -53,12 +57,14 @@ def test_the_authors_folders_are_looked_for_beside_the_script(script, lines, loa
     assert flow.warnings[0].startswith("not on this computer")
 
 
-def test_a_script_that_opendss_runs_differently_is_called_unfit(script, monkeypatch):
-    monkeypatch.setattr("pvsize.inputs.feeders.opendss.script._DRAWING", {"disable"})
-    path = script(BODY + "disable load.b\n" + BASES)
-    flow = powerflow(path)
-    assert flow.comparison["reference_substation_kw"] == pytest.approx(supplied_kw(path))
-    assert flow.warnings[0].startswith("unfit") and "another circuit" in flow.warnings[0]
+def test_a_script_that_opendss_runs_differently_is_called_unfit(script):
+    path = script(BODY + BASES)
+    with EngineProcess(path) as process:
+        builder, reference, *_ = process.run(read_equivalent, path, None, True)
+    assert abs(reference.misread) < 1e-3
+    feeder = compare(builder.build(), replace(reference, misread=300))
+    assert feeder.details["reference_substation_kw"] == pytest.approx(supplied_kw(path) + 300)
+    assert feeder.warnings[0].code == "script_misread"
 
 
 @pytest.mark.parametrize(

@@ -8,15 +8,14 @@ from pvsize.inputs.preparation.inputs import Inputs, read_inputs
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario
-from pvsize.network.origin import NOT_IN_A_REPLAY, Simplification
+from pvsize.network.origin import NOT_IN_A_REPLAY
 
 
 def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     """Check a scenario against its data, which is read unless `inputs` holds it already."""
     inputs = inputs or read_inputs(scenario)
     feeder, profile = inputs.feeder, inputs.profile
-    replayed = tuple(Simplification) if feeder.origin else ()
-    warnings = [each for each in feeder.warnings if not each.startswith(replayed)]
+    warnings = list(feeder.warnings)
     if feeder.origin:
         warnings = [each for each in warnings if getattr(each, "code", "") not in NOT_IN_A_REPLAY]
     warnings += [*profile.warnings, *price_warnings(profile, scenario.economics)]

@@ -1,22 +1,17 @@
-"""The commands that put a study into a circuit. The replay and the written plan share them."""
+"""The commands that put a study into a circuit. The trials and the plan's script share them."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
 
 from pvsize.core.arrays import Floats
-from pvsize.inputs.feeders.opendss.circuit import Circuit
+from pvsize.inputs.feeders.opendss.circuit import Circuit, Wiring
 from pvsize.inputs.feeders.opendss.levels import ROOT_3
+from pvsize.inputs.feeders.opendss.stock import LEFT_OUT, PLANT_CONTROLS, PLANTS
+from pvsize.inputs.feeders.opendss.syntax import quoted
 from pvsize.network.feeder import DEFAULT_CLASS
 
 PV_SHAPE, PLANT_SHAPE = "pvsize_solar", "pvsize_plants"
-
-
-def quoted(name: str) -> str:
-    """A name as one word. OpenDSS has five kinds of quotes, and no escapes."""
-    if name.replace(".", "").replace("_", "").replace("-", "").isalnum():
-        return name
-    opening, closing = next(pair for pair in ('""', "''", "()", "[]", "{}") if pair[1] not in name)
-    return f"{opening}{name}{closing}"
+UNIT_PREFIX = "Generator.pvsize_"
+_FIXED = 1  # a load's status
 
 
 def shape(name: str, step_h: float, p: Floats, q: Floats, actual: bool = False) -> str:
@@ -27,20 +22,53 @@ def shape(name: str, step_h: float, p: Floats, q: Floats, actual: bool = False) 
     )
 
 
-def demand_shapes(classes: Mapping[str, object]) -> dict[str, str]:
+def daily_mode(step_h: float) -> str:
+    return f"Set Mode=daily StepSize={3600 * step_h:.10g} Number=1"
+
+
+def demand_shapes(classes: Iterable[str]) -> dict[str, str]:
     """The shape of each load class with a curve of its own, and of all other loads."""
     own = {name: f"pvsize_class_{name}" for name in classes if name.isdecimal()}
     return {DEFAULT_CLASS: "pvsize_demand", **own}
 
 
-def following_shapes(circuit: Circuit, shapes: Mapping[str, str]) -> Iterator[str]:
-    """Every load and existing plant takes the study's curve in place of its own daily one."""
+def loads_following(
+    circuit: Circuit, shapes: Mapping[str, str], negative_is_solar: bool
+) -> Iterator[str]:
+    """Every load takes the study's curve in place of its own daily one."""
     yield f"BatchEdit Load..* daily={shapes[DEFAULT_CLASS]}"
-    for load in circuit.dss.Loads if len(shapes) > 1 else ():
-        if own := shapes.get(str(load.Class())):
-            yield f"Edit {quoted(circuit.element.Name())} daily={own}"
-    yield f"BatchEdit PVSystem..* irradiance=1 daily={PV_SHAPE}"
-    yield f"BatchEdit Generator..* status=variable daily={PLANT_SHAPE}"
+    for load in circuit.dss.Loads if len(shapes) > 1 or negative_is_solar else ():
+        name = quoted(circuit.element.Name())
+        if negative_is_solar and load.kW() < 0:
+            yield f"Edit {name} daily={PV_SHAPE}{' status=exempt' * (load.Status() == _FIXED)}"
+        elif own := shapes.get(str(load.Class())):
+            yield f"Edit {name} daily={own}"
+
+
+def plants_following(circuit: Circuit, all_are_solar: bool) -> Iterator[str]:
+    """So does every existing plant. Storage keeps its own."""
+    dss = circuit.dss
+    if "pvsystem" in circuit.classes:
+        yield f"BatchEdit PVSystem..* irradiance=1 daily={PV_SHAPE}"
+    if "generator" in circuit.classes:
+        yield f"BatchEdit Generator..* daily={PLANT_SHAPE}"
+    for generator in dss.Generators if all_are_solar else ():
+        if dss.Properties.Value("status").lower() == "fixed":  # and so untouched by GenMult
+            share = 1 / (dss.Solution.GenMult() or 1)
+            yield (
+                f"Edit {quoted(circuit.element.Name())} status=variable "
+                f"kW={share * generator.kW():.10g} kvar={share * generator.kvar():.10g}"
+            )
+    generators = " ".join(quoted(each.Name()) for each in dss.Generators)
+    for name in circuit.enabled("gendispatcher"):
+        if not circuit.listed("genlist"):  # it would dispatch the plan's units too
+            yield f"Edit {quoted(name)} genlist=[{generators}]" if generators else _off(name)
+
+
+def leaving_out(circuit: Circuit, ignores_plants: bool) -> Iterator[str]:
+    """A plant that only stood at no output would still give or take reactive power."""
+    classes = (*LEFT_OUT, *(PLANT_CONTROLS + PLANTS) * ignores_plants)
+    return (f"Disable {kind}.*" for kind in classes if kind in circuit.classes)
 
 
 def switching(switched: Mapping[str, bool]) -> Iterator[str]:
@@ -51,9 +79,19 @@ def switching(switched: Mapping[str, bool]) -> Iterator[str]:
             yield from (f"Close {element} {terminal}" for terminal in (1, 2))
 
 
+def voltage_bases(circuit: Circuit) -> Iterator[str]:
+    """OpenDSS needs them to converge, and should show the per-unit values that the result does."""
+    live = [bus for bus, nodes in circuit.voltages.items() if nodes]
+    if circuit.lacks_bases or any(circuit.script_kv.get(bus) != circuit.kv[bus] for bus in live):
+        levels = sorted({circuit.kv[bus] for bus in live}, reverse=True)
+        yield f"Set VoltageBases=[{' '.join(f'{kv:.10g}' for kv in levels)}]"
+        yield "CalcVoltageBases"
+
+
 def source_settings(circuit: Circuit, bus: str, v_pu: float | None) -> Iterator[str]:
     """Each source keeps its impedance, and one set point: `v_pu`, if the scenario has one."""
-    for number, name in enumerate(sources_at(circuit, bus), 1):
+    sources = [name for name in circuit.enabled("vsource") if circuit.buses()[0] == bus]
+    for number, name in enumerate(sources, 1):
         source = circuit.dss.Vsources
         source.Name(name.partition(".")[2])
         level = circuit.kv[bus] / (1 if circuit.element.NumPhases() > 1 else ROOT_3)
@@ -65,25 +103,24 @@ def source_settings(circuit: Circuit, bus: str, v_pu: float | None) -> Iterator[
             yield f"Edit {quoted(name)} pu={setting:.10g}"
 
 
-def sources_at(circuit: Circuit, bus: str) -> list[str]:
-    return [name for name in circuit.enabled("vsource") if circuit.buses()[0] == bus]
+def stored_energy(kwh: Mapping[str, float]) -> Iterator[str]:
+    return (f"Edit {quoted(name)} kWhStored={stored!r}" for name, stored in kwh.items())
 
 
-class Connection(NamedTuple):
-    """How a new unit is wired to a bus: evenly to all the phases that the bus has."""
-
-    terms: str
-    share: float  # of the unit's power that its generator is given
-
-    @classmethod
-    def at(cls, circuit: Circuit, bus: str) -> "Connection":
-        nodes, kv = sorted(circuit.voltages[bus])[:3], circuit.kv[bus]
-        is_delta = bus in circuit.line_to_line and len(nodes) > 1
-        phases = 1 if is_delta and len(nodes) == 2 else len(nodes)
-        wiring = (
-            f"bus1={quoted('.'.join([bus, *map(str, nodes)]))} phases={phases} "
-            f"conn={'delta' if is_delta else 'wye'} kV={kv / (1 if nodes[1:] else ROOT_3):.10g}"
-        )
+def new_unit(name: str, bus: str, wiring: Wiring) -> str:
+    """A generator that is wired as the bus's customers are, evenly to all of its phases."""
+    kv, nodes, neutral, is_delta = wiring
+    nodes = nodes or (1, 2, 3)
+    phases = 1 if is_delta and len(nodes) == 2 else len(nodes)
+    star = [neutral] if neutral and not is_delta else []
+    return (
+        f"New {UNIT_PREFIX}{name} bus1={quoted('.'.join([bus, *map(str, (*nodes, *star))]))} "
+        f"phases={phases} conn={'delta' if is_delta else 'wye'} "
+        f"kV={kv / (1 if nodes[1:] else ROOT_3):.10g} "
         # Outside its band a generator turns into an impedance, which would hide a violation.
-        terms = f"{wiring} model=1 vminpu=0.5 vmaxpu=1.5"
-        return cls(terms, 1 / 3 if circuit.is_positive_sequence else 1.0)
+        "model=1 vminpu=0.5 vmaxpu=1.5"
+    )
+
+
+def _off(name: str) -> str:
+    return f"Disable {quoted(name)}"

@@ -1,98 +1,122 @@
 """A solved circuit's voltages, currents and powers, by the feeder's buses and branches."""
 
-from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pvsize.core.arrays import Complexes, Floats
-from pvsize.inputs.feeders.opendss.circuit import Circuit
+from pvsize.inputs.feeders.opendss.circuit import Wiring
 from pvsize.inputs.feeders.opendss.levels import ROOT_3
 from pvsize.network.feeder import Feeder
-from pvsize.simulation.opendss.commands import sources_at
+
+
+class Reading(NamedTuple):
+    """One period in per unit, by bus."""
+
+    v_low: Floats
+    v_high: Floats
+    v_mean: Floats
+    v_phases: np.ndarray
+    current: Floats
+    substation: complex
+    sent: Complexes  # into all of a bus's lines and shunts
+    capacitors: Complexes  # the admittance of the switched ones
 
 
 class Meters:
-    """Where each figure stands in the arrays that OpenDSS gives for the whole circuit at once."""
+    """Where each figure stands in the arrays that OpenDSS gives for the whole circuit at once.
+
+    `i_max` has the ratings as the script states them, which it does not for `unrated` elements.
+    """
 
     def __init__(
-        self, circuit: Circuit, feeder: Feeder, stated_i_max: Floats, capacitors: list[str]
+        self, dss: Any, feeder: Feeder, wiring: list[Wiring], i_max: Floats, unrated: frozenset[str]
     ) -> None:
-        self._circuit, self._feeder = circuit, feeder
-        self._arrays = circuit.dss.to_dss_python().ActiveCircuit  # numpy's, in place of lists
-        self._sources = sources_at(circuit, feeder.buses[0])
-        self._find_phases()
-        self._find_elements(stated_i_max, {f"capacitor.{name}" for name in capacitors})
+        self._dss, self._feeder = dss, feeder
+        self._arrays = dss.to_dss_python().ActiveCircuit  # numpy's, in place of lists
+        self._sources = [
+            each.Name() for each in dss.Vsources if buses_of(dss)[0] == feeder.buses[0]
+        ]
+        self._find_phases(wiring)
+        self._find_elements(i_max, unrated)
 
-    def voltages(self) -> tuple[Floats, Floats, Floats]:
-        """Each bus's lowest, highest and mean phase."""
+    def read(self) -> Reading:
+        buses, base_kva = len(self._feeder), self._feeder.base_kva
         volts = np.append(self._arrays.AllBusVolts.view(complex), 0)
         phases = np.abs(volts[self._one] - volts[self._other]) / self._base_volts
         low, high, total = (
             each.reduceat(phases, self._first) for each in (np.minimum, np.maximum, np.add)
         )
-        return low, high, total / np.diff(self._first, append=len(phases))
+        mean = total / np.diff(self._first, append=len(phases))
+        by_phase = np.full(3 * buses, np.nan, np.float32)  # only drawn, and there are many
+        by_phase[self._column] = phases
 
-    def currents(self) -> Floats:
-        current = np.zeros(len(self._feeder))
+        current = np.zeros(buses)
         amperes = self._arrays.PDElements.AllMaxCurrents(False)[self._element]
         np.maximum.at(current, self._branch, amperes * self._per_ampere)
-        return current
 
-    def substation(self) -> complex:
-        drawn = 0j
+        powers = self._arrays.PDElements.AllPowers.view(complex) / base_kva
+        sent, drawn = (self._by_bus(at, powers) for at in (self._at_bus, self._at_capacitor))
+        capacitors = np.divide(drawn.conj(), mean**2, 0 * drawn, where=mean > 0)
+        supplied = 0j
         for name in self._sources:
-            self._circuit.dss.Circuit.SetActiveElement(name)
-            drawn += self._circuit.power_drawn()
-        return -drawn / self._feeder.base_kva
+            self._dss.Vsources.Name(name)
+            supplied -= complex(*self._dss.CktElement.Losses()) / 1e3 / base_kva
+        return Reading(
+            low, high, mean, by_phase.reshape(-1, 3), current, supplied, sent, capacitors
+        )
 
-    def into_network(self) -> tuple[Complexes, Complexes]:
-        """What each bus sends into all its lines and shunts, and into switched capacitors alone."""
-        powers = self._arrays.PDElements.AllPowers.view(complex) / self._feeder.base_kva
-        return self._at_bus @ powers, self._at_capacitor @ powers
+    def _by_bus(self, at: np.ndarray, powers: Complexes) -> Complexes:
+        """Those of no bus of ours are gathered one past the last."""
+        buses = len(self._feeder)
+        real, imag = (np.bincount(at, part, buses)[:buses] for part in (powers.real, powers.imag))
+        return real + 1j * imag
 
-    def _find_phases(self) -> None:
-        circuit, feeder = self._circuit, self._feeder
-        place = {name: n for n, name in enumerate(circuit.dss.Circuit.AllNodeNames())}
+    def _find_phases(self, wiring: list[Wiring]) -> None:
+        place = {name.lower(): n for n, name in enumerate(self._dss.Circuit.AllNodeNames())}
         earth, first = len(place), []
-        phases: list[tuple[int, int, float]] = []  # two nodes, and the base between them
-        for bus, kv in zip(feeder.buses, feeder.base_kv.tolist(), strict=True):
-            nodes = [place[f"{bus}.{node}"] for node in circuit.voltages.get(bus, ())]
+        phases: list[tuple[int, int, float, int]] = []  # two nodes, their base, and a column
+        for number, (bus, own) in enumerate(zip(self._feeder.buses, wiring, strict=True)):
             first.append(len(phases))
-            if bus in circuit.line_to_line and len(nodes) > 1:
-                phases += [(*pair, 1e3 * kv) for pair in combinations(nodes, 2)]
-            else:
-                phases += [(node, earth, 1e3 * kv / ROOT_3) for node in nodes or [earth]]
-        self._one, self._other, self._base_volts = map(np.array, zip(*phases, strict=True))
+            volts = 1e3 * self._feeder.base_kv[number] / (1 if own.is_delta else ROOT_3)
+            for order, pair in enumerate(own.pairs or [(0, 0)]):
+                one, other = (place.get(f"{bus}.{node}", earth) for node in pair)
+                column = pair[0] - 1 if own.phases and own.phases[-1] <= 3 else order
+                phases.append((one, other, volts, 3 * number + column))
+        self._one, self._other, self._base_volts, self._column = map(
+            np.array, zip(*phases, strict=True)
+        )
         self._first = np.array(first)
 
-    def _find_elements(self, stated_i_max: Floats, capacitors: set[str]) -> None:
-        circuit, feeder, listed = self._circuit, self._feeder, self._arrays.PDElements
-        place, buses, is_capacitor = {}, [], []
-        terms: list[tuple[float, float]] = []  # the amperes and kV at its first terminal
+    def _find_elements(self, i_max: Floats, unrated: frozenset[str]) -> None:
+        dss, feeder, listed = self._dss, self._feeder, self._arrays.PDElements
+        switched = {f"capacitor.{each.Capacitor().lower()}" for each in dss.CapControls}
+        place, buses, is_switched, nowhere = {}, [], [], len(feeder)
+        terms: list[tuple[float, int]] = []  # the rated amperes and the bus at its first terminal
         for name, conductors in zip(listed.AllNames, listed.AllNumConductors, strict=True):
-            circuit.dss.Circuit.SetActiveElement(name)
-            ends = circuit.buses()
-            place[name.lower()] = len(terms)
-            terms.append((circuit.element.NormalAmps(), circuit.kv.get(ends[0], 0.0)))
-            buses += [feeder.index.get(end, -1) for end in ends for _ in range(conductors)]
-            is_capacitor += [name.lower() in capacitors] * (len(ends) * conductors)
+            dss.Circuit.SetActiveElement(name)
+            name, ends = name.lower(), [feeder.index.get(bus, nowhere) for bus in buses_of(dss)]
+            place[name] = len(terms)
+            terms.append((0.0 if name in unrated else dss.CktElement.NormalAmps(), ends[0]))
+            buses += [end for end in ends for _ in range(conductors)]
+            is_switched += [name in switched] * (len(ends) * conductors)
+        self._at_bus = np.array(buses)
+        self._at_capacitor = np.where(is_switched, buses, nowhere)
 
-        def summing(chosen: np.ndarray) -> sparse.csr_array:
-            where = np.array(buses)[chosen], np.flatnonzero(chosen)
-            return sparse.csr_array((np.ones(chosen.sum()), where), (len(feeder), len(buses)))
-
-        is_ours = np.array(buses) >= 0
-        self._at_bus, self._at_capacitor = summing(is_ours), summing(is_ours & is_capacitor)
-
-        carrying = []
+        carrying, kv, base_amperes = [], feeder.base_kv, feeder.base_amperes
         for branch, names in enumerate(feeder.elements):
             for element in (place[name.lower()] for name in names):
-                rating, kv = terms[element]
+                rating, bus = terms[element]
                 # A share of the element's own rating, where it has one: units of a bank differ.
-                if rating > 0 and np.isfinite(stated_i_max[branch]):
-                    per_ampere = stated_i_max[branch] / rating
+                if rating > 0 and np.isfinite(i_max[branch]):
+                    per_ampere = i_max[branch] / rating
                 else:
-                    per_ampere = kv / feeder.base_kv[branch] / feeder.base_amperes[branch]
+                    level = kv[branch if bus == nowhere else bus]
+                    per_ampere = level / kv[branch] / base_amperes[branch]
                 carrying.append((branch, element, per_ampere))
         self._branch, self._element, self._per_ampere = map(np.array, zip(*carrying, strict=True))
+
+
+def buses_of(dss: Any) -> list[str]:
+    """The active element's bus at each terminal."""
+    return [name.partition(".")[0].lower() for name in dss.CktElement.BusNames()]

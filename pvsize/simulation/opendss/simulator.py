@@ -1,78 +1,123 @@
 """A study's periods in the user's OpenDSS circuit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats
-from pvsize.core.errors import InputError
+from pvsize.core.coded import Coded
+from pvsize.core.keys.places import listing
+from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.inputs.feeders.opendss.circuit import Circuit
-from pvsize.inputs.feeders.opendss.convergence import converges_with_help, generator_steps
-from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, cause_of, new_engine
-from pvsize.inputs.feeders.opendss.script import Script
+from pvsize.devices.registry import PV, installed
+from pvsize.inputs.feeders.opendss.process import EngineProcess
 from pvsize.network.origin import Origin
 from pvsize.network.profile import Profile
 from pvsize.simulation.opendss import commands
-from pvsize.simulation.opendss.controls import Controls
-from pvsize.simulation.opendss.directions import Directions
-from pvsize.simulation.opendss.meters import Meters
+from pvsize.simulation.opendss.daily_run import DailyRun, run_the_day
+from pvsize.simulation.opendss.history import Beginning, History
+from pvsize.simulation.opendss.plan_script import Unit, script_of
+from pvsize.simulation.opendss.survey import Changes, survey
+from pvsize.simulation.opendss.trials import Outcome, Step, TrialEngine
 from pvsize.simulation.simulator import CircuitRun, Simulator
 
-_CONTROLS_OFF = -1
+_UNTOUCHED, _KEPT = 1, 2  # the depths of the engine's copies: as built, and at a state to return to
 
 
 @contextmanager
 def open_opendss(study: Study, origin: Origin) -> Iterator["OpenDssCircuit"]:
-    path = study.feeder.files["feeder"]
-    with new_engine() as dss:
-        try:
-            yield OpenDssCircuit(study, origin, dss, path)
-        except dss.DSSException as error:
-            raise InputError(cause_of(error), path) from None
+    with EngineProcess(study.feeder.files["feeder"]) as process:
+        yield OpenDssCircuit(study, origin, process)
 
 
 class OpenDssCircuit(Simulator):
-    """Loads and existing plants follow shapes of one point, which is set anew for each period.
+    """No trial depends on those before it.
 
-    `changes` and `following` are the commands that make the circuit the study's.
+    An engine goes on to another trial only if all that its circuit remembers is in its taps and
+    switches, and its last period came to rest. In every other case a state is reached from an
+    untouched engine, through the very periods that led to it.
     """
 
     program = "OpenDSS"
 
-    def __init__(self, study: Study, origin: Origin, dss: Any, path: Path) -> None:
+    def __init__(self, study: Study, origin: Origin, process: EngineProcess) -> None:
         super().__init__(study)
-        feeder, self._dss = self.feeder, dss
-        script = Script(dss, None)
-        script.repeat(origin.model, path)
-        self.changes = list(commands.switching(origin.switched))
-        self._execute([*self.changes, "Set mode=snapshot"])
-        self.positions, self._directions = Controls(dss), Directions(dss)
-        self.start = self.controls
-        self.circuit = circuit = Circuit(script, path)
-        self._meters = Meters(circuit, feeder, origin.i_max, self.positions.capacitors)
-        self._nominal_capacitors = self._capacitors(self._meters.into_network()[1])
-        self._note_controls()
-
-        self.changes += commands.source_settings(
-            circuit, feeder.buses[0], self.spec.substation_v_pu
+        feeder, spec, self._process = self.feeder, self.spec, process
+        self._path, self._demand_shapes = (
+            feeder.files["feeder"],
+            commands.demand_shapes(study.profile.class_curves),
         )
-        self._demand_shapes = commands.demand_shapes(study.profile.class_curves)
-        self.following = list(commands.following_shapes(circuit, self._demand_shapes))
-        one = np.ones(1)
-        self._execute(commands.shape(name, 1, one, one) for name in self.curves(study.profile))
-        # A new mode brings its own control mode, and the script may have turned controls off.
-        self._control_mode = dss.Solution.ControlMode()
-        self._execute([*self.changes, *self.following, "Set mode=daily"])
-        self._shares: dict[int, float] = {}  # of each bus that has a generator of ours
-        self._solves = count(1)
-        self._fed = np.zeros(len(feeder), complex)
+        self._circuit = origin.model, replace(feeder, origin=None, warnings=()), origin.i_max
+        asked = Changes(
+            origin.switched, spec.substation_v_pu, spec.existing_generation,
+            spec.negative_loads == "solar", self._demand_shapes,
+        )  # fmt: skip
+        self._survey = found = process.run(survey, *self._circuit, self._path, asked)
+        self.regulated[:] = [
+            any(name.lower() in found.regulators for name in names) for names in feeder.elements
+        ]
+        self.dead_band, self.switched_shunt = found.dead_band, found.switched_kvar / feeder.base_kva
 
-    def curves(self, profile: Profile) -> dict[str, tuple[Floats, Floats]]:
+        self._shapes = list(self._curves(study.profile))
+        self._history = History()
+        self._engine_at: int | None = None  # the mark of its state; None if it must not go on
+        self._kept_at: int | None = None
+        self._build()
+        self._positions: Floats = process.call("positions")
+        self._mark = 0  # it stays so where the circuit has no memory
+        self.start = self.controls
+
+    @property
+    def controls(self) -> Floats:
+        return np.append(self._positions, [self._mark] * self._survey.has_memory)
+
+    def set_controls(self, positions: Floats) -> None:
+        self._positions = np.array(positions[: len(self._positions)])
+        self._mark = int(positions[-1]) if self._survey.has_memory else 0
+
+    def _solve(
+        self, profile: Profile, period: int, injection: Complexes, frozen: bool
+    ) -> CircuitRun:
+        return self._periods(profile, [period], injection[None], frozen)[0]
+
+    def run(
+        self, profile: Profile, injection: Complexes | float = 0.0, start: Floats | None = None
+    ) -> CircuitRun:
+        self.set_controls(self.start if start is None else start)
+        fed = np.broadcast_to(np.asarray(injection, complex), (len(profile), len(self.feeder)))
+        return CircuitRun.of(self._periods(profile, range(len(profile)), fed, False))
+
+    def independent_run(self, study: Study, plan: Plan) -> CircuitRun:
+        base = self.feeder.base_kva
+        units = [
+            Unit(each.name, bus, base * own.size[bus] * (each is PV), base * own.output[:, bus])
+            for each, own in installed(plan)
+            for bus in own.in_use.tolist()
+        ]
+        _, day = self.script_and_run(study.profile, units)
+        self.has_hunted |= not all(each.is_settled for each in day.periods)
+        self._warn_of(day.tripping)
+        periods = zip(day.periods, plan.injection, strict=True)
+        run = CircuitRun.of([self._as_run(each, fed, each.positions) for each, fed in periods])
+        delivered, generated, consumed, lost = day.powers.T
+        return run._replace(delivered=delivered, generated=generated, consumed=consumed, lost=lost)
+
+    def script_and_run(self, profile: Profile, units: list[Unit]) -> tuple[str, DailyRun]:
+        """The plan's script with the first settings that converge, and what OpenDSS makes of it."""
+        units = sorted(units, key=lambda unit: (unit.device, self.feeder.buses[unit.bus]))
+        tried, found, step_h = [], self._survey, profile.step_h
+        with EngineProcess(self._path) as process:
+            for settings in found.settings:
+                text = script_of(units, self.feeder, found, self._curves(profile), step_h, settings)
+                day = process.run(run_the_day, *self._circuit, found, text, len(profile), step_h)
+                if all(each.reading for each in day.periods):
+                    return text, day
+                tried.append((text, day))
+        return tried[0]
+
+    def _curves(self, profile: Profile) -> dict[str, tuple[Floats, Floats]]:
         """Each shape's active and reactive multipliers."""
         demand = profile.demand, profile.demand_q
         return {
@@ -84,98 +129,91 @@ class OpenDssCircuit(Simulator):
             commands.PLANT_SHAPE: (firm := self.plants_level(profile, is_solar=False), firm),
         }
 
-    def options(self) -> Iterator[str]:
-        """The commands with which the runs so far converged."""
-        solution = self._dss.Solution
-        yield (
-            f"Set ControlMode={'off' if self._control_mode == _CONTROLS_OFF else 'static'} "
-            f"MaxControlIter={solution.MaxControlIterations()} "
-            f"Tolerance={solution.Convergence():g} "
-            f"MinIterations={solution.MinIterations()} MaxIterations={solution.MaxIterations()}"
+    def _periods(
+        self, profile: Profile, periods: Sequence[int], fed: Complexes, frozen: bool
+    ) -> list[CircuitRun]:
+        """In order from the present state, which moves on."""
+        curves, base = self._curves(profile).values(), self.feeder.base_kva
+        steps = [
+            Step(
+                period,
+                profile.step_h,
+                tuple((float(p[period]), float(q[period])) for p, q in curves),
+                tuple((bus, complex(base * row[bus])) for bus in np.flatnonzero(row).tolist()),
+                frozen,
+            )
+            for period, row in zip(map(int, periods), fed, strict=True)
+        ]
+        if not periods[0]:
+            self._mark = self._history.anew(self._mark, self._positions)
+        has_memory, runs = self._survey.has_memory, list[CircuitRun]()
+        while len(runs) < len(steps):
+            is_used = not has_memory and self._engine_at is not None
+            self._reach(self._mark)
+            self._engine_at, rest = None, steps[len(runs) :]
+            outcomes = self._process.call("run", rest, None if has_memory else self._positions)
+            for step, outcome in zip(rest, outcomes, strict=False):
+                if is_used and not outcome.reading:  # an untouched engine may yet converge
+                    break
+                is_used = not has_memory
+                if outcome.may_converge and step.rung + 1 < len(self._survey.settings):
+                    steps[len(runs)] = step._replace(rung=step.rung + 1)
+                    break
+                self.has_hunted |= not outcome.is_settled
+                self._positions = outcome.positions
+                if has_memory:
+                    self._mark = self._history.after(self._mark, step, outcome.stored_kwh)
+                runs.append(self._as_run(outcome, fed[len(runs)], self.controls, has_memory))
+            if outcome.reading and (outcome.is_settled or has_memory):
+                self._engine_at = self._mark
+        return runs
+
+    def _reach(self, mark: int) -> None:
+        """Bring an engine to that state. A copy stays there, as the next trial may start there."""
+        if self._engine_at == mark:
+            return
+        process, events = self._process, self._history.between(self._kept_at, mark)
+        self._engine_at = self._kept_at = None
+        if events is None or not process.back_to(_KEPT):
+            if process.back_to(_UNTOUCHED):
+                process.branch()
+            else:
+                self._build()
+            events = self._history.between(0, mark) or []
+        if events and isinstance(first := events[0], Beginning):
+            process.call("move_to", np.array(first.positions), dict(first.stored_kwh))
+        process.call("repeat", [each for each in events if isinstance(each, Step)])
+        if mark:
+            process.branch()
+            self._kept_at = mark
+        self._engine_at = mark
+
+    def _build(self) -> None:
+        self._process.build(TrialEngine, *self._circuit, self._survey, self._shapes)
+        self._process.branch()
+        self._engine_at = 0
+
+    def _as_run(
+        self, outcome: Outcome, injection: Complexes, controls: Floats, is_marked: bool = False
+    ) -> CircuitRun:
+        if not (reading := outcome.reading):
+            phases = np.full((len(self.feeder), 3), np.nan, np.float32)
+            run = self._unsolved(controls)._replace(v_phases=phases)
+        else:
+            net_load = injection - reading.sent
+            net_load[0] += reading.substation
+            run = CircuitRun(
+                reading.v_low, reading.v_high, reading.current, np.array(reading.substation),
+                np.array(True), reading.v_mean, net_load,
+                self.feeder.shunt + reading.capacitors - self._survey.capacitors, controls,
+                v_phases=reading.v_phases,
+            )  # fmt: skip
+        return run._replace(is_marked=np.array(is_marked))
+
+    def _warn_of(self, tripping: list[str]) -> None:
+        message = (
+            "protection would operate with a plan of this study, which holds only while it does "
+            f"not. Check the settings of {listing(tripping, 4)}"
         )
-        for name, step in generator_steps(self._dss).items():
-            yield f"Edit {commands.quoted(f'Generator.{name}')} PVFactor={step:.10g}"
-
-    @property
-    def controls(self) -> Floats:
-        return np.append(self.positions.read(), self._directions.backward)
-
-    def set_controls(self, positions: Floats) -> None:
-        self._directions.turn(positions[len(positions) - len(self._directions.backward) :] > 0)
-        self._execute(self.positions.commands(positions, self.controls))
-
-    def _solve(
-        self, profile: Profile, period: int, injection: Complexes, frozen: bool
-    ) -> CircuitRun | None:
-        dss, solution = self._dss, self._dss.Solution
-        for name, (p, q) in self.curves(profile).items():
-            dss.LoadShape.Name(name)
-            dss.LoadShape.PMult([p[period]])
-            dss.LoadShape.QMult([q[period]])
-        self._feed(injection)
-        # Capacitors may follow the clock, and remember when they last opened: it never runs back.
-        solution.DblHour(48 * next(self._solves) + (period + 1) * profile.step_h % 24)
-        solution.ControlMode(_CONTROLS_OFF if frozen else self._control_mode)
-        if not converges_with_help(dss, self._converges):
-            return None
-        if not frozen and self._control_mode != _CONTROLS_OFF:
-            self._directions.follow()
-        low, high, mean = self._meters.voltages()
-        sent, into_capacitors = self._meters.into_network()
-        substation = self._meters.substation()
-        net_load = injection - sent
-        net_load[0] += substation
-        switched = self._capacitors(into_capacitors, mean) - self._nominal_capacitors
-        return CircuitRun(
-            low, high, self._meters.currents(), np.array(substation), np.array(True), mean,
-            net_load, self.feeder.shunt + switched, self.controls,
-        )  # fmt: skip
-
-    def _converges(self) -> bool:
-        try:
-            self._dss.Solution.SolveSnap()
-        except self._dss.DSSException as error:
-            if error.args[0] != CONTROLS_UNSETTLED:
-                raise
-            self.has_hunted, self._directions.are_known = True, False
-            self._execute(["Reset Controls"])  # any command also lifts the abort
-        if self._dss.Solution.Converged():
-            return True
-        # The voltages that it gave up at would spoil the next period's start.
-        self._dss.YMatrix.SolutionInitialized(False)
-        self._directions.are_known = False
-        return False
-
-    def _feed(self, injection: Complexes) -> None:
-        generators = self._dss.Generators
-        for bus in np.flatnonzero(injection != self._fed).tolist():
-            if bus not in self._shares:
-                terms, self._shares[bus] = commands.Connection.at(
-                    self.circuit, self.feeder.buses[bus]
-                )
-                self._execute([f"New Generator.pvsize_at_{bus} {terms} kW=0 kvar=0 status=fixed"])
-            kva = injection[bus] * self.feeder.base_kva * self._shares[bus]
-            generators.Name(f"pvsize_at_{bus}")
-            generators.kW(kva.real)
-            generators.kvar(kva.imag)
-        self._fed = injection.copy()
-
-    def _capacitors(self, drawn: Complexes, voltage: Floats | None = None) -> Complexes:
-        """The admittance of the switched ones."""
-        voltage = self._meters.voltages()[2] if voltage is None else voltage
-        return np.divide(drawn.conj(), voltage**2, 0 * drawn, where=voltage > 0)
-
-    def _note_controls(self) -> None:
-        feeder = self.feeder
-        moving = {f"transformer.{name}" for name, _ in self.positions.windings}
-        self.regulated[:] = [any(e.lower() in moving for e in names) for names in feeder.elements]
-        self.dead_band = self.positions.widest_band()
-        for name in self.positions.capacitors:
-            self._dss.Capacitors.Name(name)
-            if (bus := feeder.index.get(self.circuit.buses()[0])) is not None:
-                kvar = sum(map(float, self.circuit.listed("kvar"))) * self.circuit.copies()
-                self.switched_shunt[bus] += kvar / feeder.base_kva
-
-    def _execute(self, lines: Iterable[str]) -> None:
-        for line in lines:
-            self._dss.Text.Command(line)
+        if tripping and message not in self.warnings:
+            self.warnings.append(Coded("protection_would_operate", message, tripping[0]))

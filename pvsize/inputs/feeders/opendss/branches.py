@@ -1,17 +1,27 @@
 """A circuit's series elements, gathered into one branch between each two buses."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from statistics import fmean
 
+from pvsize.core.coded import Coded
 from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit
 from pvsize.inputs.feeders.opendss.parts import Part, parts_of
 from pvsize.inputs.feeders.opendss.routes import join_routes
 from pvsize.network.builder import FeederBuilder
 
+_FURTHER_WINDING = Coded(
+    "further_windings", "each further winding is read as a transformer of its own"
+)
+_PARTLY_OPEN = Coded("partly_open", "only some phases are open, so the branch is read as closed")
 
-def add_branches(builder: FeederBuilder, circuit: Circuit) -> None:
-    """Closes the circuit's open branches to measure them, so it must be the last to read it."""
+
+def add_branches(builder: FeederBuilder, circuit: Circuit) -> frozenset[str]:
+    """Gives the elements that have no rating, in lower case.
+
+    It closes the circuit's open branches to measure them, so it must be the last to read it.
+    """
     opened = _close_all(circuit, builder)
     banks: dict[object, list[Part]] = defaultdict(list)
     for name in circuit.elements(*SERIES_CLASSES):
@@ -20,7 +30,7 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> None:
         is_whole = circuit.element.NumPhases() * circuit.copies() >= 3 or name in opened
         parts = parts_of(circuit, name)
         if len(parts) > 1:
-            builder.note("each further winding is read as a transformer of its own", name)
+            builder.note(_FURTHER_WINDING, name)
         for part in parts:
             branch = part.branch
             if name in opened:
@@ -42,7 +52,10 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> None:
             live_end=branch.live_end,
             place=branch.place,
             elements=branch.elements,
+            length_km=branch.length_km,
         )
+    each = (part.branch for bank in banks.values() for part in bank)
+    return frozenset(branch.elements[0].lower() for branch in each if math.isinf(branch.i_max_a))
 
 
 def _close_all(circuit: Circuit, builder: FeederBuilder) -> dict[str, str | None]:
@@ -60,7 +73,7 @@ def _close_all(circuit: Circuit, builder: FeederBuilder) -> dict[str, str | None
             live = [circuit.buses()[end - 1] for end in terminals if end not in open_ends]
             opened[name] = live[0] if live and element.Enabled() else None
         elif any(gaps):
-            builder.note("only some phases are open, so the branch is read as closed", name)
+            builder.note(_PARTLY_OPEN, name)
         element.Enabled(True)
         for end in open_ends:
             element.Close(end, 0)

@@ -2,26 +2,24 @@
 
 import cmath
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pvsize.core.arrays import Complexes
 from pvsize.core.errors import InputError
-from pvsize.inputs.feeders.opendss.convergence import solve_nominal
-from pvsize.inputs.feeders.opendss.engine import cause_of, new_engine
+from pvsize.inputs.feeders.opendss.convergence import notable_options, solve_nominal
+from pvsize.inputs.feeders.opendss.engine import execute
 from pvsize.inputs.feeders.opendss.levels import (
     LIVE_SHARE,
     ROOT_3,
     Winding,
-    between_lines,
     settle_levels,
 )
-from pvsize.inputs.feeders.opendss.script import Script
+from pvsize.inputs.feeders.opendss.protection import PROTECTION, disabling, switches_of
 from pvsize.network.elements import Branch
 from pvsize.network.topology import Groups
 
@@ -30,56 +28,76 @@ TRANSFORMER_CLASSES = ("transformer", "autotrans")
 SERIES_CLASSES = CONDUCTOR_CLASSES + TRANSFORMER_CLASSES
 
 
-@contextmanager
-def open_circuit(path: Path, encoding: str | None = None) -> Iterator["Circuit"]:
-    """The script's circuit in an engine of its own, solved at nominal load.
+class Wiring(NamedTuple):
+    """How the customers at a bus are supplied."""
 
-    Raises InputError if the script fails, and for any error of OpenDSS's inside the block.
-    """
-    with new_engine() as dss:
-        try:
-            script = Script(dss, encoding)
-            script.run(path)
-            yield Circuit(script, path)
-        except dss.DSSException as error:
-            raise InputError(cause_of(error), path) from None
+    kv: float  # line to line
+    phases: tuple[int, ...]  # its live nodes
+    neutral: int  # a node, or 0 for earth
+    is_delta: bool
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The nodes between which the voltage limits apply."""
+        if not self.is_delta:
+            return [(phase, self.neutral) for phase in self.phases]
+        ring = list(zip(self.phases, (*self.phases[1:], self.phases[0]), strict=True))
+        return ring if len(ring) > 2 else ring[:1]
 
 
 class Circuit:
-    """The engine `dss`, and what its solution at nominal load showed.
+    """The engine `dss` with a compiled script, and what its solution at nominal load showed.
 
     `kv` is each bus's base, line to line, and `voltages` its live nodes in per unit to earth.
     The buses in `line_to_line` are on a delta system, where only voltages between lines count.
+    Those in `neutrals` have that node as the customers' neutral.
     In a positive-sequence circuit, each single-phase element stands for three.
     """
 
-    def __init__(self, script: Script, path: Path) -> None:
-        self.script, self.dss, self.path = script, script.dss, path
-        self.element = self.dss.CktElement
-        if not self.dss.Basic.NumCircuits():
+    def __init__(self, dss: Any, path: Path, states_bases: bool) -> None:
+        self.dss, self.path, self.element = dss, path, dss.CktElement
+        if not dss.Basic.NumCircuits():
             raise InputError("the script defines no circuit: name the master file", path)
-        self._names = self.dss.Circuit.AllElementNames()
+        self._names = [(n.partition(".")[0].lower(), n) for n in dss.Circuit.AllElementNames()]
+        self.classes = {kind for kind, _ in self._names}
         self._refuse_other_frequency()
-        self.controls_settled = solve_nominal(self.dss)
-        if not self.dss.Solution.Converged():
-            raise InputError("OpenDSS's own power flow does not converge", path)
-        self.is_positive_sequence = bool(self.dss.Settings.CktModel())
-        to_earth, self.stated_kv = self._node_voltages(), self._bases()
+        self.notable_options = notable_options(dss)
+        self.protection = switches_of(dss, *PROTECTION)
+        execute(dss, [*disabling(self.protection), "makebuslist"])
+        self.script_kv = bases = self._bases()
+        self.lacks_bases = not all(bases.values())
+        if self.lacks_bases:  # a node near 0 V would never count as converged
+            dss.Text.Command("calcvoltagebases")
+            bases = {bus: bases.get(bus) or kv for bus, kv in self._bases().items()}
+        self.settings, self.controls_settled = solve_nominal(dss)
+        if not self.settings:
+            raise InputError(
+                "OpenDSS's own power flow does not converge at nominal load: look for a load, "
+                "length or impedance in the wrong unit, or add a lower Set LoadMult to the script",
+                path,
+            )
+        self.is_positive_sequence = bool(dss.Settings.CktModel())
+        # OpenDSS has bases of its own for a script that states none.
+        self.stated_kv = bases if states_bases else dict.fromkeys(bases, 0.0)
+        to_earth, zones = self._node_voltages(), self._zones()
         self.kv, self.line_to_line = settle_levels(
-            to_earth, self.stated_kv, self._zones(), list(self._windings())
+            to_earth, self.stated_kv, zones, list(self._windings())
         )
         self.phase_nodes = {bus: len(to_earth[bus].keys() & {1, 2, 3}) for bus in self.kv}
-        self.voltages: dict[str, dict[int, complex]] = {}
-        for bus, kv in self.kv.items():
-            if kv and kv != self.stated_kv[bus]:
-                self.dss.Text.Command(f'setkvbase bus="{bus}" kvll={kv}')
-            nodes = {node: v * ROOT_3 / kv for node, v in to_earth[bus].items()} if kv else {}
-            self.voltages[bus] = {node: v for node, v in nodes.items() if abs(v) > LIVE_SHARE}
+        self._nodes = {
+            bus: {node: v * ROOT_3 / kv for node, v in to_earth[bus].items()} if kv else {}
+            for bus, kv in self.kv.items()
+        }
+        self.voltages = {
+            bus: {node: v for node, v in nodes.items() if abs(v) > LIVE_SHARE}
+            for bus, nodes in self._nodes.items()
+        }
+        self.neutrals = self._find_neutrals(zones)
 
     def elements(self, *classes: str) -> Iterator[str]:
         """Makes each element of these classes the active one in turn, and gives its name."""
-        for name in self._names:
-            if name.partition(".")[0].lower() in classes:
+        for kind, name in self._names if self.classes.intersection(classes) else ():
+            if kind in classes:
                 self.dss.Circuit.SetActiveElement(name)
                 yield name
 
@@ -87,12 +105,16 @@ class Circuit:
         """As `elements`, less those that the script has disabled."""
         return (name for name in self.elements(*classes) if self.element.Enabled())
 
+    def wiring(self, bus: str) -> Wiring:
+        phases = tuple(sorted(self.voltages[bus])[:3])
+        is_delta = bus in self.line_to_line and len(phases) > 1
+        return Wiring(self.kv[bus], phases, self.neutrals.get(bus, 0), is_delta)
+
     def magnitudes(self, bus: str) -> list[float]:
         """The voltages that the bus's customers get, in per unit."""
-        phasors = list(self.voltages[bus].values())
-        if bus in self.line_to_line and len(phasors) > 1:
-            return [v / ROOT_3 for v in between_lines(phasors)]
-        return [abs(v) for v in phasors]
+        wiring, nodes = self.wiring(bus), self._nodes[bus]
+        base = ROOT_3 if wiring.is_delta else 1
+        return [abs(nodes[one] - nodes.get(other, 0)) / base for one, other in wiring.pairs]
 
     def buses(self) -> list[str]:
         """The active element's bus at each terminal."""
@@ -163,6 +185,34 @@ class Circuit:
             self.dss.Circuit.SetActiveBusi(position)
             bases[bus] = round(self.dss.Bus.kVBase() * ROOT_3, 9)
         return bases
+
+    def _find_neutrals(self, zones: Groups) -> dict[str, int]:
+        """The node to which a bus's loads return; where it has none, that of its zone's loads."""
+        idle = {
+            bus: nodes.keys() - live.keys()
+            for bus, nodes in self._nodes.items()
+            if (live := self.voltages[bus]) and len(live) < len(nodes)
+        }
+        if not idle:
+            return {}
+        wired: dict[str, set[int]] = defaultdict(set)  # a load's own star point is no neutral
+        for _ in self.enabled("vsource", *CONDUCTOR_CLASSES[:2], *TRANSFORMER_CLASSES):
+            for terminal, bus in enumerate(self.buses()):
+                wired[bus] |= idle.get(bus, set()).intersection(self.nodes(terminal))
+        at_bus, in_zone = defaultdict(list), defaultdict(list)
+        for _ in self.enabled("load"):
+            bus, (*phases, last) = self.buses()[0], self.nodes(0)
+            if self.voltages[bus].keys() >= set(phases) and (last in wired[bus] or not last):
+                at_bus[bus].append(last)
+                in_zone[zones.of(bus)].append(last)
+        usual = {zone: Counter(filter(None, nodes)) for zone, nodes in in_zone.items()}
+        neutrals = {}
+        for bus in idle:
+            unloaded = Counter(node for node in sorted(wired[bus]) if node > 3)
+            used = Counter(at_bus[bus]) or usual.get(zones.of(bus), unloaded)
+            if found := [node for node, _ in used.most_common() if node in wired[bus]]:
+                neutrals[bus] = found[0]
+        return neutrals
 
     def _zones(self) -> Groups:
         ends = (self.buses() for _ in self.enabled(*CONDUCTOR_CLASSES))

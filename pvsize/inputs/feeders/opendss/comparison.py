@@ -6,9 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
+from pvsize.core.coded import Coded
 from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit
-from pvsize.inputs.feeders.opendss.convergence import solve_nominal
-from pvsize.inputs.feeders.opendss.engine import confined, new_engine
 from pvsize.network.feeder import Feeder
 from pvsize.network.nominal import nominal_flow, shunt_losses
 from pvsize.network.origin import Simplification
@@ -30,7 +29,7 @@ class Reference:
     load_kw: dict[str, float]
     losses_kw: dict[str, float]
     # What the sources supply beyond `supplied` when OpenDSS runs the script by itself.
-    misread: complex
+    misread: complex = 0j
 
 
 def take_reference(circuit: Circuit) -> Reference:
@@ -41,35 +40,20 @@ def take_reference(circuit: Circuit) -> Reference:
         return drawn
 
     supplied = {bus: -power for bus, power in drawn_by_bus("vsource").items()}
-    unaided = _supplied_unaided(circuit)
     return Reference(
         magnitudes={bus: circuit.magnitudes(bus) for bus in circuit.voltages},
         supplied=supplied,
         load_kw={bus: power.real for bus, power in drawn_by_bus("load", "indmach012").items()},
         losses_kw={bus: power.real for bus, power in drawn_by_bus(*SERIES_CLASSES).items()},
-        misread=0j if unaided is None else unaided + complex(*circuit.dss.Circuit.TotalPower()),
     )
-
-
-def _supplied_unaided(circuit: Circuit) -> complex | None:
-    """By OpenDSS's own Compile, as a check on `Script`. None where that cannot or must not run."""
-    if not circuit.script.is_harmless or '"' in str(circuit.path):
-        return None
-    with new_engine() as dss, confined():
-        try:
-            dss.Text.Command(f'compile "{circuit.path.absolute()}"')
-            solve_nominal(dss)
-            return -complex(*dss.Circuit.TotalPower()) if dss.Solution.Converged() else None
-        except (dss.DSSException, UnicodeError):
-            return None
 
 
 def compare(feeder: Feeder, reference: Reference) -> Feeder:
     """The feeder with the figures in `details`, and a warning that gives them."""
     flow = nominal_flow(feeder)
     if not flow.converged:
-        warning = "the balanced equivalent is unfit: it has no power flow, although OpenDSS has"
-        return replace(feeder, warnings=(warning, *feeder.warnings))
+        cause = "the balanced equivalent is unfit: it has no power flow, although OpenDSS has"
+        return replace(feeder, warnings=(Coded("equivalent_unsolved", cause), *feeder.warnings))
     errors = {
         bus: [phase - ours for phase in reference.magnitudes.get(bus, ())] or [ours]
         for bus, ours in zip(feeder.buses, np.abs(flow.voltage).tolist(), strict=True)
@@ -103,14 +87,17 @@ def compare(feeder: Feeder, reference: Reference) -> Feeder:
         or abs(our_losses - their_losses) > max(UNFIT_LOSS_SHARE * their_losses, 1e-5 * size)
         or abs(ours.real - theirs.real) > UNFIT_POWER_SHARE * size
     ):
-        return replace(feeder, details=details, warnings=(*feeder.warnings, warning))
+        distance = Coded(Simplification.DISTANCE.code, warning)
+        return replace(feeder, details=details, warnings=(*feeder.warnings, distance))
     if is_misread:
-        warning = (
+        warning = Coded(
+            "script_misread",
             f"unfit for a final plan: {warning}. OpenDSS gets another circuit from the script than "
-            "pvsize does: save the circuit from OpenDSS (Save Circuit), and read that"
+            "pvsize does: save the circuit from OpenDSS (Save Circuit), and read that",
         )
     else:
         warning = f"{Simplification.UNFIT}: {warning}. {_cause(feeder, reference, size)}"
+        warning = Coded(Simplification.UNFIT.code, warning)
     return replace(feeder, details=details, warnings=(warning, *feeder.warnings))
 
 

@@ -1,48 +1,40 @@
-"""An OpenDSS engine of our own, which leaves the caller's engine and working folder alone."""
+"""The OpenDSS engine inside an `EngineProcess`. It knows no folder but a temporary one."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import import_extra
 
 CONTROLS_UNSETTLED = 485  # OpenDSS's error number; the circuit is solved all the same
+WORK_FOLDER = Path("circuit")  # below the process's own
+
+_in_use: list[Any] = []
 
 
-@contextmanager
-def new_engine() -> Iterator[Any]:
-    """An empty engine, which is cleared again on exit."""
-    with confined():
-        dss = _opendss().NewContext()
-    try:
-        yield dss
-    finally:
-        with confined():
-            dss.Basic.ClearAll()
+def new_engine() -> Any:
+    """An empty engine that starts no programs. Any earlier one is cleared."""
+    dss = opendss()
+    for switch in ("AllowChangeDir", "AllowDOScmd", "AllowEditor", "AllowForms"):
+        getattr(dss.Basic, switch)(False)
+    if _in_use:  # clearing leaves some options, such as the base frequency
+        _in_use.pop().Basic.ClearAll()
+        dss = dss.NewContext()
+    _in_use.append(dss)
+    WORK_FOLDER.mkdir(exist_ok=True)
+    dss.Basic.DataPath(str(WORK_FOLDER.absolute()))
+    return dss
 
 
-@contextmanager
-def confined() -> Iterator[None]:
-    """Keeps OpenDSS from changing folder and from starting programs.
-
-    The switches are shared by every engine of the process, so they are put back.
-    """
-    basic = _opendss().Basic
-    switches = (basic.AllowChangeDir, basic.AllowDOScmd, basic.AllowEditor, basic.AllowForms)
-    allowed = [switch for switch in switches if switch()]
-    for switch in allowed:
-        switch(False)
-    try:
-        yield
-    finally:
-        for switch in allowed:
-            switch(True)
+def execute(dss: Any, lines: Iterable[str]) -> None:
+    for line in lines:
+        dss.Text.Command(line)
 
 
 def cause_of(error: Exception) -> str:
-    """An engine's error, as a message's cause."""
-    return f"OpenDSS reports: {' '.join(str(error).split())[:300]}"
+    """An engine's error, as a message's cause. The files that it names are our copies."""
+    return f"OpenDSS reports: {' '.join(str(error).partition('[file:')[0].split())[:300]}"
 
 
-def _opendss() -> Any:
+def opendss() -> Any:
     return import_extra("opendssdirect", "opendss", "reading OpenDSS files")

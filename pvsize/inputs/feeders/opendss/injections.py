@@ -1,20 +1,25 @@
 """A circuit's sources, loads, plants and shunts."""
 
 import math
+from collections.abc import Iterator
 from functools import cache
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
+from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.opendss.circuit import Circuit
+from pvsize.inputs.feeders.opendss.stock import PLANTS
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.origin import Simplification
 
-_PLANTS = ("generator", "pvsystem", "storage")
 _SOURCE_DROP_PU = 0.005  # a smaller drop in the source's impedance is not worth a warning
 _POWER_TOLERANCE = 1e-3  # of a load; well above the power flow's own error
+_FAR_OFF = 1.4  # as a ratio to a load's stated power; an impedance at 0.85 pu is within it
+_NOTABLE_SHARE = 0.02  # of all load
 
 
 def add_sources(builder: FeederBuilder, circuit: Circuit) -> None:
@@ -39,6 +44,7 @@ def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
     loads, multiplier = dss.Loads, dss.Solution.LoadMult()
     has_classes = len({load.Class() for load in loads}) > 1
     growth = cache(lambda shape: _growth(dss, shape))
+    supplied: dict[str, tuple[float, float]] = {}  # the kW that each states and draws
     for load in loads:
         name, bus = circuit.element.Name(), circuit.buses()[0]
         if circuit.element.IsOpen(1, 0):
@@ -53,17 +59,35 @@ def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
         is_in_band = abs(drawn - power) <= _POWER_TOLERANCE * abs(power)
         if circuit.voltages[bus] and not (is_constant and is_in_band):
             builder.note(Simplification.LOADS, name)
+        if power.real > 0 and circuit.voltages[bus]:
+            supplied[name] = power.real, drawn.real
+    builder.warnings[:0] = _doubts_about(supplied)
     for name in circuit.enabled("indmach012"):
         drawn = circuit.power_drawn()
         builder.add_load(circuit.buses()[0], drawn.real, drawn.imag, "1" * has_classes, name)
 
 
+def _doubts_about(loads: dict[str, tuple[float, float]]) -> Iterator[Coded]:
+    """A replay has these loads as OpenDSS has them, so it does not put them right."""
+    total = sum(stated for stated, _ in loads.values())
+    less = [name for name, (stated, drawn) in loads.items() if drawn * _FAR_OFF < stated]
+    more = [name for name, (stated, drawn) in loads.items() if drawn > stated * _FAR_OFF]
+    for code, how, names in (("loads_draw_less", "less", less), ("loads_draw_more", "more", more)):
+        stated, drawn = (sum(loads[name][part] for name in names) for part in (0, 1))
+        if abs(drawn - stated) > _NOTABLE_SHARE * total:
+            message = (
+                f"in OpenDSS, loads draw far {how} than they state, {drawn:,.1f} kW instead of "
+                f"{stated:,.1f} kW, and every plan is sized for what they draw: "
+                f"{listing(names, 4)}. Check their phases and their kV, which is 12.47 if it is "
+                "left out, and is the voltage across the load for one of a single phase"
+            )
+            yield Coded(code, message, names[0])
+
+
 def add_plants_and_shunts(builder: FeederBuilder, circuit: Circuit) -> None:
-    for name in circuit.enabled(*_PLANTS):
+    for name in circuit.enabled(*PLANTS):
         given, kind = -circuit.power_drawn(), name.partition(".")[0].lower()
         builder.add_generation(circuit.buses()[0], given.real, given.imag, kind == "pvsystem", name)
-        if kind == "storage":
-            builder.note("storage is read as a constant power", name)
     for name in circuit.enabled("capacitor", "reactor"):
         if not circuit.is_series():
             buses = circuit.buses()

@@ -61,7 +61,7 @@ def settle_levels(
             phases = max(live, key=len)
             is_delta = len(phases) > 1 and (not any(map(_is_earthed, own)) or _is_shifted(phases))
             line_to_line.update(buses if is_delta else ())
-            level = fmean(between_lines(phases)) if is_delta else ROOT_3 * peak
+            level = fmean(_between_lines(phases)) if is_delta else ROOT_3 * peak
             rated = {_level_of(winding, voltages[winding.bus], level) for winding in own}
         stated = {bases[bus] for bus in buses}
         fitting = {base for base in stated if _ratio(base, _nearest(base, rated)) < _SAME_LEVEL}
@@ -70,7 +70,7 @@ def settle_levels(
     return kv, frozenset(line_to_line)
 
 
-def between_lines(phasors: Iterable[complex]) -> list[float]:
+def _between_lines(phasors: Iterable[complex]) -> list[float]:
     return [abs(one - other) for one, other in combinations(phasors, 2)]
 
 

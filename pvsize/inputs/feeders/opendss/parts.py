@@ -11,6 +11,7 @@ from pvsize.inputs.feeders.opendss.levels import ROOT_3
 from pvsize.network.elements import Branch
 
 _DEFAULT_KVA = 1000  # of an OpenDSS transformer
+_KM_PER_UNIT = dict(enumerate((1.609344, 0.3048, 1, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6), 1))
 
 
 @dataclass(frozen=True)
@@ -30,21 +31,27 @@ def parts_of(circuit: Circuit, name: str) -> list[Part]:
 
 
 def _line(circuit: Circuit, name: str) -> list[Part]:
-    """Balanced currents on the phases that the line has; neutrals count as earthed."""
+    """Balanced currents on the phases that the line has, which return by neutral or earth."""
     phasors = circuit.balanced_phasors(0)
     live, conductors = np.flatnonzero(phasors), len(phasors)
     start, end = circuit.buses()
     if not live.size or not circuit.balanced_phasors(1).any():
         return []  # a neutral, or an earthing conductor
+    phases, neutral = len(live), circuit.neutrals.get(start)
+    if phases < 3 and neutral in (nodes := circuit.nodes(0)):
+        phasors[nodes.index(neutral)] = -phasors.sum()
+        live = np.append(live, nodes.index(neutral))
     rows, phasors = circuit.admittances()[live] * circuit.copies(), phasors[live]
     series = -rows[:, live + conductors]
-    to_ground = rows[:, live] - series
+    to_ground = (rows[:, live] - series)[:phases, :phases]
     try:
         drops = np.linalg.solve(series, phasors)
     except np.linalg.LinAlgError:
         drops = np.linalg.pinv(series) @ phasors
-    ohms = 3 * complex(phasors.conj() @ drops) / len(live) ** 2
-    if len(live) == 2 and start in circuit.line_to_line:  # out on one wire, and back on the other
+    ohms = 3 * complex(phasors.conj() @ drops) / phases**2
+    if (
+        len(live) == phases == 2 and start in circuit.line_to_line
+    ):  # out on one wire, and back on the other
         loop = np.array([1, -1])
         ohms = complex(loop @ np.linalg.pinv(series) @ loop)
     start_kv, end_kv = (circuit.kv.get(bus) for bus in (start, end))
@@ -52,13 +59,29 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
         start,
         end,
         _without_rounding_error(ohms),
-        siemens=2j * complex(phasors.conj() @ to_ground @ phasors).imag / 3,
+        siemens=2j * complex(phasors[:phases].conj() @ to_ground @ phasors[:phases]).imag / 3,
         tap=end_kv / start_kv if start_kv and end_kv else 1.0,
-        i_max_a=_amperes(circuit) * len(live) * circuit.copies() / 3,
+        i_max_a=_amperes(circuit) * phases * circuit.copies() / 3,
         place=name,
         elements=(name,),
+        length_km=_length_km(circuit, name),
     )
     return [Part(branch, _phases(circuit, 0, 1))]
+
+
+def _length_km(circuit: Circuit, name: str) -> float:
+    kind, _, own = name.partition(".")
+    if kind.lower() != "line":
+        return math.nan
+    line = circuit.dss.Lines
+    line.Name(own)
+    if line.IsSwitch():
+        return 0.0
+    units = line.Units()
+    if not units and (code := line.LineCode()):  # the length is then in the code's unit
+        circuit.dss.LineCodes.Name(code)
+        units = circuit.dss.LineCodes.Units()
+    return line.Length() * _KM_PER_UNIT.get(units, math.nan)
 
 
 def _transformer(circuit: Circuit, name: str) -> list[Part]:

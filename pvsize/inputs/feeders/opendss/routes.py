@@ -5,11 +5,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pvsize.core.coded import Coded
 from pvsize.inputs.feeders.opendss.circuit import Circuit
 from pvsize.inputs.feeders.opendss.parts import Part
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.elements import Branch
 from pvsize.network.topology import path_to
+
+_JOINED = Coded(
+    "routes_joined", "phases that take different routes are planned as one route, to bus"
+)
 
 
 def join_routes(parts: list[Part], builder: FeederBuilder, circuit: Circuit) -> list[Branch]:
@@ -41,7 +46,7 @@ def join_routes(parts: list[Part], builder: FeederBuilder, circuit: Circuit) -> 
             share = phases / (phases := phases + len(parts[other].nodes[bus]))
             merged = _carrying_all([branches[position] for position in main], minor, share, kv)
             branches.update(zip(main, merged, strict=True))
-            builder.note("phases that take different routes are planned as one route, to bus", bus)
+            builder.note(_JOINED, bus)
     return list(branches.values())
 
 

@@ -46,6 +46,14 @@ def words(line: str) -> Iterator[Word]:
         word, line = first_word(line)
 
 
+def quoted(name: str) -> str:
+    """A name as one word. OpenDSS has five kinds of quotes, and no escapes."""
+    if name.replace(".", "").replace("_", "").replace("-", "").isalnum():
+        return name
+    opening, closing = next(pair for pair in ('""', "''", "()", "[]", "{}") if pair[1] not in name)
+    return f"{opening}{name}{closing}"
+
+
 def in_full(abbreviation: str, names: Iterable[str]) -> str:
     """OpenDSS takes the start of a name for the first name that has it. Empty if none does."""
     start = abbreviation.lower()
