@@ -4,7 +4,6 @@ from itertools import islice
 
 from pvsize.cli.layout import side_by_side, table
 from pvsize.core.result import Alternative, Cost, Energy, Result
-from pvsize.devices.registry import PV
 from pvsize.reports import formats
 from pvsize.reports.objective import Measure, is_nominal, measure_of
 from pvsize.reports.units import outputs_of, plan_rows, units_of
@@ -27,7 +26,7 @@ def sites_table(result: Result) -> list[str]:
     for bus, built, row in islice(plan_rows(result), _MOST_ROWS):
         device, investment = built.device, formats.money(row["investment"], result.currency)
         output = formats.number(row["output_kwh"] / kwh) * device.injects_active_power
-        curtailed = formats.number(row["curtailed_kwh"] / kwh) * (device is PV)
+        curtailed = formats.number(row["curtailed_kwh"] / kwh) * device.generates
         rows.append([bus, device.label, built.rated(formats.power), investment, output, curtailed])
     return _cut_short(table(rows, left=(0, 1)), len(result.plan), "plan.csv")
 
@@ -112,7 +111,7 @@ def _sites(option: Alternative, with_sizes: bool) -> str:
     sites = []
     for bus, built in units_of(option):
         note = built.rated(rating) if with_sizes else built.device.label
-        if built.device is PV:  # the heading has its unit
+        if built.device.generates:  # the heading has its unit
             note = formats.significant(built.sizes[0], 2) * with_sizes
         sites.append(f"{bus} ({note})" if note else bus)
     return ", ".join(sites) or "nothing built"

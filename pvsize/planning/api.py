@@ -11,6 +11,7 @@ from pvsize.core.keys.scalars import as_typed
 from pvsize.core.progress import ProgressCallback
 from pvsize.core.result import Result
 from pvsize.core.study import Study
+from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import prepare_study, read_inputs
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
 
@@ -83,12 +84,15 @@ def evaluate(
         >>> pvsize.evaluate("ieee33", {13: 1400, 30: 1800}).status
         'feasible'
     """
-    pv_kw, compensator_kvar = _sizes(plan, "plan"), _sizes(compensators or {}, "compensators")
-    batteries = _sizes(storage or {}, "storage", ("kW", "kWh"))
+    given = {"plan": plan, "compensators": compensators or {}, "storage": storage or {}}
+    sizes = {
+        device.key: _sizes(by_bus, argument, [rating.unit for rating in device.ratings])
+        for device, (argument, by_bus) in zip(DEVICES, given.items(), strict=True)
+    }
     study = _study(scenario, overrides, net)
     from pvsize.planning.steps import evaluate_study
 
-    return evaluate_study(study, pv_kw, compensators=compensator_kvar, storage=batteries)
+    return evaluate_study(study, **sizes)
 
 
 def hosting(
@@ -141,19 +145,20 @@ def _study(source: ScenarioSource, overrides: Mapping[str, Any] | None, net: Any
     return prepare_study(scenario, read_inputs(scenario, net))
 
 
-def _sizes(by_bus: Mapping[Any, Any], what: str, units: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Each bus has one number, or one for each of `units`."""
+def _sizes(by_bus: Mapping[Any, Any], what: str, units: list[str]) -> dict[str, Any]:
+    """Each bus has a number for each of `units`, in a tuple if there are several."""
     if not hasattr(by_bus, "items"):
         raise InputError(f"must map each bus to its size, not {shown(by_bus)}", place=what)
     sizes: dict[str, Any] = {}
+    several = len(units) > 1
     for bus, size in by_bus.items():
         name = str(as_typed(bus))
         if name in sizes:
             raise InputError(f"bus {shown(name)} is listed twice", place=what)
-        parts = list(size) if units and isinstance(size, tuple | list) else [size]
+        parts = list(size) if several and isinstance(size, tuple | list) else [size]
         numbers = [float(n) for n in parts if isinstance(n, Real) and not isinstance(n, bool)]
-        if not len(numbers) == len(parts) == max(len(units), 1):
-            fault = f"not ({', '.join(units)})" if units else "no number"
+        if not len(numbers) == len(parts) == len(units):
+            fault = f"not ({', '.join(units)})" if several else "no number"
             raise InputError(f"the size at bus {shown(name)} is {fault}: {shown(size)}", place=what)
-        sizes[name] = tuple(numbers) if units else numbers[0]
+        sizes[name] = tuple(numbers) if several else numbers[0]
     return sizes

@@ -39,10 +39,6 @@ class ReactiveCompensators(Device):
             )
         allowed = context.candidates(terms.candidates, (self.key, "candidates"))
         allowed &= terms.max_kvar > 0
-        if terms.max_units and not allowed.any():
-            context.warn(
-                "no_site", self.key, "No bus may take a compensator, so the plan has none."
-            )
         sizes = terms.min_kvar / base_kva, terms.max_kvar / base_kva
         capex = terms.capex_per_kvar * base_kva
         return Siting.uniform(allowed, terms.max_units, sizes, capex, terms.fixed_cost)

@@ -32,7 +32,7 @@ class PvPlants(Device):
     size_limit = "pv_size"
     record = Unit
     result_field = "units"
-    injects_active_power = True
+    generates = injects_active_power = True
     couples_periods = False
 
     def siting(self, context: Context) -> Siting:

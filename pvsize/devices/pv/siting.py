@@ -28,8 +28,6 @@ def pv_siting(context: Context) -> Siting:
     _check_required_fit(
         context, min_kw[required].sum(), (capex * min_kw + fixed_cost)[required].sum()
     )
-    if pv.max_units and not allowed.any():
-        context.warn("no_site", "pv", "No bus may take a PV plant, so the plan has none.")
     allowed &= pv.max_units > 0
     return Siting(
         max_units=pv.max_units,

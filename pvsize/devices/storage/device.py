@@ -38,8 +38,6 @@ class BatteryStorage(Device[Batteries]):
         terms, base_kva = context.scenario.storage, context.feeder.base_kva
         allowed = context.candidates(terms.candidates, (self.key, "candidates"))
         allowed &= min(terms.max_kw, terms.max_kwh) > 0
-        if terms.max_units and not allowed.any():
-            context.warn("no_site", self.key, "No bus may take a battery, so the plan has none.")
         sizes = terms.min_kw / base_kva, terms.max_kw / base_kva
         capex = terms.capex_per_kw * base_kva
         return BatterySiting(

@@ -23,6 +23,10 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     consistency.check_size(context, profile)
     limits, v_min, v_max = voltage_limits(context)
     sitings = {device.key: device.siting(context) for device in DEVICES}
+    for device in DEVICES:
+        if sitings[device.key].max_units and not sitings[device.key].allowed.any():
+            text = f"No bus may take a {device.noun}, so the plan has none."
+            context.warn("no_site", device.key, text)
     consistency.warn_of_idle_prices(context, profile)
     return Study(
         scenario=scenario.model_copy(update={"limits": limits}),

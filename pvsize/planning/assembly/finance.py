@@ -3,12 +3,13 @@
 import numpy as np
 
 from pvsize.checks.accounts import total_investment
+from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.core.pricing import capital_recovery_factor, escalation_sum
 from pvsize.core.result import Cost, Energy, Finance
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV, installed
+from pvsize.devices.registry import installed
 from pvsize.inputs.scenario.schema import Economics
 from pvsize.planning.bisection import bisect
 
@@ -27,17 +28,28 @@ def finance_of(study: Study, plan: Plan, cost: Cost, energy: Energy) -> Finance:
         npv = float((inflows + lumps) @ (1 + economics.discount_rate) ** -years) - investment
         irr = internal_rate(investment, inflows + lumps)
         payback = payback_years(investment, inflows, lumps)
-    pv_cost = annuity * float(PV.investment(study, plan.pv).sum())
     return Finance(
         investment=investment,
         npv=npv,
         irr=irr,
         payback_years=payback,
-        lcoe_per_kwh=pv_cost / energy.pv_kwh + PV.om_per_kwh(study) if energy.pv_kwh > 0 else None,
+        lcoe_per_kwh=_levelised_cost(study, plan),
         avoided_co2_t_per_year=_avoided_co2_t(economics, energy),
         replacement=float(replacements.sum()),
         residual_value=residual_value,
     )
+
+
+def _levelised_cost(study: Study, plan: Plan) -> float | None:
+    """The annual cost of the generating units, over the energy that they deliver in a year."""
+    cost = delivered = 0.0
+    for device, units in installed(plan):
+        if device.generates:
+            kwh = float(baseline_of(study).rates.kwh @ units.output.real.sum(axis=1))
+            cost += device.annuity(study) * float(device.investment(study, units).sum())
+            cost += device.om_per_kwh(study) * kwh
+            delivered += kwh
+    return cost / delivered if delivered > 0 else None
 
 
 def _renewals(study: Study, plan: Plan) -> tuple[Floats, float]:

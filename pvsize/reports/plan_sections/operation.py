@@ -8,7 +8,7 @@ import pandas as pd
 from pvsize.core.arrays import Floats
 from pvsize.core.result import Result
 from pvsize.devices.device import Device
-from pvsize.devices.registry import DEVICES, PV
+from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.style import BLUE, GREEN, GREY, INK, ORANGE
@@ -65,8 +65,7 @@ def _power_exhibits(result: Result, periods: pd.DataFrame, days: list[Day]) -> l
         ("PV output", ORANGE, 0.9),
         ("Curtailed", ORANGE, 0.3),
     ]
-    others = _outputs(result, periods, "p_kw")
-    others.pop(PV, None)
+    others = {one: kw for one, kw in _outputs(result, periods, "p_kw").items() if not one.generates}
     supply = np.where(abs(supply) < noise, 0, supply)
     in_view = np.concatenate([demand, supply, *floors, *others.values()])
     axis = Axis("Power (kW)", zero=True, include=(lowest(in_view), highest(in_view)))
