@@ -7,6 +7,7 @@ feeder = builder.build()
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Literal
@@ -20,6 +21,7 @@ from pvsize.core.keys.places import listing
 from pvsize.network.coordinates import settle_coordinates
 from pvsize.network.elements import Branch, Bus, Source, exact_sum
 from pvsize.network.feeder import DEFAULT_CLASS, Feeder
+from pvsize.network.loops import branches_to_open
 from pvsize.network.per_unit import as_direct_current, to_per_unit
 from pvsize.network.supply import Supply
 from pvsize.network.topology import merge_parallel, refuse_loops, walk
@@ -177,16 +179,44 @@ class FeederBuilder:
         self._bus(bus, place)
         self.sources[bus] = Source(v_pu, kva)
 
+    def switch(self, to_open: Iterable[str], to_close: Iterable[str]) -> dict[str, bool]:
+        """Names are FROM-TO. Gives the elements that change, and whether each is now closed."""
+        orders = [(name, False) for name in to_open] + [(name, True) for name in to_close]
+        positions = defaultdict(list)
+        for position, branch in enumerate(self.branches if orders else ()):
+            for name in {branch.name, f"{branch.end}-{branch.start}"}:
+                positions[name].append(position)
+        switched: dict[str, bool] = {}
+        for name, closed in orders:
+            if name not in positions:
+                raise self._error(
+                    f"feeder.{'close' if closed else 'open'}_branches names {name!r}, which is no "
+                    "branch; write one as FROM-TO, with the names of its buses"
+                )
+            for position in positions[name]:
+                if (branch := self.branches[position]).closed != closed:
+                    self.branches[position] = replace(branch, closed=closed)
+                    switched |= dict.fromkeys(branch.elements, closed)
+        return switched
+
     def make_negative_loads_solar(self) -> None:
         for bus in self.buses.values():
             bus.solar += [-term for term in bus.negative_loads]
             kept = {name: [t for t in terms if t.real >= 0] for name, terms in bus.loads.items()}
             bus.loads = {name: terms for name, terms in kept.items() if terms}
 
+    def loops_to_open(self, source: str | None = None) -> list[str]:
+        """The names of branches whose opening would leave that source's feeder radial."""
+        supply = Supply(self.buses, self.branches, self.sources, self.file)
+        root = supply.choose_source(source, self.not_sources)
+        own, sources = supply.branches_of(root), [root, *supply.other_sources(root)]
+        return branches_to_open(own, self.buses, self._voltage_levels(root, own), sources)
+
     def build(self, source: str | None = None, kind: Literal["ac", "dc"] = "ac") -> Feeder:
         """The feeder of the only source, or of the one named."""
         supply = Supply(self.buses, self.branches, self.sources, self.file)
         root = supply.choose_source(source, self.not_sources)
+        supply.refuse_joined_sources(root)
         dead = supply.buses_without_supply(root, self.allow_parallel, self.allow_cut_off_sections)
         warnings = supply.doubts_about(root) if source is None and not self.sources else []
         warnings += self.warnings

@@ -45,6 +45,7 @@ class Feeder:
     elements: tuple[tuple[str, ...], ...]  # of each branch: "Line.a" in OpenDSS, "line 3" in a net
     coordinates: Floats | None = None  # (buses, 2): x and y, nan where unknown
     geographic: bool = False  # whether x and y are longitude and latitude, in degrees
+    length_km: Floats | None = None  # of each branch; nan where the file gives none
     v_substation: float = 1.0
     substation_s_max: float = np.inf
     kind: Literal["ac", "dc"] = "ac"

@@ -29,6 +29,7 @@ class Simplification(Coded, ReprEnum):
         "generator_vars_fixed",
         "voltage control is not modelled; the output stays as in runpp",
     )
+    OPTIONS = "options_only_in_replay", "only a plan's replay follows these of the net's options"
     SWITCHED = (
         "switched_unchecked",
         "with branches switched, the balanced equivalent is not checked against OpenDSS",

@@ -67,6 +67,7 @@ def to_per_unit(
         phases=np.array([bus.phases for bus in ordered], np.int64),
         default_candidates=np.arange(len(names)) > 0,
         elements=tuple(branch.elements for branch in branches),
+        length_km=np.array([branch.length_km for branch in branches], float),
     )
 
 

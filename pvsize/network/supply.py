@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
 from pvsize.network.elements import Branch, Bus, Source
-from pvsize.network.topology import Groups, path_to, refuse_loops, walk
+from pvsize.network.topology import Groups, LoopError, path_to, refuse_loops, walk
 
 _SOURCE_KEY = "feeder.source (--source for powerflow and init)"
 
@@ -37,19 +38,24 @@ class Supply:
                 f"{listing(self.sources, 20)}: pick one's feeder with {_SOURCE_KEY}"
             )
         root = next(iter(self.sources)) if named is None else named
-        for other in self.sources:
-            if other == root or self.joined.of(other) != self.joined.of(root):
-                continue
-            if root not in self.sources:
-                raise self._error(
-                    f"feeder.source names bus {root}, which is fed by the source at bus {other}"
-                )
+        if root not in self.sources and (others := self.other_sources(root)):
             raise self._error(
-                f"the sources at buses {root} and {other} are joined through buses "
-                f"{listing(path_to(other, walk(root, self.closed)), 40)}: open a branch between "
-                "them, in the file or with feeder.open_branches (--open for powerflow)"
+                f"feeder.source names bus {root}, which is fed by the source at bus {others[0]}"
             )
         return root
+
+    def other_sources(self, root: str) -> list[str]:
+        """Those that closed branches join to it."""
+        return [s for s in self.sources if s != root and self.joined.of(s) == self.joined.of(root)]
+
+    def refuse_joined_sources(self, root: str) -> None:
+        for other in self.other_sources(root):
+            raise LoopError(
+                f"the sources at buses {root} and {other} are joined through buses "
+                f"{listing(path_to(other, walk(root, self.closed)), 40)}: open a branch between "
+                "them, in the file or with feeder.open_branches (--open for powerflow)",
+                self.file,
+            )
 
     def branches_of(self, root: str) -> list[Branch]:
         own = [b for b in self.closed if self.joined.of(b.start) == self.joined.of(root)]
@@ -62,16 +68,14 @@ class Supply:
     ) -> list[str]:
         """Those behind an open branch, and on islands that are allowed. Other islands are refused.
 
-        A section has branches of its own, whereas a load on a lone bus is a slip in its name.
+        A circuit's own program leaves out whatever is cut off. In a table it is a slip in a name.
         """
         supplied = {self.joined.of(bus) for bus in (root, *self.sources)}
         dead = [bus for bus in self.buses if self.joined.of(bus) not in supplied]
-        if not dead:
-            return []
+        if not dead or allow_cut_off_sections:
+            return dead
         wired = Groups(self.branches)
-        ends = {bus for branch in self.branches for bus in (branch.start, branch.end)}
-        excused = ends if allow_cut_off_sections else set()
-        suspects = [bus for bus in dead if self.buses[bus].in_service and bus not in excused]
+        suspects = [bus for bus in dead if self.buses[bus].in_service]
         islands = {
             wired.of(bus) for bus in suspects if self.buses[bus].has_power or not allow_idle_islands
         } - {wired.of(bus) for bus in (root, *self.sources)}
@@ -95,10 +99,11 @@ class Supply:
         ]
         if not idle or touching[root] == 1:
             return []
-        return [
+        message = (
             f"bus {root} is taken as the substation, since no branch ends at it; if the idle "
             f"dead end {listing(idle)} is the substation, say so with {_SOURCE_KEY}"
-        ]
+        )
+        return [Coded("substation_inferred", message, f"bus {root}")]
 
     def _unfed_bus(self, ruled_out: set[str]) -> str:
         """With no source marked, the substation is the bus at which no branch ends."""

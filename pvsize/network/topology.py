@@ -12,6 +12,10 @@ from pvsize.core.keys.places import listing
 from pvsize.network.elements import Branch, exact_sum
 
 
+class LoopError(InputError):
+    """The network is meshed, and opening a branch would mend that."""
+
+
 class Groups:
     """Buses joined so far (union-find)."""
 
@@ -75,10 +79,10 @@ def refuse_loops(branches: list[Branch], file: object, parallel_merged: bool = F
         )
     others = (branches[position].name for position in closing[1:])
     more = f" More loops are closed by {listing(others)}." if closing[1:] else ""
-    raise InputError(
+    raise LoopError(
         f"branch {branch.name} closes a loop through buses {listing(loop, 40)}.{more} The feeder "
         "must be radial: open a branch of each loop, in the file or with feeder.open_branches "
-        "(--open for powerflow)",
+        "(--open for powerflow). pvsize init chooses them for you",
         file,
         branch.place,
     )

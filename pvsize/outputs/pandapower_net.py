@@ -7,12 +7,17 @@ from typing import Any
 from pvsize.core.errors import InputError
 from pvsize.core.result import VERIFIED, Summary
 from pvsize.devices.registry import DEVICES
-from pvsize.inputs.feeders.pandapower.json_file import (
-    import_pandapower,
-    load_net,
-    quietly,
-    read_document,
-)
+from pvsize.inputs.feeders.pandapower.branches import add_branches
+from pvsize.inputs.feeders.pandapower.editing import add_units, switch_elements
+from pvsize.inputs.feeders.pandapower.json_file import load_net, read_document
+from pvsize.network.builder import FeederBuilder
+
+# The tables that a plan may change, each with the columns that the change needs.
+_CHANGED_TABLES = {
+    "sgen": {"p_mw"}, "storage": {"p_mw"}, "bus": {"vn_kv"}, "switch": {"closed", "z_ohm"},
+    "line": {"in_service"}, "trafo": {"in_service"}, "impedance": {"in_service"},
+    "ext_grid": {"vm_pu"}, "gen": {"vm_pu"},
+}  # fmt: skip
 
 
 def add_plan_to_net(net: Any, result: Summary) -> list[int]:
@@ -20,6 +25,8 @@ def add_plan_to_net(net: Any, result: Summary) -> list[int]:
 
     A PV plant is a static generator with `p_mw` at its full size. A compensator is one with its
     size in `sn_mva`, and no output unless that is fixed. A battery is an idle row of `net.storage`.
+    Beside voltage-dependent loads, whose shares runpp would apply to it, a unit gets a bus of its
+    own behind a closed switch. The scenario's switching and substation voltage are applied too.
 
     Args:
         net: The pandapower net, which is changed in place.
@@ -35,48 +42,56 @@ def add_plan_to_net(net: Any, result: Summary) -> list[int]:
         >>> pvsize.add_plan_to_net(net, pvsize.solve(net))  # doctest: +SKIP
         [0, 1, 2]
     """
-    return [index for _, index in _add_units(net, result)]
-
-
-def _add_units(net: Any, result: Summary) -> list[tuple[str, int]]:
-    """The table and index of each new row."""
     if result.status not in VERIFIED:
         raise InputError(f"the result is {result.status}, so it has no plan to add")
-    scenario = result.provenance.get("scenario", {})
-    rows = [
-        (unit.bus, *device.pandapower_row(unit, scenario.get(device.key, {})))
-        for device in DEVICES
-        for unit in device.records(result)
-    ]
-    indices = {str(index): index for index in net.bus.index}
-    for bus, *_ in rows:
-        if bus not in indices:
-            raise InputError(f"the plan builds at bus {bus}, which is no index of this net's buses")
-    pandapower, added = import_pandapower(), []
-    with quietly():
-        for bus, table, row in rows:
-            create = getattr(pandapower, f"create_{table}")
-            added.append(
-                (table, int(create(net, indices[bus], name=f"{row['type']} {bus}", **row)))
+    units = [(device, unit) for device in DEVICES for unit in device.records(result)]
+    indices = set(map(str, net.bus.index))
+    for _, unit in units:
+        if unit.bus not in indices:
+            raise InputError(
+                f"the plan builds at bus {unit.bus}, which is no index of this net's buses"
             )
-    return added
+    scenario = result.provenance.get("scenario", {})
+    _set_as_planned(net, scenario.get("feeder", {}))
+    return [index for _, index in add_units(net, units, scenario)]
+
+
+def _set_as_planned(net: Any, section: dict[str, Any]) -> None:
+    """The plan holds only with the scenario's switching and its substation voltage."""
+    orders = section.get("open_branches", ()), section.get("close_branches", ())
+    if any(orders):
+        builder = FeederBuilder(file="the pandapower net")
+        add_branches(builder, net)
+        switch_elements(net, builder.switch(*orders))
+    if v_pu := section.get("substation_v_pu"):
+        source = section.get("source")
+        for table, is_source in (("ext_grid", True), ("gen", net.gen.slack.astype(bool))):
+            is_ours = (net[table].bus.astype(str) == source) | (source is None)
+            net[table].loc[is_ours & is_source, "vm_pu"] = v_pu
 
 
 def net_json_with_plan(path: Path, result: Summary) -> str:
-    """Only the units' tables change, so controllers and the user's own tables are kept."""
+    """Only what the plan changes is written anew, so controllers and other tables are kept."""
     net = load_net(path)
-    added = _add_units(net, result)
+    before = {name: net[name].copy() for name in _CHANGED_TABLES}
+    add_plan_to_net(net, result)
     document, tables = read_document(path)
-    for name in dict.fromkeys(table for table, _ in added):
+    for name, old in before.items():
+        if net[name].equals(old):
+            continue
         stored = json.loads(tables[name]["_object"]) if name in tables else {}
-        if "p_mw" not in stored.get("columns", ()):
+        if not _CHANGED_TABLES[name] <= set(stored.get("columns", ())):
             raise InputError("the file's format is too old: save it again with pandapower", path)
-        indices = [index for table, index in added if table == name]
-        rows = net[name].loc[indices].reindex(columns=stored["columns"])
+        rows = net[name].reindex(columns=stored["columns"])
         for column, dtype in tables[name].get("dtype", {}).items():
             if dtype == "bool" and column in rows:
                 rows[column] = rows[column].eq(True)
-        stored["index"] += indices
-        stored["data"] += json.loads(rows.to_json(orient="values", double_precision=15))
+        for column in _CHANGED_TABLES[name] & {"closed", "in_service", "vm_pu"}:
+            at = stored["columns"].index(column)
+            for cells, value in zip(stored["data"], rows[column].loc[stored["index"]], strict=True):
+                cells[at] = value
+        added = rows.drop(old.index)
+        stored["index"] += added.index.tolist()
+        stored["data"] += json.loads(added.to_json(orient="values", double_precision=15))
         tables[name]["_object"] = json.dumps(stored)
     return json.dumps(document, indent=2)

@@ -146,7 +146,6 @@ def test_a_disabled_tie_can_be_closed_from_the_scenario(script):
         ("redirect master.dss\n", "leads back to itself"),
         ("! nothing\n", "defines no circuit"),
         (BODY + "new isource.i bus1=b amps=1\n" + BASES, "Isource.i: .*cannot be represented"),
-        (BODY + "new load.far bus1=far kv=11 kw=5\n" + BASES, "island.*far"),
         (BODY + "set defaultbasefrequency=50\n" + BASES, "60 Hz.*50 Hz.*before New Circuit"),
     ],
 )

@@ -1,39 +1,29 @@
 """Read a feeder of any format, and apply the scenario's `feeder` section to it."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
+from pvsize.inputs.feeders.formats import format_of
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.ratings import apply_ratings
 from pvsize.inputs.feeders.tabular.network import read_tables
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
-from pvsize.network.builder import FeederBuilder
 from pvsize.network.feeder import Feeder
 from pvsize.network.origin import Origin
 from pvsize.network.regulators import regulate
 
 _TABLE_KEYS = ("bus_path", "sheet", "bus_sheet")
-_FOREIGN_SUFFIXES = {
-    ".mat": "save the case as a MATPOWER .m file, with savecase",
-    ".p": "a pickle can run code: save the net with pandapower.to_json",
-    ".pkl": "a pickle can run code: save the net with pandapower.to_json",
-    ".ods": "save the workbook as .xlsx or CSV",
-    ".raw": "convert the PSS/E case with MATPOWER's psse2mpc",
-    ".yaml": "feeder.path names the network, not a scenario",
-}
 
 
 def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     """The feeder in `spec.path`, or in the pandapower `net` if one is given."""
     network = _read_network(spec, net)
     builder = network.builder
-    switched = _switch(builder, spec.open_branches, "open_branches", closed=False)
-    switched |= _switch(builder, spec.close_branches, "close_branches", closed=True)
+    switched = builder.switch(spec.open_branches, spec.close_branches)
     if spec.negative_loads == "solar":
         builder.make_negative_loads_solar()
     feeder = builder.build(spec.source, spec.kind)
@@ -45,6 +35,13 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     return _apply_settings(replace(feeder, files=files | network.other_files), spec)
 
 
+def loops_to_open(spec: FeederSpec) -> list[str]:
+    """Branches to add to `spec.open_branches`, so that the feeder becomes radial."""
+    builder = _read_network(spec, None).builder
+    builder.switch(spec.open_branches, spec.close_branches)
+    return builder.loops_to_open(spec.source)
+
+
 def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:
     if net is not None:
         from pvsize.inputs.feeders.pandapower.network import read_net
@@ -52,23 +49,17 @@ def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:
         return read_net(net, spec)
     if spec.path is None:
         raise InputError("this key is required", place="feeder.path")
-    path, suffix = spec.path, spec.path.suffix.lower()
-    if suffix in _FOREIGN_SUFFIXES:
-        raise InputError(f"{suffix} files are not read: {_FOREIGN_SUFFIXES[suffix]}", path)
-    if suffix not in (".m", ".json", ".dss"):
+    path, kind = spec.path, format_of(spec.path)
+    if kind == "table":
         return read_tables(path, spec)
     for key in _TABLE_KEYS:
         if getattr(spec, key) is not None:
             raise InputError(f"feeder.{key} applies only to CSV and xlsx feeders", path)
-    return _read_program_file(path, spec)
-
-
-def _read_program_file(path: Path, spec: FeederSpec) -> NetworkFile:
-    if path.suffix.lower() == ".m":
+    if kind == "MATPOWER":
         from pvsize.inputs.feeders.matpower.case import read_case
 
         return read_case(path, spec)
-    if path.suffix.lower() == ".json":
+    if kind == "pandapower":
         from pvsize.inputs.feeders.pandapower.json_file import load_net
         from pvsize.inputs.feeders.pandapower.network import read_net
 
@@ -76,28 +67,6 @@ def _read_program_file(path: Path, spec: FeederSpec) -> NetworkFile:
     from pvsize.inputs.feeders.opendss.network import read_circuit
 
     return read_circuit(path, spec)
-
-
-def _switch(builder: FeederBuilder, names: list[str], key: str, closed: bool) -> dict[str, bool]:
-    """Gives the elements that change, each with whether it is now closed."""
-    switched: dict[str, bool] = {}
-    for name in names:
-        matching = [
-            position
-            for position, branch in enumerate(builder.branches)
-            if name in (branch.name, f"{branch.end}-{branch.start}")
-        ]
-        if not matching:
-            raise InputError(
-                f"feeder.{key} names {name!r}, which is no branch; write one as FROM-TO, "
-                "with the names of its buses",
-                builder.file,
-            )
-        for position in matching:
-            if (branch := builder.branches[position]).closed != closed:
-                builder.branches[position] = replace(branch, closed=closed)
-                switched |= dict.fromkeys(branch.elements, closed)
-    return switched
 
 
 def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:

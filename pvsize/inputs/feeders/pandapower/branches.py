@@ -4,12 +4,20 @@ import cmath
 import math
 from typing import Any
 
+from pvsize.core.coded import Coded
+from pvsize.inputs.feeders.pandapower.options import options_of
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.network.builder import FeederBuilder
 
 # Converters write such figures where a branch has no rating.
 UNRATED_AMPERES = 1e6
-SWITCH_R_OVER_X = 2.0  # runpp's default
+_SWITCH_R_OVER_X = 2.0  # runpp's default
+_PER_KELVIN = 0.004  # of a line's resistance, likewise
+_IDLE_TAP = Coded(
+    "tap_without_effect",
+    "an off-neutral tap has no effect, here as in runpp, until its tap_changer_type and tap_side "
+    "are set",
+)
 
 
 def add_branches(builder: FeederBuilder, net: Any) -> None:
@@ -19,20 +27,39 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
         for switch in switches
         if not switch.get("closed", True)
     }
+    rated: dict[tuple[str, int, str], float] = {}  # the weakest switch at each end of an element
+    for switch in switches:
+        at = switch.get("et"), switch.get("element"), switch.bus()
+        rated[at] = min(rated.get(at, math.inf), _switch_rating(switch))
+    has_stubs = not options_of(net).get("neglect_open_switch_branches")
     for table, switch_type, columns, model in (
         ("line", "l", ("from_bus", "to_bus"), _line),
         ("trafo", "t", ("hv_bus", "lv_bus"), _transformer),
-        ("impedance", None, ("from_bus", "to_bus"), _impedance),
+        ("impedance", "", ("from_bus", "to_bus"), _impedance),
     ):
         for branch in elements(net, builder.file, table):
             in_service = [branch.bus(end) for end in columns if branch.bus_in_service(end)]
             live = [bus for bus in in_service if (switch_type, branch.index, bus) not in opened]
             if not branch.in_service or (table != "line" and len(in_service) < 2):
                 live = []
+            if len(live) < len(in_service) and not has_stubs:
+                live = []
+            start, end = map(branch.bus, columns)
+            values = model(branch)
+            turns = (
+                values["tap"] * branch.bus_kv("hv_bus") / branch.bus_kv("lv_bus")
+                if table == "trafo"
+                else 1
+            )
+            values["i_max_a"] = min(
+                values.get("i_max_a", math.inf),
+                rated.get((switch_type, branch.index, start), math.inf) * turns,
+                rated.get((switch_type, branch.index, end), math.inf),
+            )
             builder.add_branch(
-                branch.bus(columns[0]),
-                branch.bus(columns[1]),
-                **model(branch),
+                start,
+                end,
+                **values,
                 closed=len(live) == 2,
                 live_end=live[0] if len(live) == 1 else None,
                 place=branch.place,
@@ -40,20 +67,17 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
             )
     for trafo in elements(net, builder.file, "trafo"):
         if trafo.in_service and any(_is_idle_tap(trafo, changer) for changer in ("tap", "tap2")):
-            builder.note(
-                "an off-neutral tap has no effect, here as in runpp, until its tap_changer_type "
-                "and tap_side are set",
-                trafo.place,
-            )
+            builder.note(_IDLE_TAP, trafo.place)
+    r_over_x = options_of(net).get("switch_rx_ratio", _SWITCH_R_OVER_X)
     for switch in switches:
         if switch.get("et") == "b":
-            x_ohm = switch.number("z_ohm", 0) / math.hypot(1, SWITCH_R_OVER_X)
+            x_ohm = switch.number("z_ohm", 0) / math.hypot(1, r_over_x)
             builder.add_branch(
                 switch.bus(),
                 switch.bus("element"),
-                SWITCH_R_OVER_X * x_ohm,
+                r_over_x * x_ohm,
                 x_ohm,
-                i_max_a=1e3 * switch.number("in_ka", 0) or math.inf,
+                i_max_a=_switch_rating(switch),
                 closed=bool(switch.get("closed", True))
                 and switch.bus_in_service()
                 and switch.bus_in_service("element"),
@@ -62,12 +86,22 @@ def add_branches(builder: FeederBuilder, net: Any) -> None:
             )
 
 
+def _switch_rating(switch: Element) -> float:
+    amperes = 1e3 * switch.number("in_ka", 0)
+    return amperes if 0 < amperes < UNRATED_AMPERES else math.inf
+
+
 def _line(line: Element) -> dict[str, Any]:
     km, circuits = line.number("length_km"), line.positive("parallel", 1)
     farads = 1e-9 * line.number("c_nf_per_km", 0)
     per_km = complex(1e-6 * line.number("g_us_per_km", 0), 2 * math.pi * line.net.f_hz * farads)
+    warmer = 1.0
+    if options_of(line.net).get("consider_line_temperature"):
+        above = line.number("temperature_degree_celsius") - 20
+        warmer += line.number("alpha", _PER_KELVIN) * above
     return {
-        "r_ohm": line.number("r_ohm_per_km") * km / circuits,
+        "length_km": km,
+        "r_ohm": line.number("r_ohm_per_km") * warmer * km / circuits,
         "x_ohm": line.number("x_ohm_per_km") * km / circuits,
         "siemens": per_km * km * circuits,
         "i_max_a": _rating(line, 1e3 * line.number("max_i_ka", 0)),
@@ -75,7 +109,7 @@ def _line(line: Element) -> dict[str, Any]:
 
 
 def _transformer(trafo: Element) -> dict[str, Any]:
-    step = _tabulated_step(trafo)
+    step = trafo.tabulated("tap_dependency_table", "trafo_characteristic_table", "tap_pos")
     kv, shift = _tapped_voltages(trafo, step)
     mva = trafo.positive("sn_mva") * trafo.positive("parallel", 1)
     vk, vkr = (_at_tap(trafo, step, column) / 100 for column in ("vk_percent", "vkr_percent"))
@@ -86,10 +120,14 @@ def _transformer(trafo: Element) -> dict[str, Any]:
     base_ohm = kv["lv"] ** 2 / mva
     ohms = complex(vkr, math.copysign(math.sqrt(vk**2 - vkr**2), vk)) * base_ohm
     siemens = complex(core, -magnetising) / base_ohm
-    if trafo.net.get("user_pf_options", {}).get("trafo_model", "t") == "t":
+    if options_of(trafo.net).get("trafo_model", "t") == "t":
         tee_to_pi = 1 + ohms * siemens / 4
         ohms, siemens = ohms * tee_to_pi, siemens / tee_to_pi
-    amperes = 1e3 * trafo.positive("sn_mva") / (math.sqrt(3) * trafo.positive("vn_lv_kv"))
+    # Each winding keeps its rated current, so a tap that removes turns from one lowers the rating.
+    rated_kv = max(trafo.positive("vn_lv_kv"), trafo.positive("vn_hv_kv") * kv["lv"] / kv["hv"])
+    if options_of(trafo.net).get("trafo_loading") == "power":
+        rated_kv = trafo.bus_kv("lv_bus")
+    amperes = 1e3 * trafo.positive("sn_mva") / (math.sqrt(3) * rated_kv)
     return {
         "r_ohm": ohms.real if vkr < 0 else max(ohms.real, 0),
         "x_ohm": ohms.imag,
@@ -143,16 +181,6 @@ def _at_tap(trafo: Element, step: Element | None, column: str) -> float:
         return float(trafo.net.characteristic.object.at[int(curve)](position))
     except (AttributeError, KeyError, TypeError, ValueError, NotImplementedError):
         raise trafo.error(f"characteristic {curve}, which gives {column}, cannot be read") from None
-
-
-def _tabulated_step(trafo: Element) -> Element | None:
-    if not trafo.get("tap_dependency_table", False):
-        return None
-    wanted = trafo.get("id_characteristic_table"), trafo.get("tap_pos")
-    for step in elements(trafo.net, trafo.file, "trafo_characteristic_table"):
-        if (step.get("id_characteristic"), step.get("step")) == wanted:
-            return step
-    raise trafo.error("trafo_characteristic_table has no row for its tap position")
 
 
 def _impedance(branch: Element) -> dict[str, Any]:

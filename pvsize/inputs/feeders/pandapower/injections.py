@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from pvsize.core.coded import Coded
+from pvsize.inputs.feeders.pandapower.options import options_of
 from pvsize.inputs.feeders.pandapower.rows import Element, elements
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.origin import Simplification
@@ -13,6 +15,10 @@ TABLES = frozenset({
     "asymmetric_sgen",
 })  # fmt: skip
 _SOLAR = re.compile(r"(?<![a-z])pv(?![a-z])|solar|photovolt", re.IGNORECASE)
+_STORAGE = Coded(
+    "storage_constant", "storage keeps its stated power at all times, and never fills or empties"
+)
+_BY_PHASE = Coded("phases_balanced", "powers given by phase are read as balanced")
 
 
 def is_solar(plant: Element) -> bool:
@@ -39,7 +45,8 @@ class Injections:
     def _add_loads(self) -> None:
         for load in self._active("load"):
             self._load(load, load.power())
-            if any(load.number(column, 0) for column in load.cells if column.startswith("const_")):
+            shares = (load.number(name, 0) for name in load.cells if name.startswith("const_"))
+            if any(shares) and options_of(self.net).get("voltage_depend_loads", True):
                 self._note(load, Simplification.LOADS)
         for load in self._active("asymmetric_load"):
             self._load(load, self._phase_total(load))
@@ -68,15 +75,14 @@ class Injections:
                 self.builder.add_generation(
                     store.bus(), -power.real, -power.imag, place=store.place
                 )
-                self._note(store, "storage is read as a constant power at all times")
+                self._note(store, _STORAGE)
 
     def _add_shunts(self) -> None:
         for shunt in self._active("shunt"):
-            if shunt.get("step_dependency_table", False):
-                raise shunt.error("a shunt with a step table cannot be read: give p_mw and q_mvar")
             level = shunt.bus_kv() / shunt.positive("vn_kv", shunt.bus_kv())
-            drawn = complex(shunt.number("p_mw", 0), shunt.number("q_mvar"))
-            drawn *= 1e3 * shunt.number("step", 1) * level**2
+            row = shunt.tabulated("step_dependency_table", "shunt_characteristic_table", "step")
+            drawn = complex((row or shunt).number("p_mw", 0), (row or shunt).number("q_mvar"))
+            drawn *= 1e3 * (1 if row else shunt.number("step", 1)) * level**2
             self.builder.add_shunt(shunt.bus(), -drawn.imag, drawn.real, shunt.place)
         for ward in self._active("ward"):
             drawn = ward.power("pz_mw", "qz_mvar")
@@ -97,7 +103,7 @@ class Injections:
         )
 
     def _phase_total(self, element: Element) -> complex:
-        self._note(element, "powers given by phase are read as balanced")
+        self._note(element, _BY_PHASE)
         return sum(element.power(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
 
     def _note(self, element: Element, how: str) -> None:

@@ -89,17 +89,20 @@ def _is_table(value: Any) -> bool:
 
 def _plain_table(table: dict[str, Any], name: str) -> dict[str, Any]:
     kept = {key: _plain(table[key]) for key in _TABLE_KEYS if key in table}
-    content = _plain(json.loads(table["_object"]))
+    stored = json.loads(table["_object"])
+    content = _plain(stored)
     if name == "controller":  # its first column holds the objects, and none may be missing
-        for index, row in zip(content["index"], content["data"], strict=True):
-            row[0] = row[0] or _idle_controller(index)
+        for index, row, was in zip(content["index"], content["data"], stored["data"], strict=True):
+            kind = was[0].get("_class") if isinstance(was[0], dict) else None
+            row[0] = row[0] or _idle_controller(index, _plain(str(kind)))
     return kept | {"_object": json.dumps(content)}
 
 
-def _idle_controller(index: int) -> dict[str, str]:
+def _idle_controller(index: int, kind: str | None) -> dict[str, str]:
     """Stands for a controller that is not rebuilt. It does nothing."""
     module = "pandapower.control.basic_controller"
-    return {"_module": module, "_class": "Controller", "_object": json.dumps({"index": index})}
+    state = json.dumps({"index": index, "stands_for": kind})
+    return {"_module": module, "_class": "Controller", "_object": state}
 
 
 def _plain(value: Any) -> Any:

@@ -36,6 +36,16 @@ class Element:
         mva = complex(self.number(p_column), self.number(q_column, 0))
         return 1e3 * mva * self.number("scaling", 1)
 
+    def tabulated(self, flag: str, table: str, position: str) -> "Element | None":
+        """The row of a characteristic table for its present position, if `flag` says to use one."""
+        if not self.get(flag, False):
+            return None
+        wanted = self.get("id_characteristic_table"), self.get(position)
+        for step in elements(self.net, self.file, table):
+            if (step.get("id_characteristic"), step.get("step")) == wanted:
+                return step
+        raise self.error(f"{table} has no row for its {position}")
+
     def bus(self, column: str = "bus") -> str:
         index = self.get(column)
         if index not in self.net.bus.index:

@@ -10,6 +10,7 @@ from pvsize.core.caps import MAX_BUSES
 from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
+from pvsize.inputs.feeders.formats import READ
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.tabular.buses import add_bus_rows
 from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns, is_data
@@ -62,6 +63,7 @@ def _find_tables(path: Path, spec: FeederSpec) -> tuple[Columns, Columns | None]
     branches = _only_table(own, branch_columns, "branch", "sheet")
     if branches is None:
         example = "a feeder table starts with from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar"
+        example += f". {READ}" * (path.suffix.lower() not in (".csv", ".xlsx"))
         raise _no_header(own, path, "from_bus and to_bus columns", example)
     if not len(branches):
         raise branches.table.error("no branch follows the header")
