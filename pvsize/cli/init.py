@@ -19,22 +19,28 @@ _FILE = click.Path(path_type=Path)
 @click.option("--profile", type=_FILE, metavar="FILE", help="Your own demand and sun.")
 @click.option("--base-kv", type=float, metavar="KV", help="Voltage, line to line, for a table.")
 @click.option("--source", metavar="BUS", help="The substation; picks one feeder of several.")
+@click.option("--open", "open_branches", metavar="FROM-TO", multiple=True, help="Open a branch.")
 def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any) -> None:
     """Start a study with a commented scenario, fitted to your feeder if you name one.
 
     Writes scenario.yaml into DIR, with a sample for the feeder or the profile that you do not
-    name. Your own files stay where they are, and no file is replaced.
+    name. Your own files stay where they are, and no file is replaced. A meshed network is
+    made radial in the scenario, unless --open has opened every loop.
     """
     from pvsize.planning.starter import write_starter
 
-    settings = {key: value for key, value in options.items() if value is not None}
+    settings = {key: value for key, value in options.items() if value not in (None, ())}
     if settings and feeder is None:
-        raise click.UsageError("--base-kv and --source need --feeder")
-    files = write_starter(folder, feeder, profile, **settings)
+        raise click.UsageError("--base-kv, --source and --open need --feeder")
+    files = write_starter(folder, feeder, profile, warn=_warn, **settings)
     for file in files:
         remark = ", an invented sample" if (feeder or profile) and file != files[0] else ""
         click.echo(f"Wrote {terminal_text(file)}{remark}")
     click.echo(f"Next: pvsize solve {terminal_text(_quoted(str(files[0])))}")
+
+
+def _warn(warning: str) -> None:
+    click.echo(f"Warning: {terminal_text(warning)}", err=True)
 
 
 def _quoted(word: str) -> str:

@@ -33,7 +33,8 @@ class BusCapacity(Record):
     power_flow_kw: float | None = None
     with_power_factor_kw: float
     with_curtailment_kw: float
-    # In the feeder's own circuit: the capacity, and the other columns. None if there is no need.
+    # The capacity, by a fresh run of the user's model; the other columns, by trials in the circuit.
+    # None if there is no need.
     confirmed: bool | None = None
     others_confirmed: bool | None = None
 
@@ -55,6 +56,7 @@ class Hosting(Record):
         curtailed_share: The share of the yearly energy given up for `with_curtailment_kw`.
         violations: The limits that are violated with nothing built. Any makes every capacity 0.
         existing_violations: Those that `no_worse` eased instead.
+        no_worse_margin: How far `no_worse` lets a plant pass the worst value with nothing built.
         confirmed_in: The program that ran the feeder's own circuit, or None.
         timing: How long the study took, in `total_s`.
         interrupted: Whether Ctrl-C came before every bus was confirmed in the circuit.
@@ -79,6 +81,7 @@ class Hosting(Record):
     curtailed_share: float
     violations: list[Violation] = []
     existing_violations: list[ExistingViolation] = []
+    no_worse_margin: float = 0
     confirmed_in: str | None = None
     timing: Timing
     interrupted: bool = False

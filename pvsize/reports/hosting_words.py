@@ -6,7 +6,7 @@ from statistics import median
 from pvsize.checks.existing import NO_WORSE_FLAG
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting, HostingLimit
 from pvsize.reports import formats
-from pvsize.reports.wording import limit_name, listed, setting, size
+from pvsize.reports.wording import limit_name, listed, margin_words, sentence, setting, size
 
 CAVEATS = (
     "The capacities do not add up: each is for one plant, with none at any other bus.",
@@ -50,7 +50,10 @@ def set_by(study: Hosting) -> list[str]:
         )
     if eased := len(study.existing_violations):
         limits = formats.counted(eased, "limit")
-        lines.append(f"The feeder violates {limits} already. A plant may not make that worse.")
+        rule = "" if study.no_worse_margin else " A plant may not make that worse."
+        lines.append(f"The feeder violates {limits} already.{rule}")
+    if study.no_worse_margin:
+        lines.append(sentence(margin_words(study.no_worse_margin)))
     return lines
 
 
@@ -82,21 +85,26 @@ def method(study: Hosting) -> list[str]:
     if not study.confirmed_in:
         return [f"{claim} in {periods}. Capacities are found to 0.1 % on the exact power flow."]
     names = [bus.bus for bus in study.buses if bus.confirmed]
-    phases = " on every phase" * (study.confirmed_in == "OpenDSS")
-    where = f"confirmed to 0.1 % in {study.confirmed_in}{phases}, with all controls active"
+    phases = ", on every phase" * (study.confirmed_in == "OpenDSS")
+    where = (
+        f"confirmed in {study.confirmed_in}: a fresh run of your model, with a plant of that size "
+        f"added and its controls active, keeps every limit{phases}"
+    )
     lines = [f"{claim} in {periods}.", f"Every bus was {where}."]
     if len(names) < len(study.buses):
         which = "see the column 'confirmed'"
         if 0 < len(names) <= _MOST_NAMED:
             which = f"bus{'es' * (len(names) > 1)} {listed(names)}"
         lines[1] = f"{len(names):,} of {_buses(len(study.buses))} were {where} ({which})."
-    if not all(bus.others_confirmed for bus in study.buses):
+    if any(bus.others_confirmed is False for bus in study.buses):
         rest = sum(bool(bus.others_confirmed) for bus in study.buses)
         lines.append(
-            f"The columns after the capacity were confirmed at {_buses(rest)}. The rest are "
-            "estimates from the balanced model with its taps fixed: to confirm them, raise "
-            "solver.time_limit_s or name fewer pv.candidates."
+            f"The columns after the capacity were found in the circuit at {_buses(rest)}. The "
+            "rest are estimates from the balanced model with its taps fixed: to confirm them, "
+            "raise solver.time_limit_s or name fewer pv.candidates."
         )
+    elif any(bus.confirmed is False for bus in study.buses) and study.timing.cut_short:
+        lines.append("To confirm the rest, raise solver.time_limit_s or name fewer pv.candidates.")
     return lines
 
 
@@ -124,7 +132,7 @@ def flexible_columns(study: Hosting) -> dict[str, str]:
 
 
 def marked_name(bus: BusCapacity) -> str:
-    """With * where time ran out before the circuit confirmed its capacity."""
+    """With * where the circuit has not confirmed its capacity."""
     return bus.bus + "*" * (bus.confirmed is False)
 
 

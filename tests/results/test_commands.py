@@ -48,7 +48,8 @@ def test_solve_shows_one_screen_and_writes_the_files(project):
     ran = run("solve case.yaml --beta 0.5 --set beta=0 --set pv.max_kw=700", report=True)
     folder = project / "results" / "case"
     stored = summary(folder)
-    assert (ran.exit_code, ran.stderr) == (0, "")
+    assert [each["code"] for each in stored["warning_details"]] == ["unrated_lines"]
+    assert (ran.exit_code, ran.stderr) == (0, f"Warning: {stored['warnings'][0]}\n")
     assert (stored["status"], stored["beta"]) == ("optimal", 0.5)
     assert stored["units"] == [{"bus": "c", "size_kw": pytest.approx(700)}]
     assert f"{stored['cost']['total']:,.0f}" in ran.stdout
@@ -243,5 +244,5 @@ def test_a_closed_pipe_loses_no_result(project):
     arguments = ["evaluate", "case.yaml", "--plan", "c:0", "--no-report", "--out", "piped"]
     ran = subprocess.run([*PVSIZE, *arguments], stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
-    assert ran.stderr == b""
+    assert [line for line in ran.stderr.splitlines() if b"has a rating" not in line] == []
     assert summary(project / "piped")["verification"]["passed"]

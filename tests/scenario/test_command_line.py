@@ -63,7 +63,7 @@ def test_bad_input_exits_2_with_harmless_text_on_stderr(write):
 
 
 def test_ctrl_c_exits_130(monkeypatch):
-    def interrupted(*arguments):
+    def interrupted(*arguments, **keywords):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(starter, "write_starter", interrupted)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy
 from pvsize.checks.assessment import Assessment, assess
+from pvsize.checks.baseline import baseline_of
 from pvsize.checks.existing import eased_limits, margin_of, margin_used, remedy
 from pvsize.checks.physics import physics_fault
 from pvsize.checks.siting_rules import siting_violations
@@ -17,6 +18,7 @@ from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result
 from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
 from pvsize.network.profile_facts import demand_kw, profile_facts
+from pvsize.planning.assembly.doubts import implausible_base_case, is_users_own, unrated_lines
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.assembly.tables import (
@@ -34,7 +36,8 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     assessment = None if plan is None else assess(study, plan, given)
     outcome = _as_verified(study, outcome, assessment, given)
     verified = outcome.status in VERIFIED
-    warnings = list(outcome.warnings)
+    warnings = [*implausible_base_case(study, baseline_of(study).flow.readings), *outcome.warnings]
+    warnings += unrated_lines(study.feeder) if is_users_own(study.feeder) else []
     bound = outcome.bound
     if study.profile.year is not None and not given:
         bound = bound.model_copy(update={"scope": "reduced year"})

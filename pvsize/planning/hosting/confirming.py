@@ -1,13 +1,20 @@
 """The balanced model's rows, found again in the feeder's own circuit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from pvsize.core.hosting import LIMITS, BusCapacity
 from pvsize.planning.hosting.balanced import reactive_range
-from pvsize.planning.hosting.trials import PRECISION, HostingCircuit, OutOfTime, Sizes
+from pvsize.planning.hosting.last_word import after_balanced_model, after_trials
+from pvsize.planning.hosting.trials import (
+    PRECISION,
+    HostingCircuit,
+    OutOfTime,
+    Sizes,
+    with_capacity,
+)
 from pvsize.solvers.hosting.capacities import size_curtailed
 
 _MOST_ALONE = 30  # times the load; a limit that binds later is of no interest, and slow to find
@@ -24,31 +31,42 @@ def confirmed(
     The order is scattered, so that a part of the buses covers the whole feeder.
     """
     rows = [row.model_copy(update={"confirmed": False, "others_confirmed": False}) for row in rows]
-    order, program = np.random.default_rng(0).permutation(len(rows)), circuit.simulator.program
     with suppress(OutOfTime):
-        for done, at in enumerate(order):
-            report(f"capacities in {program}: {done:,} of {len(rows):,}")
-            rows[at] = _with_capacity(_sizes_at(circuit, rows[at]), rows[at])
-        for done, at in enumerate(order):
-            report(f"the other columns in {program}: {done:,} of {len(rows):,}")
-            rows[at] = _with_others(_sizes_at(circuit, rows[at]), rows[at], share)
+        for at in _scattered(circuit, rows, "capacities", report):
+            estimate_kw = rows[at].capacity_kw
+            rows[at] = with_capacity(_sizes_at(circuit, rows[at]), rows[at])
+            rows[at] = after_trials(circuit, rows[at], estimate_kw)
+        for at in _scattered(circuit, rows, "the other columns", report):
+            row = _with_others(_sizes_at(circuit, rows[at]), rows[at], share)
+            is_lowered = row.capacity_kw != rows[at].capacity_kw
+            rows[at] = row.model_copy(update={"confirmed": row.confirmed and not is_lowered})
+            if is_lowered:
+                rows[at] = after_trials(circuit, row, row.capacity_kw)
     return rows
+
+
+def confirmed_without_trials(
+    circuit: HostingCircuit, rows: list[BusCapacity], report: Callable[[str], None]
+) -> list[BusCapacity]:
+    """For a net that the balanced model matches, whose other columns need no circuit."""
+    rows = [row.model_copy(update={"confirmed": False}) for row in rows]
+    settle = after_balanced_model(circuit)
+    with suppress(OutOfTime):
+        for at in _scattered(circuit, rows, "capacities", report):
+            rows[at] = settle(rows[at])
+    return rows
+
+
+def _scattered(
+    circuit: HostingCircuit, rows: list[BusCapacity], what: str, report: Callable[[str], None]
+) -> Iterator[int]:
+    for done, at in enumerate(np.random.default_rng(0).permutation(len(rows)).tolist()):
+        report(f"{what} in {circuit.simulator.program}: {done:,} of {len(rows):,}")
+        yield at
 
 
 def _sizes_at(circuit: HostingCircuit, row: BusCapacity) -> Sizes:
     return Sizes(circuit, circuit.study.feeder.index[row.bus], circuit.study.solar)
-
-
-def _with_capacity(sizes: Sizes, row: BusCapacity) -> BusCapacity:
-    base = sizes.circuit.study.feeder.base_kva
-    low, high = sizes.bracket(row.capacity_kw / base)
-    uses = sizes.at(min(high, max(sizes.tried)))
-    limit = max(uses, key=lambda kind: uses[kind].share.max())
-    period, kw = int(uses[limit].share.argmax()), low * base
-    estimates = {name: each for name, each in row if name.endswith("_kw") and each is not None}
-    changes = {name: max(each, kw) for name, each in estimates.items()}
-    changes |= {"capacity_kw": kw, f"{limit}_kw": kw, "limit": limit, "period": period + 1}
-    return row.model_copy(update=changes | {"where": uses[limit].where(period), "confirmed": True})
 
 
 def _with_others(sizes: Sizes, row: BusCapacity, share: float) -> BusCapacity:
@@ -66,7 +84,7 @@ def _with_others(sizes: Sizes, row: BusCapacity, share: float) -> BusCapacity:
             found[f"{limit}_kw"] = max(low, capacity) * base
     if any(size < capacity and sizes.share(size) > 1 for size in sizes.tried):
         # These trials met a short range that fails, which the capacity's own had stepped over.
-        return _with_others(sizes, _with_capacity(sizes, row), share)
+        return _with_others(sizes, with_capacity(sizes, row), share)
     found["with_power_factor_kw"] = _with_reactive_power(circuit, bus, capacity) * base
     guess = row.with_curtailment_kw / base
     found["with_curtailment_kw"] = _with_curtailment(circuit, bus, capacity, guess, share) * base

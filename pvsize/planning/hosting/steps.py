@@ -1,11 +1,13 @@
 """A hosting study, step by step."""
 
+from collections import Counter
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvsize.checks.existing import eased_limits
+from pvsize.checks.existing import eased_limits, little_room, margin_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
 from pvsize.core.hosting import BusCapacity, Hosting
@@ -17,17 +19,21 @@ from pvsize.core.study import Study
 from pvsize.core.violations import restated
 from pvsize.devices.pv.siting import named_buses
 from pvsize.network.conditions import conditions_of
-from pvsize.planning.assembly.provenance import input_warnings, provenance_of, without_folders
+from pvsize.network.power_flow import Readings
+from pvsize.planning.assembly.doubts import implausible_base_case, unrated_lines
+from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.hosting.balanced import balanced_capacities
-from pvsize.planning.hosting.confirming import confirmed
+from pvsize.planning.hosting.confirming import confirmed, confirmed_without_trials
 from pvsize.planning.hosting.trials import HostingCircuit
 from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.opening import has_circuit, open_simulator
+from pvsize.simulation.simulator import Simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.hosting.capacities import extreme_periods, stresses_of
 
 _BUS_PERIODS = 100_000  # checked at once
+_MOST_PLACES = 5  # of those that set capacities, that are looked at for a lack of room
 
 
 def host_study(study: Study, curtailed_share: float, progress: ProgressCallback | None) -> Hosting:
@@ -36,10 +42,10 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
     if not year.solar.any():
         raise study.scenario._places.error(("profile",), "the sun never shines in this profile")
     monitor.report("the feeder with nothing built")
-    found = (
-        _in_circuit(study, buses, curtailed_share, monitor) if has_circuit(study.feeder) else None
-    )
-    found = found or _on_balanced_model(study, buses, curtailed_share, monitor)
+    if has_circuit(study.feeder):
+        found = _in_circuit(study, buses, curtailed_share, monitor)
+    else:
+        found = _on_balanced_model(study, buses, curtailed_share, monitor)
 
     def dated(each: Any) -> Any:
         period = int(found.periods[each.period - 1])
@@ -55,11 +61,11 @@ def host_study(study: Study, curtailed_share: float, progress: ProgressCallback 
         curtailed_share=curtailed_share,
         violations=[restated(dated(each)) for each in found.violations],
         existing_violations=eased_limits(replace(found.study, existing=existing)),
-        confirmed_in=found.program,
+        confirmed_in=found.simulator.program if found.simulator else None,
         timing=monitor.timing,
         interrupted=monitor.interrupted,
-        warnings=[without_folders(study, warning) for warning in study.warnings],
-        input_warnings=input_warnings(study),
+        no_worse_margin=margin_of(study),
+        **warning_fields(study, _cautions(found)),
         provenance=provenance_of(study),
         feeder=study.feeder,
     )
@@ -70,7 +76,30 @@ class _Found(NamedTuple):
     periods: Ints  # of the year, which the rows and violations count among
     rows: list[BusCapacity]
     violations: list[Violation]
-    program: str | None = None
+    extremes: Readings  # with nothing built, in periods that include the worst
+    simulator: Simulator | None = None
+
+
+def _cautions(found: _Found) -> list[str]:
+    study, simulator = found.study, found.simulator
+    setting = Counter((row.limit, row.where) for row in found.rows if not found.violations)
+    limits = study.during(np.arange(len(found.extremes.converged)))  # the same in any periods
+    cramped = (
+        little_room(
+            limits,
+            found.extremes,
+            [place],
+            f"the capacity at {count:,} bus{'es' * (count > 1)}",
+            simulator.dead_band if simulator else 0.0,
+        )
+        for place, count in setting.most_common(_MOST_PLACES)
+    )
+    return [
+        *implausible_base_case(study, found.extremes),
+        *islice(filter(None, cramped), 1),
+        *unrated_lines(study.feeder),
+        *(simulator.warnings if simulator else ()),
+    ]
 
 
 def _on_balanced_model(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found:
@@ -78,30 +107,57 @@ def _on_balanced_model(study: Study, buses: Ints, share: float, monitor: Monitor
     violations = _violations_unbuilt(year)
     if study.scenario.limits.existing_violations == "no_worse":
         existing = tuple(found for found in violations if found.limit != "power_flow")
-        year = replace(eased_for_year(study) if existing else year, existing=existing)
+        is_eased = existing or margin_of(study)
+        year = replace(eased_for_year(study) if is_eased else year, existing=existing)
         violations = [found for found in violations if found.limit == "power_flow"]
     rows = _rows(year, buses, share, violations, monitor)
-    return _Found(year, np.arange(len(year.profile)), rows, violations)
+    extremes = conditions_of(year.during(_extremes(year))).flow().readings
+    return _Found(year, np.arange(len(year.profile)), rows, violations, extremes)
 
 
-def _in_circuit(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found | None:
-    """None for a pandapower net that the balanced model matches exactly."""
+def _in_circuit(study: Study, buses: Ints, share: float, monitor: Monitor) -> _Found:
     with open_simulator(study) as simulator:
         if simulator.is_balanced_model:
-            return None
+            found = _on_balanced_model(study, buses, share, monitor)
+            return found if found.violations else _confirmed_as_found(simulator, found, monitor)
         periods, study = _periods_to_run(study)
         validator = CircuitValidator(simulator, study, given=True)
-        violations = validator.unbuilt.assessment.violations
+        violations, unbuilt = validator.unbuilt.assessment.violations, validator.unbuilt.flow.run
         rows = _rows(validator.model_at(validator.unbuilt), buses, share, violations, monitor)
         if violations:
-            rows = [row.model_copy(update={"confirmed": True}) for row in rows]
+            run = simulator.independent_run(study, validator.unbuilt.plan)
+            is_so = bool(network_violations(validator.study, run.readings))
+            rows = [row.model_copy(update={"confirmed": is_so}) for row in rows]
         else:
-            circuit = HostingCircuit(
-                simulator, validator.study, validator.unbuilt.flow.run, monitor.must_stop
-            )
+            circuit = HostingCircuit(simulator, validator.study, unbuilt, monitor.must_stop)
             with monitor.catching_interrupt():
                 rows = confirmed(circuit, rows, share, monitor.report)
-    return _Found(validator.study, periods, rows, violations, simulator.program)
+    return _Found(validator.study, periods, rows, violations, unbuilt.readings, simulator)
+
+
+def _confirmed_as_found(simulator: Simulator, found: _Found, monitor: Monitor) -> _Found:
+    """The balanced model has studied every period, so the circuit runs only those that matter."""
+    periods = np.union1d(_extremes(found.study), [row.period - 1 for row in found.rows])
+
+    def renumbered(each: Any, among: bool = False) -> Any:
+        at = periods.searchsorted(each.period - 1) if among else periods[each.period - 1]
+        return each.model_copy(update={"period": int(at) + 1})
+
+    validator = CircuitValidator(simulator, found.study.during(periods), given=True)
+    rows = [renumbered(row, among=True) for row in found.rows]
+    if violations := validator.unbuilt.assessment.violations:
+        rows = [_no_capacity(row.bus, violations, row) for row in rows]
+    else:
+        unbuilt = validator.unbuilt.flow.run
+        circuit = HostingCircuit(simulator, validator.study, unbuilt, monitor.must_stop)
+        with monitor.catching_interrupt():
+            rows = confirmed_without_trials(circuit, rows, monitor.report)
+    rows, violations = list(map(renumbered, rows)), list(map(renumbered, violations))
+    return found._replace(rows=rows, violations=violations, simulator=simulator)
+
+
+def _extremes(whole: Study) -> Ints:
+    return extreme_periods(whole.solar, stresses_of(whole))
 
 
 def _periods_to_run(study: Study) -> tuple[Ints, Study]:
@@ -112,7 +168,7 @@ def _periods_to_run(study: Study) -> tuple[Ints, Study]:
     whole = study.over_whole_year()
     index = {time: period for period, time in enumerate(zip(year.day, year.hour, strict=True))}
     kept = [index[time] for time in zip(typical.day, typical.hour, strict=True)]
-    periods = np.union1d(kept, extreme_periods(whole.solar, stresses_of(whole)))
+    periods = np.union1d(kept, _extremes(whole))
     hours = np.bincount(kept, typical.daily_hours, len(year)).astype(float)
     return periods, replace(study, profile=replace(year, daily_hours=hours).during(periods))
 

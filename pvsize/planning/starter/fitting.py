@@ -2,16 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pvsize.checks.existing import suited_margin
 from pvsize.core.errors import InputError
-from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.profiles import read_whole_profile
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
 from pvsize.network.feeder import Feeder
-from pvsize.planning.powerflow import feeder_spec
+from pvsize.planning.starter.first_look import FirstLook
 from pvsize.planning.starter.template import Template, sample
 from pvsize.simulation.opening import has_circuit
 
@@ -31,14 +31,16 @@ _EFFORTS = (_Effort(200, 1e-4, 60, 8), _Effort(1500, 1e-3, 60, 4), _Effort(np.in
 _TAP_STEP_GAP = 1e-3  # one step of a tap can move the annual cost by about this much
 
 
-def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str, Any]) -> Feeder:
-    """`settings` are further keys of the `feeder` section."""
-    feeder = read_feeder(feeder_spec({"path": path} | settings))
+def fit_feeder(scenario: Template, folder: Path, path: Path, look: FirstLook) -> None:
+    feeder, settings = look.feeder, look.settings
     scenario.set("feeder.path", _from(folder, path))
     if "base_kv" not in settings:
         scenario.drop("  base_kv:")
     for key, value in settings.items():
         scenario.set(f"feeder.{key}", value)
+
+    if any(getattr(each, "code", "") == "negative_loads" for each in look.warnings):
+        scenario.set("feeder.negative_loads", "demand", "solar, if the negative loads are PV")
 
     load_kw = feeder.nominal_load.real.sum() * feeder.base_kva
     max_kw = _rounded(load_kw if load_kw > 0 else feeder.base_kva)
@@ -57,11 +59,11 @@ def fit_feeder(scenario: Template, folder: Path, path: Path, settings: dict[str,
         has_own = bool(np.isfinite(own[1:]).any())
         scenario.set(f"limits.{key}", value, "the file has its own" * has_own, on=not has_own)
     scenario.set("limits.existing_violations", "no_worse")
+    scenario.set("limits.no_worse_margin", suited_margin(look.dead_band))
     effort = _effort(feeder)
     scenario.set("solver.gap", max(effort.gap, _TAP_STEP_GAP * has_circuit(feeder)))
     scenario.set("solver.effort", 1)
     scenario.set("solver.time_limit_s", effort.time_limit_s)
-    return feeder
 
 
 def fit_profile(
@@ -72,9 +74,9 @@ def fit_profile(
         # With a feeder it would be read for planning, and refused if it lacked a curve.
         profile, _ = read_whole_profile(ProfileSpec(path=path), None)
     except InputError as error:
-        if "profile." not in error.cause:
+        if not path.is_file():
             raise
-        hint = "To set a key, run init without --profile and edit the scenario"
+        hint = "If the file needs a profile key, run init without --profile and edit the scenario"
         raise InputError(f"{error.cause.rstrip('.')}. {hint}", error.file, error.place) from None
     if feeder is not None and len(set(profile.day)) > 1:
         scenario.set("profile.typical_days", _effort(feeder).typical_days)

@@ -31,6 +31,7 @@ limits:
   v_max_pu: 1.1
   export_kw: 0                # the most that may flow back through the substation
   existing_violations: refuse # no_worse plans around limits that are violated with nothing built
+  no_worse_margin: 0          # how far no_worse lets a value pass its worst: pu, or share of a rating
 
 economics:
   currency: USD               # a label only

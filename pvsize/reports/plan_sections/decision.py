@@ -36,8 +36,9 @@ def verdict(result: Result) -> tuple[str, Tone]:
         return "Given plan, verified", "good"
     if result.status == "feasible":
         return "Verified, not proven optimal", "caution"
-    on_days = result.bound.scope == "reduced year"
-    return "Proven optimal on typical days" if on_days else "Proven optimal", "good"
+    model = " for the balanced model" * (result.source_check is not None)
+    days = " on typical days" * (result.bound.scope == "reduced year")
+    return f"Proven optimal{model}{days}", "good"
 
 
 def headline(result: Result) -> str:
