@@ -266,6 +266,9 @@ class Summary(Record):
     provenance: dict[str, Any]  # "scenario" (resolved), "inputs" (hashes), "versions"
 
 
+# These are empty where they do not apply, and in results before release 0.3.0.
+PHASE_COLUMNS = ["v_a_pu", "v_b_pu", "v_c_pu"]
+DISTANCE_COLUMNS = ["distance_km", "distance_ohm"]
 TABLE_COLUMNS = {
     "plan": [
         "bus", "size_kw", "device", "size_kvar", "investment", "output_kwh", "curtailed_kwh",
@@ -279,7 +282,7 @@ TABLE_COLUMNS = {
     ],
     "voltages": [
         "period", "bus", "v_pu", "baseline_v_pu", "v_min_pu", "v_max_pu", "phase_below_pu",
-        "phase_above_pu",
+        "phase_above_pu", *PHASE_COLUMNS, *DISTANCE_COLUMNS,
     ],
     "branches": [
         "period", "from_bus", "to_bus", "p_kw", "q_kvar", "i_a", "baseline_i_a", "i_max_a",

@@ -10,7 +10,13 @@ from typing import Any
 import pandas as pd
 
 from pvsize.core.errors import InputError
-from pvsize.core.result import LATER_COLUMNS, TEXT_COLUMNS, Alternative
+from pvsize.core.result import (
+    DISTANCE_COLUMNS,
+    LATER_COLUMNS,
+    PHASE_COLUMNS,
+    TEXT_COLUMNS,
+    Alternative,
+)
 from pvsize.core.safe_text import guard_cell, unguard_cell
 from pvsize.devices.registry import DEVICES
 
@@ -52,7 +58,8 @@ def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:
     first_line = text.partition("\n")[0]
     separator = max(",;\t", key=first_line.count)
     header = [name.strip('" \r').lower() for name in first_line.split(separator)]
-    wanted, columns = columns, [c for c in columns if c in header or c not in LATER_COLUMNS]
+    optional = {*LATER_COLUMNS, *PHASE_COLUMNS, *DISTANCE_COLUMNS}
+    wanted, columns = columns, [c for c in columns if c in header or c not in optional]
     if missing := [column for column in columns if column not in header]:
         raise InputError(f"{_CHANGED}: it has no column '{missing[0]}'", path, "line 1")
     numbers = [column for column in columns if column not in TEXT_COLUMNS]
@@ -77,7 +84,8 @@ def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:
     for column in TEXT_COLUMNS.intersection(columns):
         cells = {text: unguard_cell(text) for text in table[column].unique()}
         table[column] = table[column].map(cells).astype(str)
-    return table.reindex(columns=wanted, fill_value=0.0)
+    zeros = dict.fromkeys(LATER_COLUMNS.difference(columns), 0.0)
+    return table.assign(**zeros).reindex(columns=wanted)
 
 
 def alternatives_table(alternatives: list[Alternative]) -> pd.DataFrame:

@@ -10,12 +10,16 @@ from pvsize.checks.accounts import curtailed, demand, existing_generation, from_
 from pvsize.checks.baseline import baseline_of
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.plan import Installation, Plan
-from pvsize.core.result import TABLE_COLUMNS, TEXT_COLUMNS
+from pvsize.core.result import DISTANCE_COLUMNS, PHASE_COLUMNS, TABLE_COLUMNS, TEXT_COLUMNS
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV, installed
 from pvsize.network.conditions import conditions_of
+from pvsize.network.feeder import Feeder
 from pvsize.network.power_flow import Flow
+from pvsize.simulation.replayed import CircuitFlow
+
+_KNOWN_LENGTHS = 0.8  # of the lines' impedance; switches and reactors have no length
 
 
 def _sites(size: Floats, names: tuple[str, ...]) -> Ints:
@@ -166,7 +170,33 @@ def _voltages(study: Study, flow: Flow) -> pd.DataFrame:
         v_max_pu=np.tile(study.limits.v_max, periods),
         phase_below_pu=(voltage - phases.v_low).ravel(),
         phase_above_pu=(phases.v_high - voltage).ravel(),
+        **dict(zip(PHASE_COLUMNS, _by_phase(flow).reshape(-1, 3).T.round(6), strict=True)),
+        **dict(zip(DISTANCE_COLUMNS, np.tile(_distances(study.feeder), periods), strict=True)),
     )
+
+
+def _by_phase(flow: Flow) -> Floats:
+    if isinstance(flow, CircuitFlow) and flow.run.v_phases.size:
+        return flow.run.v_phases.astype(float)
+    return np.full((*flow.voltage.shape, 3), np.nan)
+
+
+def _distances(feeder: Feeder) -> Floats:
+    """From the substation: in km if the file gives most lengths, and otherwise in ohms.
+
+    A transformer counts as no distance, so that it shows as a step in voltage.
+    """
+    is_line = np.isclose(feeder.base_kv, feeder.base_kv[feeder.parent]) & (feeder.tap == 1)
+    # The balanced equivalent of a line with fewer phases has more impedance than its conductors.
+    per_unit = np.hypot(feeder.r, feeder.x) * feeder.phases / 3 * is_line
+    ohms, unknown = (
+        per_unit * 1e3 * feeder.base_kv**2 / feeder.base_kva,
+        np.full(len(feeder), np.nan),
+    )
+    km = unknown if feeder.length_km is None else feeder.length_km
+    if ohms[np.isfinite(km)].sum() > _KNOWN_LENGTHS * ohms.sum():
+        return np.array([feeder.sum_above(np.nan_to_num(km)), unknown]).round(5) + 0.0
+    return np.array([unknown, feeder.sum_above(ohms)]).round(5) + 0.0
 
 
 def _branches(study: Study, flow: Flow) -> pd.DataFrame:

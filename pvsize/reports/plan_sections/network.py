@@ -7,7 +7,7 @@ import pandas as pd
 
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import InputError
-from pvsize.core.result import Result
+from pvsize.core.result import DISTANCE_COLUMNS, PHASE_COLUMNS, Result
 from pvsize.reports.geography import Geography, geography_of
 
 _ALWAYS_KNOWN = ("hour", "hours_per_year", "demand_kw")  # the rest may lack a power flow
@@ -23,6 +23,9 @@ class Network(NamedTuple):
     baseline_voltage: Floats
     lowest_phase: Floats
     highest_phase: Floats
+    phases: Floats  # by phase, period and bus; nan where the result has none
+    distance_km: Floats  # by bus; nan likewise
+    distance_ohm: Floats
     v_min: Floats  # by bus; nan at the substation, which is held and not limited
     v_max: Floats
     current: Floats
@@ -50,6 +53,7 @@ def network_of(result: Result) -> Network | None:
     below, above = grids(
         result.voltages, numbers, "bus", buses, ["phase_below_pu", "phase_above_pu"]
     )
+    km, ohm = grids(result.voltages, numbers[:1], "bus", buses, DISTANCE_COLUMNS)[:, 0]
     i, i_before, rating, p, q = grids(
         result.branches,
         numbers,
@@ -66,6 +70,9 @@ def network_of(result: Result) -> Network | None:
         baseline_voltage=v_before,
         lowest_phase=v - below,
         highest_phase=v + above,
+        phases=grids(result.voltages, numbers, "bus", buses, PHASE_COLUMNS),
+        distance_km=km,
+        distance_ohm=ohm,
         v_min=lowest(v_min),
         v_max=highest(v_max),
         current=i,

@@ -10,12 +10,13 @@ from pvsize.reports.charts.style import BLUE, GREY, SKY, VERMILION
 from pvsize.reports.page import Block, Exhibit, Section
 from pvsize.reports.plan_sections.network import Network, highest, lowest
 from pvsize.reports.plan_sections.timeline import days_of, period_name, timeline_of
+from pvsize.reports.plan_sections.voltage_profile import distance_axis, profile_lines
 from pvsize.reports.wording import labels
 
 _AXIS = Axis("Voltage (pu)", min_span=0.005)
 _FAR_PU = 0.15  # a limit further than this from every voltage would flatten the curves
 _NOISE_PU = 1e-5
-_MAX_SPLIT_BUSES = 150
+_MOST_IN_ORDER = 100  # buses; with more, their order makes a scribble
 
 
 def voltage_section(result: Result, network: Network) -> Section:
@@ -33,12 +34,13 @@ def voltage_section(result: Result, network: Network) -> Section:
             formats.voltage, _ends(np.append(network.lowest_phase, network.highest_phase))
         )
         words += (
-            f" Those figures and the lines below are each bus's mean over its phases. {after}, "
+            f" Those figures are each bus's mean over its phases. {after}, "
             f"single phases run from {low} to {high}, and they are what the limits apply to."
         )
     if unsolved := np.isnan(network.voltage + network.baseline_voltage).any(axis=1).sum():
         words += f" Gaps mark {formats.counted(int(unsolved), 'period')} with no power flow."
-    blocks: list[Block] = [words, _by_bus(network, before, after)]
+    along = _by_distance if len(network.buses) > _MOST_IN_ORDER else _by_bus
+    blocks: list[Block] = [words, along(network, before, after)]
     if len(network.periods) > 1:
         blocks.append(_by_time(network, before, after))
     return Section("Voltages", blocks)
@@ -96,7 +98,8 @@ def _labelled(series: list[Series]) -> list[Series]:
     return [one for one in series if one.label]
 
 
-def _by_bus(network: Network, before: str, after: str) -> Exhibit:
+def _telling_period(network: Network) -> tuple[int, str]:
+    """Its row, and a sentence that says why it is drawn."""
     change = np.nan_to_num(highest(abs(network.voltage - network.baseline_voltage), axis=1))
     excess = _excess(network, network.voltage)
     if excess.max() > _NOISE_PU:
@@ -105,9 +108,25 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
         row, reason = int(change.argmax()), "the two differ most"
     else:
         row, reason = int(np.nanargmin(lowest(network.voltage, axis=1))), "voltage is lowest"
-    count = len(network.buses)
-    laterals = [bus for bus in range(1, count) if network.parent[bus] != bus - 1]
-    breaks = laterals if count <= _MAX_SPLIT_BUSES else []
+    words = f"The lines are for {period_name(network.periods, row)}, when {reason}."
+    return row, words * (len(network.periods) > 1)
+
+
+def _by_distance(network: Network, before: str, after: str) -> Exhibit:
+    (row, when), (axis, distance) = _telling_period(network), distance_axis(network)
+    limits, note = _limits(network, by_bus=False)
+    series = _labelled([*profile_lines(network, row, distance, before, after), *limits])
+    chart = Chart("Voltage along the feeder", axis, _AXIS, series, height=260)
+    mean = f" {before}, a bus is drawn at the mean of its phases." * _is_unbalanced(network)
+    words = (
+        f"{when} Each stroke is a branch, and an upright one a transformer.{mean * bool(before)}"
+    )
+    return Exhibit("voltage-by-bus", chart, f"{words}{note}".strip())
+
+
+def _by_bus(network: Network, before: str, after: str) -> Exhibit:
+    (row, when), count = _telling_period(network), len(network.buses)
+    breaks = [bus for bus in range(1, count) if network.parent[bus] != bus - 1]
 
     def split(values: Floats) -> Floats:
         return np.insert(values, breaks, np.nan)
@@ -125,9 +144,7 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
     ]
     buses = Axis("Bus, one lateral after another", categories=network.buses)
     chart = Chart("Voltage along the feeder", buses, _AXIS, _labelled(series), height=190)
-    if len(network.periods) > 1:
-        note = f"The lines are for {period_name(network.periods, row)}, when {reason}.{note}"
-    return Exhibit("voltage-by-bus", chart, note.strip())
+    return Exhibit("voltage-by-bus", chart, f"{when}{note}".strip())
 
 
 def _by_time(network: Network, before: str, after: str) -> Exhibit:
