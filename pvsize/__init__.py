@@ -8,23 +8,27 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.3.0"
 
-if TYPE_CHECKING:
-    from pvsize.core.errors import InputError
-    from pvsize.core.hosting import Hosting
-    from pvsize.core.progress import Progress
-    from pvsize.core.result import Result
-    from pvsize.experiments.compare.api import compare
-    from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
-    from pvsize.experiments.compare.records import Comparison
-    from pvsize.experiments.sweep.api import SweepResult, sweep
-    from pvsize.experiments.sweep.progress import SweepProgress
-    from pvsize.inputs.scenario.loading import load_scenario
-    from pvsize.inputs.scenario.schema import Scenario
-    from pvsize.network.nominal import PowerFlow
-    from pvsize.outputs.files import load_result, write_result
-    from pvsize.outputs.pandapower_net import add_plan_to_net
-    from pvsize.planning.api import evaluate, hosting, solve
-    from pvsize.planning.powerflow import powerflow
+if TYPE_CHECKING:  # the same names as in `_HOMES`, for editors and type checkers
+    from pvsize.core.errors import InputError as InputError
+    from pvsize.core.hosting import Hosting as Hosting
+    from pvsize.core.progress import Progress as Progress
+    from pvsize.core.result import Result as Result
+    from pvsize.experiments.compare.api import compare as compare
+    from pvsize.experiments.compare.metaheuristics.problem import SearchProblem as SearchProblem
+    from pvsize.experiments.compare.records import Comparison as Comparison
+    from pvsize.experiments.sweep.api import SweepResult as SweepResult
+    from pvsize.experiments.sweep.api import sweep as sweep
+    from pvsize.experiments.sweep.progress import SweepProgress as SweepProgress
+    from pvsize.inputs.scenario.loading import load_scenario as load_scenario
+    from pvsize.inputs.scenario.schema import Scenario as Scenario
+    from pvsize.network.nominal import PowerFlow as PowerFlow
+    from pvsize.outputs.files import load_result as load_result
+    from pvsize.outputs.files import write_result as write_result
+    from pvsize.outputs.pandapower_net import add_plan_to_net as add_plan_to_net
+    from pvsize.planning.api import evaluate as evaluate
+    from pvsize.planning.api import hosting as hosting
+    from pvsize.planning.api import solve as solve
+    from pvsize.planning.powerflow import powerflow as powerflow
 
 # Loaded on first use, so that `pvsize --help` imports no solver and no pandas.
 _HOMES = {
@@ -50,28 +54,7 @@ _HOMES = {
     "write_result": "pvsize.outputs.files",
 }
 
-__all__ = [
-    "Comparison",
-    "Hosting",
-    "InputError",
-    "PowerFlow",
-    "Progress",
-    "Result",
-    "Scenario",
-    "SearchProblem",
-    "SweepProgress",
-    "SweepResult",
-    "add_plan_to_net",
-    "compare",
-    "evaluate",
-    "hosting",
-    "load_result",
-    "load_scenario",
-    "powerflow",
-    "solve",
-    "sweep",
-    "write_result",
-]
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

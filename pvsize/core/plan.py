@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -32,11 +31,8 @@ class Installation:
         return replace(self, output=self.output[periods])
 
 
-class Plan(Mapping[str, Installation]):
+class Plan(dict[str, Installation]):
     """Installations by their device's key. PV is always there; a device left out has no units."""
-
-    def __init__(self, installations: Mapping[str, Installation]) -> None:
-        self._installations = dict(installations)
 
     @classmethod
     def at_full_output(cls, pv_size: Floats, solar: Floats) -> Plan:
@@ -47,15 +43,6 @@ class Plan(Mapping[str, Installation]):
     def empty(cls, periods: int, buses: int) -> Plan:
         """Nothing built."""
         return cls.at_full_output(np.zeros(buses), np.zeros(periods))
-
-    def __getitem__(self, key: str) -> Installation:
-        return self._installations[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._installations)
-
-    def __len__(self) -> int:
-        return len(self._installations)
 
     @property
     def pv(self) -> Installation:

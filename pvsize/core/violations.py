@@ -98,9 +98,9 @@ def restated(found: Violation, **changes: Any) -> Violation:
     return changed.model_copy(update={"message": describe(changed)})
 
 
-def describe(found: Violation, counted: bool = True) -> str:
-    """The violation in words, with the number of periods that have it if `counted`."""
-    when, several = f" in {found.when}" if found.when else "", counted and found.periods > 1
+def describe(found: Violation) -> str:
+    """Put the violation in words."""
+    when, several = f" in {found.when}" if found.when else "", found.periods > 1
     if found.limit == "power_flow":
         others = f" and {found.periods - 1} more" if several else ""
         return (

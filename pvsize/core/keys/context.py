@@ -49,6 +49,12 @@ class Context:
             hint = "write null to allow every bus"
         raise self.error(key, f"unknown bus {shown(name)}; {hint}")
 
+    def site(self, name: str, key: Key) -> int:
+        """Like `bus`, but the substation is refused."""
+        if (bus := self.bus(name, key)) == 0:
+            raise self.error(key, f"bus {shown(name)} is the substation, which is no site")
+        return bus
+
     def _bus_meant_by(self, name: str) -> str | None:
         if name.replace(".", "", 1).isdecimal():
             # Bus 99 is no slip for bus 9, but 7 may be one for 007.
@@ -61,11 +67,7 @@ class Context:
         """The buses of a list, none of them unknown or repeated."""
         chosen = np.zeros(len(self.feeder), bool)
         for position, name in enumerate(names):
-            bus = self.bus(name, (*key, position))
-            if bus == 0 and not substation_allowed:
-                raise self.error(
-                    (*key, position), f"bus {shown(name)} is the substation, which is no site"
-                )
+            bus = (self.bus if substation_allowed else self.site)(name, (*key, position))
             if chosen[bus]:
                 raise self.error((*key, position), f"bus {shown(name)} is listed twice")
             chosen[bus] = True

@@ -1,9 +1,16 @@
 """What every section of a scenario has in common."""
 
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from pvsize.core.keys.scalars import as_typed
 
@@ -57,6 +64,15 @@ class Section(BaseModel):
         if isinstance(value, int | float) and abs(value) > LARGEST_NUMBER:
             raise ValueError(f"is beyond the limit of {LARGEST_NUMBER:g} on any number")
         return value
+
+    @model_validator(mode="after")
+    def _minima_are_below_maxima(self) -> Self:
+        """Check each pair of keys such as `min_kw` and `max_kw`. A voltage band cannot be empty."""
+        keys = type(self).model_fields
+        for low in keys:
+            if "min_" in low and (high := low.replace("min_", "max_")) in keys:
+                require_order(self, low, high, strict=low == "v_min_pu")
+        return self
 
 
 def require_order(section: Section, low: str, high: str, strict: bool = False) -> None:

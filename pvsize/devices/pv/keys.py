@@ -1,12 +1,12 @@
 """The scenario's `pv` section. docs/scenario.md describes each key."""
 
 import math
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from pvsize.core.caps import MAX_UNITS
-from pvsize.core.keys.section import Section, Text, require_order
+from pvsize.core.keys.section import Section, Text
 
 
 class Site(Section):
@@ -16,11 +16,6 @@ class Site(Section):
     max_kw: float | None = Field(default=None, ge=0)
     capex_per_kw: float | None = Field(default=None, ge=0)
     fixed_cost: float | None = Field(default=None, ge=0)
-
-    @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        require_order(self, "min_kw", "max_kw")
-        return self
 
 
 class Pv(Section):
@@ -36,11 +31,6 @@ class Pv(Section):
     max_total_kw: float | None = Field(default=None, ge=0)
     min_power_factor: float = Field(default=1, ge=0, le=1)
     inverter_kva_per_kw: float = Field(default=1, ge=1, le=3)
-
-    @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        require_order(self, "min_kw", "max_kw")
-        return self
 
     @property
     def kvar_per_kw(self) -> float:

@@ -59,9 +59,7 @@ def _terms(context: Context, allowed: Bools) -> tuple[Floats, Floats, Floats, Fl
     unused = np.zeros_like(allowed)
     for name, site in pv.sites.items():
         key = ("pv", "sites", name)
-        bus = context.bus(name, key)
-        if bus == 0:
-            raise context.error(key, f"bus {shown(name)} is the substation, which is no site")
+        bus = context.site(name, key)
         own = (site.min_kw, site.max_kw, site.capex_per_kw, site.fixed_cost)
         for terms, term in zip((min_kw, max_kw, capex, fixed_cost), own, strict=True):
             if term is not None:

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from pvsize.core.caps import MAX_UNITS
-from pvsize.core.keys.section import Conflict, Section, Text, require_order
+from pvsize.core.keys.section import Conflict, Section, Text
 
 
 class Storage(Section):
@@ -27,9 +27,7 @@ class Storage(Section):
     min_soc: float = Field(default=0.1, ge=0, lt=1)
 
     @model_validator(mode="after")
-    def _sizes_in_order(self) -> Self:
-        require_order(self, "min_kw", "max_kw")
-        require_order(self, "min_hours", "max_hours")
+    def _the_smallest_battery_fits(self) -> Self:
         if self.min_kw * self.min_hours > self.max_kwh:
             raise Conflict(
                 f"min_kw ({self.min_kw:g}) for min_hours ({self.min_hours:g}) "

@@ -18,11 +18,6 @@ class VoltageBand(Section):
     v_min_pu: float | None = Field(default=None, gt=0, lt=2)
     v_max_pu: float | None = Field(default=None, gt=0, lt=2)
 
-    @model_validator(mode="after")
-    def _band_is_open(self) -> Self:
-        require_order(self, "v_min_pu", "v_max_pu", strict=True)
-        return self
-
 
 class Limits(Section):
     v_min_pu: float = Field(default=0.9, gt=0, lt=2)
@@ -32,11 +27,6 @@ class Limits(Section):
     existing_violations: Literal["refuse", "no_worse"] = "refuse"
     no_worse_margin: float = Field(default=0, ge=0, le=0.1)
     buses: dict[Text, VoltageBand] = {}
-
-    @model_validator(mode="after")
-    def _band_is_open(self) -> Self:
-        require_order(self, "v_min_pu", "v_max_pu", strict=True)
-        return self
 
 
 class Economics(Section):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -43,11 +43,11 @@ def read_yaml(path: Path) -> Document:
 def parse_yaml(text: str, file: str) -> Document:
     text = _STRUCTURAL_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
     try:
-        root = _Composer(yaml.parse(text, _LOADER), file).document()
+        data, lines = _Composer(yaml.parse(text, _LOADER), file).document()
     except yaml.YAMLError as error:
         raise _syntax_error(error, text, file) from None
-    places: dict[Key, Place] = {(): Place(file)}
-    return Document(_expand(root, (), file, places), Places(places))
+    places = {key: Place(file, line) for key, line in lines.items()}
+    return Document(data, Places(places | {(): Place(file)}))
 
 
 def parse_value(text: str, source: str) -> Any:
@@ -61,14 +61,9 @@ def parse_value(text: str, source: str) -> Any:
         raise InputError(error.cause, source) from None
 
 
-@dataclass
-class _Node:
-    """An alias shares its anchor's node, so `size` is known before anything is copied."""
-
-    value: Any
-    line: int
-    size: int = 1
-    depth: int = 0
+class _Node(NamedTuple):
+    data: Any
+    lines: dict[Key, int]  # of the node itself, under `()`, and of every key inside it
 
 
 class _Composer:
@@ -79,63 +74,60 @@ class _Composer:
         self.values = 0
 
     def document(self) -> _Node:
-        root = _Node(None, 1)
+        root = _Node(None, {})
         for event in self.events:
-            if isinstance(event, yaml.NodeEvent):
-                node = self.node(event, 0)
-                if root.value is None:
-                    root = node
-                elif node.value is not None:
+            if isinstance(event, yaml.NodeEvent) and (node := self.node(event, 0)).data is not None:
+                if root.data is not None:
                     raise self.error(event, "a second YAML document starts here; keep one a file")
+                root = node
         return root
 
     def node(self, event: Any, depth: int) -> _Node:
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
+            if (node := self.anchors.get(event.anchor)) is None:
                 raise self.error(event, f"*{event.anchor} names no anchor that ends above it")
-            node = self.anchors[event.anchor]
-            self.count(event, node.size, depth + node.depth)
+            self.count(event, len(node.lines), depth + max(map(len, node.lines)))
             return node
+
         if event.tag is not None and event.tag not in _CORE_TAGS:
             tag = event.tag.replace("tag:yaml.org,2002:", "!!")
             raise self.error(event, f"the tag {shown(tag)} is not allowed; write plain values")
-        before = self.values
         self.count(event, 1, depth)
-        node = _Node(None, event.start_mark.line + 1)
+        items: dict[Any, _Node] = {}
         if isinstance(event, yaml.ScalarEvent):
             is_text = event.tag.endswith(":str") if event.tag else bool(event.style)
-            node.value = event.value if is_text else plain_scalar(event.value)
+            data = event.value if is_text else plain_scalar(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node.value = [self.node(item, depth + 1) for item in self.until_end()]
-            node.depth = 1 + max((item.depth for item in node.value), default=0)
+            items = dict(enumerate(self.node(item, depth + 1) for item in self.until_end()))
+            data = [item.data for item in items.values()]
         else:
-            node.value = self.mapping(depth)
-            node.depth = 1 + max((item.depth for _, item in node.value.values()), default=0)
-        node.size = self.values - before
+            items = self.mapping(depth)
+            data = {name: item.data for name, item in items.items()}
+        lines = {(name, *key): n for name, item in items.items() for key, n in item.lines.items()}
+        node = _Node(data, {(): event.start_mark.line + 1} | lines)
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
 
-    def mapping(self, depth: int) -> dict[str, tuple[int, _Node]]:
-        """Each key's line and value. Keys are always the text typed."""
-        own: dict[str, tuple[int, _Node]] = {}
-        merged: dict[str, tuple[int, _Node]] = {}
+    def mapping(self, depth: int) -> dict[str, _Node]:
+        """Read each key as the text that was typed. Its value is placed on the key's line."""
+        own: dict[str, _Node] = {}
+        merged: dict[str, _Node] = {}
         for key in self.until_end():
             if not isinstance(key, yaml.ScalarEvent):
                 raise self.error(key, "a key must be plain text")
-            self.node(key, depth + 1)
-            value = self.node(next(self.events), depth + 1)
+            line = self.node(key, depth + 1).lines
+            value, lines = self.node(next(self.events), depth + 1)
             if key.value == "<<" and not key.style:
-                for source in value.value if isinstance(value.value, list) else [value]:
-                    if not isinstance(source.value, dict):
+                for source in value if isinstance(value, list) else [value]:
+                    if not isinstance(source, dict):
                         raise self.error(key, "<< merges only sections of keys")
-                    for name, entry in source.value.items():
-                        merged.setdefault(name, entry)
+                    merged = {name: _Node(data, line) for name, data in source.items()} | merged
             elif key.value in own:
-                first = own[key.value][0]
+                first = own[key.value].lines[()]
                 raise self.error(key, f"duplicate key {shown(key.value)}, first on line {first}")
             else:
-                own[key.value] = (key.start_mark.line + 1, value)
+                own[key.value] = _Node(value, lines | line)
         return merged | own
 
     def until_end(self) -> Iterator[Any]:
@@ -153,20 +145,6 @@ class _Composer:
 
     def error(self, event: Any, cause: str) -> InputError:
         return InputError(cause, self.file, f"line {event.start_mark.line + 1}")
-
-
-def _expand(node: _Node, key: Key, file: str, places: dict[Key, Place]) -> Any:
-    if isinstance(node.value, dict):
-        places.update({(*key, name): Place(file, line) for name, (line, _) in node.value.items()})
-        return {
-            name: _expand(item, (*key, name), file, places)
-            for name, (_, item) in node.value.items()
-        }
-    if isinstance(node.value, list):
-        items = list(enumerate(node.value))
-        places.update({(*key, index): Place(file, item.line) for index, item in items})
-        return [_expand(item, (*key, index), file, places) for index, item in items]
-    return node.value
 
 
 def _syntax_error(error: yaml.YAMLError, text: str, file: str) -> InputError:
