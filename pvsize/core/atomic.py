@@ -4,9 +4,10 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from pvsize.core.errors import InputError
 
@@ -93,15 +94,19 @@ def _present(path: Path) -> bool:
 
 
 def strict_json(data: object) -> str:
-    """JSON that any parser takes: nan and infinity become null."""
-    return json.dumps(_finite(data), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    """Return JSON that any parser takes, in which nan and infinity are null."""
+    finite = map_values(data, finite_or_none)
+    return json.dumps(finite, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _finite(data: object) -> object:
-    if isinstance(data, float):
-        return data if math.isfinite(data) else None
+def finite_or_none(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def map_values(data: Any, change: Callable[[Any], object]) -> Any:
+    """Copy nested dicts and lists, with `change` applied to every value inside them."""
     if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
+        return {key: map_values(value, change) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_finite(value) for value in data]
-    return data
+        return [map_values(value, change) for value in data]
+    return change(data)

@@ -7,8 +7,8 @@ If an old file cannot move, as on Windows while Excel has it open, the old set i
 """
 
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,10 +34,28 @@ def current_path(folder: Path, name: str) -> Path:
     return waiting if waiting.exists() else folder / name
 
 
+@contextmanager
+def settled(folder: Path, marker: str) -> Iterator[None]:
+    """Hold the folder's lock, once any write that was cut short is finished or dropped."""
+    with writing_to(folder), locked(folder):
+        _settle(folder, marker)
+        yield
+
+
+def refuse_to_replace(folder: Path, names: Iterable[str], owner: str) -> None:
+    """Raise if any of these files exists. `owner` is what would have accounted for them."""
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise WriteError(
+            f"writing here would replace {', '.join(taken)}, which no {owner} in this folder "
+            "accounts for; move that away or choose another folder",
+            folder,
+        )
+
+
 def replace_set(
     folder: Path, files: Mapping[str, str | bytes], stale: Iterable[str], marker: str
 ) -> None:
-    """Write `files` and remove `stale`. The caller holds the lock and has called `settle`."""
+    """Write `files` and remove `stale`. Call it inside `settled`."""
     staging, stale = folder / _STAGING, list(stale)
     check_replaceable(folder, [*files, *stale])
     try:
@@ -47,14 +65,14 @@ def replace_set(
         for name in stale:
             (staging / f"{name}{_REMOVE}").touch()
         staging.rename(folder / _COMMITTED)
-        settle(folder, marker)
+        _settle(folder, marker)
     except BaseException:
         with suppress(OSError, WriteError):
-            settle(folder, marker)
+            _settle(folder, marker)
         raise
 
 
-def settle(folder: Path, marker: str) -> None:
+def _settle(folder: Path, marker: str) -> None:
     """Drop a write that was never committed, and finish one that was."""
     committed = folder / _COMMITTED
     if committed.is_dir():
@@ -96,22 +114,14 @@ class FileSet:
     def check(self, folder: Path) -> None:
         """Refuse a destination before the work instead of after it."""
         check_writable(folder)
-        with writing_to(folder), locked(folder):
-            settle(folder, self.marker)
-        taken = [name for name in self.others if (folder / name).exists()]
-        if taken and not (folder / self.marker).is_file():
-            raise WriteError(
-                f"writing here would replace {', '.join(taken)}, which no {self.marker} in this "
-                "folder accounts for; move that away or choose another folder",
-                folder,
-            )
+        with settled(folder, self.marker):
+            if not (folder / self.marker).is_file():
+                refuse_to_replace(folder, self.others, self.marker)
         check_replaceable(folder, [self.marker, *self.others])
 
     def write(self, folder: Path, files: Mapping[str, str]) -> None:
         self.check(folder)
         with writing_to(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            with locked(folder):
-                settle(folder, self.marker)
-                stale = (name for name in self.others if name not in files)
-                replace_set(folder, files, stale, self.marker)
+        with settled(folder, self.marker):
+            replace_set(folder, files, set(self.others) - set(files), self.marker)

@@ -7,8 +7,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from pvsize.core.atomic import (
     WriteError,
     check_replaceable,
@@ -18,7 +16,6 @@ from pvsize.core.atomic import (
 )
 from pvsize.core.errors import InputError
 from pvsize.core.result import (
-    FORMAT_VERSION,
     POSITION_COLUMNS,
     TABLE_COLUMNS,
     VERIFIED,
@@ -28,10 +25,11 @@ from pvsize.core.result import (
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.text import decode, read_bytes
 from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
-from pvsize.outputs.file_set import current_path, replace_set, settle
+from pvsize.outputs.file_set import current_path, refuse_to_replace, replace_set, settled
 from pvsize.outputs.folder_lock import locked
 from pvsize.outputs.plan_geojson import plan_geojson
 from pvsize.reports import REPORT
+from pvsize.reports.stored import validated
 
 SUMMARY = "summary.json"
 ALTERNATIVES = "alternatives.csv"
@@ -96,10 +94,8 @@ def check_result_folder(folder: Path, report: bool = True, alternatives: bool = 
     check_writable(folder)
     names = [*_ALWAYS_WRITTEN, *[REPORT] * report, *[ALTERNATIVES] * alternatives]
     names += [POSITIONS, GEOJSON]  # the feeder, which may have coordinates, is not read yet
-    with writing_to(folder), locked(folder):
-        settle(folder, SUMMARY)
-        _refuse_foreign_files(folder, names)
-        check_replaceable(folder, sorted(_own_files(folder)))
+    with settled(folder, SUMMARY):
+        check_replaceable(folder, sorted(_replaceable(folder, names)))
 
 
 def _store(folder: Path, files: Mapping[str, str | bytes], verified: bool) -> Path:
@@ -107,13 +103,11 @@ def _store(folder: Path, files: Mapping[str, str | bytes], verified: bool) -> Pa
         if not folder.is_dir():
             check_writable(folder)
             folder.mkdir(parents=True, exist_ok=True)
-        with locked(folder):
-            settle(folder, SUMMARY)
-            if not verified and _stored_summary(folder).get("status") in VERIFIED:
-                return _store(folder / UNVERIFIED, files, verified)
-            _refuse_foreign_files(folder, files)
-            replace_set(folder, files, _own_files(folder) - set(files), SUMMARY)
-            _remove_unverified(folder / UNVERIFIED)
+    with settled(folder, SUMMARY):
+        if not verified and _stored_summary(folder).get("status") in VERIFIED:
+            return _store(folder / UNVERIFIED, files, verified)
+        replace_set(folder, files, _replaceable(folder, files) - set(files), SUMMARY)
+        _remove_unverified(folder / UNVERIFIED)
     return folder
 
 
@@ -137,14 +131,11 @@ def _own_files(folder: Path) -> set[str]:
     return {name for name in names if (folder / name).is_file()}
 
 
-def _refuse_foreign_files(folder: Path, names: Collection[str]) -> None:
+def _replaceable(folder: Path, names: Collection[str]) -> set[str]:
+    """Return the stored result's files. Raise if a file of the user's has one of these names."""
     own = _own_files(folder)
-    if taken := sorted(name for name in names if name not in own and (folder / name).exists()):
-        raise WriteError(
-            f"writing here would replace {', '.join(taken)}, which no pvsize result in this "
-            "folder accounts for; move that away or choose another folder",
-            folder,
-        )
+    refuse_to_replace(folder, sorted(set(names) - own), "pvsize result")
+    return own
 
 
 def _remove_unverified(folder: Path) -> None:
@@ -177,7 +168,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
     if folder.name == SUMMARY and folder.is_file():
         folder = folder.parent
     with locked(folder):
-        summary = _load_summary(current_path(folder, SUMMARY))
+        path = current_path(folder, SUMMARY)
+        summary = validated(Summary, _read_summary(path), path)
         tables = {}
         for table, columns in TABLE_COLUMNS.items():
             path = current_path(folder, f"{table}.csv")
@@ -218,30 +210,17 @@ def _read(path: Path) -> str:
     return decode(data, path, "utf-8")[0]
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Any:
     try:
-        data = json.loads(_read(path))
+        return json.loads(_read(path))
     except json.JSONDecodeError as error:
         raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from error
     except RecursionError as error:
-        raise InputError("not a pvsize summary: it is nested too deeply", path) from error
+        raise InputError("not a file of pvsize: it is nested too deeply", path) from error
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    data = read_json(path)
     if not isinstance(data, dict) or not {"format_version", "status"} <= data.keys():
         raise InputError("not a pvsize summary: it needs format_version and status", path)
     return data
-
-
-def _load_summary(path: Path) -> Summary:
-    data = _read_summary(path)
-    version = data["format_version"]
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"format {version} comes from a newer pvsize; this one reads up to format "
-            f"{FORMAT_VERSION}, so upgrade it",
-            path,
-            "format_version",
-        )
-    try:
-        return Summary.model_validate(data)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(first["msg"], path, ".".join(map(str, first["loc"]))) from error

@@ -1,10 +1,10 @@
 """Figures by bus and branch as GeoJSON (RFC 7946), for a GIS or a web map."""
 
 import json
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pvsize.core.atomic import finite_or_none, map_values
 from pvsize.reports.geography import Geography
 
 Properties = Mapping[str, Any]
@@ -48,10 +48,6 @@ def geojson_text(
 
 
 def _feature(kind: str, coordinates: list[Any], properties: Properties) -> str:
-    known = {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in properties.items()
-    }
     geometry = {"type": kind, "coordinates": coordinates}
-    feature = {"type": "Feature", "geometry": geometry, "properties": known}
-    return json.dumps(feature, ensure_ascii=False)
+    feature = {"type": "Feature", "geometry": geometry, "properties": properties}
+    return json.dumps(map_values(feature, finite_or_none), ensure_ascii=False)

@@ -1,15 +1,13 @@
 """Draw the pages and figures of results that are already stored."""
 
-import json
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pvsize.core.atomic import WriteError, write_atomically, writing_to
-from pvsize.core.caps import MAX_DATA_FILE_BYTES
 from pvsize.core.errors import InputError
-from pvsize.inputs.text import read_text
 from pvsize.outputs.file_set import current_path
-from pvsize.outputs.files import REPORT, SUMMARY, load_result
+from pvsize.outputs.files import REPORT, SUMMARY, load_result, read_json
 from pvsize.reports.charts.render import save_figure
 from pvsize.reports.page import Page, render_page
 from pvsize.reports.plan_page import plan_page
@@ -22,12 +20,22 @@ FIGURES = "figures"
 def stored_page(folder: Path) -> tuple[Page, list[Path]]:
     """The folder's page and, for a sweep, the folders of its stored runs."""
     if (folder / SWEEP_FILE).is_file():
-        return _sweep_page(folder / SWEEP_FILE)
+        stored = read_json(folder / SWEEP_FILE)
+        with _naming_files_in(folder):
+            runs = dict.fromkeys(folder / run.folder for run in sweep_of(stored).runs if run.folder)
+        return sweep_page(stored), [run for run in runs if (run / SUMMARY).is_file()]
     if not current_path(folder, SUMMARY).is_file():
         raise InputError(_why_no_result(folder), folder)
     result = load_result(folder)
-    try:
+    with _naming_files_in(folder):
         return plan_page(result), []
+
+
+@contextmanager
+def _naming_files_in(folder: Path) -> Iterator[None]:
+    """The pages know a file only by its name, so add the folder to their errors."""
+    try:
+        yield
     except InputError as error:
         raise InputError(error.cause, folder / (error.file or ""), error.place) from error
 
@@ -48,21 +56,6 @@ def write_figures(page: Page, folder: Path, kinds: Iterable[str]) -> Iterator[Pa
             path = folder / FIGURES / f"{exhibit.name}.{kind}"
             save_figure(exhibit.figure, path)
             yield path
-
-
-def _sweep_page(path: Path) -> tuple[Page, list[Path]]:
-    text = read_text(path, MAX_DATA_FILE_BYTES)
-    try:
-        stored = json.loads(text)
-        runs = sweep_of(stored).runs
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg}", path, f"line {error.lineno}") from error
-    except RecursionError as error:
-        raise InputError("not a pvsize sweep: it is nested too deeply", path) from error
-    except InputError as error:
-        raise InputError(error.cause, path, error.place) from error
-    folders = dict.fromkeys(path.parent / run.folder for run in runs if run.folder)
-    return sweep_page(stored), [folder for folder in folders if (folder / SUMMARY).is_file()]
 
 
 def _why_no_result(folder: Path) -> str:

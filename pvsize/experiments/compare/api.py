@@ -21,7 +21,7 @@ from pvsize.experiments.compare.metaheuristics.encoding import refuse_inexpressi
 from pvsize.experiments.compare.metaheuristics.methods import Methods, NamedMethod, choose_methods
 from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary, Reference
 from pvsize.experiments.compare.runs import run_all
-from pvsize.experiments.compare.statistics import convergence, summarise_methods
+from pvsize.experiments.compare.statistics import by_method, convergence, summarise
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
 from pvsize.planning.assembly.provenance import provenance_of, warning_details
@@ -143,7 +143,7 @@ def compare_study(
             done.append(run)
             report(f"{len(done)} of {runs * len(methods)} runs done")
 
-    summaries = summarise_methods(done, mppt, curtailed)
+    summaries = [summarise(own, mppt, curtailed) for own in by_method(done).values()]
     warnings += [*_run_warnings(done), *_cheaper_warnings(study, summaries, mppt)]
     details = warning_details(study, warnings)
     return Comparison(

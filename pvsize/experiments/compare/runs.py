@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pickle import PicklingError
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -23,7 +24,7 @@ from pvsize.experiments.compare.metaheuristics.problem import (
     SearchProblem,
 )
 from pvsize.experiments.compare.records import MethodRun, minimised
-from pvsize.experiments.pool.local import Call, LocalPool, worker_count
+from pvsize.experiments.pool.local import LocalPool, worker_count
 from pvsize.experiments.pool.worker import Attempt
 
 _POLL_S = 0.2  # Windows hears Ctrl-C only between waits
@@ -43,8 +44,19 @@ def run_all(
     if (workers := worker_count(jobs, len(calls))) == 1:
         yield from (call() for call in calls)
         return
+    try:
+        cloudpickle.dumps(methods)
+    except (PicklingError, TypeError, ValueError) as error:
+        cause = f"a method cannot be sent to another process ({error})"
+        raise InputError(f"{cause}; use jobs=1, or put it in a file", place="methods") from error
     with closing(LocalPool(workers, echo=True)) as pool:
-        for (method, run), attempt in zip(listed, _in_order(pool, calls), strict=True):
+        for number, call in enumerate(calls):
+            pool.start(str(number), call)
+        ended: dict[str, Attempt] = {}
+        for number, (method, run) in enumerate(listed):
+            while str(number) not in ended:
+                ended.update(filter(None, [pool.collect(_POLL_S)]))
+            attempt = ended.pop(str(number))
             yield attempt.value or MethodRun(
                 method=method.name,
                 run=run,
@@ -53,25 +65,6 @@ def run_all(
                 evaluations=0,
                 time_s=0,
             )
-
-
-def _in_order(pool: LocalPool, calls: Sequence[Call]) -> Iterator[Attempt]:
-    ended: dict[str, Attempt] = {}
-    started = 0
-    for number in range(len(calls)):
-        while str(number) not in ended:
-            # Each waiting call holds a copy of the study, so few are handed over at a time.
-            while started < min(len(calls), number + len(ended) + pool.capacity()):
-                try:
-                    pool.start(str(started), calls[started])
-                except (PicklingError, TypeError, ValueError) as error:
-                    cause = f"a method cannot be sent to another process ({error})"
-                    advice = "use jobs=1, or put it in a file"
-                    raise InputError(f"{cause}; {advice}", place="methods") from error
-                started += 1
-            if outcome := pool.collect(_POLL_S):
-                ended[outcome[0]] = outcome[1]
-        yield ended.pop(str(number))
 
 
 def run_once(study: Study, method: NamedMethod, run: int, seed: int, evaluations: int) -> MethodRun:

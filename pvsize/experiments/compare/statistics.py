@@ -17,18 +17,12 @@ def share_above(cost: float | None, reference: float | None) -> float | None:
     return None if cost is None or not reference else (cost - reference) / abs(reference)
 
 
-def _by_method(runs: Sequence[MethodRun]) -> dict[str, list[MethodRun]]:
+def by_method(runs: Sequence[MethodRun]) -> dict[str, list[MethodRun]]:
     names = dict.fromkeys(run.method for run in runs)
     return {name: [run for run in runs if run.method == name] for name in names}
 
 
-def summarise_methods(
-    runs: Sequence[MethodRun], mppt: Reference, curtailed: Reference
-) -> list[MethodSummary]:
-    return [_summarise(own, mppt, curtailed) for own in _by_method(runs).values()]
-
-
-def _summarise(runs: list[MethodRun], mppt: Reference, curtailed: Reference) -> MethodSummary:
+def summarise(runs: list[MethodRun], mppt: Reference, curtailed: Reference) -> MethodSummary:
     costs = [run.total for run in runs if run.total is not None]
     best = min(costs, default=None)
     winner = next(run for run in runs if run.total == best)
@@ -54,7 +48,7 @@ def convergence(runs: Sequence[MethodRun], evaluations: int) -> pd.DataFrame:
     steps = np.arange(1, _CHECKPOINTS + 1)
     checkpoints = np.unique(-(-steps * evaluations // _CHECKPOINTS))
     curves = []
-    for name, own in _by_method(runs).items():
+    for name, own in by_method(runs).items():
         costs = np.array([_cost_at(checkpoints, run) for run in own])
         spread = {"best": costs.min(0), "median": np.median(costs, 0), "worst": costs.max(0)}
         known = {key: np.where(np.isinf(cost), np.nan, cost) for key, cost in spread.items()}

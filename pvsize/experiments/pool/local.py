@@ -47,7 +47,7 @@ class LocalPool:
     def __init__(self, workers: int, echo: bool = False) -> None:
         self._instruction = Instruction.CONTINUE
         self._echo = echo
-        self._waiting: queue.SimpleQueue[tuple[str, bytes, float] | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[str, Call, float] | None] = queue.SimpleQueue()
         self._ended: queue.SimpleQueue[tuple[str, Attempt]] = queue.SimpleQueue()
         self._threads = [threading.Thread(target=self._work, daemon=True) for _ in range(workers)]
         for thread in self._threads:
@@ -57,8 +57,7 @@ class LocalPool:
         return len(self._threads)
 
     def start(self, key: str, call: Call, deadline_s: float = math.inf) -> None:
-        # Unlike pickle, it can send a function that a script or a notebook defines.
-        self._waiting.put((key, cloudpickle.dumps(call), deadline_s))
+        self._waiting.put((key, call, deadline_s))
 
     def collect(self, timeout_s: float) -> tuple[str, Attempt] | None:
         try:
@@ -78,8 +77,12 @@ class LocalPool:
 
     def _work(self) -> None:
         process = WorkerProcess(self._echo)
-        for key, payload, deadline_s in iter(self._waiting.get, None):
+        for key, call, deadline_s in iter(self._waiting.get, None):
+            if self._instruction is Instruction.KILL:
+                break
             try:
+                # Unlike pickle, it can send a function that a script or a notebook defines.
+                payload = cloudpickle.dumps(call)
                 attempt = process.attempt(payload, deadline_s, lambda: self._instruction)
             except Exception as error:  # no memory or no process left, say
                 process.close()

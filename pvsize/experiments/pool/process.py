@@ -17,19 +17,10 @@ from contextlib import suppress
 from enum import Enum
 from typing import IO
 
+from pvsize.core.child_process import ending, environment
 from pvsize.experiments.pool.worker import ACCEPTED, Attempt
 from pvsize.reports.formats import duration
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-    "NUMBA_NUM_THREADS",
-    "RAYON_NUM_THREADS",
-)
 CALLS_PER_PROCESS = 200  # fewer would bound a solver's leaks sooner, at a second for each restart
 _POLL_S = 0.1  # how late an instruction may be heard, against idle wake-ups
 _OUTPUT_TAIL_BYTES = 300  # enough for a crashed solver's last line, and short enough for a table
@@ -83,7 +74,7 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=_environment(),
+            env=environment(),
             start_new_session=True,  # Ctrl-C reaches the parent alone, which passes it on once
         )
         _in_background(self._read_replies, self._process.stdout)
@@ -133,7 +124,7 @@ class _Child:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(timeout=5)
         self.kill()
-        cause = f"crashed: the worker {_ending(self._process.returncode)}"
+        cause = f"crashed: the worker {ending(self._process.returncode)}"
         lines = self._output_tail.decode(errors="replace").strip().splitlines()
         return f"{cause}; it last printed: {lines[-1].strip()}" if lines else cause
 
@@ -164,24 +155,3 @@ def _in_background(target: Callable[..., None], argument: object) -> threading.T
     thread = threading.Thread(target=target, args=(argument,), daemon=True)
     thread.start()
     return thread
-
-
-def _environment() -> dict[str, str]:
-    """One thread for every library, and the same packages as this process."""
-    path = os.pathsep.join(entry or os.curdir for entry in sys.path)
-    return (
-        os.environ
-        | dict.fromkeys(THREAD_VARIABLES, "1")
-        | {"PYTHONPATH": path, "PYTHONIOENCODING": "utf-8"}
-    )
-
-
-def _ending(code: int) -> str:
-    if code >= 0:
-        return f"exited with code {code}"
-    if -code == signal.SIGKILL:
-        return "was killed (SIGKILL), perhaps for lack of memory"
-    try:
-        return f"died of {signal.Signals(-code).name}"
-    except ValueError:
-        return f"died of signal {-code}"

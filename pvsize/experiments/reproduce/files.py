@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from pvsize.core.atomic import strict_json
+from pvsize.core.atomic import map_values, strict_json
 from pvsize.core.study import Study
 from pvsize.experiments.compare.plan_text import plan_text
 from pvsize.experiments.reproduce import wording
@@ -48,13 +48,9 @@ def reproduction_files(reproduction: Reproduction, studies: Mapping[str, Study])
     }
 
 
-def _rounded(value: Any) -> Any:
-    """Nine digits reach a cent; the rest is solver noise."""
-    if isinstance(value, dict):
-        return {key: _rounded(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_rounded(entry) for entry in value]
-    return float(f"{value:.9g}") if isinstance(value, float) else value
+def _rounded(data: Any) -> Any:
+    """Keep nine digits, which reach a cent. The rest is solver noise."""
+    return map_values(data, lambda each: float(f"{each:.9g}") if isinstance(each, float) else each)
 
 
 def _csv_rows(table: Table) -> Iterator[dict[str, Any]]:

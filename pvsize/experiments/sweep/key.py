@@ -5,6 +5,7 @@ import json
 from pathlib import PurePath
 
 import pvsize
+from pvsize.core.atomic import map_values
 from pvsize.core.safe_text import file_name
 from pvsize.core.study import Study
 
@@ -13,16 +14,12 @@ KEY_DIGITS = 16  # a short folder name; two of 100,000 runs collide with odds be
 
 def run_key(study: Study) -> str:
     """The scenario's name, then a digest of the scenario, its files' contents and the version."""
-    facts = [pvsize.__version__, _canonical(study.scenario.model_dump()), study.hashes]
+    facts = [pvsize.__version__, map_values(study.scenario.model_dump(), _canonical), study.hashes]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
     return f"{file_name(study.scenario.name)}-{digest[:KEY_DIGITS]}"
 
 
 def _canonical(value: object) -> object:
-    if isinstance(value, dict):
-        return {str(key): _canonical(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_canonical(item) for item in value]
     if isinstance(value, PurePath):
         return value.suffix.lower()  # it picks the reader; the contents are in the hashes
     if isinstance(value, float) and value.is_integer():

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from pvsize.core.atomic import FileInUseError, WriteError
@@ -21,7 +22,7 @@ from pvsize.experiments.sweep.progress import SweepCallback, SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row, without_result
 from pvsize.experiments.sweep.runs import RunList, SweepRun
 from pvsize.experiments.sweep.store import Store
-from pvsize.experiments.sweep.task import Task, deadline_s, files_of, solve_in_worker
+from pvsize.experiments.sweep.task import deadline_s, files_of, run_task, solve_in_worker
 from pvsize.solvers.outcome import Outcome
 
 TABLES_EVERY_S = 5.0  # how stale the tables may be, against the time spent writing them
@@ -125,7 +126,8 @@ class Runner:
         while self._waiting and len(self._running) < pool.capacity() and not self.interrupts:
             key = self._waiting[0]
             study = self._runs[key].study()
-            pool.start(key, Task(study, options.solve, options.report), options.deadline_s(study))
+            task = partial(run_task, study, options.solve, options.report)
+            pool.start(key, task, options.deadline_s(study))
             self._running[self._waiting.popleft()] = time.monotonic()
 
     def _collect(self, pool: Pool) -> bool:

@@ -24,12 +24,13 @@ from pvsize.experiments.sweep.rows import (
     rows_as_csv,
     sweep_document,
 )
-from pvsize.outputs.file_set import current_path, replace_set, settle
+from pvsize.outputs.file_set import current_path, refuse_to_replace, replace_set, settled
 from pvsize.outputs.files import ALTERNATIVES, REPORT, SUMMARY, UNVERIFIED
 from pvsize.outputs.folder_lock import locked
 
 SWEEP_JSON = "sweep.json"
 SWEEP_CSV = "sweep.csv"
+_TABLES = (SWEEP_JSON, SWEEP_CSV, REPORT)
 _SWEEP_LOCK = ".sweep.lock"
 
 
@@ -41,8 +42,9 @@ class Store:
     def opened(self, waiting: Callable[[], None]) -> Iterator[None]:
         """Hold the folder against other sweeps."""
         check_writable(self.folder)
-        self._refuse_foreign_files()
         with writing_to(self.folder):
+            if not self._has_held_a_sweep():
+                refuse_to_replace(self.folder, _TABLES, "sweep")
             self.folder.mkdir(parents=True, exist_ok=True)
         with locked(self.folder, _SWEEP_LOCK, waiting):
             with writing_to(self.folder):
@@ -70,10 +72,9 @@ class Store:
         with writing_to(folder):
             folder.mkdir(exist_ok=True)
             try:
-                with locked(folder):
-                    settle(folder, SUMMARY)
+                with settled(folder, SUMMARY):
                     replace_set(folder, files, {REPORT, ALTERNATIVES} - files.keys(), SUMMARY)
-            except OSError:
+            except WriteError:
                 with suppress(OSError):
                     folder.rmdir()  # only if it is empty
                 raise
@@ -82,7 +83,7 @@ class Store:
 
     def write_tables(self, varied: Sequence[str], rows: Sequence[Row]) -> None:
         """Also drops the page, which would describe older rows."""
-        check_replaceable(self.folder, (SWEEP_JSON, SWEEP_CSV, REPORT))
+        check_replaceable(self.folder, _TABLES)
         write_atomically(self.folder / SWEEP_JSON, strict_json(sweep_document(varied, rows)))
         write_atomically(self.folder / SWEEP_CSV, rows_as_csv(rows))
         with writing_to(self.folder / REPORT):
@@ -92,17 +93,6 @@ class Store:
         from pvsize.reports.sweep_page import render_sweep_page
 
         write_atomically(self.folder / REPORT, render_sweep_page(sweep_document(varied, rows)))
-
-    def _refuse_foreign_files(self) -> None:
-        with writing_to(self.folder):
-            names = (SWEEP_JSON, SWEEP_CSV, REPORT)
-            taken = [name for name in names if (self.folder / name).exists()]
-            if taken and not self._has_held_a_sweep():
-                raise WriteError(
-                    f"writing here would replace {', '.join(taken)}, which no sweep wrote; "
-                    "move that away or choose another folder",
-                    self.folder,
-                )
 
     def _has_held_a_sweep(self) -> bool:
         with suppress(OSError, ValueError, AttributeError, RecursionError):
@@ -115,5 +105,5 @@ class Store:
         for leftover in self.folder.glob(f"{TEMPORARY_PREFIX}*.tmp"):
             leftover.unlink(missing_ok=True)
         for folder in {half.parent for half in self.folder.glob(f"*/{TEMPORARY_PREFIX}*")}:
-            with locked(folder):
-                settle(folder, SUMMARY)
+            with settled(folder, SUMMARY):
+                pass

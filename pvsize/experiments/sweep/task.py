@@ -1,34 +1,25 @@
 """What a worker does for one run. It names no file, so it can go to another machine."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from pvsize.core.coded import Coded
+from pvsize.core.result import Result, with_warnings
+from pvsize.core.study import Study
 from pvsize.experiments.pool.worker import interruptible
-
-if TYPE_CHECKING:
-    from pvsize.core.result import Result
-    from pvsize.core.study import Study
+from pvsize.outputs.files import result_files
 
 # Both are generous: too little ends a sound run on a slow machine, too much only delays a hung one.
 SPARE_S = 120.0
 SECONDS_PER_BUS_PERIOD = 2e-3
 
 
-@dataclass(frozen=True)
-class Task:
-    study: Study
-    solve: Callable[[Study], Result]
-    report: bool
-
-    def __call__(self) -> dict[str, str | bytes]:
-        """The run's files by name."""
-        with interruptible():
-            result = self.solve(self.study)
-        return files_of(result, self.report)
+def run_task(
+    study: Study, solve: Callable[[Study], Result], report: bool
+) -> dict[str, str | bytes]:
+    """Solve one run, and return its files by name."""
+    with interruptible():
+        result = solve(study)
+    return files_of(result, report)
 
 
 def solve_in_worker(study: Study) -> Result:
@@ -48,9 +39,6 @@ def deadline_s(study: Study) -> float:
 
 def files_of(result: Result, report: bool) -> dict[str, str | bytes]:
     """A fault in the page must not cost the result."""
-    from pvsize.core.result import with_warnings
-    from pvsize.outputs.files import result_files
-
     try:
         return result_files(result, report)
     except Exception as error:

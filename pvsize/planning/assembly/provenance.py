@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pvsize import __version__
+from pvsize.core.atomic import map_values
 from pvsize.core.coded import Subject, WarningDetail, coded
 from pvsize.core.study import Study
 
@@ -22,7 +23,7 @@ _PACKAGES = (
 
 def provenance_of(study: Study) -> dict[str, Any]:
     return {
-        "scenario": _portable(study.scenario.model_dump()),
+        "scenario": map_values(study.scenario.model_dump(), _portable),
         "inputs": dict(study.hashes),
         "versions": dict(_versions()),
     }
@@ -70,13 +71,7 @@ def without_folders(study: Study, text: str) -> str:
 
 def _portable(value: Any) -> Any:
     """Results are handed on, so files appear by name alone; their hashes identify them."""
-    if isinstance(value, Path):
-        return value.name
-    if isinstance(value, dict):
-        return {str(key): _portable(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_portable(entry) for entry in value]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value.name if isinstance(value, Path) else value
 
 
 @cache

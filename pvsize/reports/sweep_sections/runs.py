@@ -2,10 +2,11 @@
 
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from pvsize.core.errors import InputError
-from pvsize.core.result import FORMAT_VERSION, VERIFIED, Status
+from pvsize.core.result import VERIFIED, Status
+from pvsize.reports.stored import validated
 from pvsize.reports.units import total_columns
 from pvsize.reports.wording import value_text
 
@@ -75,14 +76,7 @@ class Sweep(NamedTuple):
 def sweep_of(stored: Any) -> Sweep:
     if not isinstance(stored, dict):
         raise InputError("not a pvsize sweep: it needs format_version, varied and runs", SWEEP_FILE)
-    version = stored.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(f"format {version} comes from a newer pvsize, so upgrade", SWEEP_FILE)
-    try:
-        checked = _File.model_validate(stored)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(first["msg"], SWEEP_FILE, ".".join(map(str, first["loc"]))) from error
+    checked = validated(_File, stored, SWEEP_FILE)
     runs = checked.runs
     values = {key: [row.get(key) for row in stored["runs"]] for key in checked.varied}
     # Two files can share a name, and varying `name` gives one file several.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.experiments.compare.metaheuristics.modification import alternate_with_vortex
+from pvsize.experiments.compare.metaheuristics.dcvsa import vortex_cloud
 from pvsize.experiments.compare.metaheuristics.population import Population
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
@@ -14,7 +14,12 @@ _FIRST_MOA, _LAST_MOA = 0.2, 0.9  # the odds of exploiting, not exploring, at th
 
 
 def maoa(problem: SearchProblem, rng: np.random.Generator) -> None:
-    alternate_with_vortex(_arithmetic, problem, rng)
+    population = Population(problem, rng)
+    while problem.remaining:
+        if rng.random() < 0.5:
+            population.keep_better(_arithmetic(problem, population, rng))
+        else:
+            population.keep_better(vortex_cloud(problem, population.best, rng))
 
 
 def _arithmetic(problem: SearchProblem, population: Population, rng: np.random.Generator) -> Floats:

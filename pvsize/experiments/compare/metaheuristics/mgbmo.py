@@ -3,7 +3,7 @@
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.experiments.compare.metaheuristics.modification import alternate_with_vortex
+from pvsize.experiments.compare.metaheuristics.dcvsa import vortex_cloud
 from pvsize.experiments.compare.metaheuristics.population import SIZE, Population
 from pvsize.experiments.compare.metaheuristics.problem import SearchProblem
 
@@ -15,7 +15,12 @@ _U_RANGES = np.reshape([2, 1, 1], (3, 1, 1))
 
 
 def mgbmo(problem: SearchProblem, rng: np.random.Generator) -> None:
-    alternate_with_vortex(_gradient_trials, problem, rng)
+    population = Population(problem, rng)
+    while problem.remaining:
+        if rng.random() < 0.5:
+            population.keep_better(_gradient_trials(problem, population, rng))
+        else:
+            population.keep_better(vortex_cloud(problem, population.best, rng))
 
 
 def _gradient_trials(
