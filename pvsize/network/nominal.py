@@ -1,10 +1,11 @@
 """The power flow at nominal load, in named units."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pvsize.core.coded import WarningDetail, details_of
 from pvsize.network.feeder import Feeder
 from pvsize.network.power_flow import Flow, power_flow
 
@@ -28,6 +29,7 @@ class PowerFlow:
         warnings: What the command prints on stderr.
         voltages_pu: By bus.
         currents_a: By bus, in the branch that feeds it.
+        warning_details: Each warning's `code`, `place`, `subject` and `message`.
 
     Example:
         >>> flow = pvsize.powerflow("ieee33")
@@ -55,10 +57,11 @@ class PowerFlow:
     warnings: tuple[str, ...] = ()
     voltages_pu: dict[str, float] = field(default_factory=dict, repr=False)
     currents_a: dict[str, float] = field(default_factory=dict, repr=False)
+    warning_details: tuple[WarningDetail, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute by name, as `pvsize powerflow --json` prints them."""
-        return {item.name: getattr(self, item.name) for item in fields(self)}
+        return asdict(self)
 
 
 def nominal_flow(feeder: Feeder) -> Flow:
@@ -83,7 +86,8 @@ def summarise_nominal_flow(feeder: Feeder) -> PowerFlow:
         generation_kw=float((feeder.firm_generation + feeder.solar_generation).real.sum() * base),
         converged=bool(flow.converged),
         comparison=feeder.details,
-        warnings=feeder.warnings,
+        warnings=tuple(map(str, feeder.warnings)),
+        warning_details=tuple(details_of(feeder.warnings, "feeder")),
         **(_solved_figures(feeder, flow) if flow.converged else {}),
     )
 

@@ -37,9 +37,9 @@ def warning_details(study: Study, on_result: Iterable[str] = ()) -> list[Warning
     return [
         WarningDetail(
             warning.code,
-            without_folders(study, warning.place),
+            _without_folders(study, warning.place),
             subjects.get(warning, "result"),
-            without_folders(study, str(warning)),
+            _without_folders(study, str(warning)),
         )
         for warning in map(coded, dict.fromkeys([*study.warnings, *on_result]))
     ]
@@ -56,11 +56,7 @@ def warning_fields(study: Study, on_result: Iterable[str] = ()) -> dict[str, Any
     return {"warnings": messages, "input_warnings": by_input, "warning_details": details}
 
 
-def input_warnings(study: Study) -> dict[str, list[str]]:
-    return warning_fields(study)["input_warnings"]
-
-
-def without_folders(study: Study, text: str) -> str:
+def _without_folders(study: Study, text: str) -> str:
     """`text` with each input file named as the provenance names it."""
     curves = study.scenario.profile.files() if study.scenario.profile else {}
     paths = {*study.feeder.files.values(), *curves.values()}
