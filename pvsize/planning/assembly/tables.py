@@ -13,7 +13,7 @@ from pvsize.core.plan import Installation, Plan
 from pvsize.core.result import DISTANCE_COLUMNS, PHASE_COLUMNS, TABLE_COLUMNS, TEXT_COLUMNS
 from pvsize.core.study import Study
 from pvsize.devices.device import Device
-from pvsize.devices.registry import DEVICES, PV, installed
+from pvsize.devices.registry import DEVICES, installed
 from pvsize.network.conditions import conditions_of
 from pvsize.network.feeder import Feeder
 from pvsize.network.power_flow import Flow
@@ -136,6 +136,7 @@ def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
     feeder, profile, base = study.feeder, study.profile, study.feeder.base_kva
     baseline = baseline_of(study)
     readings = flow.readings
+    plants = [(device, units) for device, units in installed(plan) if device.generates]
     return _frame(
         "periods",
         period=_period_numbers(study, 1),
@@ -144,10 +145,11 @@ def _periods(study: Study, plan: Plan, flow: Flow) -> pd.DataFrame:
         hours_per_year=baseline.rates.kwh / base,
         demand_kw=base * demand(study),
         existing_generation_kw=base * existing_generation(study),
-        available_kw=base * study.solar * plan.pv.size.sum(),
-        pv_kw=base * plan.pv.output.real.sum(axis=1),
+        available_kw=base
+        * sum(device.available(study, units).sum(axis=1) for device, units in plants),
+        pv_kw=base * sum(units.output.real.sum(axis=1) for _, units in plants),
         storage_kw=base * from_storage(plan).sum(axis=1),
-        curtailed_kw=base * curtailed(study, PV, plan.pv).sum(axis=1),
+        curtailed_kw=base * sum(curtailed(study, *each).sum(axis=1) for each in plants),
         substation_kw=base * flow.substation.real,
         substation_kvar=base * flow.substation.imag,
         losses_kw=base * flow.all_losses(feeder),

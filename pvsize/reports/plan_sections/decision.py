@@ -3,8 +3,7 @@
 import pandas as pd
 
 from pvsize.core.result import Cost, Energy, Replay, Result
-from pvsize.devices.device import Device
-from pvsize.devices.registry import PV
+from pvsize.devices.registry import DEVICES
 from pvsize.reports import formats
 from pvsize.reports.objective import is_nominal, loss_change, measure_of
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
@@ -22,7 +21,7 @@ from pvsize.reports.wording import (
 )
 
 _MAX_NAMED_LETTERS = 40
-_ENERGIES = ("output_kwh", "curtailed_kwh")
+_ENERGIES = ["output_kwh", "curtailed_kwh"]
 
 
 def verdict(result: Result) -> tuple[str, Tone]:
@@ -164,20 +163,20 @@ def _plan_table(result: Result) -> Table:
     plan = result.plan
     unit, kwh = formats.energy_unit(plan["output_kwh"].sum())
 
-    def figures(device: Device, row: pd.Series) -> list[str]:
-        output, curtailed = (formats.number(row[key] / kwh) for key in _ENERGIES)
-        return [output * device.injects_active_power, curtailed * (device is PV)]
+    def energies(row: pd.Series) -> list[str]:
+        return [formats.number(row[key] / kwh) for key in _ENERGIES]
 
     rows = []
     for bus, built, row in plan_rows(result):
-        kind, rated = capital(built.device.noun), built.rated(formats.power)
-        rows.append(
-            [bus, kind, rated, formats.money(row["investment"]), *figures(built.device, row)]
-        )
+        device, (output, curtailed) = built.device, energies(row)
+        figures = [output * device.injects_active_power, curtailed * device.generates]
+        invested = formats.money(row["investment"])
+        rows.append([bus, capital(device.noun), built.rated(formats.power), invested, *figures])
     if len(rows) > 1:
-        plants = plan.loc[plan["device"] == PV.name, ["size_kw", *_ENERGIES]].sum()
+        plants = plan[plan["device"].isin([each.name for each in DEVICES if each.generates])]
         size, output, curtailed = (
-            [formats.power(plants["size_kw"]), *figures(PV, plants)] if result.units else [""] * 3
+            text * (not plants.empty)
+            for text in (formats.power(plants["size_kw"].sum()), *energies(plants[_ENERGIES].sum()))
         )
         rows.append(["Total", "", size, formats.money(plan["investment"].sum()), output, curtailed])
     header = [
