@@ -40,7 +40,6 @@ def profile(
     SOURCE is a scenario file, a bundled name such as ieee33, or a CSV or xlsx file with the
     demand. Without it, the file of --solar or --price is shown alone.
     """
-    from pvsize.outputs.rebuild import write_page
     from pvsize.planning.profile_check import check_profile
     from pvsize.reports.profile_page import all_facts, curves_of, profile_page
 
@@ -58,6 +57,8 @@ def profile(
             click.echo(_labelled(label, terminal_text(f"{value} ({detail})" if detail else value)))
         click.echo("\n".join(["", *_picture(check.profile, curves)]))
     if out:
+        from pvsize.outputs.rebuild import write_page
+
         page = profile_page(check.name, check.profile, curves, check.facts, warnings)
         click.echo(_labelled("Page", terminal_text(write_page(page, out, PAGE))), err=as_json)
 

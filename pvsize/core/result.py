@@ -1,11 +1,15 @@
 """What a solve returns. `Summary` is summary.json; docs/output.md describes each key."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from pvsize.core.coded import Coded, WarningDetail, details_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+else:  # Commands that only read or check their input need not wait for pandas.
+    DataFrame = Any
 
 FORMAT_VERSION = 1
 
@@ -297,7 +301,13 @@ TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day"})
 
 def _table(name: str) -> Any:
     columns = POSITION_COLUMNS if name == "bus_positions" else TABLE_COLUMNS[name]
-    return Field(default_factory=lambda: pd.DataFrame(columns=columns), exclude=True, repr=False)
+
+    def empty() -> DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(columns=columns)
+
+    return Field(default_factory=empty, exclude=True, repr=False)
 
 
 class Result(Summary):
@@ -320,12 +330,12 @@ class Result(Summary):
         >>> lowest = result.voltages.groupby("bus")["v_pu"].min()
     """
 
-    plan: pd.DataFrame = _table("plan")
-    dispatch: pd.DataFrame = _table("dispatch")
-    periods: pd.DataFrame = _table("periods")
-    voltages: pd.DataFrame = _table("voltages")
-    branches: pd.DataFrame = _table("branches")
-    bus_positions: pd.DataFrame = _table("bus_positions")
+    plan: DataFrame = _table("plan")
+    dispatch: DataFrame = _table("dispatch")
+    periods: DataFrame = _table("periods")
+    voltages: DataFrame = _table("voltages")
+    branches: DataFrame = _table("branches")
+    bus_positions: DataFrame = _table("bus_positions")
 
 
 def with_warnings(result: Result, *warnings: Coded) -> Result:
