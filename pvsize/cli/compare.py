@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import pvsize
+from pvsize.cli import exit_codes
 from pvsize.cli.delivery import default_folder
-from pvsize.cli.layout import table
+from pvsize.cli.layout import table, warn
 from pvsize.cli.live import live_progress
 from pvsize.cli.options import out_option, set_option
 from pvsize.core.safe_text import terminal_text
@@ -44,12 +46,9 @@ jobs_option = click.option(
 def compare(
     source: str,
     methods: tuple[str, ...],
-    runs: int,
-    seed: int,
-    evaluations: int,
-    jobs: int | None,
     overrides: dict[str, Any],
     out: Path | None,
+    **options: Any,
 ) -> None:
     """Compare metaheuristics with the proven optimum.
 
@@ -57,33 +56,22 @@ def compare(
     output, whatever its beta and dispatch.
     """
     with live_progress("reading the scenario") as progress:
-        from pvsize.experiments.compare import api
-        from pvsize.inputs.scenario.loading import load_scenario
-
-        scenario = load_scenario(source, overrides)
+        scenario = pvsize.load_scenario(source, overrides)
         folder = out or default_folder(scenario.name, "-compare")
-        comparison = api.compare(
-            scenario,
-            ",".join(methods) if methods else None,
-            runs=runs,
-            seed=seed,
-            evaluations=evaluations,
-            jobs=jobs,
-            out=folder,
-            progress=progress,
-        )
-    for warning in comparison.warnings:
-        click.echo(f"Warning: {terminal_text(warning)}", err=True)
+        chosen = ",".join(methods) if methods else None
+        comparison = pvsize.compare(scenario, chosen, out=folder, progress=progress, **options)
+    warn(*comparison.warnings)
     click.echo("\n".join(_screen(comparison, folder)))
     click.get_current_context().exit(_exit_code(comparison))
 
 
 def _exit_code(comparison: Comparison) -> int:
     if comparison.mppt.status == "infeasible":
-        return 3
+        return exit_codes.INFEASIBLE
     costs = [comparison.mppt.total, comparison.curtailed.total]
     costs += [method.best for method in comparison.methods]
-    return 4 if None in costs or any(run.status == "error" for run in comparison.runs) else 0
+    failed = None in costs or any(run.status == "error" for run in comparison.runs)
+    return exit_codes.FAILED if failed else 0
 
 
 def _screen(comparison: Comparison, folder: Path) -> list[str]:

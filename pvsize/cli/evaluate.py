@@ -3,14 +3,12 @@
 import csv
 import math
 import unicodedata
-from pathlib import Path
 from typing import Any
 
 import click
 
-from pvsize.cli.delivery import Delivery, default_folder, exit_code, write_net_option
-from pvsize.cli.live import live_progress
-from pvsize.cli.options import no_report_option, out_option, set_option
+import pvsize
+from pvsize.cli.delivery import deliver, delivery_options
 from pvsize.core.errors import InputError
 
 
@@ -57,19 +55,13 @@ def parse_sizes(lists: tuple[str, ...], option: str, *units: str) -> dict[str, A
     "--compensators", multiple=True, metavar="BUS:KVAR,...", help="The reactive compensators."
 )
 @click.option("--storage", multiple=True, metavar="BUS:KW:KWH,...", help="The batteries.")
-@set_option
-@out_option
-@no_report_option
-@write_net_option
+@delivery_options
 def evaluate(
     source: str,
     plan: tuple[str, ...],
     compensators: tuple[str, ...],
     storage: tuple[str, ...],
-    overrides: dict[str, Any],
-    out: Path | None,
-    no_report: bool,
-    write_net: Path | None,
+    **delivery: Any,
 ) -> None:
     """Price and verify a given plan.
 
@@ -79,20 +71,11 @@ def evaluate(
     """
     if not (plan or compensators or storage):
         raise click.UsageError("Missing option '--plan', as in --plan 13:1439.2,24:1774.5.")
-    pv_kw = parse_sizes(plan, "--plan", "kW")
-    compensator_kvar = parse_sizes(compensators, "--compensators", "kvar")
-    batteries = parse_sizes(storage, "--storage", "kW", "kWh")
-
-    with live_progress("pricing the plan"):
-        from pvsize.inputs.scenario.loading import load_scenario
-
-        scenario = load_scenario(source, overrides)
-        folder = out or default_folder(scenario.name, "-evaluate")
-        delivery = Delivery(scenario, folder, not no_report, write_net)
-        delivery.check()
-
-        from pvsize.planning import api
-
-        result = api.evaluate(scenario, pv_kw, compensators=compensator_kvar, storage=batteries)
-    delivery.deliver(result)
-    click.get_current_context().exit(exit_code(result))
+    plants = parse_sizes(plan, "--plan", "kW")
+    others = {
+        "compensators": parse_sizes(compensators, "--compensators", "kvar"),
+        "storage": parse_sizes(storage, "--storage", "kW", "kWh"),
+    }
+    deliver(
+        source, lambda case, _: pvsize.evaluate(case, plants, **others), is_given=True, **delivery
+    )

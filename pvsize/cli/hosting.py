@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import pvsize
 from pvsize.cli import exit_codes
 from pvsize.cli.delivery import default_folder, show
 from pvsize.cli.live import live_progress
@@ -33,17 +34,14 @@ def hosting(
     smaller one keep all of SCENARIO's limits in every period.
     """
     with live_progress("loading") as progress:
-        from pvsize.inputs.scenario.loading import load_scenario
-
-        scenario = load_scenario(source, overrides)
+        scenario = pvsize.load_scenario(source, overrides)
 
         from pvsize.cli.hosting_screen import render_hosting
         from pvsize.outputs import hosting_files
-        from pvsize.planning import api
 
         folder = out or default_folder(scenario.name, "-hosting")
         hosting_files.FILES.check(folder)
-        study = api.hosting(scenario, curtailed_share=curtail / 100, progress=progress)
+        study = pvsize.hosting(scenario, curtailed_share=curtail / 100, progress=progress)
 
     written = []
     try:

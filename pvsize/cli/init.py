@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from pvsize.cli.layout import warn
+from pvsize.cli.options import given
 from pvsize.core.safe_text import terminal_text
 
 _FILE = click.Path(path_type=Path)
@@ -29,18 +31,14 @@ def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any
     """
     from pvsize.planning.starter import write_starter
 
-    settings = {key: value for key, value in options.items() if value not in (None, ())}
+    settings = given(options)
     if settings and feeder is None:
         raise click.UsageError("--base-kv, --source and --open need --feeder")
-    files = write_starter(folder, feeder, profile, warn=_warn, **settings)
+    files = write_starter(folder, feeder, profile, warn=warn, **settings)
     for file in files:
         remark = ", an invented sample" if (feeder or profile) and file != files[0] else ""
         click.echo(f"Wrote {terminal_text(file)}{remark}")
     click.echo(f"Next: pvsize solve {terminal_text(_quoted(str(files[0])))}")
-
-
-def _warn(warning: str) -> None:
-    click.echo(f"Warning: {terminal_text(warning)}", err=True)
 
 
 def _quoted(word: str) -> str:

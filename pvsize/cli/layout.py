@@ -1,63 +1,57 @@
-"""Tables and labelled paragraphs for the terminal, as lines for `click.echo`."""
+"""What the commands print: tables, labelled paragraphs, warnings and JSON."""
 
-import io
 import re
-import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 import click
+from rich.cells import cell_len
 
+from pvsize.core.atomic import strict_json
 from pvsize.core.safe_text import terminal_text
-
-if TYPE_CHECKING:
-    from rich.text import Text
 
 _LABEL_WIDTH = 10
 _GUTTER = 5
 _SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:pu|kW|kvar|kVA|A)\b|%)")
 
 
-def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
+def warn(*warnings: object) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {terminal_text(warning)}", err=True)
+
+
+def print_json(data: object) -> None:
+    """Print it as bytes, since JSON is UTF-8 whatever the code page of stdout."""
+    click.echo(strict_json(data).encode(errors="replace"), nl=False)
+
+
+def more_in(file: str, count: int, shown: int) -> list[str]:
+    """Return the line that ends a list which was cut short, or none if it is whole."""
+    return [f"and {count - shown:,} more in {file}"] if count > shown else []
+
+
+def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,), gap: int = 2) -> list[str]:
     """The first row is the header. Columns not in `left` are aligned right.
 
     No cell is wrapped or cut, so that each row is one line for grep.
     """
-    from rich.text import Text
-
-    cells = [[Text(terminal_text(cell)) for cell in row] for row in rows]
-    header, *body = _grid(cells, left, gap=2)
+    columns = []
+    for place, column in enumerate(zip(*rows, strict=True)):
+        cells = [terminal_text(cell) for cell in column]
+        width = max(1, *map(cell_len, cells))
+        padded = ((cell, " " * (width - cell_len(cell))) for cell in cells)
+        columns.append([cell + pad if place in left else pad + cell for cell, pad in padded])
+    header, *body = ((" " * gap).join(row).rstrip() for row in zip(*columns, strict=True))
     return [click.style(header, bold=True), *body]
 
 
 def side_by_side(first: list[str], second: list[str], width: int) -> list[str]:
-    """Two tables; one below the other where the terminal is too narrow."""
-    from rich.cells import cell_len
-    from rich.text import Text
-
-    pairs = zip_longest(first, second, fillvalue="")
-    header, *body = _grid([[*map(Text.from_ansi, pair)] for pair in pairs], (0, 1), _GUTTER)
-    if max(map(cell_len, [header, *body])) > width:
-        return [*first, "", *second]
-    return [click.style(header, bold=True), *body]
-
-
-def _grid(cells: "list[list[Text]]", left: Sequence[int], gap: int) -> list[str]:
-    from rich.console import Console
-    from rich.table import Table
-
-    grid = Table.grid(padding=(0, gap, 0, 0), pad_edge=True)
-    for place, column in enumerate(zip(*cells, strict=True)):
-        # A stated width saves rich from measuring each cell twice over.
-        width = max(1, *(cell.cell_len for cell in column))
-        grid.add_column(justify="left" if place in left else "right", width=width, no_wrap=True)
-    for row in cells:
-        grid.add_row(*row)
-    console = Console(file=io.StringIO(), width=sys.maxsize, height=len(cells))
-    lines = console.render_lines(grid, pad=False)
-    return ["".join(segment.text for segment in line).rstrip() for line in lines]
+    """Join two tables, or put one below the other where the terminal is too narrow."""
+    pairs = zip_longest(map(click.unstyle, first), map(click.unstyle, second), fillvalue="")
+    lines = table(list(pairs), (0, 1), _GUTTER)
+    fits = all(cell_len(click.unstyle(line)) <= width for line in lines)
+    return lines if fits else [*first, "", *second]
 
 
 def wrapped(text: str, width: int, hang: str = "") -> list[str]:

@@ -8,6 +8,11 @@ import click
 from pvsize.core.errors import InputError
 
 
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """Keep the options that the user typed."""
+    return {key: value for key, value in options.items() if value not in (None, ())}
+
+
 def _overrides(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> Any:
     if not pairs:
         return {}

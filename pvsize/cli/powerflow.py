@@ -1,16 +1,15 @@
 """`pvsize powerflow`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+import pvsize
 from pvsize.cli import exit_codes
-from pvsize.cli.json_output import print_json
+from pvsize.cli.layout import print_json, warn
+from pvsize.cli.options import given
 from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
-
-if TYPE_CHECKING:
-    from pvsize.network.nominal import PowerFlow
 
 
 @click.command()
@@ -32,11 +31,8 @@ def powerflow(feeder: str, as_json: bool, **options: Any) -> None:
     FEEDER is a CSV, xlsx, MATPOWER (.m), pandapower (.json) or OpenDSS (.dss) file, a scenario
     file, or a bundled name such as ieee33.
     """
-    from pvsize.planning.powerflow import powerflow as run
-
-    flow = run(feeder, **{key: value for key, value in options.items() if value not in (None, ())})
-    for warning in flow.warnings:
-        click.echo(f"Warning: {terminal_text(warning)}", err=True)
+    flow = pvsize.powerflow(feeder, **given(options))
+    warn(*flow.warnings)
     if as_json:
         print_json(flow.to_dict())
     else:
@@ -51,7 +47,7 @@ def powerflow(feeder: str, as_json: bool, **options: Any) -> None:
         raise SystemExit(exit_codes.INFEASIBLE)
 
 
-def _lines(flow: "PowerFlow") -> list[tuple[str, str]]:
+def _lines(flow: "pvsize.PowerFlow") -> list[tuple[str, str]]:
     def power(kw: float | None, kvar: float | None) -> str:
         reactive = f", {formats.power(kvar, 'kvar')}" if flow.kind == "ac" else ""
         return formats.power(kw) + reactive

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvsize.cli.json_output import print_json
+from pvsize.cli.layout import print_json, warn
 from pvsize.cli.options import set_option
 from pvsize.core.safe_text import terminal_text
 
@@ -47,8 +47,7 @@ def profile(
     check = check_profile(source, given | overrides)
     curves = curves_of(check.profile, check.demand_kw)
     warnings = [each.message for each in check.warnings]
-    for warning in warnings:
-        click.echo(f"Warning: {terminal_text(warning)}", err=True)
+    warn(*warnings)
     if as_json:
         details = [*map(vars, check.warnings)]
         print_json(check.facts.model_dump() | {"warnings": warnings, "warning_details": details})

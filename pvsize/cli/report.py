@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from pvsize.cli.layout import warn
 from pvsize.core.errors import InputError
 from pvsize.core.safe_text import terminal_text
 
@@ -38,7 +39,6 @@ def report(folder: Path, figures: tuple[str, ...]) -> None:
                 write_page(stored_page(run)[0], run)
             except InputError as error:
                 errors.append(error)
-    for skipped in errors:
-        click.echo(f"Warning: {terminal_text(skipped)}", err=True)
+    warn(*errors)
     if errors:
         raise InputError(f"{len(errors)} of its {len(runs)} runs could not be drawn", folder)

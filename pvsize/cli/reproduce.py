@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from pvsize.cli import exit_codes
 from pvsize.cli.compare import jobs_option
 from pvsize.cli.delivery import default_folder
-from pvsize.cli.layout import table, wrapped
+from pvsize.cli.layout import table, warn, wrapped
 from pvsize.cli.live import live_progress
 from pvsize.cli.options import out_option
 from pvsize.core.safe_text import terminal_text
@@ -35,11 +36,10 @@ def reproduce(jobs: int | None, out: Path | None) -> None:
 
         reproduction = api.reproduce(folder, jobs, progress)
     for case in reproduction.tables:
-        for warning in case.warnings:
-            click.echo(f"Warning: {case.feeder}: {warning}", err=True)
+        warn(*(f"{case.feeder}: {warning}" for warning in case.warnings))
     click.echo("\n".join(_screen(reproduction, folder)))
     if any(row.ours.total is None for case in reproduction.tables for row in case.rows):
-        click.get_current_context().exit(4)
+        raise SystemExit(exit_codes.FAILED)
 
 
 def _screen(reproduction: Reproduction, folder: Path) -> list[str]:

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import click
 
-from pvsize.cli.layout import labelled, wrapped
+from pvsize.cli.layout import labelled, more_in, wrapped
 from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
 from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
@@ -72,8 +72,7 @@ def warning_lines(
         items = [f"Warning: {shown[0]}"]
         if len(shown) > 1:
             lines.append(click.style(f"Warnings about {subject}:", fg="yellow", bold=True))
-            items = [f"  - {item}" for item in shown]
-            items += [f"  - and {len(rest):,} more in {file}"] * bool(rest)
+            items = [f"  - {item}" for item in shown + more_in(file, len(rest), 0)]
         for item in items:
             lines += wrapped(item, width or sys.maxsize, hang="    ")
     return lines
@@ -119,9 +118,8 @@ def _decision(result: Result) -> str:
 
 
 def _violation_lines(violations: list[Violation], most: int = _MOST_VIOLATIONS) -> list[str]:
-    ordered = each_kind_first(violations)
-    rest = [f"and {len(ordered) - most:,} more in summary.json"] if len(ordered) > most else []
-    return [violation.message for violation in ordered[:most]] + rest
+    shown = [violation.message for violation in each_kind_first(violations)[:most]]
+    return shown + more_in("summary.json", len(violations), most)
 
 
 def _violations(result: Result) -> list[str]:
@@ -192,7 +190,7 @@ def _eased(result: Result) -> list[str]:
         f"{formats.number(each.eased_to, 4 if each.unit == 'pu' else 1, each.unit)}"
         for each in eased[:_MOST_EASED]
     ]
-    rest = [f"and {len(eased) - len(shown):,} more in summary.json"] * (len(eased) > len(shown))
+    rest = more_in("summary.json", len(eased), len(shown))
     but = " but for the margin" * bool(result.no_worse_margin)
     return [
         f"{formats.counted(len(eased), 'limit')} violated already, and no worse{but}:",
@@ -209,11 +207,10 @@ def _binding(result: Result) -> list[str]:
     if not result.binding:
         return []  # not "none": a run that was cut short has not looked for them
     ordered = sorted(result.binding, key=lambda binding: -abs(binding.worth or 0))
-    rest = len(ordered) - _MOST_BINDING
     items = [_binding_words(binding, result) for binding in ordered[:_MOST_BINDING]]
     priced = any(binding.worth is not None for binding in ordered)
     items.insert(0, "limits, with their shadow prices:" if priced else "limits:")
-    return items + ([f"and {rest:,} more in summary.json"] if rest > 0 else [])
+    return items + more_in("summary.json", len(ordered), _MOST_BINDING)
 
 
 def _binding_words(binding: Binding, result: Result) -> str:

@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from pvsize.cli.layout import side_by_side, table
+from pvsize.cli.layout import more_in, side_by_side, table
 from pvsize.core.result import Alternative, Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.objective import Measure, is_nominal, measure_of
@@ -11,16 +11,13 @@ from pvsize.reports.units import outputs_of, plan_rows, units_of
 _MOST_ROWS = 10
 
 
-def _cut_short(lines: list[str], rows: int, file: str) -> list[str]:
-    return lines if rows <= _MOST_ROWS else [*lines, f"and {rows - _MOST_ROWS:,} more in {file}"]
-
-
 def sites_table(result: Result) -> list[str]:
     if result.plan.empty:
         return []
+    rest = more_in("plan.csv", len(result.plan), _MOST_ROWS)
     if is_nominal(result):
         lines = table([["Bus", "Device", "Size", "kW", "kvar"], *outputs_of(result)], left=(0, 1))
-        return _cut_short(lines[: _MOST_ROWS + 1], len(result.plan), "plan.csv")
+        return lines[: _MOST_ROWS + 1] + rest
     unit, kwh = formats.energy_unit(result.energy.demand_kwh if result.energy else 0)
     rows = [["Bus", "Device", "Size", "Investment", f"{unit} a year", "Curtailed"]]
     for bus, built, row in islice(plan_rows(result), _MOST_ROWS):
@@ -28,7 +25,7 @@ def sites_table(result: Result) -> list[str]:
         output = formats.number(row["output_kwh"] / kwh) * device.injects_active_power
         curtailed = formats.number(row["curtailed_kwh"] / kwh) * device.generates
         rows.append([bus, device.label, built.rated(formats.power), investment, output, curtailed])
-    return _cut_short(table(rows, left=(0, 1)), len(result.plan), "plan.csv")
+    return table(rows, left=(0, 1)) + rest
 
 
 def accounts_tables(result: Result, width: int) -> list[str]:
@@ -79,7 +76,7 @@ def alternatives_table(result: Result, width: int) -> list[str]:
     lines = _ranking(shown, losses, with_sizes=True)
     if max(map(len, lines[1:])) > width:
         lines = _ranking(shown, losses, with_sizes=False)
-    return _cut_short(lines, len(result.alternatives), "alternatives.csv")
+    return lines + more_in("alternatives.csv", len(result.alternatives), _MOST_ROWS)
 
 
 def _ranking(

@@ -1,13 +1,12 @@
 """`pvsize solve`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from pvsize.cli.delivery import Delivery, default_folder, exit_code, write_net_option
-from pvsize.cli.live import live_progress
-from pvsize.cli.options import no_report_option, out_option, set_option
+import pvsize
+from pvsize.cli.delivery import deliver, delivery_options
+from pvsize.cli.options import given
 
 
 @click.command()
@@ -30,10 +29,7 @@ from pvsize.cli.options import no_report_option, out_option, set_option
     metavar="N",
     help="Each alternative needs a site N or more branches from those of a better one.",
 )
-@set_option
-@out_option
-@no_report_option
-@write_net_option
+@delivery_options
 def solve(
     source: str,
     beta: float | None,
@@ -41,9 +37,7 @@ def solve(
     alternatives: int | None,
     min_distance: int | None,
     overrides: dict[str, Any],
-    out: Path | None,
-    no_report: bool,
-    write_net: Path | None,
+    **delivery: Any,
 ) -> None:
     """Find the best PV sites and sizes, with a proven gap.
 
@@ -57,18 +51,5 @@ def solve(
         "alternatives.min_distance": min_distance,
     }
     kept = {key: value for key, value in overrides.items() if flags.get(key) is None}
-    overrides = kept | {key: value for key, value in flags.items() if value is not None}
-
-    with live_progress("loading") as progress:
-        from pvsize.inputs.scenario.loading import load_scenario
-
-        scenario = load_scenario(source, overrides)
-        folder = out or default_folder(scenario.name)
-        delivery = Delivery(scenario, folder, not no_report, write_net)
-        delivery.check(alternatives=scenario.alternatives.count > 1)
-
-        from pvsize.planning import api
-
-        result = api.solve(scenario, progress=progress)
-    delivery.deliver(result)
-    click.get_current_context().exit(exit_code(result))
+    overrides = kept | given(flags)
+    deliver(source, lambda case, show: pvsize.solve(case, progress=show), overrides, **delivery)

@@ -1,6 +1,5 @@
 """What `pvsize sweep` shows: progress on stderr, and its table on stdout."""
 
-import io
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -177,7 +176,5 @@ def _plan_cells(row: Row, totals: Sequence[TotalColumn], minimised: Sequence[str
 
 def _print_table(header: list[str], lines: list[list[str]], right: Collection[str]) -> None:
     """Never wrapped or cut, so that each run is one line for grep."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a code page may lack a name's letters
     left = [column for column, title in enumerate(header) if title not in right]
     click.echo("\n".join(table([header, *lines], left)))

@@ -62,6 +62,10 @@ class Cost(Record):
         return None if self.baseline is None else self.baseline - (self.baseline_demand_charge or 0)
 
     @property
+    def saving(self) -> float | None:
+        return None if self.baseline is None else self.baseline - self.total
+
+    @property
     def has_demand_charge(self) -> bool:
         return bool(self.demand_charge or self.baseline_demand_charge)
 

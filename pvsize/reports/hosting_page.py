@@ -11,7 +11,7 @@ from pvsize.reports.charts.style import INK
 from pvsize.reports.geography import NOT_TO_SCALE, Geography, geography_of
 from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table, Tone
 from pvsize.reports.plan_sections.assumptions import data_caveats
-from pvsize.reports.plan_sections.warnings import leading_warnings, warnings_section
+from pvsize.reports.warning_groups import leading_warnings, warnings_section
 from pvsize.reports.wording import (
     capital,
     each_kind_first,

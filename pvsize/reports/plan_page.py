@@ -15,7 +15,7 @@ from pvsize.reports.plan_sections.network import network_of
 from pvsize.reports.plan_sections.operation import operation_section
 from pvsize.reports.plan_sections.proof import proof_section
 from pvsize.reports.plan_sections.voltages import voltage_section
-from pvsize.reports.plan_sections.warnings import warnings_section
+from pvsize.reports.warning_groups import warnings_section
 
 
 def plan_page(result: Result) -> Page:

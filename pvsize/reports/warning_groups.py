@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 from pvsize.core.hosting import Hosting
 from pvsize.core.result import Summary
+from pvsize.reports.page import Notice, Section
+from pvsize.reports.wording import left_out, sentence
 
 # Of each subject. More would push the plan off the screen; fewer would hide a reader's own faults.
 _MOST_SHOWN = 4
+_MAX_FURTHER = 50
+_HEADING = "Further warnings"
 _INPUTS = {"scenario": "the scenario", "profile": "the profile", "feeder": "the feeder"}
 
 
@@ -35,3 +39,22 @@ def warning_groups(result: Summary | Hosting) -> list[WarningGroup]:
         count = _MOST_SHOWN if len(ordered) > _MOST_SHOWN + 1 else len(ordered)
         groups.append(WarningGroup(subject, ordered[:count], ordered[count:]))
     return [group for group in groups if group.shown]
+
+
+def leading_warnings(result: Summary | Hosting) -> list[Notice]:
+    notices = []
+    for subject, shown, rest in warning_groups(result):
+        more = [f"{len(rest):,} more are under “{_HEADING}”, at the end."] if rest else []
+        notices.append(Notice(f"Warnings about {subject}", [*map(sentence, shown), *more]))
+    return notices
+
+
+def warnings_section(result: Summary | Hosting, file: str = "summary.json") -> Section:
+    notices = []
+    for subject, _, rest in warning_groups(result):
+        lines = [sentence(warning) for warning in rest[:_MAX_FURTHER]]
+        if more := left_out(len(rest), len(lines), file):
+            lines.append(more.strip())
+        if lines:
+            notices.append(Notice(f"About {subject}", lines))
+    return Section(_HEADING, notices)

@@ -8,8 +8,8 @@ from pvsize.reports import formats
 from pvsize.reports.objective import is_nominal, loss_change, measure_of
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
-from pvsize.reports.plan_sections.warnings import leading_warnings
 from pvsize.reports.units import outputs_of, plan_rows, totals_of
+from pvsize.reports.warning_groups import leading_warnings
 from pvsize.reports.wording import (
     capital,
     is_given,
@@ -46,7 +46,7 @@ def headline(result: Result) -> str:
         return "This plan could not be verified" if given else "No verified plan was found"
     if result.status == "infeasible":
         return "This plan violates the feeder's limits" if given else "No plan meets the limits"
-    built, saving = _built(result), _saving(result.cost)
+    built, saving = _built(result), result.cost.saving if result.cost else None
     if not built:
         if given:
             return "The feeder meets its limits with nothing built"
@@ -96,14 +96,10 @@ def decision_section(result: Result) -> Section:
 def _over_the_year(result: Result, replay: Replay) -> str:
     if result.objective == "losses":
         return "s ".join(loss_change(measure_of(result), replay.energy))
-    if (saving := _saving(replay.cost)) is None:
+    if (saving := replay.cost.saving) is None:
         return ""
     effect = "saves" if saving >= 0 else "costs an extra"
     return f"{effect} {formats.money(abs(saving), result.currency)}"
-
-
-def _saving(cost: Cost | None) -> float | None:
-    return None if cost is None or cost.baseline is None else cost.baseline - cost.total
 
 
 def _built(result: Result) -> str:
@@ -121,7 +117,7 @@ def _buses(names: list[str]) -> str:
 
 
 def _facts(result: Result, cost: Cost) -> list[Fact]:
-    currency, finance, saving = result.currency, result.finance, _saving(cost)
+    currency, finance, saving = result.currency, result.finance, cost.saving
     total = formats.money(cost.total, currency)
     if result.plan.empty:
         return [Fact("Annual cost", total, "of the feeder as it stands")]
