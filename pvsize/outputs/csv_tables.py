@@ -30,24 +30,17 @@ _CHANGED = "not a table as pvsize wrote it"
 _DECIMAL_POINT = re.compile(r"[;\t] ?-?\d+\.\d+[;\t\r\n]")
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(rows: pd.DataFrame | Sequence[Mapping[str, Any]]) -> str:
     """Text is guarded against formulas, and a missing number is an empty cell."""
-    guarded, has_return = {}, False
-    for column in TEXT_COLUMNS.intersection(table.columns):
-        cells = {text: guard_cell(text) for text in table[column].unique()}
+    table, guarded, has_return = pd.DataFrame(rows), {}, False
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        known = table[column].dropna().unique()
+        cells = {each: guard_cell(each) if isinstance(each, str) else each for each in known}
         guarded[column] = table[column].map(cells)
-        has_return |= any("\r" in text for text in cells)
+        has_return |= any("\r" in str(each) for each in cells)
     # Before Python 3.13, minimal quoting leaves a carriage return bare.
     quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
     return table.assign(**guarded).to_csv(index=False, lineterminator="\n", quoting=quoting)
-
-
-def rows_csv(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> str:
-    """Every text cell is guarded against formulas."""
-    table = pd.DataFrame(rows)
-    others = table.drop(columns=list(TEXT_COLUMNS), errors="ignore")  # to_csv guards those
-    guarded = others.map(lambda cell: guard_cell(cell) if isinstance(cell, str) else cell)
-    return to_csv(pd.concat([table.drop(columns=others.columns), guarded], axis=1)[table.columns])
 
 
 def from_csv(text: str, columns: list[str], path: Path) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from pvsize.inputs.text import decode, read_bytes
 from pvsize.outputs.csv_tables import alternatives_table, from_csv, to_csv
 from pvsize.outputs.file_set import current_path, refuse_to_replace, replace_set, settled
 from pvsize.outputs.folder_lock import locked
-from pvsize.outputs.plan_geojson import plan_geojson
+from pvsize.outputs.geojson import plan_geojson
 from pvsize.reports import REPORT
 from pvsize.reports.stored import validated
 

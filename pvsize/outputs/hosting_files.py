@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pvsize.core.atomic import strict_json
 from pvsize.core.hosting import Hosting
-from pvsize.outputs.csv_tables import rows_csv
+from pvsize.outputs.csv_tables import to_csv
 from pvsize.outputs.file_set import FileSet
 from pvsize.outputs.geojson import geojson_text
 from pvsize.reports.hosting_page import geography, hosting_page
@@ -17,7 +17,7 @@ FILES = FileSet(SUMMARY, (TABLE, MAP, PAGE))
 def write_hosting(study: Hosting, folder: Path, report: bool = True) -> None:
     """As one set, which may share its folder with a plan's."""
     summary = study.model_dump()
-    files = {SUMMARY: strict_json(summary), TABLE: rows_csv(study.table)}
+    files = {SUMMARY: strict_json(summary), TABLE: to_csv(study.table)}
     if places := geography(study):
         by_bus = {row["bus"]: row for row in summary["buses"]}
         lines = {bus: {"capacity_kw": row["capacity_kw"]} for bus, row in by_bus.items()}

@@ -36,7 +36,7 @@ class TotalColumn(NamedTuple):
 
     name: str
     heading: str
-    result_field: str
+    device: Device
     rating: str
 
 
@@ -87,7 +87,7 @@ def total_columns() -> list[TotalColumn]:
         TotalColumn(
             f"{device.name}_{rating.unit.lower()}",
             f"{device.in_bulk.capitalize()} ({rating.unit})",
-            device.result_field,
+            device,
             rating.column,
         )
         for device in DEVICES

@@ -8,7 +8,7 @@ import numpy as np
 from pvsize.core.atomic import strict_json
 from pvsize.experiments.compare.plan_text import kvar_text, plan_text
 from pvsize.experiments.compare.records import Comparison, MethodRun, MethodSummary
-from pvsize.outputs.csv_tables import rows_csv
+from pvsize.outputs.csv_tables import to_csv
 from pvsize.outputs.file_set import FileSet
 from pvsize.reports.charts.chart import Axis, Chart, Line
 from pvsize.reports.charts.render import to_svg
@@ -26,14 +26,14 @@ def comparison_files(comparison: Comparison) -> dict[str, str]:
         "compare.json": strict_json(comparison.model_dump()),
         "compare.csv": _csv(comparison.methods),
         "runs.csv": _csv(comparison.runs),
-        "convergence.csv": rows_csv(comparison.convergence),
+        "convergence.csv": to_csv(comparison.convergence),
         "convergence.svg": to_svg(convergence_chart(comparison)),
     }
 
 
 def _csv(records: Sequence[MethodSummary | MethodRun]) -> str:
     reactive = any(record.kvar for record in records)
-    return rows_csv(
+    return to_csv(
         [
             record.model_dump(exclude={"units", "kvar"})
             | {"plan": plan_text(record.units, 3)}

@@ -6,9 +6,7 @@ import pandas as pd
 from pydantic import Field
 
 from pvsize.core.coded import WarningDetail
-from pvsize.core.result import VERIFIED, Cost, Record, Result, Status, Unit
-
-FORMAT_VERSION = 1
+from pvsize.core.result import FORMAT_VERSION, VERIFIED, Cost, Record, Result, Status, Unit
 
 
 def minimised(objective: str, cost: Cost) -> float:

@@ -9,7 +9,7 @@ from pvsize.experiments.compare.plan_text import plan_text
 from pvsize.experiments.reproduce import wording
 from pvsize.experiments.reproduce.figures import day_figure, feeder_figure, reduction_figure
 from pvsize.experiments.reproduce.records import Reproduction, Table
-from pvsize.outputs.csv_tables import rows_csv
+from pvsize.outputs.csv_tables import to_csv
 from pvsize.outputs.file_set import FileSet
 from pvsize.reports.charts.render import Figure, to_svg
 
@@ -41,9 +41,9 @@ def reproduction_files(reproduction: Reproduction, studies: Mapping[str, Study])
     return {
         "reproduce.json": strict_json(reproduction.model_dump()),
         PAGE: "\n\n".join(_page(reproduction)) + "\n",
-        "table4.csv": rows_csv(_rounded([*_csv_rows(small)])),
-        "table5.csv": rows_csv(_rounded([*_csv_rows(large), *_csv_rows(printed)])),
-        "gains.csv": rows_csv(_rounded(gains)),
+        "table4.csv": to_csv(_rounded([*_csv_rows(small)])),
+        "table5.csv": to_csv(_rounded([*_csv_rows(large), *_csv_rows(printed)])),
+        "gains.csv": to_csv(_rounded(gains)),
         **dict(zip(_CAPTIONS, map(to_svg, figures), strict=True)),
     }
 

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from pvsize.core.result import Record, Unit
+from pvsize.core.result import FORMAT_VERSION, Record, Unit
 from pvsize.experiments.compare.exact import Dispatch
-
-FORMAT_VERSION = 1
 
 
 class Repriced(Record):

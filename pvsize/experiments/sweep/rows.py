@@ -2,17 +2,18 @@
 
 import csv
 import io
+import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from pvsize.core.coded import Coded
+from pvsize.core.result import FORMAT_VERSION, Summary
 from pvsize.core.safe_text import guard_cell
 from pvsize.experiments.sweep.runs import value_text
 from pvsize.reports.objective import hours_a_year
 from pvsize.reports.units import total_columns
 
-FORMAT_VERSION = 1
 PENDING = "pending"
 ANSWERED = ("optimal", "feasible", "infeasible")
 
@@ -20,15 +21,21 @@ Row = dict[str, Any]
 
 _COSTS = (
     "total", "energy", "demand_charge", "investment", "om", "loss_penalty", "objective", "baseline",
+    "saving",
 )  # fmt: skip
-_DETAILS = {"warning_codes": "code", "warning_places": "place", "warning_subjects": "subject"}
-_LISTS = ("buses", "sizes_kw", "warnings", *_DETAILS)
+_WARNINGS = {
+    "warnings": "message",
+    "warning_codes": "code",
+    "warning_places": "place",
+    "warning_subjects": "subject",
+}
+_LISTS = ("buses", "sizes_kw", *_WARNINGS)
 RESULT_COLUMNS = (
     "status", "reason", "units", "buses", "sizes_kw", "capacity_kw",
     *(column.name for column in total_columns()),
-    *_COSTS, "saving", "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
+    *_COSTS, "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
     "lower", "gap", "v_min_pu", "v_max_pu", "currency", "stopped_by", "time_s",
-    "warnings", *_DETAILS, "cause_code", "cause_place",
+    *_WARNINGS, "cause_code", "cause_place",
 )  # fmt: skip
 
 
@@ -42,39 +49,34 @@ def without_result(status: str, reason: Coded) -> Row:
     }
 
 
-def from_summary(summary: Mapping[str, Any], run: str) -> Row:
-    """The columns that depend on the result. `run` is its folder, within the sweep's."""
-    reason = Coded(summary["cause_code"], summary["message"], summary["cause_place"])
-    row = without_result(summary["status"], reason) | {
+def from_summary(stored: str | bytes, run: str) -> Row:
+    """Return the columns that come from a run's summary.json. `run` is the name of its folder."""
+    summary = Summary.model_validate(json.loads(stored))
+    reason = Coded(summary.cause_code, summary.message, summary.cause_place)
+    row = without_result(summary.status, reason) | {
         "run": run,
-        "minimised": summary.get("objective", "cost"),
-        "lower": summary["bound"]["lower"],
-        "gap": summary["bound"]["gap"],
-        "v_min_pu": summary["verification"]["v_min_pu"],
-        "v_max_pu": summary["verification"]["v_max_pu"],
-        "currency": summary["currency"],
-        "stopped_by": summary["search"]["stopped_by"],
-        "time_s": summary["timing"]["total_s"],
-        "warnings": [sys.intern(warning) for warning in summary["warnings"]],
+        "minimised": summary.objective,
+        **summary.bound.model_dump(include={"lower", "gap"}),
+        **summary.verification.model_dump(include={"v_min_pu", "v_max_pu"}),
+        "currency": summary.currency,
+        "stopped_by": summary.search.stopped_by,
+        "time_s": summary.timing.total_s,
     }
-    for name, key in _DETAILS.items():
-        row[name] = [sys.intern(each[key]) for each in summary["warning_details"]]
-    if cost := summary["cost"]:
-        sizes = [unit["size_kw"] for unit in summary["units"]]
-        row |= {name: cost.get(name, 0.0) for name in _COSTS} | {
+    for name, field in _WARNINGS.items():
+        row[name] = [sys.intern(getattr(each, field)) for each in summary.warning_details]
+    if (cost := summary.cost) and (energy := summary.energy):
+        sizes, hours = [unit.size_kw for unit in summary.units], hours_a_year(summary.provenance)
+        row |= {name: getattr(cost, name) for name in _COSTS} | {
             "units": len(sizes),
-            "buses": [unit["bus"] for unit in summary["units"]],
+            "buses": [unit.bus for unit in summary.units],
             "sizes_kw": sizes,
             "capacity_kw": float(sum(sizes)),
-            "saving": None if cost["baseline"] is None else cost["baseline"] - cost["total"],
+            "mean_loss_kw": energy.lost_kwh / hours,
+            "baseline_mean_loss_kw": energy.baseline_lost_kwh and energy.baseline_lost_kwh / hours,
         }
-        hours = hours_a_year(summary["provenance"])
-        for prefix in ("", "baseline_"):
-            lost = summary["energy"][f"{prefix}lost_kwh"]
-            row[f"{prefix}mean_loss_kw"] = None if lost is None else lost / hours
         for column in total_columns():
-            units = summary.get(column.result_field, [])
-            row[column.name] = float(sum(unit[column.rating] for unit in units))
+            units = column.device.records(summary)
+            row[column.name] = float(sum(getattr(unit, column.rating) for unit in units))
     return row
 
 

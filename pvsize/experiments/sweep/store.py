@@ -55,7 +55,7 @@ class Store:
         """The stored run, unless it is missing, damaged or worth another try."""
         folder = self.folder / key
         with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-            row = from_summary(json.loads(current_path(folder, SUMMARY).read_bytes()), key)
+            row = from_summary(current_path(folder, SUMMARY).read_bytes(), key)
             tables = (current_path(folder, f"{table}.csv") for table in TABLE_COLUMNS)
             if is_finished(row) and all(table.stat().st_size for table in tables):
                 return row
@@ -63,7 +63,7 @@ class Store:
 
     def put(self, key: str, files: Mapping[str, str | bytes]) -> Row:
         """Store a run. Only a finished run replaces a finished one."""
-        row = from_summary(json.loads(files[SUMMARY]), key)
+        row = from_summary(files[SUMMARY], key)
         if not is_finished(row) and (earlier := self.finished(key)):
             if row["stopped_by"] == "interrupt":
                 return earlier

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.reports.charts.style import PAGE_WIDTH, VERMILION, Dash, Marker
+from pvsize.reports.charts.style import VERMILION, Dash, Marker
 
 Values = Sequence[float | None] | np.ndarray
 
@@ -90,5 +90,4 @@ class Chart(NamedTuple):
     y: Axis
     series: Sequence[Series]
     stacked: bool = False  # bars
-    width: float = PAGE_WIDTH
     height: float = 230.0  # of the plotting area; flat bars set their own

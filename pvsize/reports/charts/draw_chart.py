@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from pvsize.reports.charts.canvas import add_legend, place_axes, stroke
 from pvsize.reports.charts.chart import Bars, Chart
 from pvsize.reports.charts.draw_series import NOTE_WIDTH, draw_series
-from pvsize.reports.charts.style import GREY, PX, SILVER, SMALL_FONT_SIZE
+from pvsize.reports.charts.style import GREY, PAGE_WIDTH, PX, SILVER, SMALL_FONT_SIZE
 from pvsize.reports.charts.text import fitted, text_width
 from pvsize.reports.charts.ticks import Ticks, scale_of
 
@@ -26,12 +26,12 @@ def draw_chart(chart: Chart) -> Figure:
     axes = figure.add_axes((0, 0, 1, 1), frame_on=False, autoscale_on=False)
     keys = draw_series(axes, chart)
     x_range, x_ticks = scale_of(
-        chart.x, axes.xaxis, max(3, round(chart.width / (140 if flat else 100)))
+        chart.x, axes.xaxis, max(3, round(PAGE_WIDTH / (140 if flat else 100)))
     )
     y_range, y_ticks = scale_of(chart.y, axes.yaxis, max(3, round(chart.height / 40)))
-    y_ticks = _cut(y_ticks, chart.width / 3)
+    y_ticks = _cut(y_ticks, PAGE_WIDTH / 3)
     left = max(_widest(y_ticks) + (32 if chart.y.label else 12), 64)
-    across = chart.width - left - _right_margin(chart, x_ticks)
+    across = PAGE_WIDTH - left - _right_margin(chart, x_ticks)
     x_ticks, slanted = _spaced(chart, x_ticks, x_range, left, across)
     down = _flat_height(chart) if flat else chart.height
     bottom = (18 + 0.71 * _widest(x_ticks) if slanted else 20) + (24 if chart.x.label else 4)
@@ -58,7 +58,7 @@ def draw_chart(chart: Chart) -> Figure:
     low, high = x_range if flat else y_range
     if low <= 0 <= high:
         (axes.axvline if flat else axes.axhline)(0, zorder=1, **stroke(GREY, 1))
-    add_legend(figure, [keys], left, (chart.width, bottom + down + 16))
+    add_legend(figure, [keys], left, (PAGE_WIDTH, bottom + down + 16))
     place_axes(figure, left, bottom, across, down)
     return figure
 

@@ -15,7 +15,16 @@ from pvsize.reports.charts.canvas import Keys, add_legend, marks, place_axes, st
 from pvsize.reports.charts.chart import as_floats
 from pvsize.reports.charts.feeder_map import BusValues, FeederMap
 from pvsize.reports.charts.map_labels import NAME_SIZE, callouts, names_apart, names_on_grid
-from pvsize.reports.charts.style import GREY, INK, PX, SHADES, SILVER, SMALL_FONT_SIZE, WHITE
+from pvsize.reports.charts.style import (
+    GREY,
+    INK,
+    PAGE_WIDTH,
+    PX,
+    SHADES,
+    SILVER,
+    SMALL_FONT_SIZE,
+    WHITE,
+)
 from pvsize.reports.charts.tree_grid import place_on_grid
 
 _MARGIN = 24.0
@@ -39,7 +48,7 @@ def draw_map(diagram: FeederMap) -> Figure:
     places = places + np.array([0, _HEADROOM])
     height = places[:, 1].max() + _HEADROOM
     figure = Figure()
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, diagram.width), ylim=(height, 0))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, PAGE_WIDTH), ylim=(height, 0))
     axes.set_axis_off()
 
     pitch = min(across, down)
@@ -54,7 +63,7 @@ def draw_map(diagram: FeederMap) -> Figure:
     for x, y, name in names:
         axes.text(x, y, name, ha="center", size=NAME_SIZE * PX, color=GREY)
     clutter = np.vstack([places, (starts + bends) / 2, *[(x, y - 4) for x, y, _ in names]])
-    frame = (0.0, 0.0, diagram.width, height)
+    frame = (0.0, 0.0, PAGE_WIDTH, height)
     for (left, upper, right, lower), (x, y), text in callouts(
         diagram, places, notes, clutter, frame
     ):
@@ -67,14 +76,14 @@ def draw_map(diagram: FeederMap) -> Figure:
     keys: Keys = {"Substation": Line2D([], [], **marks(INK, "square", 4.5))}
     for sites in filter(lambda sites: sites.notes, diagram.sites):
         keys[sites.label] = Line2D([], [], **marks(sites.colour, sites.marker, 4.5))
-    add_legend(figure, [keys, classes], _MARGIN - 6, (diagram.width, height))
-    place_axes(figure, 0, 0, diagram.width, height)
+    add_legend(figure, [keys, classes], _MARGIN - 6, (PAGE_WIDTH, height))
+    place_axes(figure, 0, 0, PAGE_WIDTH, height)
     return figure
 
 
 def _on_grid(diagram: FeederMap) -> _Layout:
     grid = place_on_grid(diagram.parent)
-    across = min((diagram.width - 2 * _MARGIN) / max(*grid.column, 1), _ROOMY_COLUMN)
+    across = min((PAGE_WIDTH - 2 * _MARGIN) / max(*grid.column, 1), _ROOMY_COLUMN)
     down = min(_ROOMY_ROW, _MAX_HEIGHT / max(*grid.row, 1))
     return _Layout(np.transpose(grid) * (across, down) + (_MARGIN, 0), across, down)
 
@@ -85,11 +94,11 @@ def _to_scale(diagram: FeederMap) -> _Layout:
     places -= places.min(axis=0)
     extent = places.max(axis=0)
     room = (
-        diagram.width - 4 * _MARGIN,
+        PAGE_WIDTH - 4 * _MARGIN,
         min(_MAX_SCALED_HEIGHT, 1.5 * _ROOMY_ROW * len(places) ** 0.5),
     )
     places /= (extent / room).max() or 1.0
-    places[:, 0] += (diagram.width - places[:, 0].max()) / 2
+    places[:, 0] += (PAGE_WIDTH - places[:, 0].max()) / 2
     lengths = np.hypot(*(places[1:] - places[list(diagram.parent[1:])]).T)
     pitch = float(np.median(lengths[lengths > 0])) if lengths.any() else _ROOMY_ROW
     return _Layout(places, pitch, pitch)

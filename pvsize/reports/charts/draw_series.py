@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from pvsize.core.arrays import Floats
 from pvsize.reports.charts.canvas import Keys, marks, stroke
 from pvsize.reports.charts.chart import Band, Bars, Chart, Line, Points, Rule, as_floats
-from pvsize.reports.charts.style import PALETTE, PX, SMALL_FONT_SIZE
+from pvsize.reports.charts.style import PAGE_WIDTH, PALETTE, PX, SMALL_FONT_SIZE
 from pvsize.reports.charts.text import fitted
 
 NOTE_WIDTH = 170.0
@@ -57,7 +57,7 @@ def _draw_bars(axes: Axes, chart: Chart, bars: Bars, earlier: list[Floats]) -> A
     """Beside the earlier bars, or stacked on them both ways from zero."""
     flat, values = bool(chart.y.categories), as_floats(bars.values)
     abreast = 1 if chart.stacked else sum(isinstance(one, Bars) for one in chart.series)
-    thickness = min(0.7 / abreast, 1 if flat else len(values) * _WIDEST_BAR / chart.width)
+    thickness = min(0.7 / abreast, 1 if flat else len(values) * _WIDEST_BAR / PAGE_WIDTH)
     centres, start = np.arange(len(values), dtype=float), np.zeros(len(values))
     if chart.stacked:
         for below in earlier:

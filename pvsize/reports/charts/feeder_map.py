@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pvsize.core.arrays import Floats
 from pvsize.reports.charts.chart import Values
-from pvsize.reports.charts.style import ORANGE, PAGE_WIDTH, Marker
+from pvsize.reports.charts.style import ORANGE, Marker
 
 if TYPE_CHECKING:
     from pvsize.network.feeder import Feeder
@@ -38,7 +38,6 @@ class FeederMap(NamedTuple):
     flow: Values = ()  # into each bus, in any unit; it sets the branch's thickness
     colours: BusValues | None = None
     positions: Floats | None = None  # east and north of every bus, both in one unit
-    width: float = PAGE_WIDTH
 
     @classmethod
     def of(cls, title: str, feeder: "Feeder", sites: Sequence[Sites] = ()) -> "FeederMap":

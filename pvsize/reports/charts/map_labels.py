@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pvsize.core.arrays import Floats
 from pvsize.reports.charts.feeder_map import FeederMap
-from pvsize.reports.charts.style import SMALL_FONT_SIZE
+from pvsize.reports.charts.style import PAGE_WIDTH, SMALL_FONT_SIZE
 from pvsize.reports.charts.text import fitted, text_width
 
 NAME_SIZE = 10.0
@@ -43,11 +43,11 @@ def names_on_grid(
     for bus, (x, y) in enumerate(places.tolist()):
         if bus in called:
             continue
-        left, right = max(x - room / 2, 0), min(x + room / 2, diagram.width)
+        left, right = max(x - room / 2, 0), min(x + room / 2, PAGE_WIDTH)
         name = fitted(diagram.buses[bus], right - left, NAME_SIZE)
         half = text_width(name, NAME_SIZE) / 2
         wanted = x + half + 4 if bus in drop_from_above else x
-        middle = min(max(wanted, left + half), right + 5 - half, diagram.width - half)
+        middle = min(max(wanted, left + half), right + 5 - half, PAGE_WIDTH - half)
         names.append(Name(middle, y - (8 if bus else 12), name))
     return names
 
@@ -65,7 +65,7 @@ def names_apart(diagram: FeederMap, places: Floats, called: set[int]) -> list[Na
             (left, top, left + width, top + NAME_SIZE)
             for top in (y - gap - NAME_SIZE, y + gap)
             for left in (x + gap, x - gap - width)
-            if 0 <= left <= diagram.width - width
+            if 0 <= left <= PAGE_WIDTH - width
         ]
         free = (box for box in boxes if _is_free(box, taken) and not _hidden(box, places, 1))
         if bus not in called and (box := next(free, None)):
@@ -83,7 +83,7 @@ def callouts(
     taken = _marks(places, set(notes))
     for bus, parts in notes.items():
         name = fitted(diagram.buses[bus], 130, SMALL_FONT_SIZE)
-        text = fitted(f"{name}: {', '.join(parts)}", diagram.width / 2, SMALL_FONT_SIZE)
+        text = fitted(f"{name}: {', '.join(parts)}", PAGE_WIDTH / 2, SMALL_FONT_SIZE)
         width = 1.05 * text_width(text, SMALL_FONT_SIZE) + 8
         x, y = places[bus]
         if free := [box for box in _spots(x, y, width, frame) if _is_free(box, taken)]:
