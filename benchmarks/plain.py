@@ -12,6 +12,7 @@ import numpy as np
 from pvsize.cli.main import main
 from pvsize.solvers.backends import SitingSolver, siting_solver
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
+from pvsize.solvers.search.incumbents import Candidate
 from pvsize.solvers.tree.branching import split_sites
 from pvsize.solvers.tree.node import Node, RelaxedNode
 from pvsize.solvers.tree.search import Search
@@ -20,9 +21,8 @@ from pvsize.solvers.tree.search import Search
 class PlainSearch(Search):
     def branch(self, node: Node, relaxed: RelaxedNode) -> None:
         if np.isinf(self.incumbents.cutoff):
-            self.incumbents.try_sites(relaxed.rounded(node))
-        for child in split_sites(self.problem, node, relaxed.optimum, None):
-            self.push(child)
+            self.incumbents.attempt(Candidate(relaxed.rounded(node)))
+        self.split(split_sites(self.problem, node, relaxed.optimum, None))
 
 
 def plain_solver(name: str) -> SitingSolver:

@@ -64,6 +64,10 @@ class Clock:
     def stop_reason(self) -> Literal["interrupt", "time limit"]:
         return "interrupt" if self.interrupted else "time limit"
 
+    @property
+    def stop_code(self) -> str:
+        return "interrupted" if self.interrupted else "time_limit"
+
     def has_time_for(self, needed_s: float) -> bool:
         """Whether a step may begin that cannot be stopped for this long."""
         now = self.elapsed_s

@@ -61,6 +61,10 @@ class Siting:
     def largest_size(self) -> float:
         return float((self.max_size * self.allowed).max())
 
+    def at_most(self, size: float) -> Self:
+        """Without the larger sizes, except where they are the smallest allowed."""
+        return replace(self, max_size=np.minimum(self.max_size, np.maximum(size, self.min_size)))
+
     def costing_at_most(self, money: float) -> Self:
         """Without the sizes whose price alone is higher."""
         with np.errstate(divide="ignore"):

@@ -41,6 +41,13 @@ def current_ceiling(study: Study) -> Floats:
         each = siting.allowed * siting.max_size / v_min / turns
         most = siting.max_units * each.max(axis=1, keepdims=True)
         ceiling += np.abs(device.reach(study))[:, None] * np.minimum(feeder.sum_below(each), most)
+    # (C3): however large the devices are, the voltage across a branch drives its current.
+    across = (v_max * turns)[:, feeder.parent] + v_max * turns
+    with np.errstate(divide="ignore"):
+        driven = across / (np.hypot(feeder.r, feeder.x) * turns**2)
+    ceiling[:, 1:] = np.minimum(ceiling, driven)[:, 1:]
+    supplied = drawn[:, 0] / turns[:, 0] + feeder.sum_over_children(ceiling)[:, 0]
+    ceiling[:, 0] = np.minimum(ceiling[:, 0], supplied)
     return _CEILING_MARGIN * ceiling * turns + 1e-3
 
 

@@ -8,8 +8,7 @@ from pyomo.core import ConcreteModel, Constraint, Var, quicksum
 from pvsize.core.pricing import Rates
 from pvsize.core.study import Study
 from pvsize.devices.modelling import MONTH, Data, axis
-from pvsize.model.branch_flow import current_ceiling
-from pvsize.network.conditions import conditions_of
+from pvsize.model.substation import most_exchanged
 
 
 def add_demand_charge(model: ConcreteModel, study: Study, rates: Rates) -> Any:
@@ -18,7 +17,7 @@ def add_demand_charge(model: ConcreteModel, study: Study, rates: Rates) -> Any:
         return 0.0
     months = rates.months
     # No real import comes near this. A bound from the duals needs every variable to have a range.
-    most = float((current_ceiling(study)[:, 0] * conditions_of(study).v_substation).max())
+    most = float(most_exchanged(study).max())
     least = months.so_far.tolist()
     model.months = axis(MONTH, range(len(least)))
     model.peak = Var(model.months, bounds=lambda _, m: (least[m], least[m] + most))

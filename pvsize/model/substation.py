@@ -10,13 +10,13 @@ from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.conditions import conditions_of
 
 
-def _most_exchanged(study: Study) -> Floats:
+def most_exchanged(study: Study) -> Floats:
     """By period, an apparent power that no real plan reaches. A larger limit is no limit."""
     return conditions_of(study).v_substation * current_ceiling(study)[:, 0]
 
 
 def most_exported(study: Study) -> Floats:
-    return np.minimum(conditions_of(study).export_limit, _most_exchanged(study))
+    return np.minimum(conditions_of(study).export_limit, most_exchanged(study))
 
 
 def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> None:
@@ -35,7 +35,7 @@ def add_rating(model: ConcreteModel, study: Study) -> None:
     rating = conditions_of(study).substation_s_max
     if not np.isfinite(rating).any():
         return
-    rating = np.minimum(rating, _most_exchanged(study))
+    rating = np.minimum(rating, most_exchanged(study))
     model.grid_p = Var(model.periods)
     model.grid_s = Var(model.periods, bounds=lambda _, h: (0, Data(rating)[h]))
     model.net_exchange = Constraint(

@@ -14,6 +14,7 @@ from pvsize.core.arrays import Bools, Complexes, Floats, Ints
 if TYPE_CHECKING:
     from pvsize.network.origin import Origin
     from pvsize.network.regulators import Regulator
+    from pvsize.network.tree_sums import TreeSums
 
 DEFAULT_CLASS = ""
 
@@ -97,23 +98,21 @@ class Feeder:
 
     def sum_below(self, values: np.ndarray) -> np.ndarray:
         """For each bus, the sum over it and its subtree. Buses are the last axis."""
-        running = values.cumsum(axis=-1)
-        total = running.take(self.subtree_end - 1, axis=-1)
-        total -= running
-        total += values
-        return total
+        return self._sums.below(values)
+
+    def sum_beyond(self, values: np.ndarray) -> np.ndarray:
+        """For each bus, the sum over its subtree without the bus itself."""
+        return self.sum_over_children(self.sum_below(values))
+
+    def sum_over_children(self, values: np.ndarray) -> np.ndarray:
+        return self._sums.over_children(values)
 
     def sum_above(self, values: np.ndarray) -> np.ndarray:
         """For each bus, the sum over it and its path to the substation."""
-        by_end, finished = self._finishing_order
-        total = values.cumsum(axis=-1)
-        left_behind = np.zeros((*total.shape[:-1], len(self) + 1), total.dtype)
-        values.take(by_end, axis=-1).cumsum(axis=-1, out=left_behind[..., 1:])
-        total -= left_behind.take(finished, axis=-1)
-        return total
+        return self._sums.above(values)
 
     @cached_property
-    def _finishing_order(self) -> tuple[Ints, Ints]:
-        """Buses by the end of their subtree, and how many subtrees end before each bus."""
-        by_end = np.argsort(self.subtree_end, kind="stable")
-        return by_end, np.searchsorted(self.subtree_end[by_end], np.arange(len(self)), "right")
+    def _sums(self) -> TreeSums:
+        from pvsize.network.tree_sums import TreeSums  # it loads SciPy
+
+        return TreeSums(self.parent)

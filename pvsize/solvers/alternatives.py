@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.coded import Coded
 from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
 from pvsize.core.study import Siting, Study
@@ -12,10 +13,11 @@ from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.polish import polish
-from pvsize.solvers.site_search import MOST_OF_THE_TIME, search_sites
+from pvsize.solvers.site_search import MOST_OF_THE_TIME, proof_warnings, search_sites
 from pvsize.solvers.tree.search import search
 
-# An empty unit would make an old site set look new, so each has at least this share of its most.
+# An empty unit would make an old site set look new, so each has at least this share of its
+# largest size, or of the feeder's load if that is less.
 _TOKEN_SIZE = 1e-3
 
 
@@ -30,7 +32,8 @@ def rank_alternatives(
 ) -> list[tuple[Plan, bool]]:
     """Ranks from 2 on, each with whether its place is proven."""
     wanted = study.scenario.alternatives
-    sitings = {key: _without_empty_units(siting) for key, siting in study.sitings.items()}
+    load = float(np.abs(study.feeder.nominal_load).sum()) or 1.0
+    sitings = {key: _without_empty_units(siting, load) for key, siting in study.sitings.items()}
     study = study.with_sitings(**sitings)
     ranked = [(best, proven)]
     while len(ranked) < wanted.count and not monitor.must_stop():
@@ -43,13 +46,10 @@ def rank_alternatives(
         with monitor.part(stage_note=" for alternatives") as part:
             incumbents = Incumbents(Problem(study, exclusions), part, gap, at_once)
             proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
+        warnings += proof_warnings(incumbents)
         for found in incumbents.ranked:
             proven &= found.objective - 3 * gap * gap_scale(found.objective) <= proof.bound
-            plan = (
-                found.plan
-                if monitor.must_stop()
-                else polish(incumbents.problem, found, monitor).plan
-            )
+            plan = found.plan if monitor.must_stop() else polish(incumbents, found).plan
             ranked.append((plan, bool(proven)))
         if len(incumbents.ranked) < at_once:
             break
@@ -59,10 +59,13 @@ def rank_alternatives(
             if monitor.must_stop()
             else "found no other site set"
         )
-        warnings.append(f"only {len(ranked)} of {wanted.count} alternatives: the search {cause}")
+        message = f"only {len(ranked)} of {wanted.count} alternatives: the search {cause}"
+        warnings.append(Coded("few_alternatives", message, "alternatives.count"))
     return ranked[1:]
 
 
-def _without_empty_units(siting: Siting) -> Siting:
-    token = np.where(siting.min_size > 0, siting.min_size, _TOKEN_SIZE * siting.max_size)
+def _without_empty_units(siting: Siting, load: float) -> Siting:
+    token = np.where(
+        siting.min_size > 0, siting.min_size, _TOKEN_SIZE * siting.max_size.clip(None, load)
+    )
     return replace(siting, min_size=token)

@@ -29,7 +29,7 @@ def closest_plan(problem: Problem, clock: Clock = NO_LIMIT) -> Plan | None:
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         sizes = program.read(f"{device.key}.size", optimum.x)
-        counts = SubtreeUnitBounds.of(problem.study.feeder, siting, all_units=False)
+        counts = SubtreeUnitBounds.of(problem.study.feeder, siting)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     modules = None
     if "pv.modules" in program.columns:

@@ -8,17 +8,18 @@ from pvsize.checks.assessment import assess
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
-from pvsize.core.plan import Plan
-from pvsize.core.result import Status, Violation
+from pvsize.core.coded import Coded
+from pvsize.core.result import Bound, Status, Violation
 from pvsize.core.study import Study
 from pvsize.core.violations import restated, worst_first
 from pvsize.network.conditions import conditions_of
+from pvsize.solvers.conclusion import outcome_of
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.elastic import closest_plan
-from pvsize.solvers.outcome import Proof
+from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.program.problem import Problem, controllable_periods
 from pvsize.solvers.search.incumbents import Incumbents
-from pvsize.solvers.site_search import MORE_TIME
+from pvsize.solvers.site_search import MORE_TIME, proof_warnings
 
 
 def is_certain(study: Study, violation: Violation, injection: np.ndarray | float = 0.0) -> bool:
@@ -36,7 +37,7 @@ def is_certain(study: Study, violation: Violation, injection: np.ndarray | float
     return relax(problem.program, problem.box).bound == np.inf
 
 
-def fails_whatever_is_built(study: Study) -> tuple[Status, str, Violation] | None:
+def fails_whatever_is_built(study: Study) -> tuple[Status, Coded, Violation] | None:
     """The verdict, its cause and the worst violation, in the periods that no plan can change."""
     controllable = controllable_periods(study)
     settled = baseline_of(study).flow.readings.without(controllable)
@@ -46,8 +47,16 @@ def fails_whatever_is_built(study: Study) -> tuple[Status, str, Violation] | Non
     certain = next((each for each in violations if is_certain(study, each)), None)
     cause, worst = why_no_plan_helps(controllable), uncounted(certain or violations[0])
     if certain is None:
-        return "failed", f"no plan can be verified {cause}", worst
-    return "infeasible", f"a limit fails {cause}", worst
+        return (
+            "failed",
+            Coded("no_power_flow", f"no plan can be verified {cause}", worst.where),
+            worst,
+        )
+    return (
+        "infeasible",
+        Coded("violated_whatever_is_built", f"a limit fails {cause}", worst.where),
+        worst,
+    )
 
 
 def why_no_plan_helps(controllable: Ints) -> str:
@@ -60,24 +69,31 @@ def uncounted(found: Violation) -> Violation:
     return restated(found, periods=1)
 
 
-def explain_no_plan(
-    incumbents: Incumbents, proof: Proof
-) -> tuple[Status, str, Plan | None, Violation | None]:
-    """The status, its cause, the closest attempt and the violation that shows the cause."""
-    problem = incumbents.problem
+def explain_no_plan(incumbents: Incumbents, proof: Proof, solver: str) -> Outcome:
+    """With the closest attempt, and its violation that shows the cause."""
+    problem, monitor, attempt, worst = incumbents.problem, incumbents.monitor, None, None
+    status: Status = "infeasible" if proof.bound == np.inf else "failed"
     if proof.stopped_by in ("time limit", "interrupt"):
-        return "failed", f"no verified plan was found before the {proof.stopped_by}", None, None
-    if proof.stopped_by == "error":
-        return "failed", proof.message, None, None
-
-    attempt = closest_plan(problem, incumbents.monitor.overtime())
-    worst = next(iter([] if attempt is None else assess(problem.study, attempt).violations), None)
-    closest = ". The closest one found violates a limit" * (worst is not None)
-    if proof.bound == np.inf:
-        if attempt is None:
-            cause = "no plan lets the feeder carry its load, whatever the limits"
-            return "infeasible", cause, None, None
-        return "infeasible", f"no plan keeps every limit{closest}", attempt, worst
-    more = f". {MORE_TIME}" if proof.stopped_by == "effort" else ""
-    cause = f"no plan was found that meets the exact equations, but none is proven impossible{more}"
-    return "failed", cause + closest, attempt, worst
+        text = f"no verified plan was found before the {proof.stopped_by}"
+        status, cause = "failed", Coded(monitor.stop_code, text)
+    elif proof.message:
+        status, cause = "failed", proof.message
+    else:
+        attempt = closest_plan(problem, monitor.overtime())
+        worst = next(iter(assess(problem.study, attempt).violations if attempt else ()), None)
+        code, text = "no_plan_keeps_limits", "no plan keeps every limit"
+        if status == "failed":
+            code = "no_plan_found"
+            text = "no plan was found that meets the exact equations, but none is proven impossible"
+            text += f". {MORE_TIME}" * (proof.stopped_by == "effort")
+        elif attempt is None and not monitor.was_cut_short:
+            code = "feeder_overloaded"
+            text = "no plan lets the feeder carry its load, whatever the limits"
+        text += ". The closest one found violates a limit" * (worst is not None)
+        cause = Coded(code, text, worst.where if worst else "")
+    return replace(
+        outcome_of(status, cause, attempt, monitor, solver, proof.stopped_by),
+        violation=worst,
+        bound=Bound(lower=proof.bound if np.isfinite(proof.bound) else None),
+        warnings=tuple(proof_warnings(incumbents)),
+    )

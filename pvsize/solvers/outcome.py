@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
 from pvsize.core.result import Binding, Bound, Search, Status, StoppedBy, Timing, Violation
 
@@ -15,7 +16,7 @@ class Proof:
 
     bound: float
     stopped_by: StoppedBy
-    message: str = ""
+    message: Coded | None = None  # why it ended, where `stopped_by` does not say
 
 
 @dataclass(frozen=True, eq=False)

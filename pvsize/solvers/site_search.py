@@ -1,89 +1,185 @@
-"""Where the cone is loose: look for better real plans, and then close the gap to them."""
+"""The whole search over sites: a siting solver, then spatial branching if the cones are loose.
+
+Each part is audited. Where one contradicts a verified plan, it is run again without the step at
+fault, or else an earlier bound takes its place.
+"""
+
+from collections.abc import Callable, Iterable
+from itertools import chain, islice
 
 import numpy as np
 
+from pvsize.checks.assessment import assess
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
-from pvsize.network.conditions import conditions_of
 from pvsize.solvers.backends import SitingSolver
-from pvsize.solvers.continuous.ac_opf import solve_exact
-from pvsize.solvers.heuristics.descent import descend
-from pvsize.solvers.heuristics.mppt_search import MpptSearch
+from pvsize.solvers.elastic import closest_plan
+from pvsize.solvers.heuristics.descent import moved_units
+from pvsize.solvers.heuristics.mppt_search import mppt_descents
 from pvsize.solvers.outcome import Proof
-from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.gap import bound_slack
+from pvsize.solvers.search.incumbents import Candidate, Incumbents
+from pvsize.solvers.search.witness import ProofError, Step
 from pvsize.solvers.spatial.search import SpatialSearch
+from pvsize.solvers.tree import search as tree
 
-_RANDOM_STARTS = 12  # of the MPPT search; more escape more local optima, at a descent each
-_FINALISTS = 3  # of the MPPT search, beyond the plans wanted; each costs an Ipopt solve
 _MOVES = 6  # to neighbouring sites, on a large model; each costs an Ipopt solve
 # One unit of `solver.effort` is this many cones solved, which takes about a minute. A relaxation
 # has a cost of its own, too.
 _CONES_PER_EFFORT, _CONES_PER_CALL = 450_000, 100
 # Of the effort and of the time left. The rest is for verifying the plan.
 MOST_OF_THE_TIME = 0.9
-
 MORE_TIME = "To search for longer, raise the effort, as in --set solver.effort=10"
+
+_ONLY_WITHIN_TOLERANCE = Coded(
+    "within_tolerance",
+    "no plan keeps every limit exactly. This one keeps them to the checks' tolerance of 1e-6 pu, "
+    "which no bound covers",
+)
+
+# A search is slower without these, but still reaches its bound.
+_OPTIONAL = {
+    Step.SITE_BOUND,
+    Step.LINEAR_LIMITS,
+    Step.REDUCED_COSTS,
+    Step.MPPT_BOUND,
+    Step.EXTERNAL,
+}
 
 
 def search_sites(
     solver: SitingSolver, incumbents: Incumbents, share: float = MOST_OF_THE_TIME
 ) -> Proof:
-    """Run a siting solver, and go on for a `share` of the time if loose cones ended its proof."""
-    proof, monitor = solver(incumbents), incumbents.monitor
+    """Run a siting solver, and go on for a `share` of the effort if loose cones ended its proof."""
+    problem, monitor = incumbents.problem, incumbents.monitor
+
+    def site_search() -> Proof:
+        if solver is not tree.search and Step.EXTERNAL not in incumbents.audit.distrusted:
+            proof = solver(incumbents)
+            _check_bound(incumbents, proof.bound, Step.EXTERNAL)
+            if proof.bound < np.inf or incumbents.best:
+                return proof
+            # A general solver's "infeasible" rests on its tolerances, so the tree must prove it.
+        return tree.search(incumbents)
+
+    proof = _audited(incumbents, site_search, lambda: incumbents.relax(problem.program).bound)
     if (
         proof.bound >= incumbents.cutoff
-        or not incumbents.loose_cones
         or proof.stopped_by == "error"
+        or not incumbents.loose_cones
     ):
         return proof
     if not monitor.must_stop():
-        _improve(incumbents)
+        monitor.report("improving the plan")
+        _attempt_all(incumbents, _local_searches(incumbents))
     return close_gap(incumbents, proof.bound, share)
 
 
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
-    """Raise a known `bound` by spatial branching."""
+    """Raise a known `bound` by spatial branching, if it leaves a gap."""
     monitor, problem = incumbents.monitor, incumbents.problem
-    effort = problem.study.scenario.solver.most_effort
-    if not effort:
-        return Proof(bound, "effort")
-    most = share * effort * _CONES_PER_EFFORT / (len(problem.program.cones) + _CONES_PER_CALL)
-    search, clock = SpatialSearch(incumbents, bound), monitor.share(share)
-    search.run(lambda: search.relaxations >= most or monitor.must_stop() or clock.must_stop())
-    if search.is_finished:
-        return Proof(search.bound, "gap" if search.bound >= incumbents.cutoff else "exhausted")
-    return Proof(search.bound, "effort" if search.relaxations >= most else monitor.stop_reason)
+    cones = share * problem.study.scenario.solver.most_effort * _CONES_PER_EFFORT
+    most, clock = cones / (len(problem.program.cones) + _CONES_PER_CALL), monitor.share(share)
+
+    def spatial_search() -> Proof:
+        if bound >= incumbents.cutoff or not most:
+            return Proof(bound, "gap" if bound >= incumbents.cutoff else "effort")
+        search = SpatialSearch(incumbents, bound)
+        search.run(lambda: search.relaxations >= most or monitor.must_stop() or clock.must_stop())
+        if search.is_finished:
+            return Proof(search.bound, "gap" if search.bound >= incumbents.cutoff else "exhausted")
+        return Proof(search.bound, "effort" if search.relaxations >= most else monitor.stop_reason)
+
+    return _audited(incumbents, spatial_search, lambda: bound)
 
 
-def _improve(incumbents: Incumbents) -> None:
-    incumbents.monitor.report("improving the plan")
+def proof_warnings(incumbents: Incumbents) -> list[Coded]:
+    return [
+        Coded("proof_contradicted", f"{error}. No bound in this result rests on that step")
+        for error in incumbents.audit.errors
+    ]
+
+
+def _audited(
+    incumbents: Incumbents, search: Callable[[], Proof], fallback: Callable[[], float]
+) -> Proof:
+    audit = incumbents.audit
+    while True:
+        try:
+            proof = search()
+            if proof.bound == np.inf and incumbents.best is None:
+                _look_for_any_plan(incumbents)
+                if incumbents.best:
+                    continue  # with that plan as its witness, the search will name its faulty step
+            if proof.bound == np.inf and incumbents.best and _needs_tolerance(incumbents):
+                return Proof(-np.inf, "exhausted", _ONLY_WITHIN_TOLERANCE)
+            _check_bound(incumbents, proof.bound, Step.SEARCH)
+            return proof
+        except ProofError as error:
+            if audit.given:
+                raise
+            is_repeat = error.step in audit.distrusted
+            audit.errors.append(error)
+            if is_repeat or error.step not in _OPTIONAL:
+                break
+    bound = -np.inf if audit.distrusted & {Step.MODEL, Step.RELAXATION} else fallback()
+    try:
+        _check_bound(incumbents, bound, Step.RELAXATION)
+    except ProofError:
+        bound = -np.inf
+    return Proof(bound, "error", Coded("proof_contradicted", str(audit.errors[-1])))
+
+
+def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
+    """Raises ProofError if the bound is above a plan that it should cover."""
+    for witness in incumbents.audit.witnesses:
+        if bound > witness.objective + witness.slack:
+            raise ProofError(step, witness.objective)
+    if (best := incumbents.best) is None:
+        return
+    # A ranking's bound is for the site sets after its last. Any bound is the least of many, so it
+    # could hide a wrong one on the plan's own sites.
+    own = incumbents.bounds.get(best.sites, -np.inf)
+    for culprit, lower in (
+        (Step.RELAXATION, own),
+        (step, bound if incumbents.wanted == 1 else -np.inf),
+    ):
+        if lower > best.objective:
+            study = incumbents.problem.study
+            if lower > best.objective + bound_slack(study, assess(study, best.plan)):
+                raise ProofError(culprit, best.objective)
+
+
+def _needs_tolerance(incumbents: Incumbents) -> bool:
+    """Whether no plan is known that keeps the limits exactly."""
+    return not (incumbents.audit.witnesses or incumbents.problem.has_exclusions)
+
+
+def _look_for_any_plan(incumbents: Incumbents) -> None:
+    """The heuristics have their try before a study is called infeasible."""
+    problem, study = incumbents.problem, incumbents.problem.study
+    if problem.has_exclusions:
+        return
+    nothing = Plan.empty(len(study.profile), len(study.feeder))
+    for plan in (nothing, closest_plan(problem, incumbents.monitor.overtime())):
+        if plan is not None and assess(study, plan).passed:
+            incumbents.keep(problem.point_of(plan))
+    if incumbents.best is None and study.scenario.pv.dispatch == "mppt":
+        _attempt_all(incumbents, mppt_descents(incumbents))
+
+
+def _local_searches(incumbents: Incumbents) -> Iterable[Candidate]:
     problem = incumbents.problem
-    if problem.study.scenario.pv.dispatch == "mppt":
-        _search_mppt_plans(incumbents)
-        if problem.has_only_sizes_to_choose and not problem.module:
+    is_mppt = problem.study.scenario.pv.dispatch == "mppt"
+    descents = mppt_descents(incumbents) if is_mppt else ()
+    covers_all = is_mppt and problem.has_only_sizes_to_choose and not problem.has_modules
+    if covers_all or len(problem.program.cones) < problem.study.tuning.moves_from_cones:
+        return descents
+    return chain(descents, islice(moved_units(incumbents), _MOVES))
+
+
+def _attempt_all(incumbents: Incumbents, candidates: Iterable[Candidate]) -> None:
+    for candidate in candidates:
+        if incumbents.monitor.must_stop():
             return
-    if len(problem.program.cones) >= problem.study.tuning.moves_from_cones:
-        stop = incumbents.monitor.must_stop
-        descend(incumbents, incumbents.try_sites, incumbents.bounds, _MOVES, stop)
-
-
-def _search_mppt_plans(incumbents: Incumbents) -> None:
-    problem, best, stop = incumbents.problem, incumbents.best, incumbents.monitor.must_stop
-    siting = problem.study.pv
-    starts = [] if best is None else [best.plan.pv.size]
-    capacity = starts[0].sum() if starts else 0.0
-    capacity = capacity or float(conditions_of(problem.study).net_load.real.sum(axis=1).mean())
-    rng = np.random.default_rng(0)
-    for _ in range(_RANDOM_STARTS):
-        order = np.argsort(-(rng.random(len(siting.allowed)) + siting.allowed + siting.required))
-        chosen = np.isin(np.arange(len(order)), order[: siting.max_units]) & siting.allowed
-        starts.append(chosen * abs(capacity) / max(chosen.sum(), 1))
-
-    finalists = _FINALISTS + incumbents.wanted
-    for sizes in MpptSearch(problem, stop).best_sizes(starts, finalists):
-        sites = (best.sites if best else Sites()).with_buses(0, np.flatnonzero(sizes))
-        modules = np.floor(sizes / problem.module + 1e-6) if problem.module else None
-        start = problem.point_of(Plan.at_full_output(sizes, problem.study.solar))
-        exact = solve_exact(problem.at_sites(sites, modules), start, True, incumbents.monitor)
-        if exact is not None:
-            incumbents.keep(exact.x)
+        incumbents.attempt(candidate)

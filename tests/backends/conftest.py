@@ -1,7 +1,6 @@
 import pytest
 
 from pvsize.core.monitor import Monitor
-from pvsize.solvers.external.start import find_start
 from pvsize.solvers.external.supervisor import Supervisor
 from pvsize.solvers.search.incumbents import Incumbents
 from tests.backends.solving import GAP, GENERAL
@@ -18,7 +17,9 @@ def solver(request):
 def no_first_plan(solver, monkeypatch):
     """Keep the start's cuts and drop its plan, which is often optimal and would hide a bad cut."""
 
+    find_start = Supervisor.find_start
+
     def points_only(supervisor):
         return find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "start"))
 
-    monkeypatch.setattr("pvsize.solvers.external.start.find_start", points_only)
+    monkeypatch.setattr(Supervisor, "find_start", points_only)

@@ -58,7 +58,7 @@ def test_each_feature_reaches_the_enumerated_optimum(solver, feature):
 @pytest.mark.slow
 @pytest.mark.parametrize("feature", ["min_size", "current", "modules"])
 def test_the_solver_finds_the_optimum_with_no_first_cuts(solver, feature, monkeypatch):
-    monkeypatch.setattr("pvsize.solvers.external.start.find_start", lambda _: [])
+    monkeypatch.setattr("pvsize.solvers.external.supervisor.Supervisor.find_start", lambda _: [])
     study, optimum = enumerated(2, (feature,), 5)
     assert_proves(*solved(solver, study), optimum)
 

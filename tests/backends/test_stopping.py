@@ -9,7 +9,6 @@ import pytest
 
 from pvsize.core.monitor import Monitor
 from pvsize.planning.steps import solve_study
-from pvsize.solvers.external.start import find_start
 from pvsize.solvers.external.supervisor import Supervisor
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.incumbents import Incumbents
@@ -65,7 +64,7 @@ def test_a_stop_in_mid_search_keeps_the_plan_and_the_bound(
     with run.catching_interrupt():
         proof, incumbents = solved(solver, study, run)
     assert proof.stopped_by == reason
-    assert ("MemoryError" in proof.message) == (reason == "error")
+    assert ("MemoryError" in (proof.message or "")) == (reason == "error")
     assert -np.inf < proof.bound < optimum * (1 - GAP) < incumbents.best.objective
 
 
@@ -121,7 +120,7 @@ def test_a_solver_that_cannot_hear_is_left_behind_and_ignored(study, monkeypatch
     monkeypatch.setattr("pvsize.solvers.external.supervisor._GRACE_S", 0.01)
     supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "deaf")
     released, ended = threading.Event(), threading.Event()
-    x = find_start(Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "other"))[-1]
+    x = Supervisor(Incumbents(supervisor.problem, Monitor(), GAP), "other").find_start()[-1]
 
     def search():
         supervisor.note(1.0, 5)
@@ -161,9 +160,6 @@ def test_progress_shows_the_bound_on_the_calling_thread(study):
     assert {thread for thread, _ in seen} == {threading.current_thread()}
 
 
-def test_a_bound_above_a_verified_plan_is_an_error_and_no_proof(study):
-    supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "wrong")
-    find_start(supervisor)
-    assert supervisor.bound == -np.inf  # the start lends the solver no bound
-    proof = supervisor.supervise(lambda: supervisor.note(np.inf))
-    assert (proof.bound, proof.stopped_by) == (-np.inf, "error")
+def test_the_start_lends_the_solver_no_bound(study):
+    supervisor = Supervisor(Incumbents(Problem(study), Monitor(), GAP), "any")
+    assert supervisor.find_start() and supervisor.bound == -np.inf

@@ -75,6 +75,6 @@ def test_the_plain_formulation_is_the_problems_own_model():
 
 
 def test_a_plain_run_gets_no_start_and_no_first_cuts(solver, monkeypatch):
-    for name in ("start.find_start", f"{solver}.first_cuts"):
+    for name in ("supervisor.Supervisor.find_start", f"{solver}.first_cuts"):
         monkeypatch.delattr(f"pvsize.solvers.external.{name}")
     assert solved(solver, random_study(1, buses=3), plain=True)[0].stopped_by == "gap"

@@ -17,24 +17,37 @@ LEVELS = {0: 1, 1: 200, 2: 24, 3: 9}  # of each plant's size and output, by the 
 
 def best_real_objective(study):
     """inf where neither search finds a plan."""
-    on_grid = min(cheapest_on_a_grid(study, buses) for buses in site_sets(study.pv))
-    return min(on_grid, cheapest_by_ipopt(study))
+    return min(cheapest_on_grids(study), cheapest_by_ipopt(study))
 
 
 def cheapest_by_ipopt(study):
-    """Every site set and choice of modules, from the feeder with nothing built."""
-    problem, best = Problem(study), np.inf
+    objectives = (assess(study, plan).cost.objective for plan in plans_by_ipopt(study))
+    return min(objectives, default=np.inf)
+
+
+def plans_by_ipopt(study, most=None):
+    """From each site set and choice of modules that may be the best, or the `most` likeliest."""
+    problem, best, plans = Problem(study), np.inf, []
     start = np.nan_to_num(problem.point_of(problem.plan_of(0 * problem.program.cost)))
-    for chosen in itertools.product(*map(site_sets, problem.sitings)):
-        for modules in module_choices(study, chosen[0]):
-            program = problem.at_sites(Sites(*chosen), modules)
-            # Only to save time: one site set's plain relaxation, in which no search has a hand.
-            if relax(program, problem.box).bound >= best:
-                continue
-            if (found := solve_exact(program, start)) is not None:
-                assessment = assess(study, problem.plan_of(found.x))
-                best = min(best, assessment.cost.objective if assessment.passed else np.inf)
-    return best
+    programs = [
+        problem.at_sites(Sites(*chosen), modules)
+        for chosen in itertools.product(*map(site_sets, problem.sitings))
+        for modules in module_choices(study, chosen[0])
+    ]
+    # Only to save time: one site set's plain relaxation, in which no search has a hand.
+    bounds = [relax(program, problem.box).bound for program in programs]
+    for index in np.argsort(bounds, kind="stable")[:most]:
+        if bounds[index] < best and (found := solve_exact(programs[index], start)) is not None:
+            plan = problem.plan_of(found.x)
+            if (objective := assess(study, plan).verified_objective) is not None:
+                best, plans = min(best, objective), [*plans, plan]
+    return plans
+
+
+def cheapest_on_grids(study):
+    if study.scenario.minimises_losses:
+        return np.inf
+    return min(cheapest_on_a_grid(study, buses) for buses in site_sets(study.pv))
 
 
 def cheapest_on_a_grid(study, buses):
@@ -66,11 +79,12 @@ def cheapest_on_a_grid(study, buses):
     price = np.where(supply > 0, buy, np.minimum(money.export_price, buy))
     hourly = levelled * price * supply + money.pv_om_per_kwh * output.sum(axis=2)
     hourly += scenario.beta * np.maximum(buy, 0) * flow.losses
+    limits = study.limits
     within = (
-        ((voltage >= study.v_min[1:]) & (voltage <= study.v_max[1:])).all(axis=2)
-        & (np.abs(flow.current[..., 1:]) <= feeder.i_max[1:]).all(axis=2)
-        & (-supply * feeder.base_kva <= scenario.limits.export_kw)
-        & (np.abs(flow.substation) <= feeder.substation_s_max)
+        ((voltage >= limits.v_min[1:]) & (voltage <= limits.v_max[1:])).all(axis=2)
+        & (np.abs(flow.current[..., 1:]) <= limits.i_max[1:]).all(axis=2)
+        & (-supply <= limits.export_limit)
+        & (np.abs(flow.substation) <= limits.substation_s_max)
     )
     cost = np.where(within, kwh * hourly, np.inf).reshape(*shape, len(profile))
     if terms.dispatch == "curtail":  # a plant may run as any smaller one would

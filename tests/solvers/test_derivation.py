@@ -83,9 +83,7 @@ def root_prices(problem, tolerance):
 
     With None the network is eliminated, as on a large feeder, and the solution may break limits.
     """
-    counts = tuple(
-        SubtreeUnitBounds.of(problem.study.feeder, each, False) for each in problem.sitings
-    )
+    counts = tuple(SubtreeUnitBounds.of(problem.study.feeder, each) for each in problem.sitings)
     source = NodeProgram(problem, Node(-np.inf, counts))
     program = source.program
     with pytest.MonkeyPatch.context() as patch:

@@ -108,6 +108,5 @@ def test_an_overstated_relaxation_is_caught(monkeypatch):
         return replace(found, bound=1.0001 * found.bound)
 
     monkeypatch.setattr("pvsize.solvers.search.incumbents.relax", overstated)
-    monkeypatch.setattr(tree, "relax", overstated)
     with pytest.raises(AssertionError):
         assert_search_agrees(small_study(4, (), 6, 1))

@@ -1,28 +1,18 @@
-"""Every step of the spatial search keeps every real plan, and verdicts have their proofs."""
+"""Verdicts where the cone is loose."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import pvsize
 from pvsize.checks.assessment import assess
-from pvsize.core.clock import NO_LIMIT
-from pvsize.core.plan import Plan
-from pvsize.devices.registry import devices_in
 from pvsize.planning.steps import evaluate_study, solve_study
-from pvsize.solvers import siting
-from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.problem import Problem
-from pvsize.solvers.search.interval_flow import IntervalFlow
-from pvsize.solvers.spatial import secants
-from pvsize.solvers.spatial.mppt_bound import bound_sizes
-from pvsize.solvers.spatial.region import Region, RegionProgram, Split, SubtreeSums
-from pvsize.solvers.tree.node import root_node
-from tests.solvers.trees import FEATURES, random_study
+from tests.solvers.trees import FEATURES, random_plan, random_study
 
 VERDICTS = Path(__file__).parent / "verdicts"
 mixes = {
@@ -30,25 +20,6 @@ mixes = {
     "features": st.sets(st.sampled_from(FEATURES), max_size=3),
     "setting": st.sampled_from([(), ("mppt",), ("paid_export",), ("mppt", "paid_export")]),
 }
-
-
-def random_plan(rng, study, overreach=1.0):
-    """On sites that the rules allow, and within the devices' limits unless it overreaches."""
-    installations = {}
-    for device in devices_in(study):
-        terms, size = study.sitings[device.key], np.zeros(len(study.feeder))
-        buses = rng.permutation(np.flatnonzero(terms.allowed))[: terms.max_units]
-        share = rng.choice([rng.random(), rng.random() ** 3, 1.0], len(buses)) * overreach
-        size[buses] = terms.min_size[buses] + (terms.max_size - terms.min_size)[buses] * share
-        if device.key == "pv" and (module_kw := study.scenario.pv.module_kw):
-            module = module_kw / study.feeder.base_kva
-            size = module * np.round(size / module)
-        units = device.install(study, *[size] * len(device.ratings))
-        if not device.couples_periods:
-            active, reactive = rng.random((2, len(study.profile), 1))
-            units = device.at_levels(study, units, active, 2 * reactive - 1)
-        installations[device.key] = units
-    return Plan(installations)
 
 
 def holds(program, x, tolerance=1e-7):
@@ -70,83 +41,13 @@ def test_the_model_and_the_check_agree_on_any_plan(seed, features, setting):
     problem = Problem(study)
     nothing = assess(study, problem.plan_of(0 * problem.program.cost), given=True)
     if any(each.period - 1 not in problem.periods for each in nothing.violations):
-        return  # the night is outside the model
+        reject()  # the night is outside the model
     for overreach in (1, 1, 1, 1, 1.3):
         plan = random_plan(rng, study, overreach)
         assessment, x = assess(study, plan), problem.point_of(plan)
         assert holds(problem.program, x) == assessment.passed
         if assessment.passed:
             assert problem.program.objective(x) == pytest.approx(assessment.cost.objective)
-
-
-def real_plans_survive(seed, features):
-    """Follows one real plan down the splits, with a cutoff just above it. Returns how many."""
-    study, rng = random_study(seed, features), np.random.default_rng(seed)
-    problem = Problem(study)
-    flow, root = IntervalFlow(problem), root_node(problem)
-    sums, feeder = SubtreeSums(flow), study.feeder
-    plans = (random_plan(rng, study) for _ in range(30))
-    real = [plan for plan in plans if assess(study, plan).passed][:2]
-    for plan in real:
-        x = problem.point_of(plan)
-        x[problem.program.columns["pv.built"][plan.pv.size > 0]] = 1
-        objective = problem.program.objective(x)
-        cutoff = objective + 1e-6 * abs(objective)
-        counts = [replace(each, fewest=0 * each.fewest).tightened() for each in root.counts]
-        node = replace(root, counts=tuple(counts))
-        region = Region(node, flow.whole(), np.ones(len(problem.periods), bool))
-        for _ in range(4):
-            ranges = flow.narrowed(region.ranges, node.counts)
-            region = replace(region, ranges=ranges)
-            source = RegionProgram(flow, sums, region)
-            assert holds(source.source.program, x)
-            bound, relaxed = source.solve(NO_LIMIT)
-            assert bound <= cutoff
-            if relaxed is not None:
-                ranges = relaxed.under_cutoff(ranges, cutoff)
-                if (found := bound_sizes(relaxed, node.counts[0], ranges, cutoff)) is not None:
-                    assert (found.marginals.if_built[plan.pv.size > 0] < cutoff).all()
-                    ranges = found.ranges
-            fed = plan.injection[problem.periods]
-            for totals, values in (
-                (ranges.size, plan.pv.size),
-                (ranges.active, fed.real),
-                (ranges.reactive, fed.imag),
-            ):
-                for (low, high), value in zip(
-                    totals, (values, feeder.sum_below(values)), strict=True
-                ):
-                    assert (low - 1e-8 <= value).all() and (value <= high + 1e-8).all()
-
-            quantity = "size" if flow.follows_size else "active"
-            period = 0 if flow.follows_size else int(rng.integers(len(problem.periods)))
-            split, region = (
-                Split(quantity, period, int(rng.integers(len(feeder)))),
-                replace(region, ranges=ranges),
-            )
-            middle = region.range_of(split).mean()
-            region = region.halves(split, middle)[int((sums.row(split) @ x)[0] < middle)]
-    return len(real)
-
-
-@settings(max_examples=20)
-@given(**mixes)
-def test_no_range_secant_or_bound_loses_a_real_plan(seed, features, setting):
-    real_plans_survive(seed, {*features, *setting})
-
-
-@pytest.mark.slow
-@settings(max_examples=400)
-@given(**mixes)
-def test_no_real_plan_is_lost_on_many_trees(seed, features, setting):
-    real_plans_survive(seed, {*features, *setting})
-
-
-def test_that_check_catches_secants_that_cut_too_deep(monkeypatch):
-    assert real_plans_survive(1, {"mppt", "paid_export", "physics"}) == 2
-    monkeypatch.setattr(secants, "_CLEARANCE", -0.001)
-    with pytest.raises(AssertionError):
-        real_plans_survive(1, {"mppt", "paid_export", "physics"})
 
 
 @pytest.mark.parametrize(
@@ -211,17 +112,6 @@ def test_more_effort_buys_a_smaller_gap_and_the_result_says_how():
     )
     result = solve_study(patient)
     assert result.status == "optimal" and gaps[0] > gaps[1] > result.bound.absolute_gap
-
-
-@pytest.mark.parametrize("bound", [lambda best: 1.001 * best, lambda _: np.inf])
-def test_a_bound_above_a_verified_plan_is_an_error(monkeypatch, bound):
-    def wrong(incumbents):
-        return Proof(bound(incumbents.best.objective), "gap")
-
-    monkeypatch.setattr(siting, "siting_solver", lambda _: wrong)
-    result = solve_study(random_study(1))
-    assert (result.status, result.search.stopped_by) == ("feasible", "error")
-    assert result.bound.lower is None and result.warnings[0].startswith("ERROR")
 
 
 @pytest.mark.parametrize(

@@ -38,9 +38,7 @@ def share_of_gap_closed(seed, features, weakness, units, buses=7):
     if not optima:
         return {}
     problem = Problem(study)
-    root = Node(
-        -np.inf, tuple(SubtreeUnitBounds.of(feeder, each, False) for each in problem.sitings)
-    )
+    root = Node(-np.inf, tuple(SubtreeUnitBounds.of(feeder, each) for each in problem.sitings))
     source = NodeProgram(problem, root)
     found = relax(source.program, problem.box)
     relaxed, values = RelaxedNode(source, found.optimum, found.bound), sorted(optima.values())
@@ -113,6 +111,6 @@ def test_the_dynamic_programme_is_exact_on_its_grid(seed, units):
             value = np.where(study.feeder.sum_below(built) > 0, by_total, cost.if_empty).sum()
             value += cost.per_step @ size + cost.per_unit @ built
             least, if_built[built] = min(least, value), np.minimum(if_built[built], value)
-    marginals = Placement(SubtreeUnitBounds.of(study.feeder, study.pv, False), cost).marginals()
+    marginals = Placement(SubtreeUnitBounds.of(study.feeder, study.pv), cost).marginals()
     assert marginals.least == pytest.approx(least)
     assert marginals.if_built == pytest.approx(if_built)

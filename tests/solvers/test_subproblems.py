@@ -12,7 +12,7 @@ from pvsize.solvers.heuristics.first_plan import first_plan
 from pvsize.solvers.program.presolve import Presolved
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.tree import search
+from pvsize.solvers.search import incumbents
 from tests.solvers.trees import enumerate_sites, random_study
 
 SITES = Sites((2, 4), (3,))
@@ -62,7 +62,13 @@ def test_a_solve_that_is_cut_short_still_gives_a_true_bound(problem, iterations,
 
 def test_failed_relaxations_prune_nothing(monkeypatch):
     study = random_study(5, ("min_size",), 7)
-    monkeypatch.setattr(search, "relax", lambda *_: conic.Relaxation(-np.inf))
+    rows = len(Problem(study).program.row_lower)
+
+    def only_at_fixed_sites(program, *others):
+        is_node = len(program.row_lower) > rows  # it has rows for its numbers of units
+        return conic.Relaxation(-np.inf) if is_node else conic.relax(program, *others)
+
+    monkeypatch.setattr(incumbents, "relax", only_at_fixed_sites)
     result = solve_study(study)
     assert result.status == "optimal"
     assert result.cost.objective == pytest.approx(min(enumerate_sites(study).values()), rel=1e-5)

@@ -12,7 +12,7 @@ from pvsize.core.tuning import Tuning
 from pvsize.experiments.sweep.key import run_key
 from pvsize.planning import steps
 from pvsize.planning.year import parts
-from pvsize.solvers import siting
+from pvsize.solvers import conclusion, siting
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.reduced import solution
 from pvsize.solvers.continuous.socp import relax
@@ -130,7 +130,7 @@ def test_the_model_is_not_built_if_the_first_plan_took_most_of_the_time(clock, m
 
 
 def test_a_plan_that_ipopt_has_no_time_for_is_kept(clock, monkeypatch):
-    clock.jump_before(monkeypatch, siting, "polish", to=106)
+    clock.jump_before(monkeypatch, conclusion, "polish", to=106)
     result = steps.solve_study(study())
     assert result.verification.passed and result.units
     assert any("Ipopt did not confirm" in warning for warning in result.warnings)

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.checks.existing import with_existing_violations
+from pvsize.core.plan import Plan
+from pvsize.devices.registry import devices_in
 from pvsize.inputs.preparation import Inputs, prepare_study
 from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.builder import FeederBuilder
@@ -20,7 +23,12 @@ TIGHT_FEATURES = (
     "storage", "substation", "bright_sun",
 )  # fmt: skip
 # With these, false losses pay, and the relaxation alone does not give the optimum.
-FEATURES = (*TIGHT_FEATURES, "mppt", "paid_export", "negative_price")
+LOOSE_FEATURES = ("mppt", "paid_export", "negative_price")
+FEATURES = (*TIGHT_FEATURES, *LOOSE_FEATURES)
+# What real substations and real scenarios have, and floating point finds hard.
+SUBSTATION_FEATURES = (
+    "feeders", "idle", "switches", "scales", "required", "huge", "losses", "no_worse",
+)  # fmt: skip
 
 
 def study_of(feeder, profile, **sections):
@@ -47,7 +55,13 @@ def random_feeder(rng, buses, features):
     builder.add_source("b0", v_pu=1.02 if "physics" in features else 1.0)
     for bus in range(1, buses):
         parent = bus - 1 if rng.random() < 0.6 else rng.integers(bus)
-        r = rng.uniform(0.2, 2.5)
+        r, load_scale = rng.uniform(0.2, 2.5), 1.0
+        if "feeders" in features and (bus == buses - 1 or rng.random() < 0.3):
+            parent = 0
+        if "scales" in features and bus > 1:
+            r, load_scale = r * 10 ** rng.uniform(-5, 0.5), 10 ** rng.uniform(-5, 0)
+        if "switches" in features and rng.random() < (0.7 if parent == 0 else 0.2):
+            r *= rng.choice([0, 1e-12, 1e-9, 1e-6, 1e-4])
         if "tiny_impedance" in features and rng.random() < 0.35:
             r *= rng.choice([0, 1e-6, 1e-3])
         physical = "physics" in features and rng.random() < 0.4
@@ -62,17 +76,24 @@ def random_feeder(rng, buses, features):
             builder.add_shunt(f"b{bus}", rng.uniform(-50, 150), rng.uniform(0, 10))
             builder.add_generation(f"b{bus}", rng.uniform(0, 30), solar=rng.random() < 0.5)
         if bus == 1 or "zero_load" not in features or rng.random() < 0.5:
-            p = rng.uniform(100, 4000 / (buses - 1) + 100)
+            p = load_scale * rng.uniform(100, 4000 / (buses - 1) + 100)
             builder.add_load(f"b{bus}", p, p * rng.uniform(0, 0.7))
+    if "idle" in features:
+        # A spare feeder and a stub, with no load. The spare one takes no device either.
+        builder.add_branch("b0", "spare", rng.choice([1e-7, 0.5]), rng.choice([0, 0.4]))
+        builder.add_branch(f"b{rng.integers(buses)}", "stub", 0.3, 0.2)
     if "physics" in features:
         builder.add_load("b0", 150, 40)
-    return builder.build(kind="dc" if "dc" in features else "ac")
+    feeder = builder.build(kind="dc" if "dc" in features else "ac")
+    candidates = feeder.default_candidates & (np.array(feeder.buses) != "spare")
+    return replace(feeder, default_candidates=candidates)
 
 
 def random_study(seed, features=(), buses=7, units=2, **overrides):
     """Limits are set from the feeder's own flows, so that they tend to bind."""
     rng = np.random.default_rng(seed)
     feeder = random_feeder(rng, buses, features)
+    buses = len(feeder)
     demand = np.array([0.45, 0.7, 1.0, 0.8]) * rng.uniform(0.9, 1.1, 4)
     solar = np.array([0, 0.45, 0.95, 0.25]) * rng.uniform(0.85, 1.05, 4)
     prices = {"import_price": rng.uniform(0.08, 0.25, 4)} if "prices" in features else {}
@@ -143,11 +164,54 @@ def random_study(seed, features=(), buses=7, units=2, **overrides):
         }
     if "demand_charge" in features:
         economics["demand_charge_per_kw_month"] = rng.uniform(5, 60)
+    if "required" in features and "budget" not in features:
+        pv["required"] = [f"b{rng.integers(1, buses - 2 * ('idle' in features))}"]
+        pv.setdefault("min_kw", pv["max_kw"] * rng.uniform(0.05, 0.4))
+    if "no_worse" in features:
+        limits["existing_violations"] = "no_worse"
+        limits["v_min_pu"] = min(1 - 0.5 * (1 - voltage.min()), 0.999)
+    if "losses" in features and "storage" not in features:
+        sections["objective"] = "losses"
+    if "huge" in features:
+        _make_huge(rng, pv, limits, sections)
 
     sections |= {"pv": pv, "limits": limits, "economics": economics}
     for key, value in overrides.items():
         sections[key] = sections.get(key, {}) | value if isinstance(value, dict) else value
-    return study_of(feeder, profile, **sections)
+    study = study_of(feeder, profile, **sections)
+    return with_existing_violations(study) if "no_worse" in features else study
+
+
+def _make_huge(rng, pv, limits, sections):
+    """As users write "no limit". Whole modules keep theirs, or they could not be enumerated."""
+    huge = rng.choice([1e7, 1e9, 1e12])
+    if "module_kw" not in pv:
+        for terms in (pv, *pv.get("sites", {}).values()):
+            terms["max_kw"] = huge
+    for device, keys in (("storage", ("max_kw", "max_kwh")), ("compensators", ("max_kvar",))):
+        sections.get(device, {}).update(dict.fromkeys(keys, huge))
+    if rng.random() < 0.3:
+        limits["export_kw"] = huge
+
+
+def random_plan(rng, study, overreach=1.0):
+    """On sites that the rules allow, and within the devices' limits unless it overreaches."""
+    installations = {}
+    for device in devices_in(study):
+        terms, size = study.sitings[device.key], np.zeros(len(study.feeder))
+        buses = rng.permutation(np.flatnonzero(terms.allowed))
+        buses = buses[np.argsort(~terms.required[buses], kind="stable")][: terms.max_units]
+        share = rng.choice([rng.random(), rng.random() ** 3, 1.0], len(buses)) * overreach
+        size[buses] = terms.min_size[buses] + (terms.max_size - terms.min_size)[buses] * share
+        if device.key == "pv" and (module_kw := study.scenario.pv.module_kw):
+            module = module_kw / study.feeder.base_kva
+            size = module * np.round(size / module)
+        units = device.install(study, *[size] * len(device.ratings))
+        if not device.couples_periods:
+            active, reactive = rng.random((2, len(study.profile), 1))
+            units = device.at_levels(study, units, active, 2 * reactive - 1)
+        installations[device.key] = units
+    return Plan(installations)
 
 
 def site_sets(siting):

@@ -38,7 +38,7 @@ def shares_of_gap_closed(seed, features, units, buses):
     study = battery_study(seed, features, buses, units)
     everything, problem = enumerate_sites(study), Problem(study)
     root = Node(
-        -np.inf, tuple(SubtreeUnitBounds.of(study.feeder, each, False) for each in problem.sitings)
+        -np.inf, tuple(SubtreeUnitBounds.of(study.feeder, each) for each in problem.sitings)
     )
     last, closed = len(root.counts) - 1, []
     for bus in (None, 1, buses - 1):
@@ -113,7 +113,7 @@ def test_the_dynamic_programme_is_exact_with_an_exchange(seed):
         value = (branches.sum(axis=1) + paid)[totals.min(axis=1) >= 0].min()
         value += cost.per_step @ size + cost.per_unit @ built
         least, if_built[built] = min(least, value), np.minimum(if_built[built], value)
-    placement = Placement(SubtreeUnitBounds.of(feeder, study.pv, False), cost)
+    placement = Placement(SubtreeUnitBounds.of(feeder, study.pv), cost)
     assert placement.marginals().least == pytest.approx(least)
     assert placement.marginals().if_built == pytest.approx(if_built)
     assert if_built[list(placement.best_sites())] == pytest.approx(least)

@@ -23,6 +23,9 @@ class BatterySiting(Siting):
         """A capacity counts as the power that would fill it in a day."""
         return max(super().largest_size, float((self.max_capacity * self.allowed).max()) / 24)
 
+    def at_most(self, size: float) -> Self:
+        return replace(super().at_most(size), max_capacity=self.max_capacity.clip(None, 24 * size))
+
     def costing_at_most(self, money: float) -> Self:
         affordable = money / self.capacity_capex if self.capacity_capex else np.inf
         most = np.minimum(self.max_capacity, affordable)

@@ -13,6 +13,7 @@ from pvsize.core.arrays import Floats, Ints
 from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.continuous.complementarity import as_used_in, one_at_a_time
 from pvsize.solvers.continuous.ipopt.interface import Bounds, Start, minimise
+from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.presolve import Presolved
@@ -81,6 +82,7 @@ def solve_exact(
     near: bool = False,
     clock: Clock = NO_LIMIT,
     is_cramped: bool = False,
+    active_set: ActiveSet | None = None,
 ) -> ExactSolution | None:
     """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer.
 
@@ -88,13 +90,20 @@ def solve_exact(
     """
     if near:
         program = as_used_in(program, start)
-    if (found := _local_optimum(program, start, near, clock, is_cramped)) is None:
+    if (found := _local_optimum(program, start, near, clock, active_set, is_cramped)) is None:
         return None
-    return one_at_a_time(program, found, lambda each, x: _local_optimum(each, x, True, clock))
+    return one_at_a_time(
+        program, found, lambda each, x: _local_optimum(each, x, True, clock, active_set)
+    )
 
 
 def _local_optimum(
-    program: Program, start: Floats, near: bool, clock: Clock, is_cramped: bool = False
+    program: Program,
+    start: Floats,
+    near: bool,
+    clock: Clock,
+    active_set: ActiveSet | None,
+    is_cramped: bool = False,
 ) -> ExactSolution | None:
     started = time.perf_counter()
     presolved = Presolved(program)
@@ -103,7 +112,7 @@ def _local_optimum(
         return None
     equations = _Equations(presolved, clock)
     is_slow = is_cramped or len(program.cones) > program.tuning.slow_ipopt_from_cones
-    if (near or is_slow) and (found := solve_reduced(program, clock)):
+    if (near or is_slow) and (found := solve_reduced(program, clock, active_set)):
         cost = program.objective(start)
         no_worse = not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost)
         if no_worse and not clock.must_stop(check_s):

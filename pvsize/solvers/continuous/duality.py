@@ -7,11 +7,13 @@ import numpy as np
 from pvsize.core.arrays import Floats
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.presolve import Presolved
+from pvsize.solvers.program.rounding import EPSILON, ROUNDING
 
 Box = tuple[Floats, Floats]
 
 CLEAN_GAP = 3e-7  # relative, from a solution to its bound; far enough under the finest usual gap
 FEASIBLE = 1e-6  # by which a solution may miss a row; the power flow has the last word on plans
+_STEPS_IN_A_WEIGHT = 8  # roundings on the way from a solver's duals to the weights of (D2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +45,25 @@ def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
 
 
 def weak_duality(
-    presolved: Presolved, box: Box, live_duals: Floats, gradient: Floats
+    presolved: Presolved, box: Box, cost: Floats, live_duals: Floats, cone_duals: Floats
 ) -> tuple[float, Floats, Floats]:
     """The bound (D4) over the box, with its row duals and reduced costs. Any duals will do (D5).
 
-    `gradient` is the cost less weights on the cones whose sum is never negative in them (D2).
+    `cone_duals` are weights on each cone's four columns that meet (D2). The bound and the reduced
+    costs are both lowered by as much as rounding can have raised them (D10).
     """
-    program = presolved.program
+    program, columns = presolved.program, presolved.program.cones.ravel()
+    gradient = cost - np.bincount(columns, cone_duals.ravel(), len(cost))
     row_duals, reduced = presolved.complete_duals(live_duals, gradient)
-    bound = bound_terms(-row_duals, program.row_lower, program.row_upper).sum()
-    return float(bound + bound_terms(reduced, *box).sum()), row_duals, reduced
+    sizes = np.abs(cost) + np.abs(row_duals) @ presolved.entry_sizes
+    sizes += np.bincount(columns, np.abs(cone_duals).ravel(), len(cost))
+    counts = sum(
+        np.bincount(each, minlength=len(cost)) for each in (program.matrix.indices, columns)
+    )
+    error = EPSILON * (counts + _STEPS_IN_A_WEIGHT) * sizes
+    of_rows = bound_terms(-row_duals, program.row_lower, program.row_upper)
+    of_columns = np.minimum(bound_terms(reduced - error, *box), bound_terms(reduced + error, *box))
+    bound = of_rows.sum() + of_columns.sum()
+    bound -= ROUNDING * (np.abs(of_rows).sum() + np.abs(of_columns).sum())
+    certain = np.sign(reduced) * (np.abs(reduced) - error).clip(0)
+    return -np.inf if np.isnan(bound) else float(bound), row_duals, certain

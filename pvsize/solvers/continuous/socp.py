@@ -21,9 +21,11 @@ from pvsize.solvers.continuous.duality import (
     Relaxation,
     weak_duality,
 )
+from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.reduced.relaxation import relax_reduced
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.presolve import Presolved
+from pvsize.solvers.program.rounding import EPSILON
 
 # Tried in turn until a solve ends cleanly. The first skips refinement, for speed.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
@@ -37,7 +39,13 @@ _TOLERANCE = 1e-8  # any value gives a valid bound; a finer one costs iterations
 _FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
 
 
-def relax(program: Program, box: Box, clock: Clock = NO_LIMIT, precise: bool = False) -> Relaxation:
+def relax(
+    program: Program,
+    box: Box,
+    clock: Clock = NO_LIMIT,
+    precise: bool = False,
+    active_set: ActiveSet | None = None,
+) -> Relaxation:
     """Solve without integrality. `box` must contain every feasible point.
 
     On a large program the optimum may be that of a wider relaxation, and violate some limits.
@@ -48,7 +56,7 @@ def relax(program: Program, box: Box, clock: Clock = NO_LIMIT, precise: bool = F
     if presolved.infeasible:
         return Relaxation(np.inf)
     box = np.maximum(box[0], program.lower), np.minimum(box[1], program.upper)
-    if tight := relax_reduced(presolved, box, clock):
+    if tight := relax_reduced(presolved, box, clock, active_set):
         return tight
     if clock.must_stop(first_step_s):
         return Relaxation(-np.inf)
@@ -172,14 +180,14 @@ class _ConicForm:
         return Relaxation(bound, optimum), abs(self.program.objective(x) - bound) / size
 
     def _dual_bound(self, duals: Floats, cost: Floats) -> tuple[float, Floats, Floats]:
-        gradient = cost - duals[len(duals) - self.cone_map.shape[0] :] @ self.cone_map
         live_duals = duals[: self.to_rows.shape[0]] @ self.to_rows
-        return weak_duality(self.presolved, self.box, live_duals, gradient)
+        return weak_duality(self.presolved, self.box, cost, live_duals, self._cone_duals(duals))
 
     def _cone_duals(self, duals: Floats) -> Floats:
-        """Clarabel's duals as weights on (a, b, u, v), which meet (D2)."""
+        """Clarabel's duals as weights on (a, b, u, v), moved to meet (D2) if they do not."""
         program, live = self.program, self.presolved.live_cones
-        z = duals[len(duals) - self.cone_map.shape[0] :].reshape(-1, 4)
+        z = duals[len(duals) - self.cone_map.shape[0] :].reshape(-1, 4).copy()
+        z[:, 0] = np.maximum(z[:, 0], (1 + 4 * EPSILON) * np.linalg.norm(z[:, 1:], axis=1))
         per_u, per_v = (1 / program.magnitude[program.cones[live, side]] for side in (2, 3))
         per_side = 2 * np.sqrt(per_u * per_v / program.cone_factor[live])
         weights = np.zeros(program.cones.shape)

@@ -7,6 +7,7 @@ import numpy as np
 from gurobipy import GRB
 
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import Coded
 from pvsize.solvers.external.first_cuts import first_cuts
 from pvsize.solvers.external.formulation import (
     FEASIBILITY_TOLERANCE,
@@ -15,8 +16,7 @@ from pvsize.solvers.external.formulation import (
     column_count,
 )
 from pvsize.solvers.external.pyomo_internals import to_gurobi
-from pvsize.solvers.external.start import search_from_start
-from pvsize.solvers.external.supervisor import SolverError, Supervisor
+from pvsize.solvers.external.supervisor import SolverError, Supervisor, search_from_start
 from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents
@@ -36,7 +36,7 @@ def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
         # A guess that Gurobi never saw must not pass for its answer.
         incumbents.ranked.clear()
         incumbents.monitor.incumbents.clear()
-        return Proof(-np.inf, "error", f"Gurobi failed: {refusal}")
+        return Proof(-np.inf, "error", Coded("solver_failed", f"Gurobi failed: {refusal}"))
 
     def search(supervisor: Supervisor, points: list[Floats]) -> None:
         try:

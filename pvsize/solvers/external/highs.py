@@ -13,8 +13,7 @@ from scipy import sparse
 from pvsize.core.arrays import Floats
 from pvsize.solvers.external.first_cuts import first_cuts
 from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Formulation
-from pvsize.solvers.external.start import search_from_start
-from pvsize.solvers.external.supervisor import SolverError, Supervisor
+from pvsize.solvers.external.supervisor import SolverError, Supervisor, search_from_start
 from pvsize.solvers.external.tangents import Cuts, Tangents
 from pvsize.solvers.heuristics.descent import neighbours
 from pvsize.solvers.outcome import Proof

@@ -9,8 +9,7 @@ from pvsize.core.arrays import Floats
 from pvsize.solvers.external.first_cuts import first_cuts
 from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Formulation, add_cuts
 from pvsize.solvers.external.pyomo_internals import to_scip
-from pvsize.solvers.external.start import search_from_start
-from pvsize.solvers.external.supervisor import SolverError, Supervisor
+from pvsize.solvers.external.supervisor import SolverError, Supervisor, search_from_start
 from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents

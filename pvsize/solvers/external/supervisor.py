@@ -4,20 +4,24 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.continuous.socp import relax
+from pvsize.core.coded import Coded
+from pvsize.solvers.heuristics.descent import moved_units
+from pvsize.solvers.heuristics.rounding import relaxed_root, rounded_sites
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.incumbents import Candidate, Incumbents
 
 # Of a gap that a loose cone holds open, this share is given up once a search has taken this
 # effort, in relaxations times cones.
 _LOOSE_SHARE, _LOOSE_EFFORT = 0.02, 30_000
-# A bound this far above a verified plan, relatively, is a solver's mistake.
-_CONTRADICTION = 1e-4
+# More moves to neighbouring buses give the solver a better start, at a relaxation each. The effort
+# is in cones solved, so that every run finds the same plan.
+_MOVE_EFFORT, _MOST_MOVES = 8_000, 12
 _POLL_S = 0.1  # shorter hears Ctrl-C sooner, and takes more time from the solver
 # How long a solver that was asked to stop is waited for. It cannot hear that during an LP.
 _GRACE_S = 1.0
@@ -37,7 +41,6 @@ class Supervisor:
         self.solver_name = solver_name
         self.bound = -np.inf  # the solver's own
         self.sized: dict[tuple[Sites, bytes], Floats | None] = {}  # relaxed optima
-        self.tried: set[Sites] = set()
         self._least_relaxed = np.inf  # no bound can pass it
         self._nodes = 0
         self._failure: Exception | None = None
@@ -85,7 +88,7 @@ class Supervisor:
         )
 
         def request() -> None:
-            self.size(sites, modules)
+            self.size(Candidate(sites, modules))
             done.set()
 
         self._requests.put(request)
@@ -93,26 +96,31 @@ class Supervisor:
             pass
         return self.sized.get(_key(sites, modules))
 
-    def size(self, sites: Sites, modules: Floats | None = None) -> None:
-        if (key := _key(sites, modules)) not in self.sized:
-            self.tried.add(sites)
-            self.sized[key] = self._size(sites, modules)
+    def size(self, candidate: Candidate) -> None:
+        problem, (sites, modules, *_) = self.problem, candidate
+        if (key := _key(sites, modules)) in self.sized:
+            return
+        optimum = self.incumbents.attempt(candidate).optimum
+        self.sized[key] = None if optimum is None else optimum.x
+        if optimum is not None and (modules is not None or not problem.has_modules):
+            self._least_relaxed = min(self._least_relaxed, problem.program.objective(optimum.x))
 
-    def _size(self, sites: Sites, modules: Floats | None) -> Floats | None:
-        problem, incumbents = self.problem, self.incumbents
-        self.count_relaxation()
-        relaxation = relax(problem.at_sites(sites, modules), problem.box, self.monitor)
-        if relaxation.optimum is None:
-            return None
-        x = relaxation.optimum.x
-        if modules is not None or problem.modules_of(x) is None:
-            self._least_relaxed = min(self._least_relaxed, problem.program.objective(x))
-        if relaxation.bound < incumbents.threshold:
-            if modules is None:
-                incumbents.try_sites(sites)
-            else:
-                incumbents.offer(x)
-        return x
+    def find_start(self) -> list[Floats]:
+        """The relaxed optimum and then the best plan's solution, as far as they were found.
+
+        Only plans come of this. The bound is left to the solver.
+        """
+        incumbents = self.incumbents
+        if (root := relaxed_root(incumbents)) is None:
+            return []
+        most = min(_MOVE_EFFORT // len(self.problem.program.cones), _MOST_MOVES)
+        moves = islice(moved_units(incumbents, farthest=1), most)
+        moves_while_tight = takewhile(lambda _: not incumbents.loose_cones, moves)
+        for candidate in chain(rounded_sites(incumbents, *root), moves_while_tight):
+            if self.must_stop():
+                break
+            self.size(candidate)
+        return [root[1].optimum.x] + ([] if incumbents.best is None else [incumbents.best.x])
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -153,17 +161,28 @@ class Supervisor:
 
     def _proof(self) -> Proof:
         incumbents, bound = self.incumbents, self.bound
-        if bound > incumbents.threshold + _CONTRADICTION * abs(incumbents.threshold):
-            cause = "its bound rules out a plan that the power flow verified"
-            return Proof(-np.inf, "error", f"{self.solver_name} failed: {cause}")
         if bound >= incumbents.cutoff:
             return Proof(bound, "gap")
         if self._failure is not None:
             cause = str(self._failure) or type(self._failure).__name__
-            return Proof(bound, "error", f"{self.solver_name} failed: {cause}")
+            return Proof(
+                bound, "error", Coded("solver_failed", f"{self.solver_name} failed: {cause}")
+            )
         if bound >= self.target:
             return Proof(bound, "effort")
         return Proof(bound, self.monitor.stop_reason if self.monitor.must_stop() else "exhausted")
+
+
+def search_from_start(
+    search: Callable[[Supervisor, list[Floats]], None],
+    name: str,
+    incumbents: Incumbents,
+    plain: bool,
+) -> Proof:
+    """Run a general solver under a supervisor, with the points of a start unless it is `plain`."""
+    supervisor = Supervisor(incumbents, name)
+    points = [] if plain else supervisor.find_start()
+    return supervisor.supervise(lambda: search(supervisor, points))
 
 
 def _key(sites: Sites, modules: Floats | None) -> tuple[Sites, bytes]:

@@ -1,6 +1,6 @@
 """Local search over sites: move one unit at a time, to nearer buses first."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,25 +9,15 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import devices_in
 from pvsize.network.feeder import Feeder
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.incumbents import Candidate, Incumbents
 
 
-def descend(
-    incumbents: Incumbents,
-    size: Callable[[Sites], object],
-    tried: Container[Sites],
-    moves: int,
-    stop: Callable[[], bool],
-    farthest: float = np.inf,
-) -> None:
-    """`size` at most `moves` neighbours of the best plan, starting over from each better one."""
+def moved_units(incumbents: Incumbents, farthest: float = np.inf) -> Iterator[Candidate]:
+    """The untried neighbours of the best plan, starting over from each better one."""
     while (best := incumbents.best) is not None:
         for sites in neighbours(incumbents.problem.study, best.sites, farthest):
-            if not moves or stop():
-                return
-            if sites not in tried:
-                moves -= 1
-                size(sites)
+            if sites not in incumbents.bounds:
+                yield Candidate(sites)
                 if incumbents.best is not best:
                     break
         else:

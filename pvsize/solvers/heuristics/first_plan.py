@@ -30,7 +30,7 @@ _FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 
 
 def first_plan(study: Study, clock: Clock = NO_LIMIT) -> Plan | None:
-    counts = SubtreeUnitBounds.of(study.feeder, study.pv, all_units=False)
+    counts = SubtreeUnitBounds.of(study.feeder, study.pv)
     if counts is None or not counts.allowed.any() or not study.profile.solar.any():
         return None
     if not fits_in_memory(counts, _GRID_STEPS):

@@ -5,17 +5,20 @@ Each trial is scaled until it touches its first limit, which is where a loose re
 the optimum lies.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Floats
+from pvsize.core.plan import Plan
 from pvsize.devices.registry import PV
-from pvsize.network.conditions import Conditions
+from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow
 from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
 from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import Candidate, Incumbents
 
 # Trials are scaled to their limits in the periods with the most sun for their load. More periods
 # lose fewer trials to a limit elsewhere, and slow each one.
@@ -28,9 +31,30 @@ _CELLS_AT_ONCE = 200_000  # fewer cost Python's overhead, and more cost memory
 # Trials times buses times periods: several seconds of work, the same on every run.
 _EFFORT = 2e7
 _SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a plant; finer moves are left to Ipopt
+_RANDOM_STARTS = 12  # more escape more local optima, at a descent each
+_FINALISTS = 3  # beyond the plans wanted; each costs an Ipopt solve
 
 
-class MpptSearch:
+def mppt_descents(incumbents: Incumbents) -> Iterator[Candidate]:
+    """The best ends of descents from the best plan and from seeded random sites."""
+    problem, best, siting = incumbents.problem, incumbents.best, incumbents.problem.study.pv
+    starts = [] if best is None else [best.plan.pv.size]
+    capacity = starts[0].sum() if starts else 0.0
+    capacity = capacity or float(conditions_of(problem.study).net_load.real.sum(axis=1).mean())
+    rng = np.random.default_rng(0)
+    for _ in range(_RANDOM_STARTS):
+        order = np.argsort(-(rng.random(len(siting.allowed)) + siting.allowed + siting.required))
+        chosen = np.isin(np.arange(len(order)), order[: siting.max_units]) & siting.allowed
+        starts.append(chosen * abs(capacity) / max(chosen.sum(), 1))
+    search = _Descents(problem, incumbents.monitor.must_stop)
+    for sizes in search.best_sizes(starts, _FINALISTS + incumbents.wanted):
+        sites = (best.sites if best else Sites()).with_buses(0, np.flatnonzero(sizes))
+        modules = np.floor(sizes / problem.module + 1e-6) if problem.has_modules else None
+        start = problem.point_of(Plan.at_full_output(sizes, problem.study.solar))
+        yield Candidate(sites, modules, start, is_near=True)
+
+
+class _Descents:
     def __init__(self, problem: Problem, stop: Callable[[], bool]) -> None:
         self.problem, self.stop, self.study = problem, stop, problem.study
         self.solar, self.load = problem.solar, problem.conditions.net_load

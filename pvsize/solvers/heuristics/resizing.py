@@ -10,6 +10,7 @@ from pvsize.core.arrays import Floats
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
+from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement, fits_in_memory
@@ -17,7 +18,7 @@ from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbent, Incumbents, roundings
+from pvsize.solvers.search.incumbents import Candidate, Incumbents, roundings
 from pvsize.solvers.search.polish import Polished, polish
 
 _ROUNDS = 2  # of adding violated limits; more hardly move the sites or the sizes
@@ -28,31 +29,31 @@ _ROUGH = 1e-4  # of the cost; a draft may stop there, as the circuit moves it by
 def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
     """The best sizes and dispatch found on its sites. On a large model it may violate limits."""
     problem = _on_its_sites(study, plan)
-    x = _draft(problem, problem.all_candidates, monitor)
+    x = _draft(problem, problem.all_candidates, monitor, ActiveSet())
     return None if x is None else problem.plan_of(x)
 
 
 def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
     """As `resized`, with the limits that bind."""
     problem = _on_its_sites(study, plan)
-    best = _verified(problem, problem.all_candidates, monitor)
-    return polish(problem, best, monitor) if best else None
+    incumbents = _verified(problem, problem.all_candidates, monitor)
+    return polish(incumbents, incumbents.best) if incumbents.best else None
 
 
 def rounded(study: Study, monitor: Monitor) -> Plan | None:
     """As `resized`, on the sites nearest to how units would spread if their number were free."""
-    problem = Problem(study)
-    if (spread := _rough(problem.program, monitor)) is None:
+    problem, known = Problem(study), ActiveSet()
+    if (spread := _rough(problem.program, monitor, known)) is None:
         return None
     chosen = []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         sizes = problem.program.read(f"{device.key}.size", spread.x)
-        counts = SubtreeUnitBounds.of(study.feeder, siting, all_units=False)
+        counts = SubtreeUnitBounds.of(study.feeder, siting)
         chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
     largest = Sites(*chosen)
     nearest = _nearest_sites(study, problem.program.read("pv.size", spread.x)) or largest.pv
     options = dict.fromkeys([largest, largest.with_buses(0, nearest)])
-    drafts = [x for sites in options if (x := _draft(problem, sites, monitor)) is not None]
+    drafts = [x for sites in options if (x := _draft(problem, sites, monitor, known)) is not None]
     return problem.plan_of(min(drafts, key=problem.program.objective)) if drafts else None
 
 
@@ -62,7 +63,7 @@ def _nearest_sites(study: Study, sizes: Floats) -> list[int]:
     The largest of the `sizes` would miss power that is spread thinly along a branch.
     """
     feeder, siting = study.feeder, study.pv
-    counts = SubtreeUnitBounds.of(feeder, siting, all_units=False)
+    counts = SubtreeUnitBounds.of(feeder, siting)
     if counts is None or not sizes.any() or not fits_in_memory(counts, _GRID_STEPS):
         return []
     grid = Grid.up_to(1.1 * sizes.sum(), _GRID_STEPS, siting, counts, study.module_size)
@@ -81,26 +82,26 @@ def _on_its_sites(study: Study, plan: Plan) -> Problem:
     return Problem(study.with_sitings(**sitings))
 
 
-def _draft(problem: Problem, sites: Sites, monitor: Monitor) -> Floats | None:
+def _draft(problem: Problem, sites: Sites, monitor: Monitor, known: ActiveSet) -> Floats | None:
     if len(problem.program.cones) >= problem.study.tuning.slow_clarabel_from_cones:
-        return _exact(problem, sites, partial(_rough, monitor=monitor))
-    return best.x if (best := _verified(problem, sites, monitor)) else None
+        return _exact(problem, sites, partial(_rough, monitor=monitor, known=known))
+    return best.x if (best := _verified(problem, sites, monitor).best) else None
 
 
-def _rough(program: Program, monitor: Monitor) -> Stationary | None:
-    return solve_reduced(program, monitor, _ROUNDS, good_enough=_ROUGH)
+def _rough(program: Program, monitor: Monitor, known: ActiveSet) -> Stationary | None:
+    return solve_reduced(program, monitor, known, _ROUNDS, good_enough=_ROUGH)
 
 
-def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbent | None:
+def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:
     """No bound is wanted, so the exact equations come first: a loose relaxation is far slower."""
     incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
     is_large = len(problem.program.cones) >= problem.study.tuning.slow_clarabel_from_cones
-    solve = partial(solve_reduced, clock=monitor)
+    solve = partial(solve_reduced, clock=monitor, known=incumbents.active_set)
     if (is_large or not problem.module) and (x := _exact(problem, sites, solve)) is not None:
         incumbents.keep(x)
     if incumbents.best is None and not is_large:
-        incumbents.try_sites(sites)
-    return incumbents.best
+        incumbents.attempt(Candidate(sites))
+    return incumbents
 
 
 def _exact(

@@ -11,6 +11,10 @@ import numpy as np
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Siting
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
+from pvsize.solvers.program.rounding import ROUNDING, finite_size
+
+# A number of steps this near a whole one, relatively, is that one. (G6) pays for the sliver.
+_WHOLE = ROUNDING / 100
 
 
 class Exchange(NamedTuple):
@@ -54,7 +58,7 @@ class Grid:
         step = unit / np.ceil(unit / most * steps)
         is_exact = module >= step / 2
         step = module if is_exact else step
-        totals = step * np.arange(max(np.ceil(most / step - 1e-9), 1) + 1)
+        totals = step * np.arange(max(np.ceil(most / step * (1 - _WHOLE)), 1) + 1)
         return cls(totals, np.minimum(siting.max_size, totals[-1]), is_exact)
 
     @property
@@ -85,9 +89,14 @@ class Grid:
         by_total: Floats,
         exchange: Exchange | None = None,
     ) -> GridCost:
+        """The costs on this grid, less all that rounding can add to a placement's sum (G6)."""
+        slopes = np.abs(per_size) + (finite_size(*exchange) if exchange else 0)
+        terms = finite_size(by_total).max(axis=1), finite_size(if_empty), np.abs(per_unit)
+        error = ROUNDING * float(np.sum([*terms, slopes * np.ptp(self.totals)]))
+        if_empty[0], by_total[0] = if_empty[0] - error, by_total[0] - error
         return GridCost(
-            smallest=np.floor(smallest / self.step + 1e-9).astype(int),
-            largest=np.ceil(self.largest / self.step - 1e-9).astype(int),
+            smallest=np.floor(smallest / self.step * (1 + _WHOLE)).astype(int),
+            largest=np.ceil(self.largest / self.step * (1 - _WHOLE)).astype(int),
             per_step=per_size * self.step,
             per_unit=per_unit,
             if_empty=if_empty,

@@ -22,17 +22,24 @@ class SubtreeUnitBounds:
     required: Bools
 
     @classmethod
-    def of(cls, feeder: Feeder, siting: Siting, all_units: bool) -> SubtreeUnitBounds | None:
-        """Every site set; with `all_units`, only those that use as many units as they can."""
+    def of(cls, feeder: Feeder, siting: Siting, least: int = 0) -> SubtreeUnitBounds | None:
+        """Every site set with at least so many units, or None if the siting rules allow none."""
         units = min(siting.max_units, int(siting.allowed.sum()))
         fewest = np.zeros(len(feeder), int)
-        fewest[0] = units if all_units else 0
+        fewest[0] = least
         most = np.full(len(feeder), units)
         return cls(feeder, fewest, most, siting.allowed, siting.required).tightened()
 
     @property
     def decided(self) -> bool:
         return bool((self.allowed == self.required).all())
+
+    def holds(self, built: Bools) -> bool:
+        """Whether the site set with a unit at each of these buses is a member."""
+        if (built & ~self.allowed).any() or (self.required & ~built).any():
+            return False
+        units = self.feeder.sum_below(built)
+        return bool(((self.fewest <= units) & (units <= self.most)).all())
 
     def with_units_below(self, bus: int, units: int) -> SubtreeUnitBounds | None:
         fewest, most = self.fewest.copy(), self.most.copy()
@@ -101,3 +108,9 @@ class SubtreeUnitBounds:
             assert narrowed is not None  # a tightened set has a member on every allowed bus
             counts = narrowed
         return tuple(np.flatnonzero(counts.required).tolist())
+
+
+def units_to_place(siting: Siting) -> int:
+    """A search places them all if a unit may be empty and costs nothing to place, and else none."""
+    costly = siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
+    return 0 if costly.any() else min(siting.max_units, int(siting.allowed.sum()))

@@ -10,10 +10,11 @@ from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.program.matrices import Program
+from pvsize.solvers.program.rounding import ROUNDING, finite_size
 
 _PASSES = 4  # the longest chain from a bound to a column: units, size, output, reactive output
 _ROWS_AT_ONCE = 20_000  # more fall out of the processor's cache
-# Above rounding error, which must not prove infeasibility, and far below the checks' tolerance.
+# Ends that cross by less are not taken for a proof. It is far below the checks' tolerance.
 _TOLERANCE = 1e-9
 
 
@@ -37,20 +38,25 @@ class Presolved:
         self.infeasible = False
         self._moved: list[_BoundFromRow] = []
         matrix = program.matrix
+        self.entry_sizes = sparse.csr_array(
+            (np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape
+        )
         used = (matrix.data != 0).astype(np.float32)
         pattern = sparse.csr_array((used, matrix.indices, matrix.indptr), matrix.shape)
         self.live_rows: Bools = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+        self._error = np.zeros(len(self.lower))  # how far rounding may have moved each bound
         while True:
-            self.infeasible |= bool((self.lower > self.upper + _TOLERANCE).any())
+            self.infeasible |= bool((self.lower > self.upper + self._error + _TOLERANCE).any())
             self.free: Bools = self.upper - self.lower > _TOLERANCE / 100
             self.fixed_x = np.where(self.free, 0.0, self.lower)
             activity = matrix @ self.fixed_x
             self.row_lower = program.row_lower - activity
             self.row_upper = program.row_upper - activity
             free_count = pattern @ self.free
-            empty = self.live_rows & (free_count == 0)
-            excess = np.maximum(self.row_lower[empty], -self.row_upper[empty])
-            self.infeasible |= bool((excess > 100 * _TOLERANCE).any())
+            empty = np.flatnonzero(self.live_rows & (free_count == 0))
+            excess = np.maximum(self.row_lower[empty], -self.row_upper[empty]) - 100 * _TOLERANCE
+            if (missed := excess > 0).any():
+                self.infeasible |= bool((excess[missed] > self._row_error(empty[missed])).any())
             single = np.flatnonzero(self.live_rows & (free_count == 1))
             self.live_rows &= free_count > 1
             if self.infeasible or not single.size:
@@ -58,11 +64,18 @@ class Presolved:
             self._move_to_bounds(single)
         self.live_cones: Bools = self.free[program.cones].sum(axis=1) > 0
 
+    def _row_error(self, rows: Ints) -> Floats:
+        """How far these rows' ends may be off, once the fixed columns are taken out of them."""
+        error = ROUNDING * np.abs(self.fixed_x) + self._error + np.abs(self.upper - self.lower)
+        ends = finite_size(self.program.row_lower[rows], self.program.row_upper[rows])
+        return (self.entry_sizes @ np.where(self.free, 0.0, error))[rows] + ROUNDING * ends
+
     def _move_to_bounds(self, rows: Ints) -> None:
-        entries = sparse.coo_array(self.program.matrix[rows])
+        entries, row_error = sparse.coo_array(self.program.matrix[rows]), self._row_error(rows)
         keep = self.free[entries.col] & (entries.data != 0)
         rows, columns, factor = rows[entries.row[keep]], entries.col[keep], entries.data[keep]
         ends = self.row_lower[rows] / factor, self.row_upper[rows] / factor
+        error = row_error[entries.row[keep]] / np.abs(factor)
         for sign, bound, implied in (
             (1, self.lower, np.minimum(*ends)),
             (-1, self.upper, np.maximum(*ends)),
@@ -72,6 +85,7 @@ class Presolved:
             best = best[sign * implied[best] >= sign * bound[columns[best]]]
             best = best[np.isfinite(implied[best])]
             bound[columns[best]] = implied[best]
+            self._error[columns[best]] += error[best]
             self._moved.append(_BoundFromRow(rows[best], columns[best], factor[best], sign))
 
     def expand(self, free_x: Floats) -> Floats:
@@ -102,7 +116,7 @@ def implied_box(program: Program) -> tuple[Floats, Floats]:
     a, b, u, v = program.cones.T
     starts = range(0, len(program.row_lower), _ROWS_AT_ONCE)
     for done in range(_PASSES):
-        radius = np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
+        radius = (1 + ROUNDING) * np.sqrt(program.cone_factor * upper[u] * upper[v])  # (D7)
         for side in (a, b):
             np.maximum.at(lower, side, -radius)
             np.minimum.at(upper, side, radius)
@@ -120,18 +134,22 @@ def _tighten(program: Program, block: slice, lower: Floats, upper: Floats) -> No
     used = entries.data != 0
     rows, columns, factor = entries.row[used], entries.col[used], entries.data[used]
 
-    def sum_of_others(terms: Floats, unbounded: float) -> Floats:
+    def room(row_end: Floats, terms: Floats, outward: float) -> Floats:
+        """The row's end less the other columns' terms, moved outward by its rounding error."""
         finite = np.isfinite(terms)
         own = np.where(finite, terms, 0.0)
         others_open = np.bincount(rows, ~finite)[rows] - ~finite > 0
-        return np.where(others_open, unbounded, np.bincount(rows, own)[rows] - own)
+        end = row_end[block][rows]
+        error = ROUNDING * (np.bincount(rows, np.abs(own))[rows] + np.abs(end))
+        left = end - (np.bincount(rows, own)[rows] - own) + outward * error
+        return np.where(others_open, outward * np.inf, left)
 
-    ends = factor * lower[columns], factor * upper[columns]
+    terms = factor * lower[columns], factor * upper[columns]
     ends = (
-        (program.row_lower[block][rows] - sum_of_others(np.maximum(*ends), np.inf)) / factor,
-        (program.row_upper[block][rows] - sum_of_others(np.minimum(*ends), -np.inf)) / factor,
+        room(program.row_lower, np.maximum(*terms), -1.0) / factor,
+        room(program.row_upper, np.minimum(*terms), 1.0) / factor,
     )
-    # Dividing by a tiny coefficient magnifies rounding, so those entries tighten nothing.
+    # A tiny coefficient would narrow its column to where the checks' tolerance makes no sense.
     safe = np.abs(factor) > 1e-6
     np.maximum.at(lower, columns[safe], np.minimum(*ends)[safe] - _TOLERANCE)
     np.minimum.at(upper, columns[safe], np.maximum(*ends)[safe] + _TOLERANCE)

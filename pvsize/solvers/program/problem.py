@@ -131,12 +131,20 @@ class Problem:
         return Sites(*(np.flatnonzero(siting.allowed) for siting in self.sitings))
 
     @property
+    def has_modules(self) -> bool:
+        return "pv.modules" in self.program.columns
+
+    @property
+    def has_exclusions(self) -> bool:
+        return bool(self.exclusions.plans or self.exclusions.far_buses)
+
+    @property
     def has_only_sizes_to_choose(self) -> bool:
         return not any(device.is_dispatched(self.study) for device in self.devices)
 
-    def point_of(self, plan: Plan) -> Floats:
+    def point_of(self, plan: Plan, tolerance: float = 1e-11) -> Floats:
         """The model's variables for a plan, from its power flow."""
-        flow = self.conditions.flow(plan.injection[self.periods])
+        flow = self.conditions.flow(plan.injection[self.periods], tolerance)
         sent, supply = flow.sent(self.study.feeder, self.conditions.tap), flow.substation
         values = {
             "p": sent.real, "q": sent.imag,
@@ -160,9 +168,7 @@ class Problem:
         return Sites(*map(np.flatnonzero, built))
 
     def modules_of(self, x: Floats) -> Floats | None:
-        if "pv.modules" not in self.program.columns:
-            return None
-        return np.round(self.program.read("pv.modules", x))
+        return np.round(self.program.read("pv.modules", x)) if self.has_modules else None
 
     def fictitious_losses(self, x: Floats) -> float:
         """The largest cone slack, as the apparent power that it burns in its branch."""

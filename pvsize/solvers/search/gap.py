@@ -4,18 +4,37 @@ from typing import Literal
 
 import numpy as np
 
+from pvsize.checks.assessment import Assessment
 from pvsize.checks.baseline import baseline_of
+from pvsize.checks.network_limits import network_excess
 from pvsize.core.monitor import gap_scale, relative_gap
 from pvsize.core.result import Bound
 from pvsize.core.study import Study
+from pvsize.core.violations import TOLERANCE
+from pvsize.network.conditions import conditions_of
+from pvsize.solvers.program.rounding import ROUNDING
 
-# A plan may pass a limit by the check's tolerance, and so be this much cheaper than any that the
-# model allows. It is a share of the objective, or of the one with nothing built if that is larger.
-_TOLERATED = 1e-4
+# The most that one per unit more of a network limit is taken to be worth, in multiples of the
+# plan's turnover. It only decides when a bound is called wrong, and never lowers one.
+_DEAREST_LIMIT = 100
 
 
 class BoundError(Exception):
     """A lower bound lies clearly above a verified plan, so it is no bound."""
+
+
+def bound_slack(study: Study, assessment: Assessment) -> float:
+    """How far a valid bound may lie above this verified plan.
+
+    A bound covers the plans that keep their limits exactly, and this one may use the checks'
+    tolerance. The slack is a share of its turnover, which is the sum of the sizes of its costs.
+    """
+    assert assessment.cost is not None
+    flow = assessment.flow
+    by_period = baseline_of(study).rates.operating_cost(flow.substation.real, flow.losses).objective
+    turnover = max(float(np.abs(by_period).sum()), gap_scale(assessment.cost.objective))
+    excess = float(network_excess(conditions_of(study), flow, ROUNDING).max())
+    return (TOLERANCE + _DEAREST_LIMIT * min(excess, TOLERANCE)) * turnover
 
 
 def gap_to(
@@ -23,22 +42,16 @@ def gap_to(
     objective: float,
     lower: float,
     scope: Literal["profile", "given plan"] = "profile",
+    slack: float = 0.0,
 ) -> Bound:
-    """Raises BoundError where a gap of zero would hide a wrong bound."""
+    """Raises BoundError if the bound is above the objective by more than `slack`."""
     if lower == -np.inf:
         return Bound(scope=scope)
-    if lower > objective + _TOLERATED * max(gap_scale(objective), _turnover(study)):
+    if lower > objective + max(slack, TOLERANCE * gap_scale(objective)):
         raise BoundError(
             f"ERROR in the proof: the lower bound of {lower:,.2f} is above the verified plan's "
-            f"objective of {objective:,.2f}. The plan keeps every limit, but nothing is proven "
-            "about its cost. Please report this, with the scenario"
+            f"objective of {objective:,.2f}. Please report this, with the scenario"
         )
     lower = min(lower, objective)
     gap = relative_gap(objective, lower)
     return Bound(lower=lower, gap=gap, absolute_gap=objective - lower, scope=scope)
-
-
-def _turnover(study: Study) -> float:
-    baseline = baseline_of(study)
-    cost = baseline.rates.operating_cost(baseline.flow.substation.real, baseline.flow.losses)
-    return float(np.nansum(np.abs(cost.objective)))

@@ -1,7 +1,9 @@
-"""The verified plans found so far. Every siting solver hands its site sets to this."""
+"""The verified plans found so far. Every search and heuristic hands its site sets to this."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +12,29 @@ from pvsize.core.arrays import Floats
 from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
 from pvsize.solvers.continuous.ac_opf import solve_exact
-from pvsize.solvers.continuous.duality import Relaxation
+from pvsize.solvers.continuous.duality import Box, Relaxation
+from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.socp import relax
+from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.interval_flow import IntervalFlow
+from pvsize.solvers.search.witness import Audit
 
 # Loose site sets after which the search turns to spatial branching. With fewer, it would do so
 # in cases that one better plan closes.
 MOST_LOOSE_CONES = 3
 _SAME_COST = 1e-7  # relative; the solvers' noise
 _WHOLE = 1e-5  # of a module
+
+
+class Candidate(NamedTuple):
+    """Sites at which to solve the optimal power flow (OPF), for the sizes and the dispatch."""
+
+    sites: Sites
+    modules: Floats | None = None  # by bus; without them, whole modules are found by rounding
+    start: Floats | None = None  # for the AC OPF; without one, the SOCP relaxation gives it
+    is_near: bool = False  # the start is a real power flow that is almost the answer
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +48,19 @@ class Incumbent:
 
 
 class Incumbents:
-    def __init__(self, problem: Problem, monitor: Monitor, gap: float, wanted: int = 1) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        monitor: Monitor,
+        gap: float,
+        wanted: int = 1,
+        witnesses: Iterable[Plan] = (),
+    ) -> None:
         self.problem, self.monitor, self.gap, self.wanted = problem, monitor, gap, wanted
         self.ranked: list[Incumbent] = []  # the best `wanted`, on different sites
         self.bounds: dict[Sites, float] = {}  # of every site set tried
         self.cone_slack: dict[Sites, float] = {}  # in the relaxations that were verified
+        self.audit, self.active_set = Audit(problem, witnesses), ActiveSet()
         self._unreached: list[float] = []  # relaxed objectives that no exact plan attained
 
     @property
@@ -76,58 +98,70 @@ class Incumbents:
         cutoff = self.cutoff
         return sum(relaxed < cutoff for relaxed in self._unreached)
 
-    def try_sites(self, sites: Sites) -> float:
-        """Size and verify a plan on these sites. Returns a lower bound on any plan there."""
-        if sites not in self.bounds:
-            relaxation = self._relax(sites, None)
-            self.bounds[sites] = relaxation.bound
-            if relaxation.optimum is not None and relaxation.bound < self.threshold:
-                self._try_whole_modules(sites, relaxation.optimum.x)
-        return self.bounds[sites]
-
-    def offer(self, x: Floats) -> None:
-        """Verify a relaxed solution whose integers are whole, on Ipopt if its cones are loose."""
-        problem = self.problem
-        relaxed = problem.program.objective(x)
-        sites = problem.sites_of(x)
-        self.cone_slack[sites] = problem.fictitious_losses(x)
-        if self.keep(x) <= relaxed + _SAME_COST * abs(relaxed):
-            return
-        self._unreached.append(relaxed)
-        self.solve_exactly(sites, problem.modules_of(x), x)
-
-    def size_exactly(self, sites: Sites, x: Floats) -> None:
-        """Size these sites on the exact equations, from near `x`, and then round any modules."""
-        exact = self.solve_exactly(sites, None, x)
-        if exact is None or not self.problem.module:
-            return
-        for modules in roundings(self.problem.program.read("pv.modules", exact)):
-            if self.problem.program.objective(exact) >= self.threshold:
-                return  # rounding only adds to that
-            self.solve_exactly(sites, modules, exact)
-
-    def solve_exactly(self, sites: Sites, modules: Floats | None, x: Floats) -> Floats | None:
-        """Ipopt's local optimum, which is kept if it is a plan."""
-        problem = self.problem
-        if not self.interval_flow.may_hold_a_plan(sites):
-            return None  # Ipopt would take far longer to give up
-        program = problem.at_sites(sites, modules)
-        placed = x.clip(program.lower, program.upper)
-        real = problem.point_of(problem.plan_of(placed))
-        is_cramped = problem.study.eased is not None
-        # Under MPPT, Ipopt gets far sooner to a plan from a real flow than from false losses.
-        for start in (real, placed) if problem.has_only_sizes_to_choose else (placed, real):
-            if not np.isfinite(start).all() or self.monitor.must_stop():
-                continue
-            exact = solve_exact(program, start, False, self.monitor, is_cramped)
-            if exact is not None:
-                self.keep(exact.x)
-                return exact.x
-        return None
-
     @cached_property
     def interval_flow(self) -> IntervalFlow:
         return IntervalFlow(self.problem)
+
+    def relax(self, program: Program, box: Box | None = None, precise: bool = False) -> Relaxation:
+        """Solve and count one of this search's relaxations."""
+        self.monitor.relaxations += 1
+        return relax(program, box or self.problem.box, self.monitor, precise, self.active_set)
+
+    def attempt(self, candidate: Candidate) -> Relaxation:
+        """Size, dispatch and verify a plan, and keep it if it is among the best.
+
+        This is the one way to a plan at fixed sites. It returns the relaxation there, whose bound
+        is -inf if the candidate had a start and so needed none.
+        """
+        problem, (sites, modules, start, _) = self.problem, candidate
+        if start is not None:
+            self._solve_exactly(candidate, start)
+            return Relaxation(-np.inf)
+        if modules is None and sites in self.bounds:
+            return Relaxation(self.bounds[sites])
+        relaxation = self.relax(problem.at_sites(sites, modules))
+        if modules is None:
+            self.bounds[sites] = relaxation.bound
+        if relaxation.optimum is None or relaxation.bound >= self.threshold:
+            return relaxation
+        x, loose_before = relaxation.optimum.x, len(self._unreached)
+        if modules is None and problem.has_modules:
+            for whole in roundings(problem.program.read("pv.modules", x)):
+                if self.attempt(Candidate(sites, whole)).optimum is not None:
+                    break
+        else:
+            relaxed = problem.program.objective(x)
+            self.cone_slack[sites] = problem.fictitious_losses(x)
+            if self.keep(x) > relaxed + _SAME_COST * abs(relaxed):
+                self._unreached.append(relaxed)
+        if len(self._unreached) > loose_before:
+            self._solve_exactly(candidate, x)
+        return relaxation
+
+    def _solve_exactly(self, candidate: Candidate, x: Floats) -> None:
+        """Keep Ipopt's local optimum from `x`, with any modules rounded after that."""
+        problem, monitor, (sites, modules, _, is_near) = self.problem, self.monitor, candidate
+        program, starts = problem.at_sites(sites, modules), [x]
+        if not is_near:
+            if not self.audit.errors and not self.interval_flow.may_hold_a_plan(sites):
+                return  # Ipopt would take far longer to give up
+            placed = x.clip(program.lower, program.upper)
+            starts = [placed, problem.point_of(problem.plan_of(placed))]
+            # Under MPPT, Ipopt gets far sooner to a plan from a real flow than from a relaxed one.
+            starts = starts[::-1] if problem.has_only_sizes_to_choose else starts
+        is_cramped = problem.study.eased is not None
+        solved = (
+            solve_exact(program, start, is_near, monitor, is_cramped, self.active_set)
+            for start in starts
+            if np.isfinite(start).all() and not monitor.must_stop()
+        )
+        if (exact := next(filter(None, solved), None)) is None:
+            return
+        self.keep(exact.x)
+        if modules is None and problem.has_modules:
+            for whole in roundings(program.read("pv.modules", exact.x)):
+                if program.objective(exact.x) < self.threshold:  # rounding only adds to that
+                    self._solve_exactly(Candidate(sites, whole), exact.x)
 
     def keep(self, x: Floats) -> float:
         """Rank a solution's plan if the power flow passes it. Returns its objective, or inf."""
@@ -139,33 +173,19 @@ class Incumbents:
         for each in sorted([*self.ranked, found], key=lambda each: each.objective):
             best_on.setdefault(each.sites, each)
         self.ranked = list(best_on.values())[: self.wanted]
+        if found is self.best and not self.problem.has_exclusions:
+            self.audit.add("best", plan)
         self.monitor.note_plan(found.objective)
         self.monitor.report("searching")
         return found.objective
 
-    def measure_cone_slack(self, found: Incumbent) -> None:
-        """For a plan that was found without its relaxation."""
-        relaxation = self._relax(found.sites, self.problem.modules_of(found.x))
-        if relaxation.optimum is not None:
-            self.cone_slack[found.sites] = self.problem.fictitious_losses(relaxation.optimum.x)
-
-    def _relax(self, sites: Sites, modules: Floats | None) -> Relaxation:
-        self.monitor.relaxations += 1
-        return relax(self.problem.at_sites(sites, modules), self.problem.box, self.monitor)
-
-    def _try_whole_modules(self, sites: Sites, x: Floats) -> None:
-        if "pv.modules" not in self.problem.program.columns:
-            self.offer(x)
-            return
-        loose_before = len(self._unreached)
-        for modules in roundings(self.problem.program.read("pv.modules", x)):
-            relaxation = self._relax(sites, modules)
-            if relaxation.optimum is not None:
-                if relaxation.bound < self.threshold:
-                    self.offer(relaxation.optimum.x)
-                break
-        if len(self._unreached) > loose_before:
-            self.size_exactly(sites, x)  # false losses made room for modules that do not fit
+    def cone_slack_of(self, found: Incumbent) -> float | None:
+        """The fictitious losses of the relaxation at a plan's sites, if there is time for it."""
+        if found.sites not in self.cone_slack and not self.monitor.must_stop():
+            program = self.problem.at_sites(found.sites, self.problem.modules_of(found.x))
+            if (optimum := self.relax(program).optimum) is not None:
+                self.cone_slack[found.sites] = self.problem.fictitious_losses(optimum.x)
+        return self.cone_slack.get(found.sites)
 
 
 def roundings(modules: Floats) -> list[Floats]:

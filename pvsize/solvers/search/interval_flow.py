@@ -7,12 +7,14 @@ referred to the substation's side of all taps.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.program.rounding import ROUNDING
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.intervals import (
     Interval,
@@ -20,15 +22,20 @@ from pvsize.solvers.search.intervals import (
     Ranges,
     Totals,
     less,
+    outward,
     scaled,
     squared,
     width,
     within,
 )
 from pvsize.solvers.search.linear_limits import LinearLimits
+from pvsize.solvers.search.witness import WITNESS_EXCESS, Step, Trace, Witness
 
-# Ends that cross by less than this share of the quantity's typical size are rounding, no proof.
-_ROUNDING = 1e-8
+# Ends that cross by less than this share of the quantity's typical size are not taken for a proof.
+_CROSSING = 1e-8
+# The limits are eased by this much. One that is set to a power flow's own value, as under
+# `no_worse`, may lie inside the true value by that power flow's error.
+_EASING = 10 * WITNESS_EXCESS
 # Sweeps of the power flow in a pass, and passes. Eight cost about as much as a small relaxation,
 # so they go on only while each narrows the currents to less than the share below.
 _SWEEPS, _MOST_PASSES = 3, 8
@@ -44,9 +51,13 @@ class IntervalFlow:
         self.r, self.x = feeder.r * self.turns2, feeder.x * self.turns2
         self.r[:, 0] = self.x[:, 0] = 0
         self.shunt = conditions.shunt / self.turns2
-        self.load = feeder.sum_below(conditions.net_load)
+        self.load_p, self.load_q = (
+            feeder.sum_below(outward(np.array([load, load])))
+            for load in (conditions.net_load.real, conditions.net_load.imag)
+        )
         self.parent = np.maximum(feeder.parent, 0)
         self.typical = float(problem.program.magnitude[problem.program.columns["bought"]].max())
+        self.scales = [*[self.typical] * 6, 1.0, self.typical**2, self.typical]  # of `Ranges`
         self.reach = [each.reach(problem.study)[problem.periods, None] for each in problem.devices]
         self.mppt = problem.study.scenario.pv.dispatch == "mppt"
         # Only then do the sizes of PV fix all active power.
@@ -62,6 +73,7 @@ class IntervalFlow:
             np.array([program.read(name, ends) for ends in (program.lower, program.upper)])
             for name in ("v2", "i2")
         )
+        v2[:, :, 1:], i2[1, :, 1:] = _eased(v2[:, :, 1:]), _eased(i2[:, :, 1:])[1]
         open_ = np.array([-np.inf, np.inf])[:, None, None] * np.ones(self.r.shape)
         rating = conditions.substation_s_max
         return Ranges(
@@ -70,7 +82,25 @@ class IntervalFlow:
             reactive=Totals(open_, open_),
             v2=v2 * self.turns2,
             i2=i2 / self.turns2,
-            supply=np.array([-np.minimum(conditions.export_limit, rating), rating]),
+            supply=_eased(np.array([-np.minimum(conditions.export_limit, rating), rating])),
+        )
+
+    def holds(self, ranges: Ranges, witness: Witness, tolerance: float) -> bool:
+        """Whether the plan is within the ranges, to that share of each quantity's typical size."""
+        read, fed = self.problem.program.read, witness.injection
+        values = [
+            *(
+                part
+                for own in (read("pv.size", witness.x), fed.real, fed.imag)
+                for part in (own, self.feeder.sum_below(own))
+            ),
+            read("v2", witness.x) * self.turns2,
+            read("i2", witness.x) / self.turns2,
+            read("bought", witness.x) - read("sold", witness.x),
+        ]
+        return not any(
+            (np.maximum(low - value, value - high) > tolerance * (scale + np.abs(value))).any()
+            for (low, high), value, scale in zip(ranges.intervals, values, self.scales, strict=True)
         )
 
     def may_hold_a_plan(self, sites: Sites) -> bool:
@@ -78,18 +108,24 @@ class IntervalFlow:
         counts = []
         for device in range(len(self.problem.devices)):
             built = np.isin(np.arange(len(self.feeder)), sites.of(device))
-            units = self.feeder.sum_below(built.astype(int))
+            units = self.feeder.sum_below(built)
             counts.append(SubtreeUnitBounds(self.feeder, units, units, built, built))
-        return self.narrowed(self.whole(), tuple(counts)) is not None
+        return self.narrowed(self.whole(), tuple(counts), Trace()) is not None
 
-    def narrowed(self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...]) -> Ranges | None:
+    def narrowed(
+        self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...], trace: Trace
+    ) -> Ranges | None:
         """None proves that the ranges hold no real plan."""
-        steps = [lambda each: self._within_ratings(each, counts), *[self._swept] * _SWEEPS]
+        steps = [(Step.INTERVAL_FLOW, lambda each: self._within_ratings(each, counts))]
+        steps += [(Step.INTERVAL_FLOW, self._swept)] * _SWEEPS
+        backward = [(Step.LINEAR_LIMITS, self.limits.narrowed)] * trace.trusts(Step.LINEAR_LIMITS)
         before = np.inf
         with np.errstate(all="ignore"):
             for done in range(_MOST_PASSES):
-                for step in [self.limits.narrowed, *steps] if done else steps:
-                    if (found := self._uncrossed(step(ranges))) is None:
+                for step, narrow in backward + steps if done else steps:
+                    found = self._uncrossed(narrow(ranges))
+                    trace.check_ranges(step, partial(self.holds, found) if found else None)
+                    if found is None:
                         return None
                     ranges = found
                 after = float((np.hypot(self.r, self.x) * width(ranges.i2)).sum())
@@ -99,19 +135,14 @@ class IntervalFlow:
         return ranges
 
     def _uncrossed(self, ranges: Ranges) -> Ranges | None:
-        """Ends that cross by a rounding error are swapped, or each step would multiply it."""
+        """Ends that barely cross are swapped, or each step would multiply their distance."""
         parts = []
-        for interval, scale in (
-            *((each, self.typical) for each in (*ranges.size, *ranges.active, *ranges.reactive)),
-            (ranges.v2, 1.0),
-            (ranges.i2, self.typical**2),
-            (ranges.supply, self.typical),
-        ):
+        for interval, scale in zip(ranges.intervals, self.scales, strict=True):
             overlap = (interval[1] - interval[0]).min()
-            if overlap < -_ROUNDING * scale:
+            if overlap < -_CROSSING * scale:
                 return None
             parts.append(np.sort(interval, axis=0) if overlap < 0 else interval)
-        return Ranges(Totals(*parts[:2]), Totals(*parts[2:4]), Totals(*parts[4:6]), *parts[6:])
+        return Ranges.of(parts)
 
     def _within_ratings(self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...]) -> Ranges:
         """(R1): outputs within the sizes, and sizes within the sites and units that are left."""
@@ -119,6 +150,7 @@ class IntervalFlow:
         others = np.zeros((2, *self.r.shape), complex)  # the most at a bus, and below it
         for reach, siting, each in list(zip(self.reach, problem.sitings, counts, strict=True))[1:]:
             others += reach * np.array(self._most(siting.max_size * each.allowed, each))[:, None]
+        others *= 1 + ROUNDING
         either_way = np.array([-1, 1])[:, None, None]
 
         siting, pv, solar = problem.study.pv, counts[0], problem.solar[:, None]
@@ -127,7 +159,7 @@ class IntervalFlow:
         )
         size = [own, ranges.size.below]
         for position, injected in enumerate(ranges.active):
-            output = less(injected, either_way * others[position].real)
+            output = less(outward(injected), either_way * others[position].real)
             implied = np.where(solar > 0, output / solar, either_way * np.inf)
             most = implied[1].min(axis=0) if self.mppt else np.full(len(feeder), np.inf)
             size[position] = within(size[position], np.array([implied[0].max(axis=0), most]))
@@ -135,7 +167,7 @@ class IntervalFlow:
         sizes = levels.consistent(Totals(*size))
 
         active, reactive = [], []
-        for position, sized in enumerate(sizes):
+        for position, sized in enumerate(map(outward, sizes)):
             output = solar * sized[:, None] * np.array([self.mppt, 1])[:, None, None]
             active.append(
                 within(ranges.active[position], output + either_way * others[position].real)
@@ -152,32 +184,41 @@ class IntervalFlow:
         return replace(ranges, size=sizes, active=fed, reactive=support)
 
     def _most(self, own: Floats, counts: SubtreeUnitBounds) -> tuple[Floats, Floats]:
+        own = (1 + ROUNDING) * own.clip(0)
         by_count = -self.levels.least_below(-own) * counts.most
         return own, np.minimum(by_count, self.feeder.sum_below(own))
 
     def drawn(self, ranges: Ranges) -> tuple[Interval, Interval]:
         """(R2): the active and reactive power that each subtree takes, before any device's."""
+        p, q = self.lossless(ranges)
+        i2 = outward(ranges.i2)
+        lost = self.feeder.sum_beyond(np.array([scaled(i2, self.r), scaled(i2, self.x)]))
+        return p + lost[0], q + lost[1]
 
-        def total(load: Floats, shunt: Floats, series: Floats) -> Interval:
-            lost = scaled(ranges.i2, series)
-            return load + self.feeder.sum_below(scaled(ranges.v2, shunt) + lost) - lost
-
-        return (
-            total(self.load.real, self.shunt.real, self.r),
-            total(self.load.imag, -self.shunt.imag, self.x),
-        )
+    def lossless(self, ranges: Ranges) -> tuple[Interval, Interval]:
+        """What each subtree's loads and shunts take."""
+        if not self.shunt.any():
+            return self.load_p, self.load_q
+        v2, below = outward(ranges.v2), self.feeder.sum_below
+        p, q = (below(scaled(v2, shunt)) for shunt in (self.shunt.real, -self.shunt.imag))
+        return self.load_p + p, self.load_q + q
 
     def received(self, ranges: Ranges) -> tuple[Interval, Interval]:
         """The active and reactive power that leaves each branch at its bus."""
         p, q = self.drawn(ranges)
-        return less(p, ranges.active.below), less(q, ranges.reactive.below)
+        return less(p, outward(ranges.active.below)), less(q, outward(ranges.reactive.below))
 
     def _swept(self, ranges: Ranges) -> Ranges:
         """(R3) and (R4): currents from powers, then voltages from both."""
-        p, q = self.received(ranges)
-        i2 = within(ranges.i2, (squared(p) + squared(q)) / ranges.v2[::-1])
+        (p, q), known = self.received(ranges), outward(ranges.v2)
+        i2 = within(ranges.i2, (squared(p) + squared(q)) / known[::-1])
         i2[:, :, 0] = 0
-        drop = 2 * (scaled(p, self.r) + scaled(q, self.x)) + (self.r**2 + self.x**2) * i2
-        v2 = within(ranges.v2, less(ranges.v2[:, :, :1], self.feeder.sum_above(drop)))
-        v2 = within(v2, less(v2[..., self.parent], drop))
+        drop = 2 * (scaled(p, self.r) + scaled(q, self.x)) + (self.r**2 + self.x**2) * outward(i2)
+        v2 = within(ranges.v2, less(known[:, :, :1], self.feeder.sum_above(drop)))
+        v2 = within(v2, less(outward(v2)[..., self.parent], drop))
         return replace(ranges, v2=v2, i2=i2, supply=within(ranges.supply, p[:, :, 0]))
+
+
+def _eased(limits: Interval) -> Interval:
+    margin = _EASING * np.maximum(np.abs(limits), 1)
+    return np.array([limits[0] - margin[0], limits[1] + margin[1]])

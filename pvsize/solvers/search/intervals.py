@@ -1,4 +1,8 @@
-"""Interval arithmetic. An interval is an array whose first axis holds its low and high end."""
+"""Interval arithmetic. An interval is an array whose first axis holds its low and high end.
+
+The operations do not round outward themselves. Each formula is given `outward` copies of its
+inputs instead, whose margins are carried through it and exceed all of its rounding error.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,8 +11,15 @@ import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.network.feeder import Feeder
+from pvsize.solvers.program.rounding import ROUNDING
 
 Interval = Floats
+
+
+def outward(interval: Interval) -> Interval:
+    margin = ROUNDING * np.abs(interval)
+    margin[0] *= -1
+    return interval + margin
 
 
 def scaled(interval: Interval, factor: Floats | float) -> Interval:
@@ -52,6 +63,15 @@ class Ranges:
     i2: Interval
     supply: Interval  # the substation's active power, by period
 
+    @property
+    def intervals(self) -> list[Interval]:
+        return [*self.size, *self.active, *self.reactive, self.v2, self.i2, self.supply]
+
+    @classmethod
+    def of(cls, intervals: list[Interval]) -> "Ranges":
+        size, active, reactive = (Totals(*intervals[first : first + 2]) for first in (0, 2, 4))
+        return cls(size, active, reactive, *intervals[6:])
+
 
 class Levels:
     """A feeder's buses by depth, for sweeps that take a whole level at a time."""
@@ -76,7 +96,7 @@ class Levels:
         """The narrowest ranges in which each subtree's sum is that of its parts."""
         # With the low end negated, both ends are upper bounds and one operation serves them.
         sign = np.array([-1.0, 1.0]).reshape(2, *[1] * (totals.own.ndim - 1))
-        own, below = sign * totals.own, sign * totals.below
+        own, below = sign * outward(totals.own), sign * outward(totals.below)
         parts = own.copy()
         for buses, _, parents, starts in reversed(self._levels):
             level = below[..., buses] = np.minimum(below[..., buses], parts[..., buses])
@@ -84,7 +104,12 @@ class Levels:
         below[..., 0] = np.minimum(below[..., 0], parts[..., 0])
         for buses, above, _, _ in self._levels:
             level = below[..., buses]
-            room = below[..., above] + (parts[..., above] - level)[::-1]
+            room = below[..., above] + _without(parts[..., above], level)[::-1]
             below[..., buses] = np.minimum(level, room)
-        own = np.minimum(own, below + (parts - own)[::-1])
-        return Totals(sign * own, sign * below)
+        own = np.minimum(own, below + _without(parts, own)[::-1])
+        return Totals(within(totals.own, sign * own), within(totals.below, sign * below))
+
+
+def _without(total: Floats, part: Floats) -> Floats:
+    """An upper bound on the other parts. A part's margin cancels with it, so it is added again."""
+    return total - part + ROUNDING * np.abs(part)

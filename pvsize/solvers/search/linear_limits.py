@@ -12,7 +12,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.search.intervals import Interval, Ranges, Totals, less, scaled, squared, within
+from pvsize.solvers.program.rounding import ROUNDING, finite_size
+from pvsize.solvers.search.intervals import (
+    Interval,
+    Ranges,
+    Totals,
+    less,
+    outward,
+    scaled,
+    squared,
+    within,
+)
 
 if TYPE_CHECKING:
     from pvsize.solvers.search.interval_flow import IntervalFlow
@@ -32,19 +42,23 @@ class LinearLimits:
         self.flow, self.feeder = flow, flow.feeder
         r, x = flow.r[:, None], flow.x[:, None]
         self.per_output, self.per_i2 = -np.ones_like(r), r
+        self.per_i2_size = r  # the sizes of the terms that make it up
         self.has_voltages = flow.r.size * len(self.feeder) <= _MOST_PAIRS
         if self.has_voltages:
             buses = np.arange(len(self.feeder))
             on_path = (buses <= buses[:, None]) & (buses[:, None] < self.feeder.subtree_end)
             shared_r, shared_x = (self.feeder.sum_above(on_path * each) for each in (r, x))
             per_i2 = on_path * (r**2 + x**2) - 2 * (shared_r * r + shared_x * x)
+            own_terms = on_path * (r**2 + x**2)
+            shared_terms = shared_r * r + self.feeder.sum_above(on_path * np.abs(x)) * np.abs(x)
+            self.per_i2_size = np.concatenate([r, own_terms + 2 * shared_terms], axis=1)
             self.per_output = np.concatenate([self.per_output, 2 * shared_r], axis=1)
             self.per_i2 = np.concatenate([self.per_i2, per_i2], axis=1)
 
     def narrowed(self, ranges: Ranges) -> Ranges:
         drawn_p, drawn_q = self.flow.drawn(ranges)
-        q2 = squared(less(drawn_q, ranges.reactive.below))
-        carried = np.sqrt((ranges.i2[1] * ranges.v2[1] - q2[0]).clip(0))
+        q2 = squared(less(drawn_q, outward(ranges.reactive.below)))
+        carried = np.sqrt(((1 + ROUNDING) * ranges.i2[1] * ranges.v2[1] - q2[0]).clip(0))
         carried[:, 0] = np.inf
         below = within(ranges.active.below, drawn_p + np.array([-carried, carried]))  # (R5)
         active = Totals(ranges.active.own, below)
@@ -53,6 +67,11 @@ class LinearLimits:
         rest, allowed = self._rest(ranges), ranges.supply[:, :, None]
         if self.has_voltages:
             allowed = np.concatenate([allowed, ranges.v2], axis=2)
+        # The rounding error of every row, from the sizes of its terms (R9).
+        most_own = np.abs(active.own).max(axis=0)[:, None]
+        lines = (np.abs(offset) + np.abs(slope) * self.feeder.sum_below(most_own)).max(axis=0)
+        terms = (self.per_i2_size * lines + np.abs(self.per_output) * most_own).sum(axis=2)
+        error = ROUNDING * (terms + finite_size(*rest) + finite_size(*allowed))
         reached = []
         for end, sign in ((1, 1.0), (0, -1.0)):
             # (R7): sign * value <= sign * allowed[end], with the lines that make the value least.
@@ -60,7 +79,7 @@ class LinearLimits:
             offsets, slopes = (
                 weight * np.where(weight < 0, *each[::-1]) for each in (offset, slope)
             )
-            constant = sign * rest[1 - end] + offsets.sum(axis=2)
+            constant = sign * rest[1 - end] + offsets.sum(axis=2) - error
             rate = sign * self.per_output + self.feeder.sum_above(slopes)
             active, least = self._within_row(active, rate, sign * allowed[end] - constant)
             reached.append(sign * (constant + least))
@@ -71,29 +90,29 @@ class LinearLimits:
     def _rest(self, ranges: Ranges) -> Interval:
         """Each row's value with no active output and no losses."""
         flow, feeder = self.flow, self.feeder
-        p = flow.load.real + feeder.sum_below(scaled(ranges.v2, flow.shunt.real))
+        p, q = flow.lossless(ranges)
         if not self.has_voltages:
             return p[:, :, :1]
-        q = flow.load.imag + feeder.sum_below(scaled(ranges.v2, -flow.shunt.imag))
-        q = less(q, ranges.reactive.below)
+        q = less(q, outward(ranges.reactive.below))
         drop = 2 * feeder.sum_above(scaled(p, flow.r) + scaled(q, flow.x))
-        return np.concatenate([p[:, :, :1], less(ranges.v2[:, :, :1], drop)], axis=2)
+        return np.concatenate([p[:, :, :1], less(outward(ranges.v2[:, :, :1]), drop)], axis=2)
 
     def _within_row(self, active: Totals, rate: Floats, most: Floats) -> tuple[Totals, Floats]:
         """(R8): the outputs that keep `rate @ own <= most`, and the least of its left side."""
         own, below = active
-        low, high = own[:, :, None]
+        low, high = outward(own)[:, :, None]
         least = (rate * np.where(rate > 0, low, high)).sum(axis=2)
         room = (most - least).clip(0)[:, :, None]
         fall, rise = (
             np.fmin.reduce(room / np.where(each > 0, each, 0), axis=1) for each in (-rate, rate)
         )
         # A subtree's sum may rise by the room over its slowest rate, and by all that costs no room.
-        spare = high - low
-        slowest = self.flow.levels.least_below(np.where((spare > 0) & (rate > 0), rate, np.inf))
-        free = self.feeder.sum_below(low + spare * (rate <= 0))
+        slowest = self.flow.levels.least_below(
+            np.where((own[1] > own[0])[:, None] & (rate > 0), rate, np.inf)
+        )
+        free = self.feeder.sum_below(np.where((rate > 0) & (own[1] > own[0])[:, None], low, high))
         top = np.fmin.reduce(free + room / slowest, axis=1)
-        own = within(own, np.array([own[1] - fall, own[0] + rise]))
+        own = within(own, np.array([high[:, 0] - fall, low[:, 0] + rise]))
         return Totals(own, within(below, np.array([below[0], top]))), least
 
 

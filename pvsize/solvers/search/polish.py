@@ -3,19 +3,20 @@
 from dataclasses import dataclass
 
 from pvsize.checks.assessment import assess
-from pvsize.core.clock import NO_LIMIT, Clock
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
 from pvsize.core.result import Binding
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.sensitivity import binding_limits
-from pvsize.solvers.program.problem import Problem
-from pvsize.solvers.search.incumbents import Incumbent
+from pvsize.solvers.search.gap import bound_slack
+from pvsize.solvers.search.incumbents import Incumbent, Incumbents
 
 # Ipopt may end this much above a plan that used the power-flow check's tolerance.
 _NO_WORSE = 2e-7
-UNCONFIRMED = (
+UNCONFIRMED = Coded(
+    "ipopt_unconfirmed",
     "Ipopt did not confirm this plan, so no limit is priced; "
-    "the phasor power flow alone verified it"
+    "the phasor power flow alone verified it",
 )
 
 
@@ -23,15 +24,20 @@ UNCONFIRMED = (
 class Polished:
     plan: Plan
     objective: float
+    slack: float  # by which a valid bound may exceed that
     max_mismatch_pu: float
     binding: tuple[Binding, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Coded, ...] = ()
 
 
-def polish(problem: Problem, incumbent: Incumbent, clock: Clock = NO_LIMIT) -> Polished:
-    clock = clock.overtime()
+def polish(incumbents: Incumbents, incumbent: Incumbent) -> Polished:
+    problem, clock = incumbents.problem, incumbents.monitor.overtime()
     program = problem.at_sites(incumbent.sites, problem.modules_of(incumbent.x))
-    exact = None if clock.must_stop() else solve_exact(program, incumbent.x, True, clock)
+    exact = (
+        None
+        if clock.must_stop()
+        else solve_exact(program, incumbent.x, True, clock, active_set=incumbents.active_set)
+    )
     if exact is not None:
         plan = problem.plan_of(exact.x)
         assessment = assess(problem.study, plan)
@@ -39,10 +45,13 @@ def polish(problem: Problem, incumbent: Incumbent, clock: Clock = NO_LIMIT) -> P
         if assessment.passed and assessment.cost and assessment.cost.objective <= allowed:
             mismatch = problem.mismatch(exact.x, assessment.flow)
             binding = binding_limits(problem, exact)
-            return Polished(plan, assessment.cost.objective, mismatch, binding)
+            slack = bound_slack(problem.study, assessment)
+            return Polished(plan, assessment.cost.objective, slack, mismatch, binding)
+    assessment = assess(problem.study, incumbent.plan)
     return Polished(
         incumbent.plan,
         incumbent.objective,
-        problem.mismatch(incumbent.x, assess(problem.study, incumbent.plan).flow),
+        bound_slack(problem.study, assessment),
+        problem.mismatch(incumbent.x, assessment.flow),
         warnings=(UNCONFIRMED,),
     )

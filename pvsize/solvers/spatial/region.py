@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.core.clock import Clock
-from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.program.matrices import ABSENT, Program
+from pvsize.solvers.program.rounding import ROUNDING
+from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.interval_flow import IntervalFlow
-from pvsize.solvers.search.intervals import Interval, Ranges, Totals, less, within
+from pvsize.solvers.search.intervals import Interval, Ranges, Totals, less, outward, within
+from pvsize.solvers.search.witness import Witness
 from pvsize.solvers.spatial.secants import Secants
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
 
@@ -36,14 +37,25 @@ class Split(NamedTuple):
 class Region:
     """The plans on a node's site sets whose sizes and outputs lie within `ranges`."""
 
+    flow: IntervalFlow
     node: Node
     ranges: Ranges
     secant_periods: Bools  # those in which false losses were seen; the others need no secants
     splits: frozenset[Split] = frozenset()
+    is_narrowed: bool = False  # the interval power flow has seen these ranges and this node
     precise: bool = False  # solved with settings that are more accurate, and less robust
 
+    @property
+    def bound(self) -> float:
+        return self.node.bound
+
+    def holds(self, witness: Witness, tolerance: float) -> bool:
+        return self.node.holds(witness, tolerance) and self.flow.holds(
+            self.ranges, witness, tolerance
+        )
+
     def with_bound(self, bound: float) -> Region:
-        return replace(self, node=replace(self.node, bound=max(self.node.bound, bound)))
+        return replace(self, node=self.node.with_bound(bound))
 
     def range_of(self, split: Split) -> Interval:
         below = getattr(self.ranges, split.quantity).below
@@ -56,7 +68,9 @@ class Region:
             below.reshape(2, -1, below.shape[-1])[end, split.period, split.bus] = at
             changes: dict[str, Any] = {str(split.quantity): Totals(totals.own, below)}
             ranges = replace(self.ranges, **changes)
-            halves.append(replace(self, ranges=ranges, splits=self.splits | {split}))
+            halves.append(
+                replace(self, ranges=ranges, splits=self.splits | {split}, is_narrowed=False)
+            )
         return halves
 
 
@@ -94,7 +108,8 @@ class SubtreeSums:
 class RegionProgram:
     """The node's program, with the region's splits, voltage ranges and secants."""
 
-    def __init__(self, flow: IntervalFlow, sums: SubtreeSums, region: Region) -> None:
+    def __init__(self, sums: SubtreeSums, region: Region) -> None:
+        flow = region.flow
         self.flow, self.source = flow, NodeProgram(flow.problem, region.node)
         self.precise = region.precise
         program = self._within_voltages(self.source.program, region.ranges)
@@ -112,8 +127,8 @@ class RegionProgram:
         upper[columns] = np.minimum(upper[columns], high + 10 * _CLEARANCE)
         return program.with_bounds(lower, upper)
 
-    def solve(self, clock: Clock) -> tuple[float, RelaxedRegion | None]:
-        found = relax(self.source.program, self.source.box, clock, self.precise)
+    def solve(self, incumbents: Incumbents) -> tuple[float, RelaxedRegion | None]:
+        found = incumbents.relax(self.source.program, self.source.box, self.precise)
         if found.optimum is None:
             return found.bound, None
         return found.bound, RelaxedRegion(self.source, found.optimum, found.bound, self.secants)
@@ -150,14 +165,15 @@ class RelaxedRegion(RelaxedNode):
         """(S3): leaving a bound costs its reduced cost, so a better plan cannot go far."""
         reduced, (lower, upper) = self.optimum.reduced_costs, self.source.box
         with np.errstate(all="ignore"):
-            farthest = (cutoff - self.bound) / reduced
+            allowance = cutoff - self.bound + ROUNDING * (abs(cutoff) + abs(self.bound))
+            farthest, (least, most) = allowance / np.abs(reduced), outward(np.array([upper, lower]))
             ends = (
-                np.where(reduced < 0, upper + farthest, lower),
-                np.where(reduced > 0, lower + farthest, upper),
+                np.where(reduced < 0, least - farthest, lower),
+                np.where(reduced > 0, most + farthest, upper),
             )
 
         def range_of(name: str) -> Interval:
-            return np.array([self.source.program.read(name, end) for end in ends])
+            return outward(np.array([self.source.program.read(name, end) for end in ends]))
 
         return replace(
             ranges,

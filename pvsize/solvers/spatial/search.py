@@ -1,7 +1,5 @@
 """Branch on sizes and outputs as well as on sites, until false losses have nothing left to gain."""
 
-import heapq
-import itertools
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,8 +8,10 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.search.intervals import width
+from pvsize.solvers.search.queue import BestBoundQueue
+from pvsize.solvers.search.witness import Step, Trace
 from pvsize.solvers.spatial.mppt_bound import MpptBound, bound_sizes
 from pvsize.solvers.spatial.region import (
     Quantity,
@@ -42,94 +42,107 @@ class SpatialSearch:
 
     def __init__(self, incumbents: Incumbents, known_bound: float) -> None:
         self.incumbents, self.problem = incumbents, incumbents.problem
-        self.flow = incumbents.interval_flow
+        self.flow, self.known_bound = incumbents.interval_flow, known_bound
         self.sums = SubtreeSums(self.flow)
-        self.open: list[tuple[float, int, Region]] = []
-        self.order = itertools.count()
-        self.known_bound, self.closed_bound = known_bound, np.inf
+        self.queue: BestBoundQueue[Region] = BestBoundQueue(incumbents)
+        self.trace = Trace()  # of the region that is being expanded
         self.relaxations = self.plans_tried = 0
         self.visits: Counter[Sites] = Counter()
-        if (root := root_node(self.problem)) is not None:
-            self._push(Region(root, self.flow.whole(), np.zeros(len(self.problem.periods), bool)))
+        node, no_periods = root_node(self.problem), np.zeros(len(self.problem.periods), bool)
+        root = node and Region(self.flow, node, self.flow.whole(), no_periods)
+        incumbents.audit.check_root(root, incumbents.threshold)
+        self.queue.push(*[root] if root else [])
 
     @property
     def bound(self) -> float:
-        least = min(self.closed_bound, self.open[0][0] if self.open else np.inf)
-        return max(least, self.known_bound)
+        return max(self.queue.bound, self.known_bound)
 
     @property
     def is_finished(self) -> bool:
-        cutoff = self.incumbents.cutoff
-        return not self.open or max(self.open[0][0], self.known_bound) >= cutoff
+        return not self.queue.has_work or self.known_bound >= self.incumbents.cutoff
 
     def run(self, stop: Callable[[], bool]) -> None:
         while not (self.is_finished or stop()):
-            self._expand(heapq.heappop(self.open)[2])
+            self._expand(self.queue.pop())
             self.incumbents.monitor.report("narrowing the gap", self.bound)
 
-    def _push(self, *regions: Region) -> None:
-        for region in regions:
-            if region.node.bound < self.incumbents.cutoff:
-                heapq.heappush(self.open, (region.node.bound, -next(self.order), region))
-            else:
-                self._close(region.node.bound)
+    def _split(self, region: Region, nodes: list[Node], step: Step = Step.BRANCHING) -> None:
+        children = [replace(region, node=each, is_narrowed=False) for each in nodes]
+        self.trace.check(step, *children)
+        self.queue.push(*children)
 
-    def _close(self, bound: float) -> None:
-        self.closed_bound = min(self.closed_bound, bound)
+    def _narrowed(self, region: Region) -> Region | None:
+        if region.is_narrowed:
+            return region
+        ranges = self.flow.narrowed(region.ranges, region.node.counts, self.trace)
+        return replace(region, ranges=ranges, is_narrowed=True) if ranges else None
 
-    def _expand(self, region: Region) -> None:
+    def _expand(self, popped: Region) -> None:
         incumbents, monitor = self.incumbents, self.incumbents.monitor
-        if (ranges := self.flow.narrowed(region.ranges, region.node.counts)) is None:
+        self.trace = incumbents.audit.trace(popped)
+        if (region := self._narrowed(popped)) is None:
             return None
-        region = replace(region, ranges=ranges)
         self.relaxations += 1
-        monitor.relaxations += 1
-        bound, relaxed = RegionProgram(self.flow, self.sums, region).solve(monitor)
+        bound, relaxed = RegionProgram(self.sums, region).solve(incumbents)
         region = region.with_bound(bound)
-        if region.node.bound >= incumbents.cutoff or monitor.must_stop():
-            return self._push(region)
+        self.trace.check(Step.RELAXATION, region)
+        if region.bound >= incumbents.cutoff or monitor.must_stop():
+            return self.queue.push(region)
         if relaxed is None:
             # Numerical trouble proves nothing, so the children keep the bound that was known.
             return self._branch_blindly(region)
 
         loose = relaxed.fictitious_losses.max(axis=1) > _LOOSE * self.flow.typical
         if (loose & ~region.secant_periods).any():
-            return self._push(replace(region, secant_periods=region.secant_periods | loose))
+            return self.queue.push(replace(region, secant_periods=region.secant_periods | loose))
         if not self.flow.follows_size or region.node.sites is not None or not incumbents.best:
             self._look_for_plan(region.node, relaxed.rounded(region.node), relaxed.optimum.x)
         sites = region.node.sites
-        if sites is not None and incumbents.is_settled_by_ranking(sites, region.node.bound):
+        if sites is not None and incumbents.is_settled_by_ranking(sites, region.bound):
             return None
-        if region.node.bound >= incumbents.cutoff:
-            return self._push(region)
+        if region.bound >= incumbents.cutoff:
+            return self.queue.push(region)
         return self._narrow_or_branch(region, relaxed)
 
-    def _narrow_or_branch(self, region: Region, relaxed: RelaxedRegion) -> None:
-        cutoff, node, ranges = self.incumbents.cutoff, region.node, region.ranges
+    def _under_cutoff(
+        self, region: Region, relaxed: RelaxedRegion
+    ) -> tuple[Region | None, MpptBound | None]:
+        """What is left of the region once its duals have ruled out the plans that cost too much."""
+        cutoff, trace, node = self.incumbents.cutoff, self.trace, region.node
+        if np.isinf(cutoff):
+            return self._narrowed(replace(region, is_narrowed=False)), None
+        self.queue.close(cutoff)  # what is narrowed away is no cheaper than that
+        if trace.trusts(Step.REDUCED_COSTS):
+            region = replace(region, ranges=relaxed.under_cutoff(region.ranges, cutoff))
+            trace.check(Step.REDUCED_COSTS, region, cutoff=cutoff)
         found = None
-        if np.isfinite(cutoff):
-            self._close(cutoff)  # what is narrowed away is no cheaper than that
-            ranges = relaxed.under_cutoff(ranges, cutoff)
-            found = bound_sizes(relaxed, node.counts[0], ranges, cutoff)
+        if trace.trusts(Step.MPPT_BOUND):
+            found = bound_sizes(relaxed, node.counts[0], region.ranges, cutoff)
         if found is not None:
             if (counts := found.marginals.under(cutoff, node.counts[0])) is None:
-                return
-            node = replace(node.narrowed(0, counts), bound=max(node.bound, found.marginals.least))
-            ranges = found.ranges
+                trace.check(Step.MPPT_BOUND, cutoff=cutoff)
+                return None, None
+            node = node.narrowed(0, counts).with_bound(found.marginals.least)
+            region = replace(region, node=node, ranges=found.ranges)
+            trace.check(Step.MPPT_BOUND, region, cutoff=cutoff)
             placed = relaxed.rounded(node).with_buses(0, found.best_sizes)
             self._look_for_plan(node, placed, relaxed.optimum.x, found.best_sizes)
-        if (narrowed := self.flow.narrowed(ranges, node.counts)) is None:
-            return
+        return self._narrowed(replace(region, is_narrowed=False)), found
 
+    def _narrow_or_branch(self, solved: Region, relaxed: RelaxedRegion) -> None:
+        cutoff = self.incumbents.cutoff
+        region, found = self._under_cutoff(solved, relaxed)
+        if region is None:
+            return
         before, after = (
-            (relaxed.secant_prices * width(each.i2)).sum() for each in (region.ranges, narrowed)
+            (relaxed.secant_prices * width(each.i2)).sum()
+            for each in (solved.ranges, region.ranges)
         )
         gap = cutoff - relaxed.bound if np.isfinite(cutoff) else abs(relaxed.bound)
         fictitious_share = float(relaxed.fictitious_gain.sum()) / (gap or 1.0)
-        just_decided = region.node.sites is None and node.sites is not None
-        region = replace(region, node=node, ranges=narrowed)
+        just_decided = solved.node.sites is None and region.node.sites is not None
         if just_decided or (after < _SHARPER * before and fictitious_share > _LITTLE_OF_GAP):
-            self._push(region)
+            self.queue.push(region)
         else:
             self._branch(region, relaxed, found, fictitious_share)
 
@@ -164,12 +177,13 @@ class SpatialSearch:
             nodes = split_sites(problem, node, relaxed.optimum, None)
         if not nodes:
             sites = relaxed.rounded(node)
-            self.incumbents.solve_exactly(sites, problem.modules_of(x), x)
+            self.incumbents.attempt(Candidate(sites, problem.modules_of(x), x))
             if node.bound < self.incumbents.cutoff and not region.precise:
-                self._push(replace(region, precise=True))
+                self.queue.push(replace(region, precise=True))
             elif not self.incumbents.is_settled_by_ranking(sites, node.bound):
-                self._close(node.bound)
-        self._push(*(replace(region, node=each) for each in nodes))
+                self.queue.close(node.bound)
+        else:
+            self._split(region, nodes, Step.MPPT_BOUND if found else Step.BRANCHING)
 
     def _fits_its_units(self, node: Node, relaxed: RelaxedRegion) -> bool:
         """Whether the relaxed sizes already stand on one of the node's site sets."""
@@ -181,12 +195,11 @@ class SpatialSearch:
 
     def _branch_blindly(self, region: Region) -> None:
         if region.node.sites is None:
-            nodes = split_sites(self.problem, region.node, None, None)
-            self._push(*(replace(region, node=each) for each in nodes))
+            self._split(region, split_sites(self.problem, region.node, None, None))
         elif not self._split_range(
             region, np.hypot(self.flow.r, self.flow.x) * width(region.ranges.i2)
         ):
-            self._close(region.node.bound)
+            self.queue.close(region.node.bound)
 
     def _split_range(self, region: Region, weights: Floats, x: Floats | None = None) -> bool:
         """Halve the subtree total with the most weight times range, unless all are points."""
@@ -207,7 +220,9 @@ class SpatialSearch:
             return False
         at = (low + high) / 2 if x is None else float((self.sums.row(split) @ x)[0])
         inside = _INSIDE * (high - low)
-        self._push(*region.halves(split, np.clip(at, low + inside, high - inside)))
+        halves = region.halves(split, np.clip(at, low + inside, high - inside))
+        self.trace.check(Step.BRANCHING, *halves)
+        self.queue.push(*halves)
         return True
 
     def _look_for_plan(
@@ -223,4 +238,4 @@ class SpatialSearch:
             if sizes is not None:
                 columns, x = self.problem.program.columns["pv.size"], x.copy()
                 x[columns[list(sizes)]] = list(sizes.values())
-            self.incumbents.size_exactly(sites, x)
+            self.incumbents.attempt(Candidate(sites, start=x))

@@ -9,6 +9,7 @@ from scipy import sparse
 from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.continuous.duality import Optimum
 from pvsize.solvers.program.matrices import Program
+from pvsize.solvers.program.rounding import ROUNDING
 from pvsize.solvers.search.interval_flow import IntervalFlow
 from pvsize.solvers.search.intervals import Ranges
 
@@ -33,9 +34,10 @@ class Secants:
         slope_p, slope_q = p.sum(axis=0), q.sum(axis=0)
         per_i2 = (v2 + r * slope_p + x * slope_q) / turns2
         entries = np.stack(np.broadcast_arrays(-slope_p, -slope_q, per_i2, i2 * turns2), axis=-1)
-        upper = (
-            i2 * v2 - p.prod(axis=0) - q.prod(axis=0) + _CLEARANCE * program.magnitude[columns[2]]
-        )
+        upper = i2 * v2 - p.prod(axis=0) - q.prod(axis=0)
+        terms = i2[1] * (v2[1] + np.abs(r * slope_p) + np.abs(x * slope_q))
+        terms += (p**2).max(axis=0) + (q**2).max(axis=0)
+        upper += ROUNDING * terms + _CLEARANCE * program.magnitude[columns[2]]
         count = upper.size
         matrix = sparse.csr_array(
             (

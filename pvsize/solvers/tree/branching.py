@@ -62,7 +62,7 @@ def split_sites(
             (counts.with_site(bus, False), known.if_not_built[bus] if known else -np.inf),
         ]
     return [
-        replace(node.narrowed(device, narrowed), bound=max(node.bound, float(bound)))
+        node.narrowed(device, narrowed).with_bound(bound)
         for narrowed, bound in options
         if narrowed is not None
     ]

@@ -58,7 +58,7 @@ class Curvature:
         self.loss_q = 2 * r * np.abs(self.slope_q) * self.flow_range
         # (N7): the largest change in a bus's squared voltage per sqrt(P), sqrt(Q) and P + Q.
         self.rise_p, self.rise_q, self.rise_t = (
-            self.growth * np.sqrt(np.maximum(feeder.sum_above(each**2), 0))
+            self.growth * np.sqrt(feeder.sum_above(each**2))
             for each in (self.drop_p, self.drop_q, z2 * self.inverse_weight)
         )
         self.loss_per_excess = (r * self.inverse_weight).max(axis=1)
@@ -129,11 +129,13 @@ class Curvature:
             on_path = feeder.sum_above(weighted)
             on_rise = self.conductance[periods] * on_path * growth
             on_upstream = (slope * weighted + loss_per_v2 * on_path) * growth[:, self.parent]
-            return loss * on_path + drop * (feeder.sum_below(on_rise + on_upstream) - on_upstream)
+            return loss * on_path + drop * (
+                feeder.sum_below(on_rise) + feeder.sum_beyond(on_upstream)
+            )
 
         vector, squared_norm = np.ones_like(drop), np.full(len(drop), np.inf)
         for _ in range(_POWER_ITERATIONS):
-            image = np.maximum(there_and_back(vector), 0)
+            image = there_and_back(vector)
             squared_norm = np.minimum(squared_norm, (image / vector).max(axis=1))  # (N14)
             vector = image / (image.max(axis=1, keepdims=True) + 1e-300) + 1e-6
         return float(np.sqrt(squared_norm.sum()))  # (N15)

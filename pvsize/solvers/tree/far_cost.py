@@ -71,7 +71,7 @@ class _Flows:
         eased = ahead + feeder.sum_below(losses / self.v2)
         per_v2 = (self.if_empty + 2 * prices.weight * eased * unserved) / self.v2
         reactive = problem.study.scenario.pv.kvar_per_kw
-        self.lift = 2 * (prices.r + reactive * prices.x) * (feeder.sum_below(per_v2) - per_v2)
+        self.lift = 2 * (prices.r + reactive * prices.x) * feeder.sum_beyond(per_v2)
 
         # (F8)
         slope2 = prices.slope_p**2 + prices.slope_q**2

@@ -82,7 +82,7 @@ class NearCost:
 
     def _curtailing_gain(self, share: Floats, quadratic: Floats) -> Floats:
         """By period, (N19): at most 1 where curtailing costs more than the excess it avoids."""
-        path = np.sqrt(np.maximum(self.prices.feeder.sum_above(quadratic), 0))
+        path = np.sqrt(self.prices.feeder.sum_above(quadratic))
         cheapest = (path / np.maximum(self.prices.on_curtailing, 1e-300))[:, self.counts.allowed]
         return 2 * self.curvature.radius * share * cheapest.max(axis=1)
 

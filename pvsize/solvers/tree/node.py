@@ -9,10 +9,11 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 from pvsize.solvers.continuous.duality import Optimum
-from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds, units_to_place
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.witness import Witness
 
 # A child reuses its parent's duals while at most this share of the capacity is on buses that it
 # rules out. More saves relaxations, but weakens the child's bound.
@@ -33,20 +34,25 @@ class Node:
             return None
         return Sites(*(np.flatnonzero(counts.required) for counts in self.counts))
 
+    def holds(self, witness: Witness, tolerance: float) -> bool:
+        return all(map(SubtreeUnitBounds.holds, self.counts, witness.built)) and all(
+            low - tolerance <= witness.x[column] <= high + tolerance
+            for column, (low, high) in self.ranges.items()
+        )
+
+    def with_bound(self, bound: float) -> Node:
+        return replace(self, bound=max(self.bound, float(bound)))
+
     def narrowed(self, device: int, counts: SubtreeUnitBounds) -> Node:
         return replace(self, counts=(*self.counts[:device], counts, *self.counts[device + 1 :]))
 
 
 def root_node(problem: Problem) -> Node | None:
     """Every site set, or None if the siting rules allow none."""
-    roots = []
-    for siting in problem.sitings:
-        # A unit that may be empty and costs nothing to place might as well be placed.
-        costly = siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
-        if (counts := SubtreeUnitBounds.of(problem.study.feeder, siting, not costly.any())) is None:
-            return None
-        roots.append(counts)
-    return Node(-np.inf, tuple(roots))
+    feeder, sitings = problem.study.feeder, problem.sitings
+    options = [SubtreeUnitBounds.of(feeder, each, units_to_place(each)) for each in sitings]
+    roots = tuple(counts for counts in options if counts is not None)
+    return Node(-np.inf, roots) if len(roots) == len(options) else None
 
 
 class NodeProgram:

@@ -31,7 +31,10 @@ class Prices:
         self._read_import_price()
 
     def _active_output(self) -> Floats:
-        output = self.program.read("pv.output", self.optimum.x)
+        """By bus, with whatever the solution misses its power balance by, so that (P1) is exact."""
+        program, balances = self.program, self.program.rows["active_balance"]
+        missed = (program.row_lower - program.matrix @ self.optimum.x)[balances]
+        output = program.read("pv.output", self.optimum.x) + missed
         for device in self.two_way_devices:
             for name, sign in zip(device.two_way or (), (-1, 1), strict=True):
                 output += sign * self.program.read(f"{device.key}.{name}", self.optimum.x)

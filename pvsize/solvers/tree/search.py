@@ -1,17 +1,16 @@
 """Best-bound-first search over the number of units in each subtree."""
 
-import heapq
-import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from pvsize.solvers.continuous.duality import Optimum
-from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.placement import Marginals
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Incumbents
+from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Candidate, Incumbents
+from pvsize.solvers.search.queue import BestBoundQueue
+from pvsize.solvers.search.witness import Step, Trace
 from pvsize.solvers.tree.branching import split_modules, split_sites
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
@@ -33,99 +32,88 @@ def search(incumbents: Incumbents) -> Proof:
 class Search:
     def __init__(self, incumbents: Incumbents) -> None:
         self.incumbents, self.problem = incumbents, incumbents.problem
-        self.open: list[tuple[float, int, Node]] = []
-        self.order = itertools.count()
-        self.closed_bound = np.inf  # the least bound of all that was set aside
+        self.queue: BestBoundQueue[Node] = BestBoundQueue(incumbents)
+        self.trace = Trace()  # of the node that is being expanded
         self.idle = 0  # nodes since the site bound was last above its relaxation's
 
     def run(self) -> Proof:
-        monitor = self.incumbents.monitor
-        if (root := root_node(self.problem)) is not None:
-            self.push(root)
-        while self.open and self.open[0][0] < self.incumbents.cutoff:
-            if monitor.must_stop():
-                return Proof(self.bound, monitor.stop_reason)
-            if self.incumbents.loose_cones >= MOST_LOOSE_CONES:
-                return Proof(self.bound, "effort")
-            self._expand(heapq.heappop(self.open)[2])
-            monitor.report("searching", self.bound)
-        if self.bound < self.incumbents.cutoff and monitor.must_stop():
-            return Proof(self.bound, monitor.stop_reason)
-        return Proof(self.bound, "gap" if self.bound >= self.incumbents.cutoff else "exhausted")
+        incumbents, monitor, queue = self.incumbents, self.incumbents.monitor, self.queue
+        root = root_node(self.problem)
+        incumbents.audit.check_root(root, incumbents.threshold)
+        queue.push(*[root] if root else [])
+        while queue.has_work and not monitor.must_stop():
+            if incumbents.loose_cones >= MOST_LOOSE_CONES:
+                return Proof(queue.bound, "effort")
+            self._expand(queue.pop())
+            monitor.report("searching", queue.bound)
+        if queue.bound >= incumbents.cutoff:
+            return Proof(queue.bound, "gap")
+        return Proof(queue.bound, monitor.stop_reason if monitor.must_stop() else "exhausted")
 
-    @property
-    def bound(self) -> float:
-        return min(self.closed_bound, self.open[0][0] if self.open else np.inf)
-
-    def push(self, node: Node) -> None:
-        if node.bound < self.incumbents.cutoff:
-            # Among equal bounds the newest goes first, which dives toward a plan.
-            heapq.heappush(self.open, (node.bound, -next(self.order), node))
-        else:
-            self._close(node.bound)
-
-    def _close(self, bound: float) -> None:
-        self.closed_bound = min(self.closed_bound, bound)
+    def split(self, children: list[Node]) -> None:
+        self.trace.check(Step.BRANCHING, *children)
+        self.queue.push(*children)
 
     def _close_leaf(self, sites: Sites, bound: float) -> None:
         if not self.incumbents.is_settled_by_ranking(sites, bound):
-            self._close(bound)
+            self.queue.close(bound)
 
     def _expand(self, node: Node) -> None:
         problem, incumbents = self.problem, self.incumbents
-        if node.sites is not None and "pv.modules" not in problem.program.columns:
-            self._close_leaf(node.sites, max(node.bound, incumbents.try_sites(node.sites)))
+        self.trace = incumbents.audit.trace(node)
+        if (sites := node.sites) is not None and not problem.has_modules:
+            node = self._bounded(node, incumbents.attempt(Candidate(sites)).bound)
+            self._close_leaf(sites, node.bound)
             return
-
         relaxed = node.inherited
-        if relaxed is None or node.sites is not None:
-            node, relaxed = self._relax(node)
+        if relaxed is None or sites is not None:
+            source = NodeProgram(problem, node)
+            found = incumbents.relax(source.program)
+            node = self._bounded(replace(node, inherited=None), found.bound)
+            relaxed = RelaxedNode(source, found.optimum, found.bound) if found.optimum else None
         if node.bound >= incumbents.cutoff or incumbents.monitor.must_stop():
-            self.push(node)
-        elif node.sites is not None:
-            self._finish_modules(node, node.sites, relaxed.optimum if relaxed else None)
+            self.queue.push(node)
+        elif sites is not None:
+            self._finish_modules(node, sites, relaxed.optimum if relaxed else None)
         elif relaxed is None:
             # Numerical trouble proves nothing, so the children keep the bound that was known.
-            for child in split_sites(problem, node, None, None):
-                self.push(child)
+            self.split(split_sites(problem, node, None, None))
         else:
             self.branch(node, relaxed)
 
-    def _relax(self, node: Node) -> tuple[Node, RelaxedNode | None]:
-        monitor, source = self.incumbents.monitor, NodeProgram(self.problem, node)
-        monitor.relaxations += 1
-        found = relax(source.program, self.problem.box, monitor)
-        node = replace(node, bound=max(node.bound, found.bound), inherited=None)
-        return node, RelaxedNode(source, found.optimum, found.bound) if found.optimum else None
+    def _bounded(self, node: Node, relaxed_bound: float) -> Node:
+        node = node.with_bound(relaxed_bound)
+        self.trace.check(Step.RELAXATION, node)
+        return node
 
     def branch(self, node: Node, relaxed: RelaxedNode) -> None:
         incumbents = self.incumbents
-        incumbents.monitor.report("searching", min(self.bound, node.bound))
+        incumbents.monitor.report("searching", min(self.queue.bound, node.bound))
         if not (incumbents.bounds and incumbents.cutoff < np.inf) and not node.counts[0].decided:
             self._try(node, relaxed, promising_sites(relaxed, node.counts[0], incumbents.monitor))
         node, marginals = self._strengthen(replace(node, inherited=None), relaxed)
         if node.bound >= incumbents.cutoff or node.sites is not None:
-            self.push(node)
+            self.queue.push(node)
             return
         children = split_modules(self.problem, node, relaxed.optimum.x, "pv.total_modules") or [
             replace(child, inherited=relaxed) if relaxed.still_fits(child) else child
             for child in split_sites(self.problem, node, relaxed.optimum, marginals)
         ]
-        for child in children:
-            self.push(child)
+        if marginals is not None:
+            self.trace.check(Step.SITE_BOUND, *children)  # their bounds are the marginals
+        self.split(children)
 
     def _try(self, node: Node, relaxed: RelaxedNode, pv: tuple[int, ...] | None) -> None:
         rounded = relaxed.rounded(node)
-        self.incumbents.try_sites(rounded if pv is None else rounded.with_buses(0, pv))
+        self.incumbents.attempt(Candidate(rounded if pv is None else rounded.with_buses(0, pv)))
 
     def _finish_modules(self, node: Node, sites: Sites, optimum: Optimum | None) -> None:
         if optimum is not None and not self.incumbents.is_ranked_at(sites, node.bound):
             for name in ("pv.total_modules", "pv.modules"):
                 if children := split_modules(self.problem, node, optimum.x, name):
-                    for child in children:
-                        self.push(child)
+                    self.split(children)
                     return
-            self.incumbents.offer(optimum.x)
+            self.incumbents.attempt(Candidate(sites, self.problem.modules_of(optimum.x)))
         self._close_leaf(sites, node.bound)
 
     def _strengthen(self, node: Node, relaxed: RelaxedNode) -> tuple[Node, Marginals | None]:
@@ -137,11 +125,8 @@ class Search:
         self.idle += 1
         if self.idle > _REST_AFTER and self.idle % _REST_AFTER:
             return node, None
-        found = (
-            None
-            if counts.decided or np.isinf(cutoff)
-            else bound_sites(relaxed, counts, cutoff, incumbents.monitor)
-        )
+        applies = self.trace.trusts(Step.SITE_BOUND) and not counts.decided and cutoff < np.inf
+        found = bound_sites(relaxed, counts, cutoff, incumbents.monitor) if applies else None
         if found is None or found.marginals.least > relaxed.bound:
             self.idle = 0
         if found is None:
@@ -156,9 +141,9 @@ class Search:
                 return self._strengthen(node, relaxed)
 
         far = [marginals.if_built[buses].min() for buses in self.problem.exclusions.far_buses]
-        node = replace(node, bound=max(node.bound, marginals.least, *far))
-        self._close(incumbents.cutoff)
-        narrowed = marginals.under(incumbents.cutoff, counts)
-        if narrowed is None:
-            return replace(node, bound=max(node.bound, incumbents.cutoff)), None
-        return node.narrowed(0, narrowed), marginals
+        node, cutoff = node.with_bound(max([marginals.least, *far])), incumbents.cutoff
+        self.queue.close(cutoff)
+        narrowed = marginals.under(cutoff, counts)
+        node = node.with_bound(cutoff) if narrowed is None else node.narrowed(0, narrowed)
+        self.trace.check(Step.SITE_BOUND, node, cutoff=cutoff)
+        return node, marginals

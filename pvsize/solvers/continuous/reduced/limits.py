@@ -1,5 +1,7 @@
 """The limits on voltages and currents. Few ever bind, so only the violated ones become rows."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
@@ -9,6 +11,16 @@ from pvsize.solvers.program.matrices import Program
 NONE: Ints = np.zeros((3, 0), int)  # a limit is (0 for a voltage or 1 for a current, period, bus)
 _VOLTAGE_ROOM = 0.02  # in squared per unit, the usual distance from a limit
 _LEAST_VOLTAGE_ROOM = 1e-5  # for a bus that no device moves at all
+
+
+@dataclass
+class ActiveSet:
+    """The limits that were binding in the last solve of one search, for the next to start with.
+
+    Its programs mostly share them, and each round of adding limits costs a whole solve.
+    """
+
+    limits: Ints = field(default_factory=lambda: NONE)
 
 
 class Limits:

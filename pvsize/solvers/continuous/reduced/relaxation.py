@@ -11,6 +11,7 @@ from pvsize.solvers.continuous.duality import (
     Relaxation,
     weak_duality,
 )
+from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.presolve import Presolved
@@ -23,12 +24,14 @@ _ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on 
 _LEAST_PRICE = 1e-14
 
 
-def relax_reduced(presolved: Presolved, box: Box, clock: Clock = NO_LIMIT) -> Relaxation | None:
+def relax_reduced(
+    presolved: Presolved, box: Box, clock: Clock = NO_LIMIT, active_set: ActiveSet | None = None
+) -> Relaxation | None:
     """None where the duals prove no optimum. `box` lies within the program's own bounds."""
     program = presolved.program
     built = [each for name, each in program.columns.items() if name.endswith(".built")]
     has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
-    found = solve_reduced(program, clock, None if has_sites else _ROUNDS)
+    found = solve_reduced(program, clock, active_set, None if has_sites else _ROUNDS)
     if found is None:
         return None
     if proven := _if_optimal(found, presolved, box, has_sites):
@@ -37,7 +40,7 @@ def relax_reduced(presolved: Presolved, box: Box, clock: Clock = NO_LIMIT) -> Re
     loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
     if len(program.cones) < program.tuning.slow_clarabel_from_cones or not loose.any():
         return None
-    found = solve_reduced(program, clock, _ROUNDS, unlimited=loose)
+    found = solve_reduced(program, clock, active_set, _ROUNDS, unlimited=loose)
     return None if found is None else _if_optimal(found, presolved, box, False)
 
 
@@ -48,13 +51,14 @@ def _if_optimal(
     program, x = presolved.program, found.x
     prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
     cone_duals = prices[:, None] * found.tangents
-    gradient = program.cost - np.bincount(program.cones.ravel(), cone_duals.ravel(), len(x))
     # Rounding must not put a price on an end that a row lacks.
     duals = found.row_duals.clip(
         np.where(np.isfinite(program.row_lower), -np.inf, 0),
         np.where(np.isfinite(program.row_upper), np.inf, 0),
     )
-    bound, duals, reduced = weak_duality(presolved, box, duals[presolved.live_rows], gradient)
+    bound, duals, reduced = weak_duality(
+        presolved, box, program.cost, duals[presolved.live_rows], cone_duals
+    )
     bound += program.constant
     rows = program.matrix @ x
     outside = [program.row_lower - rows, rows - program.row_upper]

@@ -3,16 +3,14 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.clock import NO_LIMIT, Clock
-from pvsize.network.conditions import Conditions
 from pvsize.solvers.continuous.reduced.barrier import Iterate, iterates
 from pvsize.solvers.continuous.reduced.equations import Equations
-from pvsize.solvers.continuous.reduced.limits import NONE
+from pvsize.solvers.continuous.reduced.limits import NONE, ActiveSet
 from pvsize.solvers.continuous.reduced.program import (
     BALANCES,
     ReducedProgram,
@@ -32,9 +30,6 @@ _FIRST_STEP = 4  # it cannot be stopped for about this many times the time of it
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
 _MOST_ACTIVE = 25  # a period on average; with more, Clarabel is quicker
 
-# Programs of one search mostly share their binding limits, so each starts with those of the last.
-_LAST_BINDING: WeakKeyDictionary[Conditions, Ints] = WeakKeyDictionary()
-
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
@@ -50,6 +45,7 @@ class Stationary:
 def solve_reduced(
     program: Program,
     clock: Clock = NO_LIMIT,
+    known: ActiveSet | None = None,
     rounds: int | None = None,
     unlimited: Bools | None = None,
     good_enough: float = _GOOD_ENOUGH,
@@ -70,8 +66,8 @@ def solve_reduced(
         return None
     tolerance = _TOLERANCE if rounds is None else _TOLERANCE_OF_BOUND
     limited = np.ones(len(conditions.net_load), bool) if unlimited is None else ~unlimited
-    active_set = _LAST_BINDING.get(conditions, NONE)
-    active_set = active_set[:, limited[active_set[1]]]
+    known = known or ActiveSet()
+    active_set = known.limits[:, limited[known.limits[1]]]
     for done in range(_MOST_ROUNDS):
         started = time.perf_counter()
         equations = Equations(reduced, conditions, active_set)
@@ -83,7 +79,7 @@ def solve_reduced(
         )
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
-            _LAST_BINDING[conditions] = active_set[:, prices > _GOOD_ENOUGH]
+            known.limits = active_set[:, prices > _GOOD_ENOUGH]
             return _expand_solution(equations, last)
         active_set = np.c_[active_set, violated]
         if not violated.size or active_set.shape[1] > _MOST_ACTIVE * len(limited):

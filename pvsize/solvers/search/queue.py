@@ -1,0 +1,49 @@
+"""The open nodes of a branch and bound, lowest bound first."""
+
+import heapq
+import itertools
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from pvsize.solvers.search.incumbents import Incumbents
+
+
+class _Bounded(Protocol):
+    @property
+    def bound(self) -> float: ...
+
+
+Item = TypeVar("Item", bound=_Bounded)
+
+
+class BestBoundQueue(Generic[Item]):
+    def __init__(self, incumbents: Incumbents) -> None:
+        self._incumbents = incumbents
+        self._open: list[tuple[float, int, Item]] = []
+        self._order = itertools.count()
+        self._closed_bound = np.inf
+
+    @property
+    def bound(self) -> float:
+        """The least bound of all that is open or was set aside."""
+        return min(self._closed_bound, self._open[0][0] if self._open else np.inf)
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._open) and self._open[0][0] < self._incumbents.cutoff
+
+    def push(self, *items: Item) -> None:
+        for item in items:
+            if item.bound < self._incumbents.cutoff:
+                # Among equal bounds the newest goes first, which dives toward a plan.
+                heapq.heappush(self._open, (item.bound, -next(self._order), item))
+            else:
+                self.close(item.bound)
+
+    def pop(self) -> Item:
+        return heapq.heappop(self._open)[2]
+
+    def close(self, bound: float) -> None:
+        """Set aside plans that cost at least this much."""
+        self._closed_bound = min(self._closed_bound, bound)
