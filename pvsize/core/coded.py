@@ -26,6 +26,9 @@ class Coded(str):
         return Coded, (self.code, str.__str__(self), self.place)
 
 
+NO_CAUSE = Coded("", "")
+
+
 def coded(text: str) -> Coded:
     """Give a code to a message that does not have one yet."""
     return text if isinstance(text, Coded) else Coded("other" if text else "", text)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats, Ints
+from pvsize.core.coded import Coded
 from pvsize.core.months import Months
 from pvsize.network.feeder import Feeder
 
@@ -27,7 +28,7 @@ class Profile:
     import_price: Floats | None = None  # per kWh; None means the scenario's flat price
     export_price: Floats | None = None
     year: Profile | None = None  # every period, when these are typical days drawn from a year
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Coded, ...] = ()
     billing: Months | None = None  # where the days' own dates do not give the months
     length_h: Floats | None = None  # of each period, where that is not always `step_h`
 
