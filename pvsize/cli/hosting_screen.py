@@ -20,7 +20,7 @@ _SHORT_NAMES = {
 
 
 def render_hosting(study: Hosting, width: int = 80) -> str:
-    """Styled for `click.echo`, which drops the styles off a terminal."""
+    """Return the screen with its styles, which `click.echo` drops off a terminal."""
     headline = wrapped(f"{study.name}: {words.headline(study)}", width)
     colour = "red" if study.violations else "green"
     violations = [each.message for each in each_kind_first(study.violations)[:_MOST_VIOLATIONS]]

@@ -42,5 +42,5 @@ def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any
 
 
 def _quoted(word: str) -> str:
-    """As this system's shell takes it: the Windows prompt knows no single quotes."""
+    """Quote a word for this system's shell. The Windows prompt knows no single quotes."""
     return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)

@@ -43,7 +43,7 @@ class _Line:
         self.latest = progress
 
     def keep_drawing(self) -> None:
-        """On its own thread, so that the clock runs between a solver's reports."""
+        """Redraw on a thread of its own, so that the clock runs between a solver's reports."""
         with suppress(OSError), self.terminal:
             while not self.done.wait(_REDRAW_S):
                 self._draw(progress_line(self.latest, time.monotonic() - self.started))

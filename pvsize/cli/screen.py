@@ -37,7 +37,7 @@ _STOPS = {
 
 
 def render_screen(result: Result, width: int = 80) -> str:
-    """Styled for `click.echo`, which drops the styles off a terminal."""
+    """Return the screen with its styles, which `click.echo` drops off a terminal."""
     facts = [
         *labelled("Finance", _finance(result), width),
         *labelled("Peak", _peak(result), width),
@@ -66,7 +66,7 @@ def render_screen(result: Result, width: int = 80) -> str:
 def warning_lines(
     result: Result | Hosting, width: int | None = None, file: str = "summary.json"
 ) -> list[str]:
-    """By subject, the most important first. Without a width each is one line, as a log wants."""
+    """List the warnings by subject. Without a width each is one line, as a log needs."""
     lines = []
     for subject, shown, rest in warning_groups(result):
         items = [f"Warning: {shown[0]}"]

@@ -23,7 +23,7 @@ class Months:
 
     @classmethod
     def of(cls, day: Sequence[str], daily_hours: Floats) -> Months:
-        """From each period's day. Without dates, one month stands for all twelve."""
+        """Group the periods by calendar month. Without dates, one month stands for all twelve."""
         month_of = _calendar_months(list(dict.fromkeys(day)))
         if not month_of:
             return cls(np.ones((1, len(day)), bool), np.array([12.0]), np.zeros(1))
@@ -53,7 +53,7 @@ class Months:
         return replace(seen, count=self.count * seen.billed.sum(axis=1) / np.maximum(left, 1))
 
     def after(self, periods: Ints, supply: Floats) -> Months:
-        """Once the substation has supplied this in those periods."""
+        """Record the peaks that the substation's supply has set in those periods."""
         return replace(self, so_far=self.during(periods).peaks(supply))
 
 

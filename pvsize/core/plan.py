@@ -36,12 +36,12 @@ class Plan(dict[str, Installation]):
 
     @classmethod
     def at_full_output(cls, pv_size: Floats, solar: Floats) -> Plan:
-        """PV alone, under MPPT."""
+        """Return a plan of PV alone, at its maximum power point in every period."""
         return cls({"pv": Installation(pv_size, np.outer(solar, pv_size).astype(complex))})
 
     @classmethod
     def empty(cls, periods: int, buses: int) -> Plan:
-        """Nothing built."""
+        """Return the plan that builds nothing."""
         return cls.at_full_output(np.zeros(buses), np.zeros(periods))
 
     @property

@@ -21,7 +21,7 @@ def _present_worth(economics: Economics, growth: float, years: int | None = None
 
 
 def capital_recovery_factor(economics: Economics, years: int | None = None) -> float:
-    """Over the plan's life, unless `years` gives another."""
+    """Return the annuity of one unit invested, over `years` or else the plan's life."""
     return 1 / _present_worth(economics, 0.0, years)
 
 
@@ -60,11 +60,11 @@ class Rates:
         return replace(self, months=self.months.during(periods), **parts)
 
     def after(self, periods: Ints, supply: Floats) -> Rates:
-        """With the peaks that the substation's `supply` in those periods has already set."""
+        """Record the peaks that the substation's `supply` has already set in those periods."""
         return replace(self, months=self.months.after(periods, supply))
 
     def demand_charge(self, supply: Floats) -> Floats:
-        """Of the substation's active power, with periods on the last axis."""
+        """Price the substation's active power, which has the periods on its last axis."""
         if not self.per_peak:
             return np.zeros(supply.shape[:-1])
         return self.per_peak * self.months.peaks(supply) @ self.months.count
@@ -82,7 +82,7 @@ class Rates:
 
 
 def annual_rates(study: Study) -> Rates:
-    """Those of the objective. Under `objective: losses` a kWh lost counts 1, and money nothing."""
+    """Return the objective's rates. Under `objective: losses` only a kWh lost has a price."""
     prices = annual_prices(study)
     if not study.scenario.minimises_losses:
         return prices
@@ -93,7 +93,7 @@ def annual_rates(study: Study) -> Rates:
 
 
 def annual_prices(study: Study) -> Rates:
-    """Those of the annual cost, whatever the objective."""
+    """Return the rates of the annual cost, whatever the objective is."""
     economics, profile = study.scenario.economics, study.profile
     annuity = capital_recovery_factor(economics)
     levelled = annuity * escalation_sum(economics)

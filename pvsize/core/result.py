@@ -95,7 +95,7 @@ class Energy(Record):
 
 
 class Finance(Record):
-    """Against building nothing. None where a figure does not exist."""
+    """The return on the plan, against building nothing. A figure that does not exist is None."""
 
     investment: float
     npv: float | None

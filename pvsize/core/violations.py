@@ -49,7 +49,7 @@ class Check:
         return self.excess > self.allowance(tolerance)
 
     def violations(self, profile: Profile | None = None) -> list[Violation]:
-        """One a place, in its worst period. Without a profile the values have no periods."""
+        """List one violation a place, in its worst period. Sizes are checked with no profile."""
         violated = np.atleast_2d(self.violated())
         if not violated.any():
             return []
@@ -126,7 +126,7 @@ def amount(value: float, unit: str, difference: float) -> str:
 
 
 def severity(found: Violation) -> float:
-    """One with no measure comes before any that has one."""
+    """Rank a violation. One that has no measure, such as a collapse, is the most severe."""
     return math.inf if found.severity is None else found.severity
 
 

@@ -71,7 +71,7 @@ class Device(ABC, Generic[Units]):
 
     @abstractmethod
     def reach(self, study: Study) -> Complexes:
-        """By period, the most active and the most reactive power of one per unit of size."""
+        """Return, by period, the most active and reactive power that one per unit of size gives."""
 
     def acting_periods(self, study: Study) -> Bools:
         return self.reach(study) != 0
@@ -92,7 +92,7 @@ class Device(ABC, Generic[Units]):
         """Add the device's variables and rows to its block. This is where Pyomo is imported."""
 
     def investment_terms(self, block: Any, study: Study) -> list[Any]:
-        """`investment`, in the block's variables."""
+        """Return the terms of `investment` as expressions in the block's variables."""
         from pvsize.devices.modelling import Data
 
         siting = study.sitings[self.key]
@@ -128,17 +128,17 @@ class Device(ABC, Generic[Units]):
         return replace(units, **moved)
 
     def scaled(self, study: Study, units: Units, share: float) -> Units:
-        """Each unit and its dispatch at that share of its size, as far as the siting allows."""
+        """Shrink each unit and its dispatch to that share, as far as the siting allows."""
         size = self.allowed_size(study, share * units.size)
         shares = np.divide(size, units.size, 0 * size, where=units.size > 0)
         return replace(units, **{name: values * shares for name, values in vars(units).items()})
 
     def allowed_size(self, study: Study, wanted: Floats) -> Floats:
-        """By bus, the largest size that a unit may have up to the `wanted` one, or its smallest."""
+        """Return the largest allowed size up to `wanted` at each bus, or else the smallest."""
         return np.maximum(wanted, study.sitings[self.key].min_size)
 
     def state(self, units: Units) -> Floats:
-        """By period and bus, the energy held at the period's end, which the next one inherits."""
+        """Return the energy stored at the end of each period, by period and bus."""
         return np.zeros(units.output.shape)
 
     def trimmed(self, study: Study, units: Units) -> Units:

@@ -74,7 +74,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
 
 
 def without_invisibles(text: str) -> str:
-    """Less the zero-width marks that come along with text pasted from web pages."""
+    """Remove the zero-width marks that come along with text pasted from web pages."""
     return text if text.isascii() else text.translate(_INVISIBLE)
 
 

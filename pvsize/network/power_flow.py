@@ -26,7 +26,7 @@ class Readings(NamedTuple):
     converged: Bools
 
     def without(self, periods: Ints) -> "Readings":
-        """With those periods blank, so that they violate no limit."""
+        """Blank those periods, so that they violate no limit."""
         blanked = Readings._make(values.copy() for values in self)
         for values in blanked:
             values[periods] = True if values.dtype == bool else np.nan
@@ -56,7 +56,7 @@ class Flow:
         return self.losses + np.abs(self.voltage) ** 2 @ feeder.shunt.real
 
     def during(self, periods: np.ndarray) -> "Flow":
-        """Of a flow by (period, bus)."""
+        """Select periods from a flow that is indexed by (period, bus)."""
         return Flow(*(values[periods] for values in vars(self).values()))
 
     def sent(self, feeder: Feeder, tap: Floats) -> Complexes:

@@ -12,7 +12,7 @@ _MOST_MOVES = 20  # for each regulator; one that needs more is hunting
 
 @dataclass(frozen=True)
 class Regulator:
-    """It holds the bus that its branch feeds. The defaults are a 32-step line regulator's."""
+    """A step regulator that holds the bus which its branch feeds. It has 32 steps by default."""
 
     v_pu: float
     band_pu: float = 2 / 120  # the whole width

@@ -89,7 +89,7 @@ def _settle(folder: Path, marker: str) -> None:
 
 
 def _move_aside(folder: Path, names: list[str], marker: str) -> None:
-    """All of them, or none."""
+    """Move all of these files out of the way, or none if one cannot be moved."""
     replaced, moved = folder / _REPLACED, []
     replaced.mkdir(exist_ok=True)
     try:

@@ -202,7 +202,7 @@ def _check_files_agree(result: Result, folder: Path) -> None:
 
 
 def _read(path: Path) -> str:
-    """Unchanged if it is UTF-8 as written, since decoding a re-saved file also tidies names."""
+    """Read UTF-8 unchanged. Only a file that was saved in another encoding has its names tidied."""
     data = read_bytes(path, _MAX_FILE_BYTES)
     if b"\0" not in data:
         with suppress(UnicodeDecodeError):

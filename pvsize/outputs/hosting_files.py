@@ -15,7 +15,7 @@ FILES = FileSet(SUMMARY, (TABLE, MAP, PAGE))
 
 
 def write_hosting(study: Hosting, folder: Path, report: bool = True) -> None:
-    """As one set, which may share its folder with a plan's."""
+    """Write the files as one set. They may share their folder with those of a plan."""
     summary = study.model_dump()
     files = {SUMMARY: strict_json(summary), TABLE: to_csv(study.table)}
     if places := geography(study):

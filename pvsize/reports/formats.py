@@ -11,7 +11,7 @@ def _exists(value: float | None) -> TypeGuard[float]:
 
 
 def number(value: float | None, decimals: int = 0, unit: str = "", signed: bool = False) -> str:
-    """`1,234.5 kW`. What rounds to zero carries no sign."""
+    """Format a number as in `1,234.5 kW`. One that rounds to zero carries no sign."""
     if not _exists(value):
         return MISSING
     sign = "+" if signed and round(value, decimals) else ""
@@ -59,7 +59,7 @@ def percent(share: float | None, decimals: int = 1, signed: bool = False) -> str
 
 
 def scientific(value: float | None) -> str:
-    """`3.2e-09`."""
+    """Format a number as in `3.2e-09`."""
     if not _exists(value):
         return MISSING
     return f"{value:.1e}" if value else "0"
@@ -73,7 +73,7 @@ def gap(share: float | None) -> str:
 
 
 def duration(seconds: float | None) -> str:
-    """`2.4 s`, `3 min 05 s` or `2 h 10 min`."""
+    """Format a time as in `2.4 s`, `3 min 05 s` or `2 h 10 min`."""
     if not _exists(seconds):
         return MISSING
     if round(seconds, 1) < 60:
@@ -85,12 +85,12 @@ def duration(seconds: float | None) -> str:
 
 
 def counted(count: int, singular: str, plural: str | None = None) -> str:
-    """`1 period`, `3 periods`."""
+    """Put a count before its noun, as in `1 period` or `3 periods`."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
 def spans(numbers: list[int], most: int = 4) -> str:
-    """`1-3, 7, 9-12`, cut short after `most` spans."""
+    """Format numbers as in `1-3, 7, 9-12`, cut short after `most` spans."""
     runs: list[list[int]] = []
     for value in sorted(set(numbers)):
         if runs and value == runs[-1][1] + 1:

@@ -7,7 +7,7 @@ from pvsize.reports import formats
 
 
 class Measure(NamedTuple):
-    """For an objective, its bound or a change in it, which are all stored as annual figures."""
+    """The unit in which an objective or its bound is shown. Both are stored as annual figures."""
 
     name: str
     unit: str
@@ -24,12 +24,12 @@ class Measure(NamedTuple):
         return formats.number(self.scaled(value), self.decimals, self.unit)
 
     def at_least_a_digit(self, value: float) -> str:
-        """Where a bound must not read as zero."""
+        """Format an amount as no less than its last digit, so that a gap never reads as zero."""
         return self.amount(max(value, self.per_unit / 10**self.decimals))
 
 
 def measure_of(result: Any) -> Measure:
-    """Of a result or a comparison. At nominal load the field gives losses in kW."""
+    """Choose the unit for a result or a comparison. Losses at nominal load are shown in kW."""
     if result.objective == "cost":
         return Measure("annual cost", f"{result.currency} a year")
     if is_nominal(result):

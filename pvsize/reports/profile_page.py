@@ -26,7 +26,7 @@ class Curve(NamedTuple):
 
 
 def curves_of(profile: Profile, demand_kw: Floats | None) -> list[Curve]:
-    """Those that the profile has."""
+    """List the curves that the profile has."""
     curves = [
         ("Demand", *(("pu", profile.demand) if demand_kw is None else ("kW", demand_kw)), INK),
         ("Sun", "kW/kW", profile.solar, ORANGE),

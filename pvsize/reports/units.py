@@ -26,7 +26,7 @@ class Built(NamedTuple):
     sizes: Sequence[float]  # one for each of the device's ratings
 
     def rated(self, text: Callable[[float, str], str] = size) -> str:
-        """`500 kW`, or `500 kW / 2,000 kWh` for a device with two ratings."""
+        """Format the size as in `500 kW`, or `500 kW / 2,000 kWh` for a battery."""
         units = (rating.unit for rating in self.device.ratings)
         return " / ".join(map(text, self.sizes, units))
 
@@ -49,7 +49,7 @@ def units_of(plan: Summary | Alternative) -> Iterator[tuple[str, Built]]:
 
 
 def plan_rows(result: Result) -> Iterator[tuple[str, Built, pd.Series]]:
-    """`units_of`, each with its row of plan.csv."""
+    """Yield each unit with its bus and its row of plan.csv."""
     rows = {(row["device"], row["bus"]): row for _, row in result.plan.iterrows()}
     return ((bus, unit, rows[unit.device.name, bus]) for bus, unit in units_of(result))
 
@@ -69,7 +69,7 @@ def outputs_of(result: Result) -> list[list[str]]:
 
 
 def totals_of(plan: Summary) -> list[Built]:
-    """One for each device that is built at all."""
+    """Sum the units of each device that is built at all."""
     return [
         Built(
             device,
@@ -82,7 +82,7 @@ def totals_of(plan: Summary) -> list[Built]:
 
 
 def total_columns() -> list[TotalColumn]:
-    """For every device but PV, which has columns of its own."""
+    """List a sweep's size columns for every device but PV, which has columns of its own."""
     return [
         TotalColumn(
             f"{device.name}_{rating.unit.lower()}",

@@ -21,7 +21,7 @@ class WarningGroup(NamedTuple):
 
 
 def warning_groups(result: Summary | Hosting) -> list[WarningGroup]:
-    """The plan's first, then those of the inputs that the user can most readily change."""
+    """Group the warnings: the result's first, then the inputs that are easiest to change."""
     by_subject: dict[str, list[str]] = {name: [] for name in ("this result", *_INPUTS.values())}
     subjects = {
         warning: subject

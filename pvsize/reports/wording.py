@@ -69,7 +69,7 @@ def labels(result: Result) -> tuple[str, str]:
 
 
 def most_to_gain(result: Summary) -> str:
-    """The gap, in the objective's unit. Empty without a bound."""
+    """Put the gap in words, in the objective's unit. It is empty without a bound."""
     if result.cost is None or result.bound.lower is None:
         return ""
     most = measure_of(result).at_least_a_digit(result.cost.objective - result.bound.lower)
@@ -85,7 +85,7 @@ def setting(result: Summary | Hosting, key: str) -> Any:
 
 
 def listed(words: Sequence[str]) -> str:
-    """`a, b and c`."""
+    """Join words as in `a, b and c`."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
@@ -112,7 +112,7 @@ def shortened(text: str, letters: int) -> str:
 
 
 def size(value: float, unit: str = "kW") -> str:
-    """A rating, as it would be ordered."""
+    """Format a rating to three digits, as it would be ordered."""
     return formats.significant(value, 3, unit) if value >= 0.005 else f"0 {unit}"
 
 

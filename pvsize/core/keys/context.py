@@ -31,7 +31,7 @@ class Context:
         self.warnings.append(Coded(code, message, key))
 
     def names(self, buses: Bools) -> str:
-        """`bus 7` or `buses 7, 9`."""
+        """Name the marked buses, as in `bus 7` or `buses 7, 9`."""
         names = [self.feeder.buses[bus] for bus in np.flatnonzero(buses)]
         return f"{'bus' if len(names) == 1 else 'buses'} {listing(names)}"
 

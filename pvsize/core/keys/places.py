@@ -17,7 +17,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Places:
-    """All instances are equal: where a scenario was written is no part of what it says."""
+    """The file and line of each key. These are ignored when two scenarios are compared."""
 
     by_key: dict[Key, Place] = field(default_factory=dict, compare=False)
 

@@ -115,7 +115,7 @@ class PvPlants(Device):
 
 
 def _most_kvar(study: Study, output: Floats, cap: Floats | float) -> Floats:
-    """By period and bus, what the power factor allows at this output, up to `cap`."""
+    """Return the reactive power that the power factor allows at this output, up to `cap`."""
     terms = study.scenario.pv
     if terms.min_power_factor == 0:
         return (study.solar > 0)[:, None] * np.broadcast_to(cap, output.shape)

@@ -127,7 +127,7 @@ def _check_required(context: Context, excluded: Bools, allowed: Bools) -> None:
 def _give_required_a_minimum(
     context: Context, required: Bools, min_kw: Floats, max_kw: Floats
 ) -> Floats:
-    """Otherwise a plant of 0 kW would meet the requirement."""
+    """Give each required site a minimum size, or a plant of 0 kW would meet the requirement."""
     module_kw = context.scenario.pv.module_kw
     raised = required & (min_kw == 0)
     if raised.any():

@@ -41,7 +41,7 @@ def _state_of_charge(study: Study, units: Batteries) -> Floats:
 
 
 def rule_violations(study: Study, units: Batteries) -> list[Violation]:
-    """(B1)."""
+    """Check the capacity against its cap and the allowed hours of storage (B1)."""
     siting, base = battery_siting(study), study.feeder.base_kva
     bus = at_buses(study.feeder.buses, range(len(study.feeder)))
     least, most = siting.min_hours * units.size, siting.max_capacity

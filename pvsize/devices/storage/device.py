@@ -97,7 +97,7 @@ class BatteryStorage(Device[Batteries]):
         }
 
     def install(self, study: Study, *sizes: Floats) -> Batteries:
-        """They stand idle."""
+        """Return idle batteries of these sizes."""
         size, capacity = sizes
         if (unusable := np.flatnonzero((size == 0) & (capacity > 0))).size:
             bus = study.feeder.buses[unusable[0]]
@@ -110,7 +110,7 @@ class BatteryStorage(Device[Batteries]):
     def at_levels(
         self, study: Study, units: Batteries, active: Floats | float, reactive: Floats | float
     ) -> Batteries:
-        """No single period can change their schedule."""
+        """Leave the schedule as it is, since a change in one period would affect the others."""
         return units
 
     def state(self, units: Batteries) -> Floats:
@@ -123,7 +123,7 @@ class BatteryStorage(Device[Batteries]):
         return checks.rule_violations(study, units)
 
     def investment(self, study: Study, units: Batteries) -> Floats:
-        """(B6)."""
+        """Add the price of the capacity to that of the power (B6)."""
         energy = battery_siting(study).capacity_capex * units.capacity
         return super().investment(study, units) + energy
 

@@ -16,7 +16,7 @@ from pvsize.devices.storage.batteries import battery_siting
 
 
 def add_capacity(block: Any, study: Study) -> None:
-    """(B1)."""
+    """Add the energy capacity, with its cap and the allowed hours of storage (B1)."""
     siting = battery_siting(study)
     least, most = Data(siting.min_capacity), Data(siting.max_capacity)
     block.capacity = Var(block.sites, bounds=lambda _, j: (least[j], None))
@@ -34,7 +34,7 @@ def add_capacity(block: Any, study: Study) -> None:
 
 
 def add_power(block: Any, study: Study, injections: Injections) -> None:
-    """(B2)."""
+    """Add the charging and discharging power, each limited to the battery's size (B2)."""
     index = block.model().periods, block.sites
     block.charge = Var(*index, bounds=(0, None))
     block.discharge = Var(*index, bounds=(0, None))
@@ -54,7 +54,7 @@ def _burning_may_pay(study: Study) -> bool:
 
 
 def link_periods(block: Any, study: Study) -> None:
-    """(B4) and (B5)."""
+    """Carry the state of charge from period to period (B4), within its limits (B5)."""
     terms, count = study.scenario.storage, len(study.profile)
     before, carried = np.arange(count), np.ones(count)
     at_start, at_end = np.zeros((2, count, len(study.feeder)))

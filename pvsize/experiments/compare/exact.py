@@ -12,7 +12,7 @@ Dispatch = Literal["curtail", "mppt"]
 
 
 def variant(study: Study, dispatch: Dispatch, beta: float = 0.0) -> Study:
-    """At beta = 0 the objective is the annual cost, which is what the methods minimise."""
+    """Return the study under this dispatch. At beta = 0 its objective is the annual cost."""
     scenario = study.scenario.model_copy(update={"beta": beta, "alternatives": Alternatives()})
     return replace(study, scenario=scenario).with_keys("pv", dispatch=dispatch)
 

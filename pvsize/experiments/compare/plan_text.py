@@ -8,7 +8,7 @@ _SOLVER_NOISE = 0.005  # of the last digit, so that 2399.9999 reads as 2400.0
 
 
 def plan_text(units: Sequence[Unit], decimals: int = 1) -> str:
-    """As `pvsize evaluate --plan` takes it. Sizes round down, which keeps the export limit."""
+    """Write the units as `--plan` takes them. Sizes round down, to keep the export limit."""
     step = 10**decimals
     return ",".join(
         f"{unit.bus}:{int(unit.size_kw * step + _SOLVER_NOISE) / step:.{decimals}f}"

@@ -35,7 +35,7 @@ class Pool(Protocol):
 
 
 def worker_count(jobs: int | None, calls: int) -> int:
-    """One a core unless `jobs` says otherwise, and none idle."""
+    """Use one worker a core unless `jobs` is given, and never more than there are calls."""
     from joblib import cpu_count  # it heeds CPU affinity and container quotas
 
     return min(jobs or cpu_count(), calls)

@@ -77,7 +77,7 @@ def _attempt(payload: bytes) -> Attempt:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """For the part of a call that may be cut short. Elsewhere a worker ignores Ctrl-C."""
+    """Let Ctrl-C cut this part of a call short. Elsewhere a worker ignores it."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         yield

@@ -18,7 +18,7 @@ from pvsize.inputs.scenario.locating import bundled_configs
 
 
 def paper_study(name: str) -> Study:
-    """By its full path, so that a file of that name in the working folder cannot stand in."""
+    """Load a bundled case by its full path, so that no file of that name can stand in for it."""
     return prepare_study(load_scenario(bundled_configs()[name]))
 
 

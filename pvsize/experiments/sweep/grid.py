@@ -41,7 +41,7 @@ class Grid:
 
     @property
     def columns(self) -> list[str]:
-        """Those of the varied keys. A row's `objective` is already the figure that is minimised."""
+        """Name the varied keys' columns. `objective` is taken by the figure that is minimised."""
         return ["minimised" if key == "objective" else key for key in self.varied]
 
     def add(self, key: str, stated: object, varied: bool, place: Place, folder: Path) -> None:

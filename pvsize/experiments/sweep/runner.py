@@ -131,7 +131,7 @@ class Runner:
             self._running[self._waiting.popleft()] = time.monotonic()
 
     def _collect(self, pool: Pool) -> bool:
-        """Whether a run ended."""
+        """Store a run that has ended, and return whether there was one."""
         if (ended := pool.collect(timeout_s=0.2)) is None:
             return False
         key, attempt = ended
@@ -177,7 +177,7 @@ class Runner:
             self.progress(SweepProgress(len(self._runs), *counts, self._left_s(), note, row))
 
     def _left_s(self) -> float | None:
-        """As if every run left took the mean time of those that have ended."""
+        """Estimate the time left, as if each remaining run took the mean time so far."""
         if not (ended := self.solved + self.failed):
             return None
         mean, now = self._busy_s / ended, time.monotonic()

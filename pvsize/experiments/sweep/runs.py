@@ -27,7 +27,7 @@ from pvsize.inputs.scenario.schema import Scenario
 
 @dataclass(frozen=True, slots=True)
 class SweepRun:
-    """Small, since a sweep holds every one. Editing a file later does not change it."""
+    """One run, kept small since a sweep holds them all. Later edits to files do not reach it."""
 
     key: str
     columns: dict[str, Any]  # scenario, name, beta and each varied key

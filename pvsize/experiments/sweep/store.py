@@ -82,7 +82,7 @@ class Store:
         return row
 
     def write_tables(self, varied: Sequence[str], rows: Sequence[Row]) -> None:
-        """Also drops the page, which would describe older rows."""
+        """Write sweep.json and sweep.csv, and remove the page, which describes older rows."""
         check_replaceable(self.folder, _TABLES)
         write_atomically(self.folder / SWEEP_JSON, strict_json(sweep_document(varied, rows)))
         write_atomically(self.folder / SWEEP_CSV, rows_as_csv(rows))

@@ -23,14 +23,14 @@ def run_task(
 
 
 def solve_in_worker(study: Study) -> Result:
-    """`solve_study`, imported late so that only workers load the solvers."""
+    """Call `solve_study`, which is imported late so that only workers load the solvers."""
     from pvsize.planning.steps import solve_study
 
     return solve_study(study)
 
 
 def deadline_s(study: Study) -> float:
-    """When a run counts as hung. Verification and the year's replay follow the time limit."""
+    """Return when a run counts as hung. It allows for the checks after the time limit."""
     scenario, profile = study.scenario, study.profile
     periods = len(profile) * scenario.alternatives.count + len(profile.year or ())
     checking_s = SECONDS_PER_BUS_PERIOD * periods * len(study.feeder)

@@ -41,7 +41,7 @@ def values_of(key: str, stated: object) -> list[object]:
 
 
 def _split(text: str) -> Iterator[str]:
-    """At the commas outside brackets and quotes."""
+    """Split the text at the commas that are outside brackets and quotes."""
     depth, start = 0, 0
     for piece in _PIECES.finditer(text):
         depth += (piece[0] in ("[", "{")) - (piece[0] in ("]", "}"))

@@ -70,7 +70,7 @@ def _hashes(files: Mapping[str, Path]) -> dict[str, str]:
 
 
 def _content_hash(feeder: Feeder) -> str:
-    """Of what was read from a net, so that its stored results and geodata do not count."""
+    """Hash what was read from a net, so that its stored results and geodata do not count."""
     names = {field.name for field in fields(feeder)} - {"coordinates", "geographic", "origin"}
     content = {name: getattr(feeder, name) for name in names}
     text = json.dumps(content, sort_keys=True, default=lambda array: repr(array.tolist()))

@@ -23,7 +23,7 @@ def bundled_matches(name: str) -> list[str]:
 
 
 def names_a_scenario(source: str | os.PathLike[str]) -> bool:
-    """Where a command also takes a data file. A file wins over a bundled name."""
+    """Tell a scenario from a data file. An existing file wins over a bundled name."""
     path = Path(source)
     if path.suffix.lower() in (".yaml", ".yml") or os.path.isdir(path):  # noqa: PTH112
         return True

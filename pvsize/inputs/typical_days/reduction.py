@@ -18,7 +18,7 @@ from pvsize.network.profile import Profile
 
 
 def reduce_year(year: Profile, typical_days: int, feeder: Feeder | None = None) -> Profile:
-    """`typical_days` days chosen by clustering, and the days with an extreme period."""
+    """Keep `typical_days` days chosen by clustering, and the days with an extreme period."""
     active, reactive = _total_demand(year, feeder)
     day = np.cumsum([0, *(a != b for a, b in zip(year.day, year.day[1:], strict=False))])
     periods_of = np.split(np.arange(len(year)), np.flatnonzero(np.diff(day)) + 1)

@@ -83,7 +83,7 @@ def internal_rate(investment: float, inflows: Floats) -> float | None:
 
 
 def _rates_that_solve(cash: Floats) -> int:
-    """One change of sign gives exactly one, by Descartes' rule. A replacement adds two more."""
+    """Count the rates with a zero NPV. By Descartes' rule, one change of sign gives one."""
     signs = np.sign(cash[cash != 0])
     if (changes := int(np.count_nonzero(np.diff(signs)))) < 2:
         return changes

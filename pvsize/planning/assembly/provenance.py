@@ -57,7 +57,7 @@ def warning_fields(study: Study, on_result: Iterable[str] = ()) -> dict[str, Any
 
 
 def _without_folders(study: Study, text: str) -> str:
-    """`text` with each input file named as the provenance names it."""
+    """Shorten each input file's path in `text` to its name, as in the provenance."""
     curves = study.scenario.profile.files() if study.scenario.profile else {}
     paths = {*study.feeder.files.values(), *curves.values()}
     for path in sorted(paths, key=lambda path: -len(str(path))):

@@ -54,7 +54,7 @@ def _ratings(study: Study, device: Device, units: Installation, bus: int) -> dic
 
 
 def _named(size: float, base: float) -> float:
-    """Twelve digits, so that 1439.2 kW comes back from per unit as 1439.2."""
+    """Convert from per unit to twelve digits, so that 1439.2 kW comes back as 1439.2."""
     return float(f"{size * base:.12g}")
 
 
@@ -69,7 +69,7 @@ def _period_numbers(study: Study, rows_each: int) -> Ints:
 
 
 def device_tables(study: Study, plan: Plan) -> dict[str, pd.DataFrame]:
-    """`plan` and `dispatch`, in the registry's order of devices."""
+    """Return the tables `plan` and `dispatch`, with the devices in the registry's order."""
     base, kwh = study.feeder.base_kva, baseline_of(study).rates.kwh
     no_ratings = {rating.column: 0.0 for device in DEVICES for rating in device.ratings}
     rows, curves = [], []
@@ -113,7 +113,7 @@ def device_tables(study: Study, plan: Plan) -> dict[str, pd.DataFrame]:
 
 
 def network_tables(study: Study, plan: Plan, flow: Flow) -> dict[str, pd.DataFrame]:
-    """`periods`, `voltages` and `branches`. A period with no power flow holds nan."""
+    """Return `periods`, `voltages` and `branches`. A period with no power flow holds nan."""
     return {
         "periods": _periods(study, plan, flow),
         "voltages": _voltages(study, flow),

@@ -89,7 +89,7 @@ def add_legend(
 
 
 def place_axes(figure: Figure, left: float, bottom: float, across: float, down: float) -> None:
-    """In pixels, once the figure has its size."""
+    """Position the axes in pixels. The figure must have its final size."""
     width, height = figure.get_size_inches() * style.PIXELS_PER_INCH
     (axes,) = figure.axes
     axes.set_position((left / width, bottom / height, across / width, down / height))

@@ -15,7 +15,7 @@ Values = Sequence[float | None] | np.ndarray
 
 
 def as_floats(values: Values) -> Floats:
-    """With nan for every gap."""
+    """Convert the values to an array, with nan for every gap."""
     numbers = np.asarray(values, dtype=float)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 

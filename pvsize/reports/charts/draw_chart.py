@@ -64,7 +64,7 @@ def draw_chart(chart: Chart) -> Figure:
 
 
 def _draw_names(axes: Axes, ticks: Ticks, slanted: bool, down: float) -> None:
-    """As plain text: matplotlib's own ticks, at five artists each, would be a page's main cost."""
+    """Draw named ticks as plain text, since matplotlib's own ticks are slow to draw."""
     style: dict[str, Any] = {"transform": axes.get_xaxis_transform()}
     lines = np.array([[(at, 0), (at, -4 / down), (at, np.nan)] for at, _ in ticks])
     axes.plot(*lines.reshape(-1, 2).T, **style, **stroke(SILVER, 1))

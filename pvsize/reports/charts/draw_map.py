@@ -131,7 +131,7 @@ def _classes(diagram: FeederMap) -> tuple[Ints, Keys]:
 def _draw_network(
     axes: Axes, diagram: FeederMap, routes: Floats, shades: Ints, pitch: float
 ) -> None:
-    """One path for each width and colour, as an artist a branch would take seconds."""
+    """Draw one path for each width and colour. One for each branch would take seconds."""
     thickest = min(5.0, max(2.8, pitch / 2))
     flow = np.nan_to_num(np.abs(as_floats(diagram.flow)))
     widths = np.full(len(routes), 1.6)

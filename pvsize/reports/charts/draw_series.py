@@ -54,7 +54,7 @@ def _draw_line(axes: Axes, line: Line, colour: str) -> Artist:
 
 
 def _draw_bars(axes: Axes, chart: Chart, bars: Bars, earlier: list[Floats]) -> Artist:
-    """Beside the earlier bars, or stacked on them both ways from zero."""
+    """Draw the bars beside the earlier ones, or stack them on those, both ways from zero."""
     flat, values = bool(chart.y.categories), as_floats(bars.values)
     abreast = 1 if chart.stacked else sum(isinstance(one, Bars) for one in chart.series)
     thickness = min(0.7 / abreast, 1 if flat else len(values) * _WIDEST_BAR / PAGE_WIDTH)

@@ -31,7 +31,7 @@ _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings belong to the whole p
 
 
 def svg_of(figure: Chart | FeederMap, name: str) -> str:
-    """Laid out in the bundled font, so that the machine's own fonts do not change the file."""
+    """Lay the figure out in the bundled font, so that installed fonts do not change the file."""
     settings = {"font.family": _BUNDLED_FONT, "svg.fonttype": "none", "svg.hashsalt": name}
     drawn = ElementTree.fromstring(_saved(figure, "svg", settings, {}))
     svg = Element(

@@ -53,7 +53,7 @@ def names_on_grid(
 
 
 def names_apart(diagram: FeederMap, places: Floats, called: set[int]) -> list[Name]:
-    """On a map to scale, the names that find a corner beside their bus which hides nothing."""
+    """Place each name on a map to scale in a free corner beside its bus, or leave it out."""
     if len(places) > _MAX_NAMES_APART:
         return []
     taken = _marks(places, called)
@@ -77,7 +77,7 @@ def names_apart(diagram: FeederMap, places: Floats, called: set[int]) -> list[Na
 def callouts(
     diagram: FeederMap, places: Floats, notes: dict[int, list[str]], clutter: Floats, frame: Box
 ) -> Iterator[Callout]:
-    """Each takes the spot near its bus that hides least `clutter`, and never hides another."""
+    """Place each callout near its bus, where it hides the least `clutter` and no other one."""
     if len(notes) > _MAX_CALLOUTS:
         return
     taken = _marks(places, set(notes))

@@ -36,7 +36,7 @@ class Network(NamedTuple):
 
 
 def network_of(result: Result) -> Network | None:
-    """None where the result holds no power flow."""
+    """Arrange the result's tables as arrays, or return None if it holds no power flow."""
     if result.periods.empty or result.branches.empty:
         return None
     buses, parent = _tree(result.branches)
@@ -97,7 +97,7 @@ def grids(
 
 
 def lowest(values: Floats, axis: int = 0) -> Any:
-    """Periods with no power flow hold nan, and are passed over."""
+    """Take the minimum, passing over periods with no power flow, which hold nan."""
     return np.fmin.reduce(values, axis=axis)
 
 

@@ -125,7 +125,7 @@ def _days_table(periods: pd.DataFrame, days: list[Day]) -> Table:
 
 
 def _outputs(result: Result, periods: pd.DataFrame, column: str) -> dict[Device, Floats]:
-    """By period, summed over the sites of each device that gives or takes any."""
+    """Sum each device's output over its sites, by period. Idle devices are left out."""
     noise, dispatch = _NOISE * periods["demand_kw"].abs().max(), result.dispatch
     outputs = {}
     for device in DEVICES:

@@ -14,7 +14,7 @@ from pvsize.reports.wording import capital
 
 
 def storage_and_peak(result: Result, periods: pd.DataFrame) -> list[Block]:
-    """Over the whole year, where the plan was replayed over one."""
+    """Describe the batteries' use and the peak import, over the whole year if it was replayed."""
     replay = result.replay
     energy, sentences = replay.energy if replay else result.energy, []
     if energy and (capacity := _capacity_kwh(result)):
@@ -36,7 +36,7 @@ def storage_and_peak(result: Result, periods: pd.DataFrame) -> list[Block]:
 
 
 def charge_exhibit(result: Result, time: Timeline, name: str) -> list[Exhibit]:
-    """To stand under a chart of power over the same `time`."""
+    """Chart the state of charge, to stand under a chart of power over the same `time`."""
     if not (capacity := _capacity_kwh(result)):
         return []
     soc = time.take(result.dispatch.groupby("period")["soc_kwh"].sum().to_numpy(float))

@@ -26,7 +26,7 @@ class Timeline(NamedTuple):
     rows: Ints
 
     def take(self, values: Values) -> Floats:
-        """One value a period, as one for each `x`, with a gap between days."""
+        """Spread one value a period over the points `x`, with a gap between days."""
         return np.append(np.asarray(values, float), np.nan)[self.rows]
 
 

@@ -47,7 +47,7 @@ class SweepRow(BaseModel):
 
     @property
     def folder(self) -> str | None:
-        """None unless it is directly inside the sweep's, whatever the file says."""
+        """Return the run's folder, or None unless it lies directly inside that of the sweep."""
         inside = self.run and self.run.strip(".") and not set(self.run) & set("/\\:\0")
         return self.run if inside else None
 

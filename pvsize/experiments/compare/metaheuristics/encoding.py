@@ -22,7 +22,7 @@ def encoded_device(study: Study) -> Device:
 
 
 def widest_angle(study: Study) -> float:
-    """In radians, between a plant's output and its active part."""
+    """Return the largest power-factor angle that a plant may have, in radians."""
     return float(np.arccos(study.scenario.pv.min_power_factor)) * (encoded_device(study) is PV)
 
 
@@ -50,19 +50,19 @@ def refuse_inexpressible(study: Study) -> None:
 
 
 def output_curve(study: Study) -> Floats:
-    """By period, what one per unit of the encoded size gives."""
+    """Return the output of one per unit of the encoded device, by period."""
     return study.solar if encoded_device(study) is PV else np.ones(len(study.profile))
 
 
 def plan_of(study: Study, sizes: np.ndarray) -> Plan:
-    """Of one row of `Encoding.sizes`."""
+    """Turn one row of `Encoding.sizes` into a plan at full output."""
     units = Installation(np.abs(sizes), np.outer(output_curve(study), sizes).astype(complex))
     nothing = Plan.empty(len(study.profile), len(study.feeder))
     return nothing.with_units(**{encoded_device(study).key: units})
 
 
 def _useful_kw(study: Study) -> float:
-    """A larger plant keeps the export limit only if the lines burn half of its output."""
+    """Bound the useful size: a larger plant would lose half its output or pass the export limit."""
     feeder, profile = study.feeder, study.profile
     if encoded_device(study) is not PV or widest_angle(study):  # it would only add to the losses
         drawn = np.abs(profile.net_load(feeder)) + np.abs(feeder.shunt)

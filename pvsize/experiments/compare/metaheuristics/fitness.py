@@ -24,7 +24,7 @@ NO_POWER_FLOW = 1e30
 
 
 class Scores(NamedTuple):
-    """One entry a plan."""
+    """The scores of a population. Each array has one entry a plan."""
 
     cost: Floats
     fitness: Floats
@@ -89,7 +89,7 @@ class Fitness:
         return rates.operating_cost(flow.substation.real, losses).objective.sum(axis=1)
 
     def _network_excess(self, conditions: Conditions, flow: Flow, solar: Floats) -> Floats:
-        """Summed over places, each in its worst period. The flow is by plan and period."""
+        """Sum each place's worst violation, for a flow that is by plan and period."""
         total = np.zeros(len(flow.losses))
         for check in network_checks(conditions, flow):
             mend = check.excess / self._path_resistance if check.unit == "pu" else check.excess

@@ -50,7 +50,7 @@ class NamedMethod:
 
 @contextmanager
 def _executed(file: Path) -> Iterator[ModuleType]:
-    """As with a script, the file can import the modules beside it."""
+    """Run the file as a module. Like a script, it can import the modules beside it."""
     module = sys.modules[_FILE_MODULE] = ModuleType(_FILE_MODULE)
     module.__file__ = str(file)
     sys.path.insert(0, str(file.parent))

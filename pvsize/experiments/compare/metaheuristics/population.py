@@ -29,7 +29,7 @@ class Population:
         self.vectors, self.fitness = self.vectors[order], self.fitness[order]
 
     def partners(self, count: int) -> Ints:
-        """`count` rows of indices: for each member, that many distinct others."""
+        """Draw `count` distinct other members for each member, as `count` rows of indices."""
         keys = self._rng.random((SIZE, SIZE))
         np.fill_diagonal(keys, np.inf)
         return np.argsort(keys, axis=0)[:count]
