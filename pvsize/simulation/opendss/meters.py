@@ -98,7 +98,9 @@ class Meters:
             name, ends = name.lower(), [feeder.index.get(bus, nowhere) for bus in buses_of(dss)]
             place[name] = len(terms)
             terms.append((0.0 if name in unrated else dss.CktElement.NormalAmps(), ends[0]))
-            buses += [end for end in ends for _ in range(conductors)]
+            # An autotransformer lists the far ends of its windings too, which would count twice.
+            counted = dss.CktElement.NumPhases() if name.startswith("autotrans.") else conductors
+            buses += [end if n < counted else nowhere for end in ends for n in range(conductors)]
             is_switched += [name in switched] * (len(ends) * conductors)
         self._at_bus = np.array(buses)
         self._at_capacitor = np.where(is_switched, buses, nowhere)

@@ -14,9 +14,9 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.opendss.convergence import notable_options, solve_nominal
 from pvsize.inputs.feeders.opendss.engine import execute
 from pvsize.inputs.feeders.opendss.levels import (
-    LIVE_SHARE,
     ROOT_3,
     Winding,
+    live_nodes,
     settle_levels,
 )
 from pvsize.inputs.feeders.opendss.protection import PROTECTION, disabling, switches_of
@@ -79,7 +79,8 @@ class Circuit:
         self.is_positive_sequence = bool(dss.Settings.CktModel())
         # OpenDSS has bases of its own for a script that states none.
         self.stated_kv = bases if states_bases else dict.fromkeys(bases, 0.0)
-        to_earth, zones = self._node_voltages(), self._zones()
+        to_earth = self._node_voltages()
+        zones = self._zones(to_earth)
         self.kv, self.line_to_line = settle_levels(
             to_earth, self.stated_kv, zones, list(self._windings())
         )
@@ -88,10 +89,7 @@ class Circuit:
             bus: {node: v * ROOT_3 / kv for node, v in to_earth[bus].items()} if kv else {}
             for bus, kv in self.kv.items()
         }
-        self.voltages = {
-            bus: {node: v for node, v in nodes.items() if abs(v) > LIVE_SHARE}
-            for bus, nodes in self._nodes.items()
-        }
+        self.voltages = {bus: live_nodes(nodes, 1.0) for bus, nodes in self._nodes.items()}
         self.neutrals = self._find_neutrals(zones)
 
     def elements(self, *classes: str) -> Iterator[str]:
@@ -106,7 +104,8 @@ class Circuit:
         return (name for name in self.elements(*classes) if self.element.Enabled())
 
     def wiring(self, bus: str) -> Wiring:
-        phases = tuple(sorted(self.voltages[bus])[:3])
+        """A bus that has collapsed at nominal load may yet be alive in another period."""
+        phases = tuple(sorted(self.voltages[bus] or self._nodes[bus].keys() & {1, 2, 3})[:3])
         is_delta = bus in self.line_to_line and len(phases) > 1
         return Wiring(self.kv[bus], phases, self.neutrals.get(bus, 0), is_delta)
 
@@ -214,9 +213,19 @@ class Circuit:
                 neutrals[bus] = found[0]
         return neutrals
 
-    def _zones(self) -> Groups:
-        ends = (self.buses() for _ in self.enabled(*CONDUCTOR_CLASSES))
-        return Groups(Branch(buses[0], buses[-1], 0j) for buses in ends)
+    def _zones(self, to_earth: dict[str, dict[int, complex]]) -> Groups:
+        """A conductor that only bonds neutrals may join two voltage levels, so it is left out."""
+        idle = {
+            bus: nodes.keys() - live.keys() | {0}
+            for bus, nodes in to_earth.items()
+            if 0 < len(live := live_nodes(nodes)) < len(nodes)
+        }
+        links = []
+        for _ in self.enabled(*CONDUCTOR_CLASSES):
+            ends = self.buses()
+            if not any(bus in idle and idle[bus] >= {*self.nodes(n)} for n, bus in enumerate(ends)):
+                links.append(Branch(ends[0], ends[-1], 0j))
+        return Groups(links)
 
     def _windings(self) -> Iterator[Winding]:
         properties = self.dss.Properties

@@ -1,5 +1,6 @@
 """The OpenDSS engine inside an `EngineProcess`. It knows no folder but a temporary one."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,8 @@ from pvsize.core.errors import import_extra
 
 CONTROLS_UNSETTLED = 485  # OpenDSS's error number; the circuit is solved all the same
 WORK_FOLDER = Path("circuit")  # below the process's own
+_USER_MODEL_MISSING = 570
+_NO_LIBRARIES = " A model in a library of your own is not run: give the element a built-in one"
 
 _in_use: list[Any] = []
 
@@ -33,7 +36,9 @@ def execute(dss: Any, lines: Iterable[str]) -> None:
 
 def cause_of(error: Exception) -> str:
     """An engine's error, as a message's cause. The files that it names are our copies."""
-    return f"OpenDSS reports: {' '.join(str(error).partition('[file:')[0].split())[:300]}"
+    said = re.split(r"\[file:|DSS Directory =", str(error))[0]
+    advice = _NO_LIBRARIES if error.args[0] == _USER_MODEL_MISSING else ""
+    return f"OpenDSS reports: {' '.join(said.split())[:300]}{advice}"
 
 
 def opendss() -> Any:

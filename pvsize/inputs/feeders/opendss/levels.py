@@ -13,7 +13,8 @@ from statistics import fmean
 from pvsize.network.topology import Groups
 
 ROOT_3 = math.sqrt(3)
-LIVE_SHARE = 0.3  # of the level; below it, a node is a neutral or has no supply
+_LIVE_SHARE = 0.3  # of the level; below it, a node is a neutral or has no supply
+_NEUTRAL_SHARE = 0.7  # for a node numbered as a neutral, which may stand well above earth
 # Windings are rated up to 10 % off their system's voltage. A base further off is another level's.
 _SAME_LEVEL = 1.125
 _DEAD_KV = 0.01  # a zone below it has no supply: above stray voltages, below any real level
@@ -43,6 +44,7 @@ def settle_levels(
     A bus keeps the script's base unless it has none, or one that no winding of its zone fits.
     It is 0 in a zone that has no winding, and so no supply.
     """
+    voltages = {bus: _from_neutral(nodes) for bus, nodes in voltages.items()}
     members, wound = defaultdict(list), defaultdict(list)
     for bus in voltages:
         members[zones.of(bus)].append(bus)
@@ -57,8 +59,7 @@ def settle_levels(
             rated = {w.kv * (ROOT_3 if w.across and _is_earthed(w) else 1) for w in own}
             level = max(rated)
         else:
-            live = ([v for v in voltages[b].values() if abs(v) > LIVE_SHARE * peak] for b in buses)
-            phases = max(live, key=len)
+            phases = max((list(live_nodes(voltages[b], peak).values()) for b in buses), key=len)
             is_delta = len(phases) > 1 and (not any(map(_is_earthed, own)) or _is_shifted(phases))
             line_to_line.update(buses if is_delta else ())
             level = fmean(_between_lines(phases)) if is_delta else ROOT_3 * peak
@@ -68,6 +69,21 @@ def settle_levels(
         usual = _nearest(level, fitting or rated)
         kv.update({bus: bases[bus] if bases[bus] in fitting else usual for bus in buses})
     return kv, frozenset(line_to_line)
+
+
+def live_nodes(nodes: Nodes, level: float | None = None) -> dict[int, complex]:
+    """The phases that have supply, at a bus whose voltage to earth is near `level`."""
+    level = level or max(map(abs, nodes.values()), default=0.0)
+    return {
+        node: v
+        for node, v in nodes.items()
+        if abs(v) > level * (_LIVE_SHARE if node <= 3 else _NEUTRAL_SHARE)
+    }
+
+
+def _from_neutral(nodes: Nodes) -> Nodes:
+    neutrals = [node for node in nodes if node > 3 and node not in live_nodes(nodes)]
+    return {node: v - nodes[neutrals[0]] for node, v in nodes.items()} if neutrals else nodes
 
 
 def _between_lines(phasors: Iterable[complex]) -> list[float]:

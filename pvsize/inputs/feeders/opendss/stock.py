@@ -11,7 +11,7 @@ from pvsize.network.origin import Simplification
 
 PLANTS = ("generator", "pvsystem", "storage")
 PLANT_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
-LEFT_OUT = ("espvlcontrol", "upfccontrol")
+LEFT_OUT = ("espvlcontrol", "upfccontrol", "fault")
 # In a settled power flow, all that these remember is in their taps and switches. Any other class
 # may remember more, and `has_memory` names the exceptions among these.
 _WITHOUT_MEMORY = {
@@ -19,7 +19,7 @@ _WITHOUT_MEMORY = {
     "monitor", "energymeter", "sensor",
 }  # fmt: skip
 _REFUSED = (
-    "fault", "isource", "vccs", "upfc", "vsconverter", "gicline", "gictransformer", "gicsource",
+    "isource", "vccs", "upfc", "vsconverter", "gicline", "gictransformer", "gicsource",
     "windgen", "generic5",
 )  # fmt: skip
 KNOWN = {
@@ -38,7 +38,8 @@ _ASSUMED = {
         "motors_own_shape", "induction machines keep their own daily shape, not the demand curve"
     ),
     **dict.fromkeys(
-        LEFT_OUT, Coded("controls_left_out", "controls that a study does not run are disabled")
+        LEFT_OUT,
+        Coded("elements_left_out", "timed faults, and controls that no study runs, are disabled"),
     ),
 }
 _UNKNOWN = Coded(
@@ -86,9 +87,15 @@ _OPTIONS = {
 
 
 def refuse_unsupported(circuit: Circuit) -> None:
-    for name in circuit.enabled(*_REFUSED):
-        cause = f"this kind of element cannot be represented: disable it, with Disable {name}"
-        raise InputError(cause, circuit.path, name)
+    for name in circuit.enabled("fault", *_REFUSED):
+        kind = name.partition(".")[0]
+        if kind.lower() != "fault" or not float(circuit.dss.Properties.Value("ontime")):
+            raise InputError(
+                "this kind of element cannot be represented: disable it before the script's next "
+                f"Solve, with Disable {kind}.*",
+                circuit.path,
+                name,
+            )
     if circuit.dss.Settings.AllowDuplicates():
         names = Counter(circuit.elements(*SERIES_CLASSES, *PLANTS))
         for name in (name for name, count in names.items() if count > 1):
