@@ -5,11 +5,12 @@ from pathlib import Path
 from pvsize.core.atomic import check_writable
 from pvsize.core.errors import InputError
 from pvsize.core.result import Result
+from pvsize.inputs.feeders.formats import format_of
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.schema import Scenario
 
-_SUFFIXES = {".json", ".dss"}
+_SUFFIXES = {"pandapower": ".json", "OpenDSS": ".dss"}
 
 
 def check_net_file(spec: FeederSpec, target: Path) -> None:
@@ -18,11 +19,12 @@ def check_net_file(spec: FeederSpec, target: Path) -> None:
     check_writable(target.parent)
     if target.is_dir():
         raise InputError("this is a folder: name the file to write", target)
-    if target.suffix.lower() in _SUFFIXES - {path.suffix.lower()}:
+    suffix = _SUFFIXES[format_of(path)]
+    if target.suffix.lower() in {*_SUFFIXES.values()} - {suffix}:
         raise InputError(
-            f"the plan is written in the feeder's format: name a {path.suffix} file", target
+            f"the plan is written in the feeder's format: name a {suffix} file", target
         )
-    if target.exists() and path.exists():
+    if target.exists():
         own = read_feeder(spec).files.values() if _is_opendss(path) else [path]
         if any(map(target.samefile, own)):
             raise InputError("this is the feeder's own file: name a new one", target)
@@ -41,7 +43,7 @@ def network_with_plan(scenario: Scenario, result: Result) -> tuple[str | bytes, 
 
 def _network_file(spec: FeederSpec) -> Path:
     path = spec.path
-    if path is None or path.suffix.lower() not in _SUFFIXES:
+    if path is None or format_of(path) not in _SUFFIXES:
         raise InputError(
             "only a plan for a pandapower .json feeder or an OpenDSS circuit can be written back",
             path,
@@ -50,4 +52,4 @@ def _network_file(spec: FeederSpec) -> Path:
 
 
 def _is_opendss(path: Path) -> bool:
-    return path.suffix.lower() == ".dss"
+    return format_of(path) == "OpenDSS"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES
-from pvsize.inputs.feeders.opendss.convergence import settles, start_afresh
+from pvsize.inputs.feeders.opendss.convergence import has_converged, settles, start_afresh
 from pvsize.inputs.feeders.opendss.engine import WORK_FOLDER, execute
 from pvsize.inputs.feeders.opendss.recipe import Recipe
 from pvsize.inputs.feeders.opendss.stock import PLANTS
@@ -50,7 +50,7 @@ def run_the_day(
                 Controls(dss),
             )
             roles = _roles(dss, feeder)
-        reading = meters.read() if dss.Solution.Converged() else None
+        reading = meters.read() if has_converged(dss) else None
         if reading:
             kw = dss.to_dss_python().ActiveCircuit.AllElementLosses[::2]
             powers[period] = _SIGNS * np.bincount(roles, kw, _NONE)[:_NONE] / feeder.base_kva

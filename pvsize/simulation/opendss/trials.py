@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.inputs.feeders.opendss.convergence import CONTROLS_OFF, settles, start_afresh
+from pvsize.inputs.feeders.opendss.convergence import (
+    CONTROLS_OFF,
+    has_converged,
+    settles,
+    start_afresh,
+)
 from pvsize.inputs.feeders.opendss.engine import execute
 from pvsize.inputs.feeders.opendss.recipe import Recipe
 from pvsize.network.feeder import Feeder
@@ -105,13 +110,13 @@ class TrialEngine:
         else:  # capacitors may follow the clock, and know when they last opened: it never runs back
             solution.DblHour(_DAYS_AHEAD_H * self._solves + (step.period + 1) * step.step_h % 24)
             is_settled = settles(dss, solution.SolveSnap)
-        self._has_solution = solution.Converged()
+        self._has_solution = has_converged(dss)
         return is_settled
 
     def _outcome(self, is_settled: bool) -> Outcome:
         dss, positions = self._dss, self._controls.read()
         kwh = stored_kwh(dss) if self._survey.has_memory else {}
-        if dss.Solution.Converged():
+        if self._has_solution:
             return Outcome(self._meters.read(), positions, kwh, is_settled)
         return Outcome(None, positions, kwh, is_settled, self._is_near_a_solution())
 
@@ -122,7 +127,7 @@ class TrialEngine:
         dss = self._dss
         execute(dss, ["Set Tolerance=1e-4 MaxIterations=3"])
         dss.Solution.SolveNoControl()
-        return bool(dss.Solution.Converged())
+        return has_converged(dss)
 
     def _feed(self, kva: dict[int, complex]) -> None:
         if new := sorted(kva.keys() - self._fed.keys()):

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from pvsize.inputs.feeders.opendss.engine import CONTROLS_UNSETTLED, execute
 from pvsize.inputs.feeders.opendss.syntax import quoted
 
@@ -70,9 +72,15 @@ def solve_nominal(dss: Any) -> tuple[list[Settings], bool]:
         execute(dss, settings)
         start_afresh(dss)
         is_settled = settles(dss, dss.Solution.Solve)
-        if dss.Solution.Converged():
+        if has_converged(dss):
             return ladder[rung:], is_settled
     return [], False
+
+
+def has_converged(dss: Any) -> bool:
+    """OpenDSS also says so of voltages that have run away until they are no numbers."""
+    volts = dss.to_dss_python().ActiveCircuit.AllBusVolts
+    return bool(dss.Solution.Converged() and np.isfinite(volts).all())
 
 
 def start_afresh(dss: Any) -> None:
