@@ -39,8 +39,9 @@ class PvPlants(Device):
         return pv_siting(context)
 
     def reach(self, study: Study) -> Complexes:
-        rating = study.scenario.pv.inverter_kva_per_kw
-        return study.solar + 1j * _most_kvar(study, study.solar[:, None], rating)[:, 0]
+        terms, solar = study.scenario.pv, study.solar[:, None]
+        spare = np.sqrt(terms.inverter_kva_per_kw**2 - (terms.dispatch == "mppt") * solar**2)
+        return study.solar + 1j * _most_kvar(study, solar, spare)[:, 0]
 
     def is_dispatched(self, study: Study) -> bool:
         return self.is_curtailable(study) or study.scenario.pv.min_power_factor < 1
@@ -52,7 +53,7 @@ class PvPlants(Device):
         from pvsize.devices.pv import model
 
         model.add_output(block, study, injections)
-        model.add_reactive_output(block, study, injections)
+        model.add_reactive_output(block, study, injections, self.reach(study).imag)
         model.add_capacity_rules(block, study)
 
     def from_solution(
@@ -61,7 +62,7 @@ class PvPlants(Device):
         terms, output = study.scenario.pv, np.outer(study.solar, size)
         if terms.dispatch == "curtail":
             output = np.clip(read("output"), 0, output)
-        most = _most_kvar(study, output, terms.inverter_kva_per_kw * size)
+        most = _most_kvar(study, output, np.outer(self.reach(study).imag, size))
         return Installation(size, output + 1j * np.clip(read("reactive"), -most, most))
 
     def to_solution(self, study: Study, units: Installation, periods: Ints) -> dict[str, Floats]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from pyomo.core import Constraint, Integers, Var
 
+from pvsize.core.arrays import Floats
 from pvsize.core.study import Study
 from pvsize.devices.modelling import PERIOD, Data, Injections, axis
 
@@ -22,15 +23,18 @@ def add_output(pv: Any, study: Study, injections: Injections) -> None:
         injections.active[index].append(output)
 
 
-def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
+def add_reactive_output(pv: Any, study: Study, injections: Injections, per_size: Floats) -> None:
+    """`per_size` is the most reactive power of one per unit of size, by period."""
     terms, solar = study.scenario.pv, study.solar
     if terms.min_power_factor == 1:
         return
-    rating = terms.inverter_kva_per_kw
+    # Under MPPT the inverter's circle is a linear row. As a cone it would have no interior in full
+    # sun, and a solver's tolerance there would buy its square root in reactive power.
+    rating, is_mppt = terms.inverter_kva_per_kw, terms.dispatch == "mppt"
 
     def most(b: Any, h: int, j: int) -> Any:
-        if terms.min_power_factor == 0:  # the cone says as much, but leaks at a size of zero
-            return rating * b.size[j]
+        if is_mppt or terms.min_power_factor == 0:  # the cone alone would leak at a size of zero
+            return Data(per_size)[h] * b.size[j]
         return terms.kvar_per_kw * b.output[h, j]
 
     pv.reactive = Var(pv.daylight, pv.sites)
@@ -41,7 +45,7 @@ def add_reactive_output(pv: Any, study: Study, injections: Injections) -> None:
         pv.daylight, pv.sites, rule=lambda b, h, j: -b.reactive[h, j] <= most(b, h, j)
     )
     # In weaker sun the power factor keeps the inverter within its rating.
-    strong = solar > rating * terms.min_power_factor
+    strong = (solar > rating * terms.min_power_factor) & (not is_mppt)
     pv.bright = axis(PERIOD, (h for h in pv.daylight.members if strong[h]))
     pv.inverter_cone = Constraint(
         pv.bright,

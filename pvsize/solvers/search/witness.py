@@ -74,7 +74,8 @@ class Witness:
             missing = max(units_to_place(siting) - int(built.sum()), 0)
             built[np.flatnonzero(siting.allowed & ~built)[:missing]] = True
             all_built.append(built)
-        if not np.isfinite(x).all():
+        device_cones = problem.program.cone_slack(x)[~problem.program.is_flow_cone]
+        if not np.isfinite(x).all() or (device_cones < -WITNESS_EXCESS).any():
             return None
         slack = bound_slack(study, assessment)
         return cls(objective, slack, x, plan.injection[problem.periods], tuple(all_built))
