@@ -43,7 +43,7 @@ def test_conditions_that_differ_by_period_and_excluded_plans():
     varied = {
         name: values * rng.uniform(0.98, 1.02, values.shape)
         for name, values in vars(stated).items()
-        if name != "feeder"
+        if isinstance(values, np.ndarray)
     }
     varied["shunt"][2] = 0
     study = replace(study, calibration=replace(stated, **varied))
