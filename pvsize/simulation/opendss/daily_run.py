@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats
-from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES
+from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, buses_of
 from pvsize.inputs.feeders.opendss.convergence import has_converged, settles, start_afresh
 from pvsize.inputs.feeders.opendss.engine import WORK_FOLDER, execute
 from pvsize.inputs.feeders.opendss.recipe import Recipe
@@ -14,7 +14,7 @@ from pvsize.inputs.feeders.opendss.syntax import quoted
 from pvsize.network.feeder import Feeder
 from pvsize.simulation.opendss import commands
 from pvsize.simulation.opendss.controls import Controls
-from pvsize.simulation.opendss.meters import Meters, buses_of
+from pvsize.simulation.opendss.meters import Meters
 from pvsize.simulation.opendss.survey import Survey
 from pvsize.simulation.opendss.trials import Outcome
 

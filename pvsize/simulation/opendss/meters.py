@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats
-from pvsize.inputs.feeders.opendss.circuit import Wiring
+from pvsize.inputs.feeders.opendss.circuit import Wiring, buses_of
 from pvsize.inputs.feeders.opendss.levels import ROOT_3
 from pvsize.network.feeder import Feeder
 
@@ -117,8 +117,3 @@ class Meters:
                     per_ampere = level / kv[branch] / base_amperes[branch]
                 carrying.append((branch, element, per_ampere))
         self._branch, self._element, self._per_ampere = map(np.array, zip(*carrying, strict=True))
-
-
-def buses_of(dss: Any) -> list[str]:
-    """The active element's bus at each terminal."""
-    return [name.partition(".")[0].lower() for name in dss.CktElement.BusNames()]

@@ -59,6 +59,8 @@ class Circuit:
         if not dss.Basic.NumCircuits():
             raise InputError("the script defines no circuit: name the master file", path)
         self._names = [(n.partition(".")[0].lower(), n) for n in dss.Circuit.AllElementNames()]
+        self._active: str | None = None  # while `elements` is at it
+        self._buses: dict[str, list[str]] = {}
         self.classes = {kind for kind, _ in self._names}
         self._refuse_other_frequency()
         self.notable_options = notable_options(dss)
@@ -97,7 +99,11 @@ class Circuit:
         for kind, name in self._names if self.classes.intersection(classes) else ():
             if kind in classes:
                 self.dss.Circuit.SetActiveElement(name)
-                yield name
+                self._active = name
+                try:
+                    yield name
+                finally:
+                    self._active = None
 
     def enabled(self, *classes: str) -> Iterator[str]:
         """As `elements`, less those that the script has disabled."""
@@ -117,7 +123,11 @@ class Circuit:
 
     def buses(self) -> list[str]:
         """The active element's bus at each terminal."""
-        return [name.partition(".")[0].lower() for name in self.element.BusNames()]
+        if self._active is None:
+            return buses_of(self.dss)
+        if self._active not in self._buses:  # asking the engine is a fifth of a large reading
+            self._buses[self._active] = buses_of(self.dss)
+        return self._buses[self._active]
 
     def nodes(self, terminal: int) -> list[int]:
         conductors = self.element.NumConductors()
@@ -247,6 +257,11 @@ class Circuit:
     def listed(self, key: str) -> list[str]:
         """A property of the active element that has a value for each winding."""
         return self.dss.Properties.Value(key).lower().strip("[]() ").replace(",", " ").split()
+
+
+def buses_of(dss: Any) -> list[str]:
+    """The active element's bus at each terminal."""
+    return [name.partition(".")[0].lower() for name in dss.CktElement.BusNames()]
 
 
 def _complex(pairs: Any) -> Complexes:

@@ -74,8 +74,8 @@ class Script:
         self._copies: dict[Path, str] = {}  # of data files
         self._place: str | None = None
         names = dss.Executive
-        self._commands = [names.Command(n + 1).lower() for n in range(names.NumCommands())]
-        self._options = [names.Option(n + 1).lower() for n in range(names.NumOptions())]
+        self._commands = tuple(names.Command(n + 1).lower() for n in range(names.NumCommands()))
+        self._options = tuple(names.Option(n + 1).lower() for n in range(names.NumOptions()))
 
     def run(self, path: Path) -> str:
         """Gives the name of the file's copy in the recipe."""

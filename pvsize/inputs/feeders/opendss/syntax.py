@@ -1,7 +1,8 @@
 """The statements and words of OpenDSS's script language."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 _ENCLOSED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
@@ -54,7 +55,8 @@ def quoted(name: str) -> str:
     return f"{opening}{name}{closing}"
 
 
-def in_full(abbreviation: str, names: Iterable[str]) -> str:
+@lru_cache(1024)
+def in_full(abbreviation: str, names: tuple[str, ...]) -> str:
     """OpenDSS takes the start of a name for the first name that has it. Empty if none does."""
     start = abbreviation.lower()
     matching = [name for name in names if start and name.startswith(start)]
