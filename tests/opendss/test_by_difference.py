@@ -105,6 +105,27 @@ def test_no_trial_depends_on_those_before_it(tmp_path, monkeypatch, seed, can_br
             assert again.substation == pytest.approx(first.substation[period], abs=1e-6)
 
 
+def test_a_load_with_two_solutions_gets_the_same_after_any_trial(tmp_path):
+    """Above its Vmaxpu this load draws less, so near there it can be on either side."""
+    circuit = (
+        "New Circuit.t basekv=0.4 pu=1.04 bus1=src mvasc3=100 mvasc1=100\n"
+        "New Line.a bus1=src bus2=a r1=0.3 x1=0.05 r0=0.3 x0=0.05 c1=0 c0=0\n"
+        "New Load.a bus1=a kv=0.4 kw=60 pf=1 model=4 cvrwatts=3\n"
+    )
+    study = prepare_study(pvsize.load_scenario(scenario_for(tmp_path, circuit)))
+    with open_simulator(study) as simulator:
+
+        def voltage(kw):
+            simulator.set_controls(simulator.start)
+            fed = np.array([0, kw / study.feeder.base_kva], complex)
+            return float(simulator.solve(study.profile, 4, fed).v_high[1])
+
+        sizes = np.arange(60, 80)
+        rising, falling = list(map(voltage, sizes)), list(map(voltage, sizes[::-1]))
+    assert rising == falling[::-1]
+    assert np.diff(rising).max() > 3 * np.median(np.diff(rising))
+
+
 def test_every_class_of_the_engine_is_known_and_every_one_that_runs_is_drawn():
     data = {
         "linecode", "loadshape", "tshape", "priceshape", "xycurve", "growthshape", "tcc_curve",

@@ -12,7 +12,7 @@ from pvsize.inputs.feeders.opendss.convergence import CONTROLS_OFF, Settings
 from pvsize.inputs.feeders.opendss.engine import execute
 from pvsize.inputs.feeders.opendss.protection import PROTECTION, Switch, switches_of
 from pvsize.inputs.feeders.opendss.recipe import Recipe
-from pvsize.inputs.feeders.opendss.stock import has_memory
+from pvsize.inputs.feeders.opendss.stock import has_jumps, has_memory
 from pvsize.network.feeder import Feeder
 from pvsize.simulation.opendss import commands
 from pvsize.simulation.opendss.controls import Controls, stored_kwh
@@ -42,6 +42,7 @@ class Survey:
     share: float  # of a unit's power that its generator is given
     generator_multiplier: float
     has_memory: bool
+    has_jumps: bool
     protection: list[Switch]
     regulators: set[str]  # the transformers whose taps move, in lower case
     dead_band: float
@@ -85,6 +86,7 @@ def survey(recipe: Recipe, feeder: Feeder, i_max: Floats, path: Path, asked: Cha
         share=1 / 3 if circuit.is_positive_sequence else 1.0,
         generator_multiplier=dss.Solution.GenMult(),
         has_memory=has_memory(circuit),
+        has_jumps=has_jumps(circuit),
         protection=protection * is_controlled,
         regulators={f"{kind}.{name}" for kind, name, _ in controls.windings * is_controlled},
         dead_band=controls.widest_band() * is_controlled,

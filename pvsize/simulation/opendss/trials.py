@@ -57,14 +57,16 @@ class TrialEngine:
         execute(dss, (commands.shape(name, 1, one, one) for name in shapes))
         execute(dss, [*survey.following, *survey.starting, *survey.settings[0]])
         execute(dss, [commands.daily_mode(1), "ReprocessBuses"])
-        dss.YMatrix.SolverOptions(_UPDATE_IN_PLACE)
+        if not survey.has_jumps:  # or else the iterations must be those of the user's own run
+            dss.YMatrix.SolverOptions(_UPDATE_IN_PLACE)
         dss.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
         self._controls, self._control_mode = Controls(dss), dss.Solution.ControlMode()
         self._meters = Meters(dss, feeder, survey.wiring, i_max, recipe.unrated)
         self._fed: dict[int, complex] = {}  # by each bus whose unit is enabled
         self._disabled: set[int] = set()
         self._rung = self._solves = 0
-        self._has_solution = False
+        self._must_restart = True
+        self._matrix_of: object = None
 
     def positions(self) -> Floats:
         return self._controls.read()
@@ -77,6 +79,9 @@ class TrialEngine:
         """From these positions, as far as the first period that does not come to rest."""
         if positions is not None:
             self._controls.move_to(positions)
+        self._connect(steps)
+        if positions is not None and self._survey.has_jumps:
+            self._forget_voltages(steps[0], positions)
         outcomes = []
         for step in steps:
             outcomes.append(outcome := self._outcome(self._solve(step)))
@@ -86,6 +91,7 @@ class TrialEngine:
 
     def repeat(self, steps: list[Step]) -> None:
         """Go through periods again, for the state that they leave."""
+        self._connect(steps)
         for step in steps:
             self._solve(step)
 
@@ -94,29 +100,46 @@ class TrialEngine:
         if step.rung != self._rung:
             execute(dss, self._survey.settings[step.rung])
             self._rung = step.rung
-        for name, (p, q) in zip(self._shapes, step.levels, strict=True):
-            dss.LoadShape.Name(name)
-            dss.LoadShape.PMult([p])
-            dss.LoadShape.QMult([q])
+        self._set_levels(step)
         self._feed(dict(step.kva))
-        if not self._has_solution:
+        if self._must_restart:
             start_afresh(dss)
-        self._solves += 1
         solution.ControlMode(CONTROLS_OFF if step.frozen else self._control_mode)
         if self._survey.has_memory:
             solution.StepSize(3600 * step.step_h)
             solution.DblHour(step.period * step.step_h)
             is_settled = settles(dss, solution.Solve)
-        else:  # capacitors may follow the clock, and know when they last opened: it never runs back
-            solution.DblHour(_DAYS_AHEAD_H * self._solves + (step.period + 1) * step.step_h % 24)
+        else:
             is_settled = settles(dss, solution.SolveSnap)
-        self._has_solution = has_converged(dss)
+        if solution.ControlIterations() > 1:
+            self._matrix_of = None
+        self._must_restart = not has_converged(dss)
         return is_settled
+
+    def _set_levels(self, step: Step) -> None:
+        dss = self._dss
+        for name, (p, q) in zip(self._shapes, step.levels, strict=True):
+            dss.LoadShape.Name(name)
+            dss.LoadShape.PMult([p])
+            dss.LoadShape.QMult([q])
+        # Capacitors may follow the clock, and know when they last opened: it never runs back.
+        self._solves += 1
+        dss.Solution.DblHour(_DAYS_AHEAD_H * self._solves + (step.period + 1) * step.step_h % 24)
+
+    def _forget_voltages(self, step: Step, positions: Floats) -> None:
+        """Start from a matrix and from voltages that only this period and these positions give."""
+        if (period := (step.period, step.levels, positions.tobytes())) != self._matrix_of:
+            self._set_levels(step)
+            self._feed({})
+            self._dss.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+            self._matrix_of = period
+        self._dss.YMatrix.SolutionInitialized(False)
+        self._must_restart = False
 
     def _outcome(self, is_settled: bool) -> Outcome:
         dss, positions = self._dss, self._controls.read()
         kwh = stored_kwh(dss) if self._survey.has_memory else {}
-        if self._has_solution:
+        if not self._must_restart:
             return Outcome(self._meters.read(), positions, kwh, is_settled)
         return Outcome(None, positions, kwh, is_settled, self._is_near_a_solution())
 
@@ -130,14 +153,16 @@ class TrialEngine:
         return has_converged(dss)
 
     def _feed(self, kva: dict[int, complex]) -> None:
-        if new := sorted(kva.keys() - self._fed.keys()):
-            self._connect(new, idle=sorted(self._fed.keys() - kva.keys()))
         for bus, fed in self._fed.items():
             if (asked := kva.get(bus, 0j)) != fed:
                 self._set_output(bus, asked)
 
-    def _connect(self, buses: list[int], idle: list[int]) -> None:
+    def _connect(self, steps: list[Step]) -> None:
+        needed = {bus for step in steps for bus, _ in step.kva}
+        if not (buses := sorted(needed - self._fed.keys())):
+            return
         dss, name = self._dss, f"{commands.UNIT_PREFIX}at_{{}}".format
+        idle = sorted(self._fed.keys() - needed)
         for bus in idle if len(idle) > _MOST_IDLE_UNITS else ():
             self._set_output(bus, 0j)
             dss.Text.Command(f"Disable {name(bus)}")
@@ -148,7 +173,8 @@ class TrialEngine:
             is_known = bus in self._disabled
             dss.Text.Command(f"Enable {name(bus)}" if is_known else f"{unit} kW=0 status=fixed")
             self._fed[bus] = 0j
-        dss.Solution.BuildYMatrix(_WHOLE_MATRIX, True)  # with no trial's output in it
+        dss.Solution.BuildYMatrix(_WHOLE_MATRIX, True)
+        self._matrix_of = None
 
     def _set_output(self, bus: int, kva: complex) -> None:
         generators, self._fed[bus] = self._dss.Generators, kva

@@ -14,6 +14,13 @@ from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.feeder import Feeder
 from pvsize.network.origin import Simplification
 
+# The warnings that a choice of `existing_generation` has answered.
+_MOOT = {
+    "solar": ("generator_shapes_replaced",),
+    "firm": ("generator_shapes_replaced",),
+    "ignore": ("generator_shapes_replaced", "generators_dispatched", "storage_own_dispatch"),
+}
+
 
 def read_circuit(path: Path, spec: FeederSpec) -> NetworkFile:
     if spec.kind == "dc":
@@ -28,7 +35,9 @@ def read_circuit(path: Path, spec: FeederSpec) -> NetworkFile:
         builder.warnings.append(Simplification.SWITCHED.value)
 
     def review(feeder: Feeder) -> Feeder:
-        feeder = replace(feeder, default_candidates=default_candidates(feeder))
+        moot = _MOOT.get(spec.existing_generation, ())
+        warnings = tuple(each for each in feeder.warnings if getattr(each, "code", "") not in moot)
+        feeder = replace(feeder, default_candidates=default_candidates(feeder), warnings=warnings)
         return compare(feeder, reference) if reference else feeder
 
     files = {

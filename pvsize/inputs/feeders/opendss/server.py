@@ -108,6 +108,7 @@ def _end_with_parent() -> None:
 
 def _abandon() -> NoReturn:
     """The parent is gone, so nobody else will remove the folder or end the branches."""
+    os.chdir(Path(sys.argv[1]).anchor)  # Windows removes no folder that a process is in
     shutil.rmtree(sys.argv[1], ignore_errors=True)
     if sys.platform != "win32":
         os.killpg(0, signal.SIGKILL)

@@ -27,6 +27,7 @@ KNOWN = {
     *map(str.lower, (*PROTECTION, SWITCH_CONTROL)),
 }  # fmt: skip
 _STEADY_GENERATORS = (1, 2, 4, 5, 7)  # models; 3 seeks its vars, and 6 is a user's program
+_SMOOTH_LOADS = (1, 2, 5)  # models: constant power, impedance and current
 
 _ASSUMED = {
     "storage": Coded(
@@ -125,6 +126,14 @@ def take_stock(builder: FeederBuilder, circuit: Circuit) -> None:
     for name in circuit.enabled("vsource"):
         if any(map(value, ("daily", "yearly", "duty"))):
             builder.note(_SOURCE_SHAPE, name)
+
+
+def has_jumps(circuit: Circuit) -> bool:
+    """Whether a load's power jumps at its Vminpu or Vmaxpu.
+
+    Near there the power flow has two solutions, and the one that is found depends on the start.
+    """
+    return any(load.Model() not in _SMOOTH_LOADS for load in circuit.dss.Loads)
 
 
 def has_memory(circuit: Circuit) -> bool:
