@@ -12,7 +12,7 @@ from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.core.keys.context import Context
 from pvsize.core.plan import Installation
-from pvsize.core.result import Compensator, Violation
+from pvsize.core.result import Compensator
 from pvsize.core.study import Siting, Study
 from pvsize.devices.compensator import checks
 from pvsize.devices.device import Device, Rating
@@ -30,6 +30,7 @@ class ReactiveCompensators(Device):
     record = Compensator
     injects_active_power = False
     couples_periods = False
+    output_violations = staticmethod(checks.output_violations)
 
     def siting(self, context: Context) -> Siting:
         terms, base_kva = context.scenario.compensators, context.feeder.base_kva
@@ -74,9 +75,6 @@ class ReactiveCompensators(Device):
     def trimmed(self, study: Study, units: Installation) -> Installation:
         size = np.maximum(np.abs(units.output).max(axis=0), study.sitings[self.key].min_size)
         return replace(units, size=np.minimum(size, units.size))
-
-    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
-        return checks.output_violations(study, units)
 
     def pandapower_row(
         self, unit: Compensator, terms: dict[str, Any]

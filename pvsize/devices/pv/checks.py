@@ -16,11 +16,11 @@ from pvsize.core.violations import (
 )
 
 
-def output_violations(study: Study, plants: Installation) -> list[Violation]:
-    terms, base, buses = study.scenario.pv, study.feeder.base_kva, plants.in_use
+def output_violations(study: Study, units: Installation) -> list[Violation]:
+    terms, base, buses = study.scenario.pv, study.feeder.base_kva, units.in_use
     size, output, bus = (
-        plants.size[buses],
-        plants.output[:, buses],
+        units.size[buses],
+        units.output[:, buses],
         at_buses(study.feeder.buses, buses),
     )
     p, q, s = output.real, np.abs(output.imag), np.abs(output)
@@ -40,11 +40,11 @@ def output_violations(study: Study, plants: Installation) -> list[Violation]:
     return violations_of(checks, study.profile)
 
 
-def rule_violations(study: Study, plants: Installation) -> list[Violation]:
+def rule_violations(study: Study, units: Installation) -> list[Violation]:
     terms, base = study.scenario.pv, study.feeder.base_kva
     found = []
     if (module_kw := terms.module_kw) is not None:
-        size_kw = plants.size * base
+        size_kw = units.size * base
         off_kw = np.abs(size_kw - np.round(size_kw / module_kw) * module_kw)
         found += [
             violated_rule(
@@ -57,7 +57,7 @@ def rule_violations(study: Study, plants: Installation) -> list[Violation]:
             for bus in np.flatnonzero(off_kw > TOLERANCE * np.maximum(size_kw, base))
         ]
     if terms.max_total_kw is not None:
-        total, cap = plants.size.sum(keepdims=True), terms.max_total_kw / base
+        total, cap = units.size.sum(keepdims=True), terms.max_total_kw / base
         capacity = Check("total_size", "total PV size", total, "above", cap, whole_plan, "kW", base)
         found += capacity.violations()
     return found

@@ -11,7 +11,7 @@ import numpy as np
 from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.core.keys.context import Context
 from pvsize.core.plan import Installation
-from pvsize.core.result import Unit, Violation
+from pvsize.core.result import Unit
 from pvsize.core.study import Siting, Study
 from pvsize.devices.device import Device, Rating
 from pvsize.devices.pv import checks
@@ -34,6 +34,8 @@ class PvPlants(Device):
     result_field = "units"
     generates = injects_active_power = True
     couples_periods = False
+    output_violations = staticmethod(checks.output_violations)
+    rule_violations = staticmethod(checks.rule_violations)
 
     def siting(self, context: Context) -> Siting:
         return pv_siting(context)
@@ -100,12 +102,6 @@ class PvPlants(Device):
 
     def available(self, study: Study, units: Installation) -> Floats:
         return np.outer(study.solar, units.size)
-
-    def output_violations(self, study: Study, units: Installation) -> list[Violation]:
-        return checks.output_violations(study, units)
-
-    def rule_violations(self, study: Study, units: Installation) -> list[Violation]:
-        return checks.rule_violations(study, units)
 
     def om_per_kwh(self, study: Study) -> float:
         return study.scenario.economics.pv_om_per_kwh

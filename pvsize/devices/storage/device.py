@@ -11,7 +11,7 @@ import numpy as np
 from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.core.errors import InputError
 from pvsize.core.keys.context import Context
-from pvsize.core.result import Battery, Violation
+from pvsize.core.result import Battery
 from pvsize.core.study import Siting, Study
 from pvsize.devices.device import Device, Rating
 from pvsize.devices.storage import checks
@@ -33,6 +33,8 @@ class BatteryStorage(Device[Batteries]):
     injects_active_power = True
     couples_periods = True
     two_way = ("charge", "discharge")
+    output_violations = staticmethod(checks.output_violations)
+    rule_violations = staticmethod(checks.rule_violations)
 
     def siting(self, context: Context) -> Siting:
         terms, base_kva = context.scenario.storage, context.feeder.base_kva
@@ -115,12 +117,6 @@ class BatteryStorage(Device[Batteries]):
 
     def state(self, units: Batteries) -> Floats:
         return units.soc
-
-    def output_violations(self, study: Study, units: Batteries) -> list[Violation]:
-        return checks.output_violations(study, units)
-
-    def rule_violations(self, study: Study, units: Batteries) -> list[Violation]:
-        return checks.rule_violations(study, units)
 
     def investment(self, study: Study, units: Batteries) -> Floats:
         """Add the price of the capacity to that of the power (B6)."""

@@ -1,7 +1,6 @@
 """From the `profile` section to the periods that are planned on."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -21,6 +20,9 @@ from pvsize.inputs.scenario.profile_spec import ProfileSpec
 from pvsize.inputs.typical_days.reduction import reduce_year
 from pvsize.network.feeder import Feeder
 from pvsize.network.profile import Profile
+
+# The first four fields of a `Profile`: day, hour, step_h and daily_hours.
+_Periods = tuple[tuple[str, ...], Floats, float, Floats]
 
 
 def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
@@ -79,15 +81,27 @@ def _with_other_files(demand: Days | Series, files: ProfileFiles) -> Days | Seri
 
 
 def _as_profile(source: Days | Series, files: ProfileFiles) -> Profile:
-    if isinstance(source, Days):
-        profile = _of_days(source, files.feeder, files.notes)
-    else:
-        profile = _of_series(source, files.feeder, files.notes)
-    check_noon(profile, files.spec.solar_path or files.spec.path, files.notes)
+    notes = files.notes
+    periods = _of_days(source, notes) if isinstance(source, Days) else _of_series(source, notes)
+    curves = {role: values.ravel() for role, values in source.curves.items()}
+    by_class = class_curves(curves, files.feeder, source.file, notes)
+    demand = curves.get("demand")
+    if demand is None:
+        demand = np.mean([p for role, p in curves.items() if role.startswith("demand:")], axis=0)
+    profile = Profile(
+        *periods,
+        demand=demand,
+        demand_q=curves.get("demand_q", demand),
+        solar=curves["solar"],
+        class_curves=by_class,
+        import_price=curves.get("import_price"),
+        export_price=curves.get("export_price"),
+    )
+    check_noon(profile, files.spec.solar_path or files.spec.path, notes)
     return profile
 
 
-def _of_days(days: Days, feeder: Feeder | None, notes: Notes) -> Profile:
+def _of_days(days: Days, notes: Notes) -> _Periods:
     count, periods = days.hour.shape
     weights = np.ones(count) if days.weights is None else days.weights / days.weights.max()
     if days.weights is None and count > 1 and not is_whole_year(days):
@@ -96,19 +110,12 @@ def _of_days(days: Days, feeder: Feeder | None, notes: Notes) -> Profile:
             days.file,
             f"with no 'weight' column, its {count} days count equally",
         )
-    return _profile(
-        day=tuple(name for name in days.names for _ in range(periods)),
-        hour=days.hour.ravel(),
-        step_h=days.step_h,
-        daily_hours=np.repeat(weights / weights.sum() * days.step_h, periods),
-        curves={role: values.ravel() for role, values in days.curves.items()},
-        file=days.file,
-        feeder=feeder,
-        notes=notes,
-    )
+    day = tuple(name for name in days.names for _ in range(periods))
+    daily_hours = np.repeat(weights / weights.sum() * days.step_h, periods)
+    return day, days.hour.ravel(), days.step_h, daily_hours
 
 
-def _of_series(series: Series, feeder: Feeder | None, notes: Notes) -> Profile:
+def _of_series(series: Series, notes: Notes) -> _Periods:
     if series.days < 23 / 24:
         raise InputError(f"the timestamps cover {series.days * 24:g} h, not a day", series.file)
     years = series.days / 365.25
@@ -121,42 +128,5 @@ def _of_series(series: Series, feeder: Feeder | None, notes: Notes) -> Profile:
         )
     dates, of_period = np.unique(series.wall // DAY, return_inverse=True)
     names = [str(date)[0 if series.dated else 5 :] for date in dates.astype("datetime64[D]")]
-    return _profile(
-        day=tuple(names[date] for date in of_period),
-        hour=series.wall % DAY / HOUR,
-        step_h=series.step / HOUR,
-        daily_hours=np.full(len(series), 24 / len(series)),
-        curves=series.curves,
-        file=series.file,
-        feeder=feeder,
-        notes=notes,
-    )
-
-
-def _profile(
-    *,
-    day: tuple[str, ...],
-    hour: Floats,
-    step_h: float,
-    daily_hours: Floats,
-    curves: dict[str, Floats],
-    file: Path,
-    feeder: Feeder | None,
-    notes: Notes,
-) -> Profile:
-    by_class = class_curves(curves, feeder, file, notes)
-    demand = curves.get("demand")
-    if demand is None:
-        demand = np.mean([p for role, p in curves.items() if role.startswith("demand:")], axis=0)
-    return Profile(
-        day=day,
-        hour=hour,
-        step_h=step_h,
-        daily_hours=daily_hours,
-        demand=demand,
-        demand_q=curves.get("demand_q", demand),
-        solar=curves["solar"],
-        class_curves=by_class,
-        import_price=curves.get("import_price"),
-        export_price=curves.get("export_price"),
-    )
+    day = tuple(names[date] for date in of_period)
+    return day, series.wall % DAY / HOUR, series.step / HOUR, np.full(len(series), 24 / len(series))
