@@ -29,7 +29,7 @@ def fixed_om(study: Study, plan: Plan) -> float:
 
 def from_storage(plan: Plan) -> Floats:
     """By period and bus, the active power of the units that store it; negative as they charge."""
-    stored = [units.output.real for device, units in installed(plan) if device.two_way]
+    stored = [units.output.real for device, units in installed(plan) if not device.generates]
     return sum(stored, np.zeros(plan.injection.shape))
 
 

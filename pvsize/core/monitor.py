@@ -36,15 +36,6 @@ class Monitor(Clock):
         yield other
         self.relaxations += other.relaxations
 
-    @contextmanager
-    def keeping_back(self, share: float) -> Iterator[None]:
-        """Inside, the time limit comes sooner by that share of the time left."""
-        limit_s, self._limit_s = self._limit_s, self.share(1 - share)._limit_s
-        try:
-            yield
-        finally:
-            self._limit_s, self._has_stopped = limit_s, False
-
     @property
     def timing(self) -> Timing:
         """The time so far, and when the best plan was found."""

@@ -18,5 +18,6 @@ class Tuning:
     slow_ipopt_from_cones: float = 3_000
     # From here Clarabel takes over ten seconds, so a weaker bound or a rougher draft is preferred.
     slow_clarabel_from_cones: float = 25_000
-    # From here a search with loose cones takes many seconds, so a circuit's drafts go without one.
+    # From here, in buses times periods, a replay or a search takes seconds. So a circuit's model
+    # is cut down to its trunk, and fewer plans are tried.
     large_circuit_from_bus_periods: float = 5_000

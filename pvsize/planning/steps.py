@@ -1,9 +1,12 @@
 """Solve a study, or price a given plan on it."""
 
-from collections.abc import Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,14 +23,13 @@ from pvsize.core.study import Study
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV
 from pvsize.planning.assembly.result import build_result
-from pvsize.planning.circuit.given import dispatch_in_circuit
-from pvsize.planning.circuit.search import plan_in_circuit
-from pvsize.planning.circuit.verdict import Verdict, source_check
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import given_outcome
 from pvsize.solvers.outcome import Outcome
-from pvsize.solvers.siting import find_plan
+
+if TYPE_CHECKING:
+    from pvsize.planning.circuit.verdict import Verdict
 
 # By bus: one size, or one for each of the device's ratings.
 GivenSizes = Mapping[str, float | tuple[float, ...]]
@@ -36,6 +38,10 @@ _BEFORE_REPLAY = 0.7  # of the time limit; a longer search may leave too little 
 
 
 def solve_study(study: Study, progress: ProgressCallback | None = None) -> Result:
+    # The searches load Pyomo, which a plan with no dispatch to choose can do without.
+    from pvsize.planning.circuit.questions import plan_in_circuit
+    from pvsize.solvers.siting import find_plan
+
     study = _warned_of_unused_keys(study)
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     if has_circuit(study.feeder):
@@ -70,6 +76,8 @@ def evaluate_study(study: Study, pv: GivenSizes, **others: GivenSizes) -> Result
             )
     monitor = Monitor(study.scenario.solver.time_limit_s)
     if has_circuit(study.feeder):
+        from pvsize.planning.circuit.questions import dispatch_in_circuit
+
         with open_simulator(study) as simulator:
             validator = CircuitValidator(simulator, study, given=True)
             return _result_in_circuit(
@@ -93,20 +101,30 @@ def _warned_of_unused_keys(study: Study) -> Study:
 
 def _result_in_circuit(validator: CircuitValidator, verdict: Verdict, monitor: Monitor) -> Result:
     """Every figure is that of the circuit's own run."""
+    from pvsize.planning.circuit.verdict import source_check
+
     study = validator.as_replayed(*verdict.trials)
-    result = result_of(study, verdict.outcome, monitor, validator)
+    result = result_of(study, verdict.outcome, monitor, validator, verdict.cut_back_at)
     if study.feeder.origin is None:
         return result
     return result.model_copy(update={"source_check": source_check(validator, verdict, result)})
 
 
 def result_of(
-    study: Study, outcome: Outcome, monitor: Monitor, validator: CircuitValidator | None = None
+    study: Study,
+    outcome: Outcome,
+    monitor: Monitor,
+    validator: CircuitValidator | None = None,
+    cut_back_at: Iterable[str] = (),
 ) -> Result:
-    """The outcome checked and assembled, and then replayed over its year if it has one."""
+    """The outcome checked and assembled, and then replayed over its year if it has one.
+
+    `cut_back_at` has the places whose voltage a moving tap, unknown to the model, put too high.
+    """
     result = build_result(study, outcome)
     binding = sorted(result.binding, key=lambda each: -(each.worth or 0))
-    if places := [(each.limit, each.where) for each in binding if each.periods]:
+    places: list[tuple[str, str]] = [(each.limit, each.where) for each in binding if each.periods]
+    if places := places + [("v_max", where) for where in cut_back_at]:
         dead_band = validator.simulator.dead_band if validator else 0.0
         caution = little_room(study, baseline_of(study).flow.readings, places, dead_band=dead_band)
         result = result.model_copy(update={"little_room": str(caution or "")})

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvsize.core.arrays import Bools, Floats
+from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import Conditions, conditions_of
@@ -45,11 +45,28 @@ def calibrated(study: Study, circuit: CircuitFlow, regulated: Bools, unbuilt: Ci
     return replace(study, calibration=_where_solved(balanced.converged, model, stated))
 
 
-def widened(model: Study, by_bus_pu: Floats) -> Study:
-    """The model with this much more room to both voltage limits."""
+def widened(model: Study, below_pu: Floats | float, above_pu: Floats | float) -> Study:
+    """The model with this much more room, by bus, to its lower and its upper voltage limit."""
     limits = conditions_of(model)
-    v_min = np.maximum(limits.v_min - by_bus_pu, limits.v_min / 2)
-    return replace(model, calibration=replace(limits, v_min=v_min, v_max=limits.v_max + by_bus_pu))
+    v_min = np.maximum(limits.v_min - below_pu, limits.v_min / 2)
+    return replace(model, calibration=replace(limits, v_min=v_min, v_max=limits.v_max + above_pu))
+
+
+def with_taps_following(
+    model: Study, regulated: Bools, held_at: Floats, injection: Complexes
+) -> tuple[Study, float]:
+    """The model with taps that keep each `regulated` bus where it is `held_at`, by period.
+
+    The second value is the largest move of a tap, in per unit.
+    """
+    conditions = conditions_of(model)
+    rise = np.nan_to_num(np.abs(conditions.flow(injection).voltage) / held_at, nan=1.0)
+    moves = np.ones(rise.shape)
+    for bus in np.flatnonzero(regulated):  # upstream first, as a move carries down the feeder
+        moves[:, bus] = rise[:, bus]
+        rise[:, bus : model.feeder.subtree_end[bus]] /= moves[:, bus, None]
+    moved = replace(conditions, tap=conditions.tap * moves)
+    return replace(model, calibration=moved), float(np.abs(moves - 1).max())
 
 
 def _share_of_rise(
@@ -62,7 +79,7 @@ def _share_of_rise(
     modelled = np.abs(balanced.voltage) - np.abs(model.flow().voltage)
     with np.errstate(all="ignore"):
         share = modelled / (run.v_high - unbuilt.v_high)
-    is_smooth = (run.controls == unbuilt.controls).all(axis=1, keepdims=True)
+    is_smooth = (run.positions == unbuilt.positions).all(axis=1, keepdims=True)
     return np.where(is_smooth & (share > 0) & (share < 1), share, 1.0)
 
 

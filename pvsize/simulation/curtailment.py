@@ -109,8 +109,8 @@ class Curtailment:
         cuts += [dict.fromkeys(day[first:], 0.0) for first in range(len(day) - 1)]
 
         # When each control that now stands elsewhere left its way with nothing built.
-        controls = np.array([point.run.controls for point in (*points, failing)])
-        is_apart = controls != self._unbuilt.controls[: period + 1]
+        positions = np.array([point.run.positions for point in (*points, failing)])
+        is_apart = positions != self._unbuilt.positions[: period + 1]
         partings = set(period + 1 - np.cumprod(is_apart[::-1], axis=0).sum(axis=0))
 
         def effort(cut: dict[int, float]) -> float:

@@ -35,7 +35,7 @@ class Point(NamedTuple):
         with np.errstate(invalid="ignore"):  # an unrated branch gives nan, which violates nothing
             checks = network_checks(conditions, readings)
             excess = [each.excess / each.allowance() for each in checks]
-        voltages = [each.excess.max() for each in checks if each.quantity == "voltage"]
+        voltages = [each.excess.max() for each in checks if each.limit in ("v_min", "v_max")]
         return cls(level, run, np.concatenate(excess, axis=None), float(max(voltages)))
 
     @property
@@ -77,7 +77,7 @@ def highest_holding(
 
 def _is_no_better(lower: Point, failing: Point) -> bool:
     """Whether the worst violation grew, although no control moved."""
-    is_smooth = np.array_equal(lower.run.controls, failing.run.controls)
+    is_smooth = np.array_equal(lower.run.positions, failing.run.positions)
     return is_smooth and bool(lower.excess.max() > failing.excess.max())
 
 
@@ -86,7 +86,7 @@ def _raised(
 ) -> Point:
     for _ in range(_MOST_STEPS):
         level = _crossing(held, failing)
-        if np.isnan(level) or not np.array_equal(held.run.controls, failing.run.controls):
+        if np.isnan(level) or not np.array_equal(held.run.positions, failing.run.positions):
             level = (held.level + failing.level) / 2
             if failing.level - held.level < _FIRST_CUT:
                 break

@@ -1,6 +1,5 @@
 """Plans run in the circuit, priced and checked there."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,17 +8,27 @@ import numpy as np
 
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.existing import with_existing_violations
+from pvsize.checks.physics import Powers, physics_fault
 from pvsize.core.arrays import Bools, Floats
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
 from pvsize.devices.registry import installed
 from pvsize.network.conditions import conditions_of
-from pvsize.simulation.calibration import calibrated, widened
+from pvsize.simulation.agreement import disagreement
+from pvsize.simulation.calibration import calibrated
 from pvsize.simulation.curtailment import Curtailment
 from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
 from pvsize.simulation.simulator import CircuitRun, Simulator
+
+
+def sites_of(plan: Plan) -> frozenset[tuple[str, int]]:
+    """Each unit's device and bus."""
+    return frozenset(
+        (key, bus) for key, units in plan.items() for bus in np.flatnonzero(units.size).tolist()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +37,16 @@ class Trial:
     flow: CircuitFlow
     assessment: Assessment
     cut_for: Bools | bool = False  # the buses at which more of the plan gave too high a voltage
+    is_confirmed: bool = False  # whether `flow` is from an independent run
+    fault: Coded | None = None  # why that run cannot be trusted
 
     @property
     def holds(self) -> bool:
-        return self.assessment.passed
+        return self.assessment.passed and self.fault is None
+
+    @property
+    def sites(self) -> frozenset[tuple[str, int]]:
+        return sites_of(self.plan)
 
     @property
     def objective(self) -> float:
@@ -59,14 +74,13 @@ class CircuitValidator:
         unbuilt: CircuitRun | None = None,
     ) -> None:
         self.simulator, self.given, self.replays = simulator, given, 0
-        started = time.perf_counter()
         run = unbuilt or simulator.run(study.profile)
-        self.seconds_per_period = (time.perf_counter() - started) / len(study.profile)
         self.study = with_existing_violations(study, run.readings)
         self._limits = conditions_of(self.study)
         nothing = Plan.empty(len(study.profile), len(study.feeder))
         self._unbuilt = CircuitFlow.of(study.feeder, run, nothing.injection)
         self.unbuilt = self._judged(nothing, self._unbuilt)
+        self._models: dict[Trial, Study] = {}
 
     def replay(self, plan: Plan, start: Floats | None = None) -> Trial:
         """The plan as it is dispatched."""
@@ -95,36 +109,65 @@ class CircuitValidator:
             smaller[device.key] = reduced(self.study, units, share)
         return Plan(smaller)
 
-    def shrink(self, trial: Trial, must_stop: Callable[[], bool]) -> Trial:
-        """The largest copy of a failed plan that holds; or else the trial itself."""
+    def shrink(self, trial: Trial, must_stop: Callable[[], bool], to_beat: float = np.inf) -> Trial:
+        """The largest copy of a failed plan that holds; or else the trial itself.
+
+        The search is given up once the copies cost more than `to_beat`, and more than the plan.
+        """
         smaller = partial(self.smaller, trial.plan)
         if trial.holds or not Point.of(self._limits, 0, self._unbuilt.run).holds:
             return trial
         if np.array_equal(smaller(0.0).injection, trial.plan.injection):
             return trial
 
+        copies: dict[float, Trial] = {}
+        dear = max(to_beat, trial.objective)
+
         def at(share: float) -> Point:
-            injection = smaller(share).injection
-            return Point.of(self._limits, share, self.simulator.run(self.study.profile, injection))
+            copy = smaller(share)
+            run = self.simulator.run(self.study.profile, copy.injection)
+            copies[share] = self._judged(
+                copy, CircuitFlow.of(self.study.feeder, run, copy.injection)
+            )
+            return Point.of(self._limits, share, run)
+
+        def is_in_vain() -> bool:
+            failed = [each.objective for each in copies.values() if not each.holds]
+            return must_stop() or any(dear < each < np.inf for each in failed)
 
         failing = Point.of(self._limits, 1.0, trial.flow.run)
-        held = highest_holding(at, failing, self.simulator.dead_band, must_stop)
+        held = highest_holding(at, failing, self.simulator.dead_band, is_in_vain)
         if held is None or not held.level:
             return trial
         too_high = np.any(trial.flow.run.v_high > self._limits.v_max + TOLERANCE, axis=0)
-        return replace(self._trial(smaller(held.level), held.run), cut_for=too_high | trial.cut_for)
+        return replace(copies[held.level], cut_for=too_high | trial.cut_for)
 
-    def model_at(self, trial: Trial, room_pu: float = 0.0) -> Study:
-        """For the solvers: the balanced model, calibrated on the trial's run.
+    def confirm(self, trial: Trial) -> Trial:
+        """The plan in the program's independent run, which has the last word.
 
-        Its taps are fixed. The circuit's move, which `room_pu` behind each regulator stands for.
+        It has a `fault` if that run is physically impossible, or is not the one of the trial.
         """
-        model = calibrated(self.study, trial.flow, self.simulator.regulated, self._unbuilt.run)
-        return widened(model, np.where(self.simulator.behind_regulator, room_pu, 0.0))
+        if trial.is_confirmed:
+            return trial
+        plan, program = trial.plan, self.simulator.program
+        run = self.simulator.independent_run(self.study, plan)
+        flow = CircuitFlow.of(self.study.feeder, run, plan.injection)
+        measured = Powers(run.delivered, run.consumed - run.generated, run.lost)
+        is_measured = np.isfinite(measured).any(axis=1).all()
+        replayed = as_replayed(self.study, flow, self._unbuilt)
+        fault = physics_fault(replayed, plan, flow, measured if is_measured else None)
+        fault = fault or disagreement(self.study, trial.flow.run, run, program)
+        judged = self._judged(plan, flow)
+        return replace(judged, cut_for=trial.cut_for, fault=fault, is_confirmed=True)
 
-    def bounding_model(self, trial: Trial) -> Study:
-        """A model with room for wherever the taps and capacitors may go, so its bound holds."""
-        return widened(self.model_at(trial), self.simulator.control_reach)
+    def model_at(self, trial: Trial) -> Study:
+        """For the solvers: the balanced model, calibrated on the trial's run, with its taps."""
+        model = self._models.pop(trial, None) or calibrated(
+            self.study, trial.flow, self.simulator.regulated, self._unbuilt.run
+        )
+        # Callers alternate between the best trial and the latest, and models are large.
+        self._models = dict(list(self._models.items())[-1:]) | {trial: model}
+        return model
 
     def as_replayed(self, *trials: Trial) -> Study:
         """For reports: a study whose power flows are these trials' runs."""

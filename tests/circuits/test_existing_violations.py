@@ -10,7 +10,7 @@ from pvsize.checks.existing import suited_margin, with_existing_violations
 from pvsize.cli.screen import render_screen
 from pvsize.network.builder import FeederBuilder
 from pvsize.planning.steps import evaluate_study, solve_study
-from pvsize.planning.year import parts
+from pvsize.planning.year import chunks
 from pvsize.reports.plan_page import render_plan_page
 from tests.solvers.trees import day, study_of
 
@@ -94,13 +94,13 @@ def test_the_margin_eases_each_limit_to_the_looser_of_itself_and_the_worst_plus_
 
 
 def test_a_year_in_parts_gets_the_margin_once(monkeypatch):
-    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 3)
+    monkeypatch.setattr(chunks, "BUS_PERIODS_PER_CHUNK", 3)
     year = day([1.0, 0.7, 1.0, 1.0], [0, 0.9, 0, 0])
     typical = with_existing_violations(
         study(replace(DAY, year=year), no_worse_margin=0.01, **NO_WORSE)
     )
     for over_the_year, on_the_day in zip(
-        parts.eased_for_year(typical).limits, typical.limits, strict=True
+        chunks.eased_for_year(typical).limits, typical.limits, strict=True
     ):
         assert over_the_year == pytest.approx(on_the_day)
 

@@ -16,7 +16,7 @@ from pvsize.core.plan import Plan
 from pvsize.inputs.preparation import prepare_study
 from pvsize.network.conditions import conditions_of
 from pvsize.planning.steps import solve_study
-from pvsize.planning.year import parts
+from pvsize.planning.year import chunks, parts
 from pvsize.simulation.opening import open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from tests.circuits import cases
@@ -149,7 +149,7 @@ def test_a_year_that_falls_behind_is_given_up_after_its_first_part(tmp_path, mon
         day(DEMAND * 3, SOLAR * 3), step_h=4.0, hour=np.tile(np.arange(0.0, 24, 4), 3),
         day=tuple(f"2025-01-0{n}" for n in (1, 2, 3) for _ in DEMAND),
     )  # fmt: skip
-    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 6 * len(study.feeder))
+    monkeypatch.setattr(chunks, "BUS_PERIODS_PER_CHUNK", 6 * len(study.feeder))
     days_done, operate = [], parts.operate
     monkeypatch.setattr(parts, "operate", lambda *each: (operate(*each), days_done.append(1))[0])
     # The first of three days takes 400 of the 600 s.

@@ -15,7 +15,7 @@ from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import power_flow
 from pvsize.planning.steps import solve_study
-from pvsize.planning.year import parts
+from pvsize.planning.year import chunks
 from pvsize.planning.year.operation import operate
 from pvsize.planning.year.replay import replay_year
 from pvsize.planning.year.scores import scores_of
@@ -121,7 +121,7 @@ def test_an_unfixable_period_still_curtails_to_its_other_limits(tmp_path):
 
 
 def test_chunks_add_up_to_the_year_checked_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 5 * 77)
+    monkeypatch.setattr(chunks, "BUS_PERIODS_PER_CHUNK", 5 * 77)
     limits = {"v_min_pu": 0.95, "v_max_pu": 1.03}
     study = study_of(tmp_path, seeded_year(40), 4, pv={"dispatch": "mppt"}, limits=limits)
     size = sizes(study, c=2200)
@@ -149,7 +149,7 @@ def test_chunks_add_up_to_the_year_checked_at_once(tmp_path, monkeypatch):
 
 
 def test_periods_with_no_power_flow_are_violations(tmp_path, monkeypatch):
-    monkeypatch.setattr(parts, "BUS_PERIODS_PER_CHUNK", 5 * 24)
+    monkeypatch.setattr(chunks, "BUS_PERIODS_PER_CHUNK", 5 * 24)
     study = study_of(tmp_path, seeded_year(3).assign(demand=0.5, solar=0.0))
     demand = np.where(np.isin(np.arange(72), (30, 60)), 50, 0.5)
     year = replace(study.profile, demand=demand)

@@ -8,8 +8,8 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.devices.registry import STORAGE
 from pvsize.planning.steps import evaluate_study
+from pvsize.planning.year.chunks import eased_for_year
 from pvsize.planning.year.in_order import operate_in_order
-from pvsize.planning.year.parts import eased_for_year
 from pvsize.planning.year.replay import replay_year
 from pvsize.reports.plan_page import render_plan_page
 from tests.profiles import test_replay

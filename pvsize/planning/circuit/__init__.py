@@ -1,1 +1,1 @@
-"""Planning with the user's own circuit as the judge."""
+"""Planning where the user's own circuit judges each plan. `questions.py` has the outline."""

@@ -6,41 +6,14 @@ import numpy as np
 
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Complexes, Ints
-from pvsize.core.monitor import Monitor
-from pvsize.core.result import Search, Violation
+from pvsize.core.result import Violation
 from pvsize.core.violations import worst_first
 from pvsize.network.conditions import Conditions, conditions_of
-from pvsize.planning.circuit.verdict import Verdict
 from pvsize.simulation.validator import CircuitValidator
-from pvsize.solvers.infeasibility import is_certain, uncounted, why_no_plan_helps
-from pvsize.solvers.outcome import Outcome
-from pvsize.solvers.program.problem import controllable_periods
+from pvsize.solvers.infeasibility import is_certain
 
 
-def refusal_in_circuit(validator: CircuitValidator, monitor: Monitor) -> Verdict | None:
-    """None unless a limit is violated in a period in which no device can act."""
-    acting = controllable_periods(validator.study)
-    violation, is_proven = idle_violation(validator, acting)
-    if violation is None:
-        return None
-    cause = f"a limit fails {why_no_plan_helps(acting)}"
-    if not is_proven and violation.limit == "power_flow":
-        cause = f"no plan can be verified in {validator.simulator.program}, even with nothing built"
-    elif not is_proven:
-        cause = "a limit fails after dark, where a plan can change only how the controls stand"
-        cause += " in their bands"
-    outcome = Outcome(
-        status="infeasible" if is_proven else "failed",
-        cause=cause,
-        violation=uncounted(violation),
-        plan=validator.unbuilt.plan,
-        search=Search(solver=validator.study.scenario.solver.chosen, stopped_by="exhausted"),
-        timing=monitor.timing,
-    )
-    return Verdict(outcome, (validator.unbuilt,))
-
-
-def idle_violation(validator: CircuitValidator, acting: Ints) -> tuple[Violation | None, bool]:
+def idle_violation(validator: CircuitValidator, acting: Ints) -> tuple[Violation, bool] | None:
     """One outside the periods in which devices are `acting`, and whether every plan has it.
 
     Earlier periods can leave a control elsewhere in its dead band, which may cure a small one.
@@ -48,7 +21,7 @@ def idle_violation(validator: CircuitValidator, acting: Ints) -> tuple[Violation
     study = validator.study
     idle = validator.unbuilt.flow.readings.without(acting)
     if not (violations := worst_first(network_violations(study, idle))):
-        return None, False
+        return None
     widened = _beyond_reach(validator, acting[0] if acting.size else len(study.profile))
     places = set(map(_place, network_violations(replace(study, calibration=widened), idle)))
     certain = next(

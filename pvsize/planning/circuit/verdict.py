@@ -1,22 +1,21 @@
-"""What may be claimed of a plan after the rounds, and the circuit's own figures for it."""
+"""What may be claimed of the loop's last plan, and the circuit's own figures for it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsize.core.monitor import gap_scale
-from pvsize.core.result import VERIFIED, Bound, Result, SourceCheck
-from pvsize.planning.circuit.calibration_loop import CalibrationLoop, SiteSet, Solved, sites_of
-from pvsize.simulation.validator import CircuitValidator, Trial
-from pvsize.solvers.dispatch import GIVEN, with_sizes_fixed
-from pvsize.solvers.heuristics.resizing import priced
+from pvsize.core.arrays import Ints
+from pvsize.core.coded import Coded
+from pvsize.core.result import VERIFIED, Bound, Result, Search, SourceCheck, Violation
+from pvsize.planning.circuit.alternatives import Ranked, in_order
+from pvsize.planning.circuit.bound import bound_from, bound_of, is_closed
+from pvsize.planning.circuit.loop import CalibrationLoop
+from pvsize.planning.circuit.model import Model, Solved
+from pvsize.simulation.validator import CircuitValidator, Trial, sites_of
+from pvsize.solvers.dispatch import GIVEN
+from pvsize.solvers.infeasibility import uncounted, why_no_plan_helps
 from pvsize.solvers.outcome import Outcome
-from pvsize.solvers.search.gap import gap_to
-
-_LAST_TRIED = ". The last one tried violates a limit"
-_MOST_MODEL_ERROR = 0.01  # a model that is further off in cost says too little about the circuit
-_OUTDATED = 1e-4  # of the objective; less is what one more round of calibration would move it by
-_SMALLEST_GAP = 1e-6  # below it, a gap is the noise of the circuit's power flow
+from pvsize.solvers.search.gap import BoundError
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,166 +23,157 @@ class Verdict:
     outcome: Outcome
     trials: tuple[Trial, ...]  # the outcome's plan first, and then its alternatives
     model_error: float | None = None
+    cut_back_at: tuple[str, ...] = ()  # the buses whose voltage held the plan back
 
 
-def bound_for(trial: Trial, solved: Solved) -> tuple[Bound, float | None]:
-    """The model's bound, and its error in this plan's annual cost.
+def with_plan(loop: CalibrationLoop, others: list[Ranked]) -> Verdict:
+    best, program, outcome = loop.latest, loop.simulator.program, _outcome(loop)
+    bound, solved, warnings = outcome.bound, None, [*outcome.warnings]
+    try:
+        # A circuit that was wrong about one plan may have calibrated the model wrongly too.
+        if loop.faults:
+            cause = _reworded(loop.faults[0], "a plan was dropped and no bound is given, as {}")
+            warnings.append(cause)
+        else:
+            found, solved = bound_of(loop, best)
+            bound = found if solved else bound
+            cause = _why_open(loop, bound, solved)
+    except BoundError as error:
+        warnings.insert(0, cause := Coded("proof_contradicted", str(error)))
+        outcome = replace(outcome, search=outcome.search.model_copy(update={"stopped_by": "error"}))
+    if dropped := sum(not each.trial.holds for each in others):
+        message = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
+        warnings.append(Coded("alternative_dropped", message))
 
-    The bound moves by the constant with which the model prices the plan as the circuit does.
-    """
-    bound, modelled, real = solved.outcome.bound, solved.cost_of(trial.plan), trial.assessment.cost
-    if bound.lower is None or modelled is None or real is None:
-        return Bound(scope=bound.scope), None
-    error = (modelled.total - real.total) / max(abs(real.total), 1.0)
-    # A plan that is well below the bound is outside the model's limits, so they are out of date.
-    slack = max(solved.model.scenario.solver.gap, _OUTDATED) * gap_scale(modelled.objective)
-    if abs(error) > _MOST_MODEL_ERROR or modelled.objective < bound.lower - slack:
-        return Bound(scope=bound.scope), None
-    lower = real.objective - max(modelled.objective - bound.lower, 0.0)
-    return gap_to(solved.model, real.objective, lower).model_copy(
-        update={"scope": bound.scope}
-    ), error
-
-
-def best_plans_gap(loop: CalibrationLoop, solved: Solved) -> float | None:
-    return bound_for(loop.best, solved)[0].gap if loop.best else None
-
-
-def with_plan(
-    loop: CalibrationLoop, best: Trial, solved: Solved, runners_up: list[tuple[Trial, bool]]
-) -> Verdict:
-    scenario, program = loop.validator.study.scenario, loop.validator.simulator.program
-    bound, error = bound_for(best, solved)
-    proven = bound.gap is not None and bound.gap <= max(scenario.solver.gap, _SMALLEST_GAP)
-    ranked = _ranked(loop, best, proven, runners_up)
+    is_optimal = is_closed(loop, bound) and not loop.validator.given
+    ranked = in_order(loop, Ranked(best, is_optimal), others)
     outcome = replace(
-        _outcome(loop, best, solved),
-        status="optimal" if proven else "feasible",
-        cause="" if proven else _why_open(loop, solved, bound),
+        outcome,
+        status="optimal" if is_optimal else "feasible",
+        cause="" if is_optimal else GIVEN if loop.validator.given else cause,
         bound=bound,
-        ranked=tuple((trial.plan, is_proven) for trial, is_proven in ranked),
+        ranked=tuple((trial.plan, proven) for trial, proven in ranked),
+        warnings=tuple(warnings),
     )
-    searched = solved.outcome
-    is_priced = searched.max_mismatch_pu is not None and not _lacks_limits(loop, best, solved)
-    if not (is_priced and searched.plan and sites_of(searched.plan) == sites_of(best.plan)):
-        outcome = _with_own_prices(loop, best, outcome)
-    if dropped := sum(not trial.holds for trial, _ in runners_up):
-        warning = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
-        outcome = replace(outcome, warnings=(*outcome.warnings, warning))
-    return Verdict(outcome, tuple(trial for trial, _ in ranked), error)
+    error_share = None
+    if solved and (modelled := solved.model.assess(best.plan).cost) and best.assessment.cost:
+        total = best.assessment.cost.total
+        error_share = (modelled.total - total) / max(abs(total), 1.0)
+    too_high = np.flatnonzero(best.cut_for & (not is_closed(loop, bound)))
+    buses = tuple(f"bus {loop.study.feeder.buses[bus]}" for bus in too_high)
+    trials = tuple(each.trial for each in ranked)
+    return Verdict(_priced(loop, outcome, solved), trials, error_share, buses)
 
 
-def _why_open(loop: CalibrationLoop, solved: Solved, bound: Bound) -> str:
-    program, is_late = loop.validator.simulator.program, loop.is_late
-    late = f"the {loop.monitor.stop_reason} came before the gap closed"
-    if solved.is_voltage_limited and bound.gap is not None:
-        return f"{late}, and " * is_late + _why_held_back(solved.gap_at_own_taps)
-    if is_late:
-        return late
-    if solved.outcome.status == "feasible":
+def _why_open(loop: CalibrationLoop, bound: Bound, solved: Solved | None) -> Coded:
+    program, monitor = loop.simulator.program, loop.monitor
+    if monitor.was_cut_short:
+        return Coded(monitor.stop_code, f"the {monitor.stop_reason} came before the gap closed")
+    if solved is None:
+        message = f"the plan holds in {program}, but the balanced model gave no bound for it"
+        return Coded("no_bound", message)
+    if not is_closed(loop, bound) and loop.is_held_back():
+        message = (
+            "voltage limits that regulators or switched capacitors act on hold the plan back. "
+            "The bound leaves them out, as those controls may make room for some other plan"
+        )
+        if loop.at_own_taps and (gap := bound_from(loop.at_own_taps, loop.latest).gap) is not None:
+            message += f". With the controls as this plan leaves them, the gap is {gap:.2%}"
+        return Coded("held_back_by_controls", message)
+    if isinstance(solved.outcome.cause, Coded) and solved.outcome.status == "feasible":
         return solved.outcome.cause
-    if bound.gap is None:
-        return f"the plan holds in {program}, but the balanced model gave no bound for it"
-    return f"the balanced model has a better plan, but none was found that holds in {program}"
+    message = f"the balanced model has a better plan, but none was found that holds in {program}"
+    return Coded("better_in_model", message)
 
 
-def _why_held_back(gap_at_own_taps: float | None) -> str:
-    cause = (
-        "voltage limits that regulators or switched capacitors act on hold the plan back. "
-        "The bound leaves them out, as those controls may make room for some other plan"
-    )
-    if gap_at_own_taps is None:
-        return cause
-    return f"{cause}. With the controls as this plan leaves them, the gap is {gap_at_own_taps:.2%}"
-
-
-def _lacks_limits(loop: CalibrationLoop, best: Trial, solved: Solved) -> bool:
-    """Whether the bounding model left out a limit that binds."""
-    reached = loop.validator.simulator.control_reach > 0
-    return solved.is_voltage_limited or bool(loop.at_v_max(best)[reached].any())
-
-
-def _with_own_prices(loop: CalibrationLoop, best: Trial, outcome: Outcome) -> Outcome:
-    """In place of those of the search's plan, which has none or is on other sites."""
-    outcome = replace(outcome, binding=(), max_mismatch_pu=None, max_cone_slack_pu=None)
-    if not sites_of(best.plan):
+def _priced(loop: CalibrationLoop, outcome: Outcome, solved: Solved | None) -> Outcome:
+    """With the search's binding limits if they are this plan's; or else with those on its sites."""
+    best, found = loop.latest, solved and solved.outcome
+    if found and found.plan and sites_of(found.plan) == best.sites and not loop.is_held_back():
+        return replace(
+            outcome,
+            binding=found.binding,
+            max_mismatch_pu=found.max_mismatch_pu,
+            max_cone_slack_pu=found.max_cone_slack_pu,
+            warnings=(*outcome.warnings, *found.warnings),
+        )
+    if not best.sites:
         return outcome
-    model = loop.validator.model_at(best)
-    if loop.validator.given:
-        model = with_sizes_fixed(model, best.plan)
-    with loop.monitor.part(1.0) as monitor:
-        own = None if monitor.must_stop() else priced(model, best.plan, monitor)
-    if own is None:
-        return replace(outcome, warnings=(*outcome.warnings, "the binding limits were not found"))
-    binding = tuple(each for each in own.binding if each.periods or not loop.validator.given)
-    return replace(outcome, binding=binding, max_mismatch_pu=own.max_mismatch_pu)
+    monitor = loop.monitor.overtime()
+    own = not monitor.must_stop() and Model(loop.validator, best).with_prices(outcome, monitor)
+    unpriced = Coded("binding_not_found", "the binding limits were not found")
+    return own or replace(outcome, warnings=(*outcome.warnings, unpriced))
 
 
-def without_plan(loop: CalibrationLoop, solved: Solved) -> Verdict:
-    """Only a model that is the circuit itself can prove that there is no plan."""
-    simulator, attempt = loop.validator.simulator, loop.latest
-    outcome = replace(_outcome(loop, attempt, solved), bound=Bound())
-    if simulator.is_balanced_model and outcome.status not in VERIFIED:
-        return Verdict(replace(outcome, violation=solved.outcome.violation), (attempt,))
-    cause = f"no plan was found that holds in {simulator.program}, and none is proven impossible"
-    if loop.monitor.must_stop():
-        cause = f"no plan held in {simulator.program} before the {loop.monitor.stop_reason}"
+def without_plan(loop: CalibrationLoop, is_certain: bool = False) -> Verdict:
+    """Only a violation that `is_certain`, or a model that is the circuit, proves there is none."""
+    attempt, program, outcome = loop.latest, loop.simulator.program, _outcome(loop)
+    exact = [each.outcome for each in loop.searches[-1:] if loop.simulator.is_balanced_model]
     worst = next(iter(attempt.assessment.violations), None)
-    cause += _LAST_TRIED * (worst is not None)
-    return Verdict(replace(outcome, status="failed", cause=cause, violation=worst), (attempt,))
-
-
-def as_given(loop: CalibrationLoop, trial: Trial, solved: Solved, is_certain: bool) -> Verdict:
-    """Result assembly calls it infeasible if it violates a limit, so that must be certain."""
-    bound, error = bound_for(trial, solved)
-    outcome = replace(_outcome(loop, trial, solved), status="feasible", cause=GIVEN, bound=bound)
-    if trial.holds and solved.is_voltage_limited:
-        outcome = _with_own_prices(loop, trial, outcome)
-    if not (trial.holds or is_certain):
-        cause = (
-            f"no dispatch was found that holds in {loop.validator.simulator.program}, and none is "
-            f"proven impossible{_LAST_TRIED}"
-        )
+    if loop.faults:
+        cause = _reworded(loop.faults[0], "no plan could be verified, as {}")
+        outcome = replace(outcome, cause=cause)
+    elif loop.validator.given and (is_certain or (exact and exact[0].status != "failed")):
+        outcome = replace(outcome, status="feasible", cause=GIVEN)  # which assembly withdraws
+    elif exact and (found := exact[0]).status not in VERIFIED:
         outcome = replace(
-            outcome, status="failed", cause=cause, violation=trial.assessment.violations[0]
+            outcome, status=found.status, cause=found.cause, violation=found.violation
         )
-    return Verdict(outcome, (trial,), error)
+    else:
+        what, code = "dispatch" if loop.validator.given else "plan", "no_plan_found"
+        message = f"no {what} was found that holds in {program}, and none is proven impossible"
+        if loop.monitor.must_stop():
+            code = loop.monitor.stop_code
+            message = f"no {what} held in {program} before the {loop.monitor.stop_reason}"
+        message += ". The last one tried violates a limit" * (worst is not None)
+        outcome = replace(outcome, cause=Coded(code, message), violation=worst)
+    return Verdict(outcome, (attempt,))
 
 
-def _outcome(loop: CalibrationLoop, trial: Trial, solved: Solved) -> Outcome:
-    monitor, searched = loop.monitor, solved.outcome
-    search = {
-        "relaxations": max(monitor.relaxations, searched.search.relaxations),
-        "incumbents": monitor.incumbents,
-        "stopped_by": monitor.stop_reason if loop.is_late else searched.search.stopped_by,
-    }
-    hunting = f"the controls did not always come to rest in {loop.validator.simulator.program}"
-    return replace(
-        searched,
-        violation=None,
-        plan=trial.plan,
-        search=searched.search.model_copy(update=search),
+def refused(loop: CalibrationLoop, found: Violation, is_certain: bool, acting: Ints) -> Verdict:
+    """For a limit that is violated outside the periods in which a device can be `acting`."""
+    if loop.confirm().fault:
+        return without_plan(loop)
+    cause = Coded("violated_whatever_is_built", f"a limit fails {why_no_plan_helps(acting)}")
+    if not is_certain and found.limit == "power_flow":
+        message = f"no plan can be verified in {loop.simulator.program}, even with nothing built"
+        cause = Coded("no_power_flow", message)
+    elif not is_certain:
+        message = "a limit fails after dark, where a plan can change only how the controls stand"
+        cause = Coded("violated_within_dead_band", f"{message} in their bands")
+    outcome = replace(
+        _outcome(loop),
+        status="infeasible" if is_certain else "failed",
+        cause=Coded(cause.code, cause, found.where),
+        violation=uncounted(found),
+    )
+    return Verdict(outcome, (loop.latest,))
+
+
+def _outcome(loop: CalibrationLoop) -> Outcome:
+    """The last plan and the record of the work, with nothing claimed yet."""
+    monitor, solver = loop.monitor, loop.study.scenario.solver.chosen
+    last = loop.searches[-1].outcome.search if loop.searches else None
+    search = last or Search(solver=solver, stopped_by="exhausted")
+    held = [] if loop.faults else monitor.incumbents
+    record = {"relaxations": monitor.relaxations, "incumbents": held}
+    stopped = {"stopped_by": monitor.stop_reason} if monitor.was_cut_short else {}
+    hunting = f"the controls did not always come to rest in {loop.simulator.program}"
+    hunted = [Coded("controls_hunted", hunting)] * loop.simulator.has_hunted
+    warned = [each for solved in loop.searches for each in solved.outcome.warnings]
+    doubts = [each for each in warned if getattr(each, "code", "") == "proof_contradicted"]
+    return Outcome(
+        status="failed",
+        search=search.model_copy(update=record | stopped),
         timing=monitor.timing,
-        warnings=(*searched.warnings, *[hunting] * loop.validator.simulator.has_hunted),
+        plan=loop.latest.plan,
+        bound=Bound(scope="given plan" if loop.validator.given else "profile"),
+        warnings=(*doubts, *loop.simulator.warnings, *hunted),
     )
 
 
-def _ranked(
-    loop: CalibrationLoop, best: Trial, proven: bool, runners_up: list[tuple[Trial, bool]]
-) -> list[tuple[Trial, bool]]:
-    """In the circuit's order. A place is proven if the model has the same order up to it."""
-    wanted = loop.validator.study.scenario.alternatives
-    held = [trial for trial, _ in runners_up if trial.holds]
-    # A distance is kept from every better plan, so such a list has to stay in its order.
-    ordered = held if wanted.min_distance > 1 else sorted(held, key=lambda trial: trial.objective)
-    by_sites: dict[SiteSet, Trial] = {}
-    for trial in (best, *ordered):
-        by_sites.setdefault(sites_of(trial.plan), trial)
-    in_model = {sites_of(trial.plan): (rank, p) for rank, (trial, p) in enumerate(runners_up)}
-    ranked = [(best, proven)]
-    for rank, (sites, trial) in list(enumerate(by_sites.items()))[1 : wanted.count]:
-        ranked.append((trial, ranked[-1][1] and in_model[sites] == (rank, True)))
-    return ranked
+def _reworded(fault: Coded, sentence: str) -> Coded:
+    return Coded(fault.code, sentence.format(fault), fault.place)
 
 
 def source_check(validator: CircuitValidator, verdict: Verdict, result: Result) -> SourceCheck:
