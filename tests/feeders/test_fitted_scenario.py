@@ -86,3 +86,41 @@ def test_a_feeder_that_cannot_be_read_leaves_nothing(table, tmp_path):
     done = init(tmp_path / "study", "--feeder", table)
     assert done.exit_code == 2 and "--base-kv" in done.stderr
     assert not (tmp_path / "study").exists()
+
+
+HEADER = "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar,i_max_a\n"
+
+
+def test_a_loop_is_opened_where_it_carries_least(table, tmp_path):
+    table.write_text(
+        f"{HEADER}S,a,1,1,500,0,99\na,b,1,1,100,0,99\nb,c,1,1,0,0,99\nS,c,1,1,900,0,99\n"
+    )
+    done = init(tmp_path / "auto", "--feeder", table, "--base-kv", 11)
+    assert "the scenario opens b-c" in done.stderr
+    assert pvsize.powerflow(tmp_path / "auto").load_kw == pytest.approx(1500)
+    done = init(tmp_path / "own", "--feeder", table, "--base-kv", 11, "--open", "a-b")
+    assert done.stderr == ""
+    assert pvsize.load_scenario(tmp_path / "own").feeder.open_branches == ["a-b"]
+
+
+def test_a_path_between_two_sources_is_opened(table, tmp_path):
+    table.write_text(f"{HEADER},S,0,0,0,0,\n,T,0,0,0,0,\nS,a,1,1,500,0,99\nT,a,9,9,0,0,99\n")
+    done = init(tmp_path / "study", "--feeder", table, "--base-kv", 11, "--source", "S")
+    assert "the scenario opens T-a" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "code", "words"),
+    [
+        ("S,a,1,1,500,0,99\na,b,1,1,9,0,\nb,c,1,1,9,0,\n", "unrated_lines", "2 of 3 branches"),
+        ("S,a,1,1,500,0,99\na,b,1,1,-40,0,99\n", "negative_loads", "give 40 kW at bus b"),
+        ("S,a,50,1,500,0,99\n", "base_case_implausible", "bus a falls to 0."),
+        ("S,a,1,1,500,0,5\n", "base_case_implausible", "% of its rating"),
+    ],
+)
+def test_what_would_mislead_is_said_by_init_solve_and_hosting(table, tmp_path, rows, code, words):
+    table.write_text(HEADER + rows)
+    study = tmp_path / "study"
+    assert words in init(study, "--feeder", table, "--base-kv", 11).stderr
+    for result in (pvsize.solve(study), pvsize.hosting(study)):
+        assert any(each.code == code and words in each.message for each in result.warning_details)

@@ -122,3 +122,18 @@ def test_a_year_is_run_on_its_typical_days_and_extremes(scenario, tmp_path):
     assert study.periods < study.year_periods == 80
     assert (study.buses[0].period, study.buses[0].confirmed) == (43, True)
     assert "2023-06-11" in study.buses[0].when
+
+
+@pytest.mark.parametrize(("seen", "confirmed"), [(0.8, True), (5, False)])
+def test_a_fresh_run_overrules_trials_that_have_gone_wrong(scenario, monkeypatch, seen, confirmed):
+    from pvsize.planning.hosting.trials import HostingCircuit
+
+    honest = HostingCircuit.uses
+    monkeypatch.setattr(HostingCircuit, "uses", lambda self, bus, kw: honest(self, bus, seen * kw))
+    monkeypatch.setattr("pvsize.planning.hosting.confirming._with_others", lambda _, row, __: row)
+    study = pvsize.hosting(scenario, overrides={"pv.candidates": ["a"]})
+    (row,) = study.buses
+    assert row.confirmed == confirmed
+    assert "trials_disagree" in [each.code for each in study.warning_details]
+    if confirmed:
+        assert 119.7 < extremes("a", row.capacity_kw)[1] <= 120.001

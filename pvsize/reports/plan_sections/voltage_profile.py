@@ -8,6 +8,8 @@ from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PAGE_WIDTH, SILVER
 from pvsize.reports.plan_sections.network import Network
 
 _PHASES = {"phase A": BLUE, "phase B": ORANGE, "phase C": GREEN}
+_THIN, _THICK = 0.45, 1.5  # or thousands of services would hide the main lines
+_MAIN_SHARE = 0.004  # of the buses, that a main line feeds
 _STEPS = 2 * PAGE_WIDTH  # along each axis; finer detail would only make the page heavy
 
 
@@ -29,24 +31,38 @@ def profile_lines(network: Network, row: int, x: Floats, before: str, after: str
     """For one period. With nothing built, only each bus's mean over its phases is known."""
     parent, phases = np.array(network.parent), network.phases[:, row]
     unbuilt, built = network.baseline_voltage[row], network.voltage[row]
-
-    def line(label: str, upper: Floats, lower: Floats, shown: Bools, colour: str) -> Line:
-        ends = np.array(np.broadcast_arrays(x[parent], upper, x, lower))[:, shown & (parent >= 0)]
-        along, voltage = _strokes(ends.reshape(2, 2, -1))
-        return Line(label, along, voltage, colour, width=1.1)
-
-    everywhere = np.ones(len(parent), bool)
-    lines: list[Series] = [line(before, unbuilt[parent], unbuilt, everywhere, SILVER)]
+    # Each is a label, a colour, the voltages at both ends of the branches, and which to draw.
+    curves = [(before, SILVER, unbuilt[parent], unbuilt, np.isfinite(unbuilt))]
     if np.isnan(phases).all():
-        return [*lines, line(after, built[parent], built, everywhere, BLUE)]
-    # A service transformer's secondary has nodes 1 and 2, whichever phase feeds it.
-    supply = _single_phase_supply(network.parent, np.isfinite(phases))
-    fed_by = np.where(supply[parent] < 0, np.arange(3)[:, None], supply[parent])
-    upper = np.where(np.isnan(phases[:, parent]), built[parent], phases[:, parent])
-    for phase, (name, colour) in enumerate(_PHASES.items()):
-        if (shown := (fed_by == phase) & np.isfinite(phases)).any():
-            lines.append(line(f"{after}, {name}", upper, phases, shown, colour))
-    return lines
+        curves.append((after, BLUE, built[parent], built, np.isfinite(built)))
+    else:
+        # A service transformer's secondary has nodes 1 and 2, whichever phase feeds it.
+        supply = _single_phase_supply(network.parent, np.isfinite(phases))[parent]
+        fed_by = np.where(supply < 0, np.arange(3)[:, None], supply)
+        upper = np.where(np.isnan(phases[:, parent]), built[parent], phases[:, parent])
+        for phase, (name, colour) in enumerate(_PHASES.items()):
+            shown = (fed_by == phase) & np.isfinite(phases)
+            curves.append((f"{after}, {name}", colour, upper, phases, shown))
+    is_main, lines = _feeds_many(network.parent), []
+    for branches, width in ((~is_main, _THIN), (is_main, _THICK)):
+        for label, colour, start, end, shown in curves if before else curves[1:]:
+            ends = np.array(np.broadcast_arrays(x[parent], start, x, end))
+            along, voltage = _strokes(ends[:, shown & branches & (parent >= 0)].reshape(2, 2, -1))
+            if along.size:
+                lines.append(Line(label, along, voltage, colour, width=width))
+    # The legend shows each label's first line, which should be a thick one.
+    thick = {line.label for line in lines if line.width == _THICK}
+    return [
+        line._replace(label="") if line.width == _THIN and line.label in thick else line
+        for line in lines
+    ]
+
+
+def _feeds_many(parent: list[int]) -> Bools:
+    below = np.ones(len(parent))
+    for bus in range(len(parent) - 1, 0, -1):
+        below[parent[bus]] += below[bus]
+    return below >= _MAIN_SHARE * len(parent)
 
 
 def _single_phase_supply(parent: list[int], has_phase: Bools) -> Ints:

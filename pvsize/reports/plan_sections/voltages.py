@@ -67,7 +67,7 @@ def _range(network: Network, voltage: Floats) -> str:
     return f"from {low} (bus {network.buses[bus]}{when}) to {high}"
 
 
-def _limits(network: Network, by_bus: bool) -> tuple[list[Series], str]:
+def _limits(network: Network, by_bus: bool, may_zoom: bool = False) -> tuple[list[Series], str]:
     """The limits as series, and a sentence for each that is not drawn."""
     low, high = _ends(
         np.array([network.lowest_phase, network.highest_phase, network.baseline_voltage])
@@ -76,8 +76,12 @@ def _limits(network: Network, by_bus: bool) -> tuple[list[Series], str]:
     note = ""
     for side, limit in (("lower", network.v_min), ("upper", network.v_max)):
         uniform = lowest(limit) == highest(limit)
+        values, counts = np.unique(limit[1:], return_counts=True)
+        if not (uniform or by_bus) and 2 * counts.max() > counts.sum():
+            note += f" The {side} limit differs from bus to bus, and most have the one shown."
+            limit, uniform = values[[counts.argmax()]], True
         # Where the chart over time shows a limit, the one by bus may zoom in.
-        zoom = by_bus and uniform and len(network.periods) > 1
+        zoom = (by_bus or may_zoom) and uniform and len(network.periods) > 1
         reach = min(_FAR_PU, 2 * (high - low) + 0.01) if zoom else _FAR_PU
         near = (limit > low - reach) & (limit < high + reach)
         if not near.any():
@@ -114,14 +118,13 @@ def _telling_period(network: Network) -> tuple[int, str]:
 
 def _by_distance(network: Network, before: str, after: str) -> Exhibit:
     (row, when), (axis, distance) = _telling_period(network), distance_axis(network)
-    limits, note = _limits(network, by_bus=False)
-    series = _labelled([*profile_lines(network, row, distance, before, after), *limits])
+    limits, note = _limits(network, by_bus=False, may_zoom=True)
+    series = [*profile_lines(network, row, distance, before, after), *limits]
     chart = Chart("Voltage along the feeder", axis, _AXIS, series, height=260)
+    upright = "" if axis.integer else ", and an upright one a transformer"
     mean = f" {before}, a bus is drawn at the mean of its phases." * _is_unbalanced(network)
-    words = (
-        f"{when} Each stroke is a branch, and an upright one a transformer.{mean * bool(before)}"
-    )
-    return Exhibit("voltage-by-bus", chart, f"{words}{note}".strip())
+    words = f"{when} Each stroke is a branch{upright}.{mean * bool(before)}{note}"
+    return Exhibit("voltage-by-bus", chart, words.strip())
 
 
 def _by_bus(network: Network, before: str, after: str) -> Exhibit:
