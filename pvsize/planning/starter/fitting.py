@@ -28,6 +28,7 @@ class _Effort(NamedTuple):
 
 # A first answer within a minute or two matters more than the last digits of its proof.
 _EFFORTS = (_Effort(200, 1e-4, 60, 8), _Effort(1500, 1e-3, 60, 4), _Effort(np.inf, 1e-3, 90, 2))
+_MOST_BUS_PERIODS = 2_000_000  # a solve of this size takes about 5 GB
 _TAP_STEP_GAP = 1e-3  # one step of a tap can move the annual cost by about this much
 
 
@@ -79,7 +80,8 @@ def fit_profile(
         hint = "If the file needs a profile key, run init without --profile and edit the scenario"
         raise InputError(f"{error.cause.rstrip('.')}. {hint}", error.file, error.place) from None
     if feeder is not None and len(set(profile.day)) > 1:
-        scenario.set("profile.typical_days", _effort(feeder).typical_days)
+        fitting = _MOST_BUS_PERIODS // (len(feeder) * profile.periods_per_day)
+        scenario.set("profile.typical_days", max(min(_effort(feeder).typical_days, fitting), 1))
     if not profile.demand.any():
         scenario.set("profile.path", "demand.csv", _STAND_IN)
         scenario.set("profile.solar_path", _from(folder, path))
