@@ -268,7 +268,7 @@ class FeederBuilder:
             return []
         kw = -exact_sum(term for terms in negative.values() for term in terms).real
         message = (
-            f"negative loads give {kw:,.6g} kW at bus{'es' * (len(negative) > 1)} "
+            f"negative loads give {kw:,.1f} kW at bus{'es' * (len(negative) > 1)} "
             f"{listing(negative, 4)}. They follow the demand curve, so they give power at night "
             "too. If they are PV, set feeder.negative_loads to solar, and they follow the sun"
         )

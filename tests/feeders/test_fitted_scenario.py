@@ -113,7 +113,7 @@ def test_a_path_between_two_sources_is_opened(table, tmp_path):
     ("rows", "code", "words"),
     [
         ("S,a,1,1,500,0,99\na,b,1,1,9,0,\nb,c,1,1,9,0,\n", "unrated_lines", "2 of 3 branches"),
-        ("S,a,1,1,500,0,99\na,b,1,1,-40,0,99\n", "negative_loads", "give 40 kW at bus b"),
+        ("S,a,1,1,500,0,99\na,b,1,1,-40,0,99\n", "negative_loads", "give 40.0 kW at bus b"),
         ("S,a,50,1,500,0,99\n", "base_case_implausible", "bus a falls to 0."),
         ("S,a,1,1,500,0,5\n", "base_case_implausible", "% of its rating"),
     ],

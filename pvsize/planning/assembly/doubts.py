@@ -39,8 +39,9 @@ def unrated_lines(feeder: Feeder) -> list[Coded]:
     else:
         which = f"{unrated.size:,} of {lines:,} branches, such as {nearest}, have no rating"
         them = "them"
+    aside = "switches aside, " * bool((~is_line & ~np.isfinite(feeder.i_max))[1:].any())
     message = (
-        f"{which}, so nothing keeps a plant from overloading {them}. Give ratings in the feeder's "
+        f"{aside}{which}, so nothing keeps a plant from overloading {them}. Give ratings in the feeder's "
         "file, or under feeder.ratings"
     )
     return [Coded("unrated_lines", message, f"branch {nearest}")]
