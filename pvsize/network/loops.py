@@ -50,7 +50,9 @@ def _closing_loops(
     weight = _flows(branches, buses, base_kv, sources) * _PREFERENCE ** (
         is_transformer - 1.0 * is_switch
     )
-    busiest = np.argsort(-weight, kind="stable")
+    # Three phases cannot be fed through one, however little they carry.
+    phases = np.array([min(buses[each.start].phases, buses[each.end].phases) for each in branches])
+    busiest = np.lexsort((-weight, -phases))
     return [branches[at] for at in busiest if not groups.join(branches[at])][::-1]
 
 

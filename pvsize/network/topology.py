@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -14,6 +14,8 @@ from pvsize.network.elements import Branch, exact_sum
 
 class LoopError(InputError):
     """The network is meshed, and opening a branch would mend that."""
+
+    branches_to_open: Callable[[], list[str]] = list  # for `init`, which then needs no new reading
 
 
 class Groups:

@@ -70,7 +70,7 @@ def test_zipped_cgmes_is_not_taken_for_a_workbook(tmp_path):
 
 def test_negative_loads_are_named_unless_they_follow_the_sun(tmp_path):
     (tmp_path / "feeder.csv").write_text(TABLE)
-    (warning,) = powerflow(tmp_path / "feeder.csv", base_kv=11).warnings
+    (warning,) = powerflow(tmp_path / "feeder.csv", base_kv=11).warning_details
     assert (warning.code, warning.place) == ("negative_loads", "bus b")
     solar = powerflow(tmp_path / "feeder.csv", base_kv=11, negative_loads="solar")
     assert (solar.load_kw, solar.generation_kw, solar.warnings) == (100, pytest.approx(40), ())

@@ -130,7 +130,10 @@ def at_noon(net, kw):
     return next(day)
 
 
-@pytest.mark.parametrize("make", [with_line_switch, with_tapped_transformer, one_line])
+@pytest.mark.parametrize(
+    "make",
+    [with_line_switch, with_tapped_transformer, pytest.param(one_line, marks=pytest.mark.slow)],
+)
 def test_hosting_evaluate_and_solve_all_stop_at_pandapowers_full_loading(make, scenario):
     net = make()
     (row,) = pvsize.hosting(scenario, net=net).buses
@@ -194,7 +197,8 @@ def test_all_that_is_not_followed_is_named(tmp_path):
     net.load["const_z_p_percent"] = 40.0
     pp.create_sgen(net, 1, 0.1, type="PV")
     pp.to_json(net, str(tmp_path / "net.json"))
-    places = {each.code: each.place for each in pvsize.powerflow(tmp_path / "net.json").warnings}
+    details = pvsize.powerflow(tmp_path / "net.json").warning_details
+    places = {each.code: each.place for each in details}
     assert (
         places.items()
         >= {
@@ -208,6 +212,7 @@ def test_all_that_is_not_followed_is_named(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_every_table_that_runpp_solves_is_read_or_refused():
     from pvsize.inputs.feeders.pandapower.stocktaking import _READ_TABLES
 

@@ -1,6 +1,7 @@
 """Read a feeder of any format, and apply the scenario's `feeder` section to it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.feeder import Feeder
 from pvsize.network.origin import Origin
 from pvsize.network.regulators import regulate
+from pvsize.network.topology import LoopError
 
 _TABLE_KEYS = ("bus_path", "sheet", "bus_sheet")
 
@@ -26,20 +28,17 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     switched = builder.switch(spec.open_branches, spec.close_branches)
     if spec.negative_loads == "solar":
         builder.make_negative_loads_solar()
-    feeder = builder.build(spec.source, spec.kind)
+    try:
+        feeder = builder.build(spec.source, spec.kind)
+    except LoopError as error:
+        error.branches_to_open = partial(builder.loops_to_open, spec.source)
+        raise
     if network.review:
         feeder = network.review(feeder)
     if network.model:
         feeder = replace(feeder, origin=Origin(*network.model, feeder.i_max, switched))
     files = {"feeder": spec.path} if spec.path and net is None else {}
     return _apply_settings(replace(feeder, files=files | network.other_files), spec)
-
-
-def loops_to_open(spec: FeederSpec) -> list[str]:
-    """Branches to add to `spec.open_branches`, so that the feeder becomes radial."""
-    builder = _read_network(spec, None).builder
-    builder.switch(spec.open_branches, spec.close_branches)
-    return builder.loops_to_open(spec.source)
 
 
 def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:

@@ -25,7 +25,7 @@ from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.hosting.balanced import balanced_capacities
 from pvsize.planning.hosting.confirming import confirmed, confirmed_without_trials
 from pvsize.planning.hosting.trials import HostingCircuit
-from pvsize.planning.year.parts import eased_for_year
+from pvsize.planning.year.chunks import eased_for_year
 from pvsize.planning.year.violations import merged_violations
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.simulator import Simulator

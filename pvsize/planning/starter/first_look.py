@@ -8,7 +8,7 @@ import numpy as np
 
 from pvsize.core.coded import Coded
 from pvsize.core.keys.places import listing
-from pvsize.inputs.feeders.reading import loops_to_open, read_feeder
+from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.preparation import Inputs, prepare_study
 from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.feeder import Feeder
@@ -66,8 +66,8 @@ def _read_as_radial(path: Path, settings: dict[str, Any]) -> tuple[Feeder, list[
         spec = feeder_spec({"path": path} | settings | {"open_branches": named})
         try:
             return read_feeder(spec), opened
-        except LoopError:
+        except LoopError as error:
             readings += 1
-            if readings == _MOST_READINGS or not (more := loops_to_open(spec)):
+            if readings == _MOST_READINGS or not (more := error.branches_to_open()):
                 raise
             opened += more
