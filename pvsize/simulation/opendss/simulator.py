@@ -147,15 +147,16 @@ class OpenDssCircuit(Simulator):
         if not periods[0]:
             self._mark = self._history.anew(self._mark, self._positions)
         has_memory, runs = self._survey.has_memory, list[CircuitRun]()
+        starts_warm = not (has_memory or self._survey.has_jumps)  # from the last trial's voltages
         while len(runs) < len(steps):
-            is_used = not has_memory and self._engine_at is not None
+            is_used = starts_warm and self._engine_at is not None
             self._reach(self._mark)
             self._engine_at, rest = None, steps[len(runs) :]
             outcomes = self._process.call("run", rest, None if has_memory else self._positions)
             for step, outcome in zip(rest, outcomes, strict=False):
                 if is_used and not outcome.reading:  # an untouched engine may yet converge
                     break
-                is_used = not has_memory
+                is_used = starts_warm
                 if outcome.may_converge and step.rung + 1 < len(self._survey.settings):
                     steps[len(runs)] = step._replace(rung=step.rung + 1)
                     break
@@ -182,8 +183,8 @@ class OpenDssCircuit(Simulator):
             events = self._history.between(0, mark) or []
         if events and isinstance(first := events[0], Beginning):
             process.call("move_to", np.array(first.positions), dict(first.stored_kwh))
-        process.call("repeat", [each for each in events if isinstance(each, Step)])
         if mark:
+            process.call("repeat", [each for each in events if isinstance(each, Step)])
             process.branch()
             self._kept_at = mark
         self._engine_at = mark

@@ -64,7 +64,7 @@ class Script:
         self.files: list[Path] = []
         self.recipe = Recipe()
         self.positions = Positions()
-        self.notes: dict[str, list[str]] = defaultdict(list)  # each warning, and what it is about
+        self.notes: dict[Coded, list[str]] = defaultdict(list)  # with what each is about
         self._encoding = encoding
         self._lines = 0
         self._is_snapshot = True
