@@ -1,6 +1,7 @@
-"""The time limit and Ctrl-C of one run. Every long step is handed a clock, and asks it.
+"""The time limit, Ctrl-C and work of one run. Every long step is handed a clock, and asks it.
 
-Time decides nothing else. So a run that was never cut short gives the same result on any machine.
+Effort is counted in work, and time decides nothing but when to give up. So a run that was never
+cut short gives the same result on a slower machine.
 """
 
 import copy
@@ -30,6 +31,7 @@ class _Run:
     started: float = field(default_factory=lambda: time.perf_counter())
     interrupted: bool = False
     was_cut_short: bool = False
+    work: float = 0.0
 
 
 class Clock:
@@ -87,12 +89,24 @@ class Clock:
         if self.must_stop(needed_s):
             raise OutOfTime
 
-    def each_iteration(self) -> Callable[[], bool]:
-        """`must_stop` for a solver's callback, which expects one more iteration like the last."""
+    @property
+    def work(self) -> float:
+        """What the run's solvers have done so far. The unit is one cone in a Clarabel iteration."""
+        return self._run.work
+
+    def count(self, work: float) -> None:
+        self._run.work += work
+
+    def each_iteration(self, work: float) -> Callable[[], bool]:
+        """`must_stop` for a solver's callback, which expects one more iteration like the last.
+
+        Each call counts as that much `work`.
+        """
         last = math.inf
 
         def must_stop() -> bool:
             nonlocal last
+            self.count(work)
             before, last = last, self.elapsed_s
             return self.must_stop(max(last - before, 0.0))
 

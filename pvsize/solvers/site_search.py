@@ -24,9 +24,8 @@ from pvsize.solvers.spatial.search import SpatialSearch
 from pvsize.solvers.tree import search as tree
 
 _MOVES = 6  # to neighbouring sites, on a large model; each costs an Ipopt solve
-# One unit of `solver.effort` is this many cones solved, which takes about a minute. A relaxation
-# has a cost of its own, too.
-_CONES_PER_EFFORT, _CONES_PER_CALL = 450_000, 100
+_WORK_PER_EFFORT = 2.5e7  # about a minute
+_LEAST_LEFT = 0.1  # of the effort, for the spatial search however much came before it
 # Of the effort and of the time left. The rest is for verifying the plan.
 MOST_OF_THE_TIME = 0.9
 MORE_TIME = "To search for longer, raise the effort, as in --set solver.effort=10"
@@ -78,17 +77,18 @@ def search_sites(
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
     """Raise a known `bound` by spatial branching, if it leaves a gap."""
     monitor, problem = incumbents.monitor, incumbents.problem
-    cones = share * problem.study.scenario.solver.most_effort * _CONES_PER_EFFORT
-    most, clock = cones / (len(problem.program.cones) + _CONES_PER_CALL), monitor.share(share)
+    allowed = problem.study.scenario.solver.most_effort * _WORK_PER_EFFORT
+    last_work = monitor.work + share * max(allowed - monitor.work, _LEAST_LEFT * allowed)
+    clock = monitor.share(share)
 
     def spatial_search() -> Proof:
-        if bound >= incumbents.cutoff or not most:
+        if bound >= incumbents.cutoff or not allowed:
             return Proof(bound, "gap" if bound >= incumbents.cutoff else "effort")
         search = SpatialSearch(incumbents, bound)
-        search.run(lambda: search.relaxations >= most or monitor.must_stop() or clock.must_stop())
+        search.run(lambda: monitor.work >= last_work or monitor.must_stop() or clock.must_stop())
         if search.is_finished:
             return Proof(search.bound, "gap" if search.bound >= incumbents.cutoff else "exhausted")
-        return Proof(search.bound, "effort" if search.relaxations >= most else monitor.stop_reason)
+        return Proof(search.bound, "effort" if monitor.work >= last_work else monitor.stop_reason)
 
     return _audited(incumbents, spatial_search, lambda: bound)
 

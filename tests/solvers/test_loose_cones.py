@@ -102,7 +102,7 @@ def test_without_that_proof_the_status_is_failed():
 
 def test_more_effort_buys_a_smaller_gap_and_the_result_says_how():
     study, gaps = random_study(1, ("mppt",), 9, beta=0, pv={"max_kw": 5000}), []
-    for effort in (0.0, 0.0013):
+    for effort in (0.0, 0.002):
         result = solve_study(study.with_keys("solver", effort=effort))
         assert (result.status, result.search.stopped_by) == ("feasible", "effort")
         assert "solver.effort" in result.message

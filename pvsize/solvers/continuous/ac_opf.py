@@ -61,6 +61,7 @@ _AT_OPTIMUM: dict[str, float | str] = {
     "constr_viol_tol": 1e-8,
     "max_iter": 5,
 }
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 6, 50  # of an iteration, measured against Clarabel's
 _SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
 # In multiples of the time of a presolve: how long Ipopt takes to check a point, and to take its
 # first step. It cannot be stopped in either.
@@ -198,7 +199,8 @@ class _Equations:
             np.concatenate([presolved.row_lower[live] * self.row_scale, cone_floor]),
             np.concatenate([presolved.row_upper[live] * self.row_scale, np.zeros_like(cone_floor)]),
         )
-        optimum = minimise(self, bounds, start, options, self.clock.each_iteration())
+        stop = self.clock.each_iteration(_WORK_PER_CONE * (len(program.cones) + _OVERHEAD_IN_CONES))
+        optimum = minimise(self, bounds, start, options, stop)
         if optimum is None:
             return None
 

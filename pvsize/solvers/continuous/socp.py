@@ -63,7 +63,7 @@ def relax(
     form = _ConicForm(presolved, box)
     best, least_gap = Relaxation(-np.inf), np.inf
     for options in (_PRECISE, *_ATTEMPTS) if precise else _ATTEMPTS:
-        attempt, gap = form.solve(options, clock.each_iteration())
+        attempt, gap = form.solve(options, clock.each_iteration(len(program.cones)))
         optimum = attempt.optimum if gap < least_gap else best.optimum
         if gap < least_gap:
             best, least_gap = Relaxation(attempt.bound, optimum), gap

@@ -89,9 +89,6 @@ def _branch_costs(
 
     if_empty = by_total[:, 0].copy()
     by_total -= (quadratic * solar**2).sum(axis=0) * grid.variance
-    # More capacity only lowers the import, so one step more covers the rounding.
-    reached = solar[:, 0] * (grid.totals + (not grid.is_exact) * grid.step)
-    short = (drawn[0, :, 0] - prices.import_floor)[:, None] - reached
-    by_total[0] = prices.constant + prices.on_import @ short.clip(0)  # (M3)
+    by_total[0] = prices.at_substation(drawn[0, :, 0], grid)  # (M3)
     if_empty[0] = by_total[0, 0]
     return if_empty, by_total

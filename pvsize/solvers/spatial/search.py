@@ -35,6 +35,7 @@ _MOST_OF_GAP, _LITTLE_OF_GAP = 0.5, 0.02
 _INSIDE = 0.25
 # Ipopt solves for each relaxation. More find plans sooner, and leave less time for the bound.
 _PLANS_PER_RELAXATION = 0.1
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 20, 200  # of a region, besides that of its solvers
 
 
 class SpatialSearch:
@@ -80,6 +81,7 @@ class SpatialSearch:
     def _expand(self, popped: Region) -> None:
         incumbents, monitor = self.incumbents, self.incumbents.monitor
         self.trace = incumbents.audit.trace(popped)
+        monitor.count(_WORK_PER_CONE * (len(self.problem.program.cones) + _OVERHEAD_IN_CONES))
         if (region := self._narrowed(popped)) is None:
             return None
         self.relaxations += 1

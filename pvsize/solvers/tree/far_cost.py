@@ -30,10 +30,7 @@ def far_cost(prices: Prices, counts: SubtreeUnitBounds, grid: Grid) -> GridCost:
     by_total = np.zeros((len(live), len(grid.totals)))
     for period in np.flatnonzero(prices.solar > 0).tolist():
         by_total[live] += flows.cost_by_total(period, live, grid)
-    # (F12). More capacity only lowers the import, so one step more covers the rounding.
-    reached = np.outer(prices.solar, grid.totals + (not grid.is_exact) * grid.step)
-    short = (flows.least_load[:, 0] - prices.import_floor)[:, None] - reached
-    by_total[0] = prices.constant + prices.on_import @ short.clip(0)
+    by_total[0] = prices.at_substation(flows.least_load[:, 0], grid)
     if_empty = flows.if_empty.sum(axis=0)
     if_empty[0] = by_total[0, 0]
     siting = prices.problem.study.pv

@@ -12,6 +12,7 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.solvers.continuous.duality import bound_terms
+from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.tree.node import RelaxedNode
 
@@ -29,6 +30,15 @@ class Prices:
         self._release_siting_rows()
         self._read_output_prices()
         self._read_import_price()
+
+    def at_substation(self, least_drawn: Floats, grid: Grid) -> Floats:
+        """The constant and the cost of importing what the feeder's total size cannot give (F12).
+
+        More capacity only lowers the import, so one step more covers the grid's rounding.
+        """
+        reached = np.outer(self.solar, grid.totals + (not grid.is_exact) * grid.step)
+        short = (least_drawn - self.import_floor)[:, None] - reached
+        return self.constant + self.on_import @ short.clip(0)
 
     def _active_output(self) -> Floats:
         """By bus, with whatever the solution misses its power balance by, so that (P1) is exact."""

@@ -27,6 +27,7 @@ _ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would vi
 # Of the feeder, each of which adds a limit in the first round. Later rounds double them.
 _FIRST_PARTS = 4
 _FIRST_STEP = 4  # it cannot be stopped for about this many times the time of its set-up
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 0.1, 1000  # of an iteration, measured against Clarabel's
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
 _MOST_ACTIVE = 25  # a period on average; with more, Clarabel is quicker
 
@@ -68,6 +69,7 @@ def solve_reduced(
     limited = np.ones(len(conditions.net_load), bool) if unlimited is None else ~unlimited
     known = known or ActiveSet()
     active_set = known.limits[:, limited[known.limits[1]]]
+    work = _WORK_PER_CONE * (len(program.cones) + _OVERHEAD_IN_CONES)
     for done in range(_MOST_ROUNDS):
         started = time.perf_counter()
         equations = Equations(reduced, conditions, active_set)
@@ -75,7 +77,7 @@ def solve_reduced(
             break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
         last, violated = _run(
-            equations, limited, parts, (tolerance, good_enough), clock.each_iteration()
+            equations, limited, parts, (tolerance, good_enough), clock.each_iteration(work)
         )
         if last is not None:
             prices = np.abs(last.duals[equations.kinds[4]])
