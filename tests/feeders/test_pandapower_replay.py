@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pvsize
@@ -224,3 +225,18 @@ def test_every_table_that_runpp_solves_is_read_or_refused():
         net[table].loc[0, "in_service"] = True
         with pytest.raises(pvsize.InputError, match=f"{table} 0: .*cannot be represented"):
             pvsize.powerflow(net)
+
+
+@pytest.mark.slow
+def test_a_year_on_a_plain_net_is_confirmed_in_the_period_that_sets_it(scenario):
+    pytest.importorskip("tsam")
+    rng, stamps = np.random.default_rng(0), pd.date_range("2023-06-01", periods=80, freq="6h")
+    year = pd.DataFrame({"time": stamps, "demand": rng.uniform(0.7, 1, 80)})
+    year["solar"] = np.tile([0, 0.3, 0.7, 0.2], 20) * rng.uniform(0.5, 1, 80)
+    year.loc[42, ["demand", "solar"]] = 0.7, 1.0
+    year.to_csv(scenario["profile"]["path"], index=False)
+    net = one_line()
+    study = pvsize.hosting(scenario, net=net, overrides={"profile.typical_days": 2})
+    (row,) = study.buses
+    assert (study.periods, row.period, row.confirmed) == (80, 43, True)
+    assert 0.997 < worst_loading(at_noon(net, row.capacity_kw)) <= 1 + 1e-5
