@@ -29,11 +29,6 @@ class Coded(str):
 NO_CAUSE = Coded("", "")
 
 
-def coded(text: str) -> Coded:
-    """Give a code to a message that does not have one yet."""
-    return text if isinstance(text, Coded) else Coded("other" if text else "", text)
-
-
 @dataclass(frozen=True)
 class WarningDetail:
     """A warning as the JSON files hold it. docs/warnings.md lists the codes."""
@@ -44,7 +39,5 @@ class WarningDetail:
     message: str
 
 
-def details_of(warnings: Iterable[str], subject: Subject) -> list[WarningDetail]:
-    return [
-        WarningDetail(each.code, each.place, subject, str(each)) for each in map(coded, warnings)
-    ]
+def details_of(warnings: Iterable[Coded], subject: Subject) -> list[WarningDetail]:
+    return [WarningDetail(each.code, each.place, subject, str(each)) for each in warnings]

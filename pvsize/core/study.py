@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.coded import Coded
 from pvsize.core.tuning import Tuning
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ class Study:
     v_min: Floats  # by bus; the substation's entry does not constrain
     v_max: Floats
     hashes: dict[str, str]  # SHA-256 of each input file, by its role
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Coded, ...] = ()
     calibration: Conditions | None = None  # replaces what the feeder and the profile imply
     handover: Handover | None = None  # without one, each day ends where it began
     existing: tuple[Violation, ...] = ()  # the limits that are violated with nothing built

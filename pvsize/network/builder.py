@@ -40,9 +40,8 @@ def limits_or_none(v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
     )
 
 
-def _with_subjects(warning: str, subjects: Collection[str]) -> Coded:
-    code = getattr(warning, "code", "feeder_simplified")
-    return Coded(code, f"{warning}: {listing(subjects, 4)}", next(iter(subjects)))
+def _with_subjects(warning: Coded, subjects: Collection[str]) -> Coded:
+    return Coded(warning.code, f"{warning}: {listing(subjects, 4)}", next(iter(subjects)))
 
 
 class FeederBuilder:
@@ -65,10 +64,10 @@ class FeederBuilder:
         self.sources: dict[str, Source] = {}
         self.not_sources: set[str] = set()  # where none is marked, what the reader can rule out
         self.geographic: bool | None = None  # whether each `Bus.xy` is in degrees, if that is known
-        self.warnings: list[str] = []
-        self._notes: dict[str, dict[str, None]] = {}
+        self.warnings: list[Coded] = []
+        self._notes: dict[Coded, dict[str, None]] = {}
 
-    def note(self, warning: str, subject: str) -> None:
+    def note(self, warning: Coded, subject: str) -> None:
         """One warning lists all of its subjects. It comes after `warnings`, which matter more."""
         self._notes.setdefault(warning, {})[subject] = None
 
@@ -262,7 +261,7 @@ class FeederBuilder:
         )
         return as_direct_current(feeder) if kind == "dc" else feeder
 
-    def _doubts_about_loads(self, supplied: Iterable[str]) -> list[str]:
+    def _doubts_about_loads(self, supplied: Iterable[str]) -> list[Coded]:
         negative = {name: terms for name in supplied if (terms := self.buses[name].negative_loads)}
         if not negative:
             return []

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+from pvsize.core.coded import Coded
 
 if TYPE_CHECKING:
     from pvsize.network.origin import Origin
@@ -50,7 +51,7 @@ class Feeder:
     v_substation: float = 1.0
     substation_s_max: float = np.inf
     kind: Literal["ac", "dc"] = "ac"
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Coded, ...] = ()
     details: dict[str, float] = field(default_factory=dict)  # a reader's own figures
     files: dict[str, Path] = field(default_factory=dict)  # every file read, by its role
     regulators: dict[int, Regulator] = field(default_factory=dict)  # a table's, by their branch

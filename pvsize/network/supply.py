@@ -87,7 +87,7 @@ class Supply:
             )
         return dead
 
-    def doubts_about(self, root: str) -> list[str]:
+    def doubts_about(self, root: str) -> list[Coded]:
         """An inferred substation is wrong if the true one's only row was written backwards."""
         touching = Counter(bus for branch in self.closed for bus in (branch.start, branch.end))
         idle = [

@@ -28,7 +28,7 @@ def rank_alternatives(
     solver: SitingSolver,
     monitor: Monitor,
     gap: float,
-    warnings: list[str],
+    warnings: list[Coded],
 ) -> list[tuple[Plan, bool]]:
     """Ranks from 2 on, each with whether its place is proven."""
     wanted = study.scenario.alternatives

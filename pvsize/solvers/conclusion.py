@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pvsize.core.coded import Coded
+from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Status, StoppedBy
@@ -30,7 +30,7 @@ def outcome_of(
         stopped_by="interrupt" if monitor.interrupted else stopped_by,
         incumbents=monitor.incumbents,
     )
-    return Outcome(status, search, monitor.timing, cause or "", plan)
+    return Outcome(status, search, monitor.timing, cause or NO_CAUSE, plan)
 
 
 def with_best_plan(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pvsize.core.coded import Coded
+from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.plan import Plan
 from pvsize.core.result import Binding, Bound, Search, Status, StoppedBy, Timing, Violation
 
@@ -26,7 +26,7 @@ class Outcome:
     status: Status
     search: Search
     timing: Timing
-    cause: str = ""  # why, unless the status is optimal
+    cause: Coded = NO_CAUSE  # why, unless the status is optimal
     plan: Plan | None = None
     violation: Violation | None = None  # the one that shows the cause
     bound: Bound = Bound()
@@ -34,4 +34,4 @@ class Outcome:
     max_cone_slack_pu: float | None = None
     binding: tuple[Binding, ...] = ()
     ranked: tuple[tuple[Plan, bool], ...] = ()  # alternatives from rank 1, and whether proven
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Coded, ...] = ()

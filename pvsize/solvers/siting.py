@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.coded import Coded
+from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound
@@ -87,7 +87,7 @@ def find_plan(
         ranked += rank_alternatives(study, outcome.plan, proven, solver, monitor, gap, warnings)
     ended = outcome_of("feasible", None, None, monitor, name, outcome.search.stopped_by)
     return replace(
-        replace(outcome, status="optimal", cause="") if proven else outcome,
+        replace(outcome, status="optimal", cause=NO_CAUSE) if proven else outcome,
         search=ended.search,
         timing=ended.timing,
         ranked=tuple(ranked),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvsize.core.coded import Coded
 from pvsize.core.result import Binding, Bound, Replay
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
@@ -54,7 +55,7 @@ def full_result(names=NAMES, profile=None, **overrides):
         plan,
         ranked=((plan, True), (plan_of(study, {names[1]: 250}), False)),
         binding=(Binding(limit="export", where="substation", periods=[2], worth=41.5, per="kW"),),
-        warnings=(f"a warning about {names[0]}",),
+        warnings=(Coded("remark", f"a warning about {names[0]}"),),
     )
     replay = Replay(
         periods=8760,

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pvsize.core.coded import Coded
 from pvsize.core.result import Bound
 from pvsize.outputs.files import load_result, write_result
 from pvsize.reports.charts.render import to_svg
@@ -150,7 +151,11 @@ def test_with_nothing_built_there_is_no_before_and_after():
 
 
 def test_a_failed_run_says_why_and_claims_no_proof():
-    text = read(result_of(study_of(), None, "failed", "error", cause="Ipopt crashed")).text
+    text = read(
+        result_of(
+            study_of(), None, "failed", "error", cause=Coded("solver_failed", "Ipopt crashed")
+        )
+    ).text
     assert "No verified plan was found Why Ipopt crashed." in text
     assert "does not prove that none exists" in text
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pvsize.core.clock import OutOfTime
+from pvsize.core.coded import Coded
 from pvsize.core.result import TABLE_COLUMNS, Bound
 from tests.results.cases import GIVEN, chain, day, infeasible_result, plan_of, result_of, study_of
 
@@ -92,7 +93,9 @@ def test_an_infeasible_attempt_shows_its_violations_but_is_not_offered_as_a_plan
 
 
 def test_infeasible_without_an_attempt_keeps_its_reason():
-    result = result_of(study_of(), None, "infeasible", cause="no site set fits")
+    result = result_of(
+        study_of(), None, "infeasible", cause=Coded("no_plan_keeps_limits", "no site set fits")
+    )
     assert result.message == "no site set fits"
     assert all(getattr(result, table).empty for table in TABLE_COLUMNS)
 
@@ -125,7 +128,7 @@ def test_alternatives_are_repriced_and_a_broken_one_is_left_out():
 
 def test_provenance_names_files_but_no_folders():
     study = study_of({"pv.max_units": 2})
-    study = replace(study, warnings=(f"{study.scenario.profile.path}: a note",))
+    study = replace(study, warnings=(Coded("note", f"{study.scenario.profile.path}: a note"),))
     result = result_of(study, plan_of(study, {}))
     provenance = result.provenance
     assert str(Path.cwd()) not in json.dumps(result.model_dump())

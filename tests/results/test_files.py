@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from pvsize.core.atomic import write_atomically
+from pvsize.core.coded import Coded
 from pvsize.core.errors import InputError
 from pvsize.core.result import TABLE_COLUMNS
 from pvsize.outputs.files import check_result_folder, load_result, write_result
@@ -55,7 +56,10 @@ def test_results_without_a_plan_come_back_too(tmp_path):
     study = study_of({"feeder.kind": "ac"})
     collapsed = result_of(study, plan_of(study, {"c": 1e6}), "infeasible")
     assert collapsed.periods.substation_kw.isna().any()
-    for result in (collapsed, result_of(study, None, "failed", cause="time limit")):
+    for result in (
+        collapsed,
+        result_of(study, None, "failed", cause=Coded("time_limit", "time limit")),
+    ):
         assert_same(load_result(write_result(result, tmp_path, report=False)), result)
 
 

@@ -9,6 +9,8 @@ import os
 import time
 from pathlib import Path
 
+from pvsize.core.coded import Coded
+
 CONTROL = "SWEEP_TEST_CONTROL"
 
 
@@ -54,7 +56,8 @@ def solve(study):
     plan = Plan.at_full_output(size, study.profile.solar)
     search = Search(solver="stand-in", stopped_by=stopped_by)
     has_plan = status in ("optimal", "feasible")
-    outcome = Outcome(status, search, Timing(total_s=0), message, plan if has_plan else None)
+    cause = Coded("ordered" if message else "", message)
+    outcome = Outcome(status, search, Timing(total_s=0), cause, plan if has_plan else None)
     return build_result(study, outcome)
 
 

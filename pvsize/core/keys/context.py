@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Context:
     scenario: Scenario
     feeder: Feeder
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Coded] = field(default_factory=list)
 
     def error(self, key: Key, cause: str) -> InputError:
         return self.scenario._places.error(key, cause)

@@ -17,7 +17,7 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
     feeder, profile = inputs.feeder, inputs.profile
     warnings = list(feeder.warnings)
     if feeder.origin:
-        warnings = [each for each in warnings if getattr(each, "code", "") not in NOT_IN_A_REPLAY]
+        warnings = [each for each in warnings if each.code not in NOT_IN_A_REPLAY]
     warnings += [*profile.warnings, *price_warnings(profile, scenario.economics)]
     context = Context(scenario, feeder, warnings)
     consistency.check_size(context, profile)

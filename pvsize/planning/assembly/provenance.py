@@ -10,7 +10,7 @@ from typing import Any
 
 from pvsize import __version__
 from pvsize.core.atomic import map_values
-from pvsize.core.coded import Subject, WarningDetail, coded
+from pvsize.core.coded import Coded, Subject, WarningDetail
 from pvsize.core.study import Study
 
 # Those that can change a figure. A package that is not installed is left out.
@@ -29,7 +29,7 @@ def provenance_of(study: Study) -> dict[str, Any]:
     }
 
 
-def warning_details(study: Study, on_result: Iterable[str] = ()) -> list[WarningDetail]:
+def warning_details(study: Study, on_result: Iterable[Coded] = ()) -> list[WarningDetail]:
     """The study's warnings and then those about the result, each once."""
     subjects: dict[str, Subject] = dict.fromkeys(study.warnings, "scenario")
     subjects |= dict.fromkeys(study.profile.warnings, "profile")
@@ -41,11 +41,11 @@ def warning_details(study: Study, on_result: Iterable[str] = ()) -> list[Warning
             subjects.get(warning, "result"),
             _without_folders(study, str(warning)),
         )
-        for warning in map(coded, dict.fromkeys([*study.warnings, *on_result]))
+        for warning in dict.fromkeys([*study.warnings, *on_result])
     ]
 
 
-def warning_fields(study: Study, on_result: Iterable[str] = ()) -> dict[str, Any]:
+def warning_fields(study: Study, on_result: Iterable[Coded] = ()) -> dict[str, Any]:
     """The three forms in which a plan or a hosting study stores its warnings."""
     details = warning_details(study, on_result)
     by_input: dict[str, list[str]] = {}

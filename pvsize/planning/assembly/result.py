@@ -12,7 +12,7 @@ from pvsize.checks.baseline import baseline_of
 from pvsize.checks.existing import eased_limits, margin_of, margin_used, remedy
 from pvsize.checks.physics import physics_fault
 from pvsize.checks.siting_rules import siting_violations
-from pvsize.core.coded import Coded, coded
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result, Verification
 from pvsize.core.study import Study
@@ -79,7 +79,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
 
 
 def _cause_fields(study: Study, outcome: Outcome) -> dict[str, Any]:
-    cause, quoted = coded(outcome.cause), outcome.violation
+    cause, quoted = outcome.cause, outcome.violation
     words = f"{cause}{'' if outcome.status in VERIFIED else remedy(study)}"
     return {
         "message": ": ".join(filter(None, [words, quoted.message if quoted else ""])),
@@ -161,7 +161,7 @@ def _verification(study: Study, outcome: Outcome, assessment: Assessment) -> Ver
 
 
 def _alternatives(
-    study: Study, outcome: Outcome, best: Cost, warnings: list[str]
+    study: Study, outcome: Outcome, best: Cost, warnings: list[Coded]
 ) -> list[Alternative]:
     if study.scenario.alternatives.count == 1 and len(outcome.ranked) < 2:
         return []

@@ -21,7 +21,7 @@ def bound_from(solved: Solved, trial: Trial) -> Bound:
     Raises BoundError if this plan, or any that the search met, keeps them and is below the bound.
     """
     model, found = solved.model, solved.outcome.bound
-    if getattr(solved.outcome.cause, "code", "") == "proof_contradicted":
+    if solved.outcome.cause.code == "proof_contradicted":
         raise BoundError(solved.outcome.cause)
     modelled, none = model.assess(trial.plan), Bound(scope=found.scope)
     # The model meets its export limit only as closely as it knows the losses, which is its error.

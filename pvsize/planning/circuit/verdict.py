@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvsize.core.arrays import Ints
-from pvsize.core.coded import Coded
+from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.result import VERIFIED, Bound, Result, Search, SourceCheck, Violation
 from pvsize.planning.circuit.alternatives import Ranked, in_order
 from pvsize.planning.circuit.bound import bound_from, bound_of, is_closed
@@ -50,7 +50,7 @@ def with_plan(loop: CalibrationLoop, others: list[Ranked]) -> Verdict:
     outcome = replace(
         outcome,
         status="optimal" if is_optimal else "feasible",
-        cause="" if is_optimal else GIVEN if loop.validator.given else cause,
+        cause=NO_CAUSE if is_optimal else GIVEN if loop.validator.given else cause,
         bound=bound,
         ranked=tuple((trial.plan, proven) for trial, proven in ranked),
         warnings=tuple(warnings),
@@ -161,7 +161,7 @@ def _outcome(loop: CalibrationLoop) -> Outcome:
     hunting = f"the controls did not always come to rest in {loop.simulator.program}"
     hunted = [Coded("controls_hunted", hunting)] * loop.simulator.has_hunted
     warned = [each for solved in loop.searches for each in solved.outcome.warnings]
-    doubts = [each for each in warned if getattr(each, "code", "") == "proof_contradicted"]
+    doubts = [each for each in warned if each.code == "proof_contradicted"]
     return Outcome(
         status="failed",
         search=search.model_copy(update=record | stopped),

@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.checks.existing import eased_limits, little_room, margin_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
+from pvsize.core.coded import Coded
 from pvsize.core.hosting import BusCapacity, Hosting
 from pvsize.core.keys.context import Context
 from pvsize.core.monitor import Monitor
@@ -80,7 +81,7 @@ class _Found(NamedTuple):
     simulator: Simulator | None = None
 
 
-def _cautions(found: _Found) -> list[str]:
+def _cautions(found: _Found) -> list[Coded]:
     study, simulator = found.study, found.simulator
     setting = Counter((row.limit, row.where) for row in found.rows if not found.violations)
     limits = study.during(np.arange(len(found.extremes.converged)))  # the same in any periods

@@ -25,12 +25,12 @@ class FirstLook(NamedTuple):
     feeder: Feeder
     settings: dict[str, Any]  # of the `feeder` section, with the branches that had to be opened
     dead_band: float
-    warnings: list[str]
+    warnings: list[Coded]
 
 
 def first_look(path: Path, settings: dict[str, Any]) -> FirstLook:
     feeder, opened = _read_as_radial(path, settings)
-    warnings: list[str] = []
+    warnings: list[Coded] = []
     if opened:
         settings = settings | {"open_branches": [*settings.get("open_branches", ()), *opened]}
         message = (

@@ -40,7 +40,7 @@ def fit_feeder(scenario: Template, folder: Path, path: Path, look: FirstLook) ->
     for key, value in settings.items():
         scenario.set(f"feeder.{key}", value)
 
-    if any(getattr(each, "code", "") == "negative_loads" for each in look.warnings):
+    if any(each.code == "negative_loads" for each in look.warnings):
         scenario.set("feeder.negative_loads", "demand", "solar, if the negative loads are PV")
 
     load_kw = feeder.nominal_load.real.sum() * feeder.base_kva

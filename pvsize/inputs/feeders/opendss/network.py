@@ -36,7 +36,7 @@ def read_circuit(path: Path, spec: FeederSpec) -> NetworkFile:
 
     def review(feeder: Feeder) -> Feeder:
         moot = _MOOT.get(spec.existing_generation, ())
-        warnings = tuple(each for each in feeder.warnings if getattr(each, "code", "") not in moot)
+        warnings = tuple(each for each in feeder.warnings if each.code not in moot)
         feeder = replace(feeder, default_candidates=default_candidates(feeder), warnings=warnings)
         return compare(feeder, reference) if reference else feeder
 

@@ -106,5 +106,5 @@ class Injections:
         self._note(element, _BY_PHASE)
         return sum(element.power(f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
 
-    def _note(self, element: Element, how: str) -> None:
+    def _note(self, element: Element, how: Coded) -> None:
         self.builder.note(how, element.place)

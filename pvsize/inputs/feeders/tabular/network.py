@@ -160,9 +160,9 @@ def _add_bus_table(builder: FeederBuilder, table: Columns, spec: FeederSpec) -> 
         table.unread.append("type")
 
 
-def _reading_warnings(table: Columns, builder: FeederBuilder) -> list[str]:
+def _reading_warnings(table: Columns, builder: FeederBuilder) -> list[Coded]:
     sheet, name = table.table.sheet, table.table.sheet.path.name
-    warnings: list[str] = []
+    warnings: list[Coded] = []
     if table.unread:
         message = f"{name}: columns not read: {listing(map(repr, table.unread))}"
         warnings.append(Coded("feeder_columns_unread", message, name))
