@@ -13,8 +13,8 @@ DEV := $(VENV)/.pvsize-dev
 FLOORS := $(VENV)/floors
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: help install solve sweep reproduce test test-slow test-floors lint types check-wheel \
-	check-platforms bench bench-quick
+.PHONY: help install solve sweep reproduce test test-slow test-verdicts test-floors lint types \
+	check-wheel check-platforms bench bench-quick
 # Two targets at once would run pip twice in one environment.
 .NOTPARALLEL:
 
@@ -37,6 +37,9 @@ test: $(DEV) ## Run the tests on JOBS=2 cores
 
 test-slow: $(DEV) ## Run the tests that `make test` leaves out
 	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m slow
+
+test-verdicts: $(DEV) ## Check the verdicts of 5,000 random studies, in about an hour
+	$(ONE_THREAD) $(RUN) tests.solvers.verdict_check 1000 6000
 
 # casadi is listed apart, as most machines would otherwise resolve without it.
 test-floors: $(DEV) ## Run the tests on the oldest release that pyproject.toml allows of each dependency
