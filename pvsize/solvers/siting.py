@@ -65,8 +65,10 @@ def find_plan(
     monitor.report("building the model")
     ranking = study.scenario.alternatives.count > 1
     gap = max(min(options.gap, _RANKING_GAP) if ranking else options.gap, _SMALLEST_GAP)
-    objective = min(objective, _objective(study, nothing)) if has_huge_sizes(study) else np.inf
-    problem = Problem(with_affordable_sizes(study, objective) if objective < np.inf else study)
+    if has_huge_sizes(study):
+        problem = Problem(with_affordable_sizes(study, min(objective, _objective(study, nothing))))
+    else:
+        problem = Problem(study)
     incumbents = Incumbents(problem, monitor, gap, witnesses=witnesses)
     incumbents.audit.add("nothing built", nothing)
     if first is not None:

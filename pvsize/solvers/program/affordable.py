@@ -32,22 +32,36 @@ def with_usual_sizes(study: Study) -> Study:
 
 
 def with_affordable_sizes(study: Study, objective: float) -> Study:
-    """For each plan as good as `objective` that is lost, one as good is kept."""
-    if study.scenario.minimises_losses:
-        return _within_losses(study, objective)
-    # Nothing but the exchange with the grid can lower the objective.
-    rates = baseline_of(study).rates
-    earned = rates.sold.clip(0) * most_exported(study)
-    earned += (-rates.bought).clip(0) * most_exchanged(study)
-    if not (spare := objective + float(earned.sum())) > 0:
-        return study
-    sitings = {
-        device.key: study.sitings[device.key].costing_at_most(
-            _MARGIN * spare / device.annuity(study)
-        )
-        for device in devices_in(study)
-    }
-    return study.with_sitings(**sitings)
+    """For each plan as good as `objective` that is lost, one as good is kept. It may be inf."""
+    scenario, sitings = study.scenario, {}
+    annual = np.inf if scenario.minimises_losses else _most_annual_investment(study, objective)
+    budget = np.inf if scenario.economics.budget is None else scenario.economics.budget
+    for device in devices_in(study):
+        money = _MARGIN * min(annual / device.annuity(study), budget)
+        siting = study.sitings[device.key]
+        sitings[device.key] = siting.costing_at_most(money) if money > 0 else siting
+    if total_kw := scenario.pv.max_total_kw:
+        sitings["pv"] = sitings["pv"].at_most(_MARGIN * total_kw / study.feeder.base_kva)
+    study = study.with_sitings(**sitings)
+    return _within_losses(study, objective) if scenario.minimises_losses else study
+
+
+def _most_annual_investment(study: Study, objective: float) -> float:
+    """Of a plan as good as `objective`. Only the exchange with the grid can earn anything."""
+    rates, conditions = baseline_of(study).rates, conditions_of(study)
+    price = rates.sold.clip(0)
+    spare = objective + float((-rates.bought).clip(0) @ most_exchanged(study))
+    most = spare + float(price @ most_exported(study))
+    # Where a unit's exports could never repay it, the export limit does not matter.
+    repaid = 0.0
+    for device in devices_in(study):
+        siting, earned = study.sitings[device.key], float(price @ device.reach(study).real)
+        cost = device.annuity(study) * siting.capex[siting.allowed].min(initial=np.inf)
+        repaid = max(repaid, earned / cost if cost else np.inf if earned else 0.0)
+    if repaid >= 1:
+        return most
+    drawn = conditions.net_load.real + conditions.shunt.real.clip(None, 0) * conditions.v2_range[1]
+    return min(most, (spare + float(price @ (-drawn.sum(axis=1)).clip(0))) / (1 - repaid))
 
 
 def _within_losses(study: Study, kwh: float) -> Study:
