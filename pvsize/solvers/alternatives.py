@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.coded import Coded
-from pvsize.core.monitor import Monitor, gap_scale
+from pvsize.core.monitor import gap_scale
 from pvsize.core.plan import Plan
 from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
@@ -26,12 +26,11 @@ def rank_alternatives(
     best: Plan,
     proven: bool,
     solver: SitingSolver,
-    monitor: Monitor,
-    gap: float,
+    first: Incumbents,
     warnings: list[Coded],
 ) -> list[tuple[Plan, bool]]:
-    """Ranks from 2 on, each with whether its place is proven."""
-    wanted = study.scenario.alternatives
+    """Ranks from 2 on, each with whether its place is proven. `first` found rank 1."""
+    wanted, monitor, gap = study.scenario.alternatives, first.monitor, first.gap
     load = float(np.abs(study.feeder.nominal_load).sum()) or 1.0
     sitings = {key: _without_empty_units(siting, load) for key, siting in study.sitings.items()}
     study = study.with_sitings(**sitings)
@@ -45,6 +44,7 @@ def rank_alternatives(
         searches_left = wanted.count - len(ranked) - at_once + 1
         with monitor.part(stage_note=" for alternatives") as part:
             incumbents = Incumbents(Problem(study, exclusions), part, gap, at_once)
+            incumbents.audit.errors = first.audit.errors  # a step at fault stays left out
             proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
         warnings += proof_warnings(incumbents)
         for found in incumbents.ranked:

@@ -17,7 +17,7 @@ from pvsize.solvers.elastic import closest_plan
 from pvsize.solvers.heuristics.descent import moved_units
 from pvsize.solvers.heuristics.mppt_search import mppt_descents
 from pvsize.solvers.outcome import Proof
-from pvsize.solvers.search.gap import bound_slack
+from pvsize.solvers.search.gap import bound_slack, limit_excess
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.search.witness import ProofError, Step
 from pvsize.solvers.spatial.search import SpatialSearch
@@ -32,9 +32,10 @@ MORE_TIME = "To search for longer, raise the effort, as in --set solver.effort=1
 
 _ONLY_WITHIN_TOLERANCE = Coded(
     "within_tolerance",
-    "no plan keeps every limit exactly. This one keeps them to the checks' tolerance of 1e-6 pu, "
-    "which no bound covers",
+    "this plan keeps a limit only to the checks' tolerance of 1e-6 pu. The bound covers the plans "
+    "that keep their limits exactly, and is above this one",
 )
+_SOLVER_NOISE = 1e-8  # per unit; a plan that is further over a limit is using the tolerance
 
 # A search is slower without these, but still reaches its bound.
 _OPTIONAL = {
@@ -46,11 +47,15 @@ _OPTIONAL = {
 }
 
 
+class _UsesTolerance(Exception):
+    """The best plan is below a bound, but is not among the plans that bounds cover."""
+
+
 def search_sites(
     solver: SitingSolver, incumbents: Incumbents, share: float = MOST_OF_THE_TIME
 ) -> Proof:
     """Run a siting solver, and go on for a `share` of the effort if loose cones ended its proof."""
-    problem, monitor = incumbents.problem, incumbents.monitor
+    monitor = incumbents.monitor
 
     def site_search() -> Proof:
         if solver is not tree.search and Step.EXTERNAL not in incumbents.audit.distrusted:
@@ -61,12 +66,8 @@ def search_sites(
             # A general solver's "infeasible" rests on its tolerances, so the tree must prove it.
         return tree.search(incumbents)
 
-    proof = _audited(incumbents, site_search, lambda: incumbents.relax(problem.program).bound)
-    if (
-        proof.bound >= incumbents.cutoff
-        or proof.stopped_by == "error"
-        or not incumbents.loose_cones
-    ):
+    proof = _audited(incumbents, site_search)
+    if proof.bound >= incumbents.cutoff or proof.message is not None or not incumbents.loose_cones:
         return proof
     if not monitor.must_stop():
         monitor.report("improving the plan")
@@ -90,7 +91,7 @@ def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
             return Proof(search.bound, "gap" if search.bound >= incumbents.cutoff else "exhausted")
         return Proof(search.bound, "effort" if monitor.work >= last_work else monitor.stop_reason)
 
-    return _audited(incumbents, spatial_search, lambda: bound)
+    return _audited(incumbents, spatial_search, bound)
 
 
 def proof_warnings(incumbents: Incumbents) -> list[Coded]:
@@ -101,7 +102,7 @@ def proof_warnings(incumbents: Incumbents) -> list[Coded]:
 
 
 def _audited(
-    incumbents: Incumbents, search: Callable[[], Proof], fallback: Callable[[], float]
+    incumbents: Incumbents, search: Callable[[], Proof], earlier_bound: float | None = None
 ) -> Proof:
     audit = incumbents.audit
     while True:
@@ -111,10 +112,10 @@ def _audited(
                 _look_for_any_plan(incumbents)
                 if incumbents.best:
                     continue  # with that plan as its witness, the search will name its faulty step
-            if proof.bound == np.inf and incumbents.best and _needs_tolerance(incumbents):
-                return Proof(-np.inf, "exhausted", _ONLY_WITHIN_TOLERANCE)
             _check_bound(incumbents, proof.bound, Step.SEARCH)
             return proof
+        except _UsesTolerance:
+            return Proof(-np.inf, "exhausted", _ONLY_WITHIN_TOLERANCE)
         except ProofError as error:
             if audit.given:
                 raise
@@ -122,10 +123,15 @@ def _audited(
             audit.errors.append(error)
             if is_repeat or error.step not in _OPTIONAL:
                 break
-    bound = -np.inf if audit.distrusted & {Step.MODEL, Step.RELAXATION} else fallback()
+    if audit.distrusted & {Step.MODEL, Step.RELAXATION}:
+        bound = -np.inf
+    elif earlier_bound is None or Step.BRANCHING in audit.distrusted:
+        bound = incumbents.relax(incumbents.problem.program).bound
+    else:
+        bound = earlier_bound
     try:
         _check_bound(incumbents, bound, Step.RELAXATION)
-    except ProofError:
+    except (ProofError, _UsesTolerance):
         bound = -np.inf
     return Proof(bound, "error", Coded("proof_contradicted", str(audit.errors[-1])))
 
@@ -140,19 +146,17 @@ def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
     # A ranking's bound is for the site sets after its last. Any bound is the least of many, so it
     # could hide a wrong one on the plan's own sites.
     own = incumbents.bounds.get(best.sites, -np.inf)
-    for culprit, lower in (
-        (Step.RELAXATION, own),
-        (step, bound if incumbents.wanted == 1 else -np.inf),
-    ):
-        if lower > best.objective:
-            study = incumbents.problem.study
-            if lower > best.objective + bound_slack(study, assess(study, best.plan)):
-                raise ProofError(culprit, best.objective)
-
-
-def _needs_tolerance(incumbents: Incumbents) -> bool:
-    """Whether no plan is known that keeps the limits exactly."""
-    return not (incumbents.audit.witnesses or incumbents.problem.has_exclusions)
+    bound = bound if incumbents.wanted == 1 else -np.inf
+    if max(own, bound) <= best.objective:
+        return
+    study = incumbents.problem.study
+    assessment = assess(study, best.plan)
+    most = best.objective + bound_slack(study, assessment)
+    if limit_excess(study, assessment) > _SOLVER_NOISE:
+        if bound > most:
+            raise _UsesTolerance
+    elif max(own, bound) > most:
+        raise ProofError(Step.RELAXATION if own > most else step, best.objective)
 
 
 def _look_for_any_plan(incumbents: Incumbents) -> None:

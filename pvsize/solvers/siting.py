@@ -23,6 +23,7 @@ from pvsize.solvers.program.affordable import (
     with_usual_sizes,
 )
 from pvsize.solvers.program.problem import Problem
+from pvsize.solvers.search.gap import BoundError, gap_to
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.polish import UNCONFIRMED
 from pvsize.solvers.site_search import MOST_OF_THE_TIME, search_sites
@@ -86,7 +87,15 @@ def find_plan(
     proven = reached is not None and reached <= max(options.gap, 3 * _SMALLEST_GAP)
     ranked, warnings = [(outcome.plan, proven)], list(outcome.warnings)
     if ranking and outcome.search.stopped_by != "error":
-        ranked += rank_alternatives(study, outcome.plan, proven, solver, monitor, gap, warnings)
+        ranked += rank_alternatives(study, outcome.plan, proven, solver, incumbents, warnings)
+        try:
+            # A runner-up is a witness against the bound on rank 1.
+            least = min(_objective(study, plan) for plan, _ in ranked)
+            gap_to(study, least, -np.inf if outcome.bound.lower is None else outcome.bound.lower)
+        except BoundError as error:
+            warnings.append(cause := Coded("proof_contradicted", str(error)))
+            outcome, proven = replace(outcome, bound=Bound(), cause=cause), False
+            ranked = [(plan, False) for plan, _ in ranked]
     ended = outcome_of("feasible", None, None, monitor, name, outcome.search.stopped_by)
     return replace(
         replace(outcome, status="optimal", cause=NO_CAUSE) if proven else outcome,

@@ -110,13 +110,25 @@ def test_a_step_that_cuts_off_a_witness_fails_by_name(step, monkeypatch):
     assert raised.value.step == step and step.value in str(raised.value)
 
 
-def test_an_ordinary_run_goes_on_without_a_step_that_contradicts_its_plan(monkeypatch):
-    study, _, optimum = case(True)
-    SABOTAGE[Step.LINEAR_LIMITS][1](monkeypatch)
+@pytest.mark.parametrize(
+    "step", [Step.SITE_BOUND, Step.LINEAR_LIMITS, Step.REDUCED_COSTS, Step.MPPT_BOUND], ids=str
+)
+def test_an_ordinary_run_goes_on_without_a_step_that_contradicts_its_plan(step, monkeypatch):
+    is_loose, sabotage = SABOTAGE[step]
+    study, _, optimum = case(is_loose)
+    sabotage(monkeypatch)
     result = solve_study(study)
     assert result.status == "optimal"
     assert result.cost.objective == pytest.approx(optimum, rel=2e-5)
-    assert "ERROR in the proof: the linearised limits cut off" in result.warnings[0]
+    assert any(f"ERROR in the proof: the {step} cut off" in each for each in result.warnings)
+
+
+def test_a_step_at_fault_is_left_out_of_the_ranking_too(monkeypatch):
+    study = random_study(1, (), 9, alternatives={"count": 3})
+    expected = [each.objective for each in solve_study(study).alternatives]
+    SABOTAGE[Step.SITE_BOUND][1](monkeypatch)
+    found = solve_study(study).alternatives
+    assert [each.objective for each in found] == pytest.approx(expected, rel=2e-6)
 
 
 def test_a_step_that_cannot_be_left_out_gives_way_to_the_earlier_bound(monkeypatch):
@@ -161,7 +173,9 @@ def test_the_heuristics_have_their_try_before_a_study_is_called_infeasible(monke
     assert evaluate_study(study, given_plan).status == "feasible"
 
 
-def test_a_plan_that_needs_the_checks_tolerance_is_not_called_infeasible():
+@pytest.mark.parametrize("solver", ["tree", "scip"])
+def test_a_plan_that_needs_the_checks_tolerance_is_not_called_infeasible(solver):
     study = random_study(1, ("idle",), 5, limits={"buses": {"spare": {"v_max_pu": 1 - 5e-7}}})
-    result = solve_study(study)
-    assert result.status == "feasible" and "tolerance" in result.message
+    result = solve_study(study.with_keys("solver", name=solver))
+    assert (result.status, result.cause_code) == ("feasible", "within_tolerance")
+    assert not any("ERROR" in each for each in result.warnings)

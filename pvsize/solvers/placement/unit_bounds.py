@@ -30,6 +30,12 @@ class SubtreeUnitBounds:
         most = np.full(len(feeder), units)
         return cls(feeder, fewest, most, siting.allowed, siting.required).tightened()
 
+    @classmethod
+    def only(cls, feeder: Feeder, built: Bools) -> SubtreeUnitBounds:
+        """The one site set with a unit at each of these buses."""
+        units = feeder.sum_below(built)
+        return cls(feeder, units, units, built, built)
+
     @property
     def decided(self) -> bool:
         return bool((self.allowed == self.required).all())

@@ -33,8 +33,12 @@ def bound_slack(study: Study, assessment: Assessment) -> float:
     flow = assessment.flow
     by_period = baseline_of(study).rates.operating_cost(flow.substation.real, flow.losses).objective
     turnover = max(float(np.abs(by_period).sum()), gap_scale(assessment.cost.objective))
-    excess = float(network_excess(conditions_of(study), flow, ROUNDING).max())
-    return (TOLERANCE + _DEAREST_LIMIT * min(excess, TOLERANCE)) * turnover
+    return (TOLERANCE + _DEAREST_LIMIT * min(limit_excess(study, assessment), TOLERANCE)) * turnover
+
+
+def limit_excess(study: Study, assessment: Assessment) -> float:
+    """By how many per unit the plan passes the network's limits, in its worst period."""
+    return float(network_excess(conditions_of(study), assessment.flow, ROUNDING).max())
 
 
 def gap_to(

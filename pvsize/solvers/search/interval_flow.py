@@ -105,12 +105,10 @@ class IntervalFlow:
 
     def may_hold_a_plan(self, sites: Sites) -> bool:
         """False proves that no real plan on these sites keeps the limits."""
-        counts = []
-        for device in range(len(self.problem.devices)):
-            built = np.isin(np.arange(len(self.feeder)), sites.of(device))
-            units = self.feeder.sum_below(built)
-            counts.append(SubtreeUnitBounds(self.feeder, units, units, built, built))
-        return self.narrowed(self.whole(), tuple(counts), Trace()) is not None
+        buses, devices = np.arange(len(self.feeder)), range(len(self.problem.devices))
+        built = (np.isin(buses, sites.of(device)) for device in devices)
+        counts = tuple(SubtreeUnitBounds.only(self.feeder, each) for each in built)
+        return self.narrowed(self.whole(), counts, Trace()) is not None
 
     def narrowed(
         self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...], trace: Trace

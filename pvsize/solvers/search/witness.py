@@ -61,6 +61,11 @@ class Witness:
     injection: Complexes  # by (modelled period, bus)
     built: tuple[Bools, ...]  # by device, with empty units where the search places them all
 
+    @property
+    def just_above(self) -> float:
+        """A cutoff that this plan is clearly under."""
+        return self.objective + 2 * self.slack
+
     @classmethod
     def of(cls, problem: Problem, plan: Plan) -> "Witness | None":
         study = problem.study
@@ -141,6 +146,11 @@ class Audit:
     @property
     def witnesses(self) -> list[Witness]:
         return [*self.given, *self._own.values()]
+
+    @property
+    def best(self) -> Witness | None:
+        """The incumbent is above the cutoff, so steps that use a cutoff are tried on it apart."""
+        return self._own.get("best")
 
     @property
     def distrusted(self) -> frozenset[Step]:

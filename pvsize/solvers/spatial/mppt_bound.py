@@ -33,7 +33,8 @@ def bound_sizes(
     relaxed: RelaxedRegion, counts: SubtreeUnitBounds, ranges: Ranges, cutoff: float
 ) -> MpptBound | None:
     """None where it does not apply. `ranges` lie within those of the relaxation."""
-    flow, most = relaxed.secants.flow, float(ranges.size.below[1, 0])
+    flow, largest = relaxed.secants.flow, ranges.size.own[1][counts.allowed].max(initial=0)
+    most = min(float(ranges.size.below[1, 0]), float(counts.most[0] * largest))
     problem = flow.problem
     if not (flow.follows_size and most > problem.negligible_size and counts.allowed.any()):
         return None

@@ -11,7 +11,7 @@ from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.search.intervals import width
 from pvsize.solvers.search.queue import BestBoundQueue
-from pvsize.solvers.search.witness import Step, Trace
+from pvsize.solvers.search.witness import Step, Trace, Witness
 from pvsize.solvers.spatial.mppt_bound import MpptBound, bound_sizes
 from pvsize.solvers.spatial.region import (
     Quantity,
@@ -47,6 +47,7 @@ class SpatialSearch:
         self.sums = SubtreeSums(self.flow)
         self.queue: BestBoundQueue[Region] = BestBoundQueue(incumbents)
         self.trace = Trace()  # of the region that is being expanded
+        self.audited: Witness | None = None  # the last incumbent that `_under_cutoff` was tried on
         self.relaxations = self.plans_tried = 0
         self.visits: Counter[Sites] = Counter()
         node, no_periods = root_node(self.problem), np.zeros(len(self.problem.periods), bool)
@@ -107,34 +108,39 @@ class SpatialSearch:
         return self._narrow_or_branch(region, relaxed)
 
     def _under_cutoff(
-        self, region: Region, relaxed: RelaxedRegion
+        self, region: Region, relaxed: RelaxedRegion, cutoff: float, trace: Trace
     ) -> tuple[Region | None, MpptBound | None]:
         """What is left of the region once its duals have ruled out the plans that cost too much."""
-        cutoff, trace, node = self.incumbents.cutoff, self.trace, region.node
-        if np.isinf(cutoff):
-            return self._narrowed(replace(region, is_narrowed=False)), None
-        self.queue.close(cutoff)  # what is narrowed away is no cheaper than that
         if trace.trusts(Step.REDUCED_COSTS):
             region = replace(region, ranges=relaxed.under_cutoff(region.ranges, cutoff))
             trace.check(Step.REDUCED_COSTS, region, cutoff=cutoff)
-        found = None
-        if trace.trusts(Step.MPPT_BOUND):
-            found = bound_sizes(relaxed, node.counts[0], region.ranges, cutoff)
-        if found is not None:
-            if (counts := found.marginals.under(cutoff, node.counts[0])) is None:
-                trace.check(Step.MPPT_BOUND, cutoff=cutoff)
-                return None, None
-            node = node.narrowed(0, counts).with_bound(found.marginals.least)
-            region = replace(region, node=node, ranges=found.ranges)
-            trace.check(Step.MPPT_BOUND, region, cutoff=cutoff)
-            placed = relaxed.rounded(node).with_buses(0, found.best_sizes)
-            self._look_for_plan(node, placed, relaxed.optimum.x, found.best_sizes)
-        return self._narrowed(replace(region, is_narrowed=False)), found
+        counts, applies = region.node.counts[0], trace.trusts(Step.MPPT_BOUND)
+        if (
+            found := bound_sizes(relaxed, counts, region.ranges, cutoff) if applies else None
+        ) is None:
+            return region, None
+        if (left := found.marginals.under(cutoff, counts)) is None:
+            trace.check(Step.MPPT_BOUND, cutoff=cutoff)
+            return None, None
+        node = region.node.narrowed(0, left).with_bound(found.marginals.least)
+        region = replace(region, node=node, ranges=found.ranges)
+        trace.check(Step.MPPT_BOUND, region, cutoff=cutoff)
+        return region, found
 
     def _narrow_or_branch(self, solved: Region, relaxed: RelaxedRegion) -> None:
-        cutoff = self.incumbents.cutoff
-        region, found = self._under_cutoff(solved, relaxed)
-        if region is None:
+        cutoff, audit = self.incumbents.cutoff, self.incumbents.audit
+        if (best := audit.best) and best is not self.audited and best in self.trace.witnesses:
+            self.audited = best
+            self._under_cutoff(solved, relaxed, best.just_above, Trace([best], audit.distrusted))
+        left: Region | None = solved
+        found = None
+        if cutoff < np.inf:
+            self.queue.close(cutoff)  # what is narrowed away is no cheaper than that
+            left, found = self._under_cutoff(solved, relaxed, cutoff, self.trace)
+        if left and found:
+            placed = relaxed.rounded(left.node).with_buses(0, found.best_sizes)
+            self._look_for_plan(left.node, placed, relaxed.optimum.x, found.best_sizes)
+        if left is None or (region := self._narrowed(replace(left, is_narrowed=False))) is None:
             return
         before, after = (
             (relaxed.secant_prices * width(each.i2)).sum()

@@ -7,10 +7,11 @@ import numpy as np
 from pvsize.solvers.continuous.duality import Optimum
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.placement import Marginals
+from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Candidate, Incumbents
 from pvsize.solvers.search.queue import BestBoundQueue
-from pvsize.solvers.search.witness import Step, Trace
+from pvsize.solvers.search.witness import ProofError, Step, Trace
 from pvsize.solvers.tree.branching import split_modules, split_sites
 from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
@@ -34,6 +35,7 @@ class Search:
         self.incumbents, self.problem = incumbents, incumbents.problem
         self.queue: BestBoundQueue[Node] = BestBoundQueue(incumbents)
         self.trace = Trace()  # of the node that is being expanded
+        self.first_priced: tuple[Node, RelaxedNode] | None = None  # by the site bound
         self.idle = 0  # nodes since the site bound was last above its relaxation's
 
     def run(self) -> Proof:
@@ -43,12 +45,27 @@ class Search:
         queue.push(*[root] if root else [])
         while queue.has_work and not monitor.must_stop():
             if incumbents.loose_cones >= MOST_LOOSE_CONES:
-                return Proof(queue.bound, "effort")
+                break
             self._expand(queue.pop())
             monitor.report("searching", queue.bound)
+        self._audit_site_bound()
         if queue.bound >= incumbents.cutoff:
             return Proof(queue.bound, "gap")
-        return Proof(queue.bound, monitor.stop_reason if monitor.must_stop() else "exhausted")
+        if monitor.must_stop():
+            return Proof(queue.bound, monitor.stop_reason)
+        return Proof(queue.bound, "effort" if queue.has_work else "exhausted")
+
+    def _audit_site_bound(self) -> None:
+        """Raises ProofError if the site bound on the incumbent's own sites is above its cost."""
+        best = self.incumbents.audit.best
+        if self.first_priced is None or best is None or not best.built[0].any():
+            return
+        node, relaxed = self.first_priced
+        if node.holds(best, 0.0) and self.incumbents.monitor.remaining_s:
+            own = SubtreeUnitBounds.only(self.problem.study.feeder, best.built[0])
+            found = bound_sites(relaxed, own, best.just_above, self.incumbents.monitor)
+            if found is not None and found.marginals.least > best.objective + best.slack:
+                raise ProofError(Step.SITE_BOUND, best.objective)
 
     def split(self, children: list[Node]) -> None:
         self.trace.check(Step.BRANCHING, *children)
@@ -133,6 +150,7 @@ class Search:
             self._try(node, relaxed, None)
             return node, None
 
+        self.first_priced = self.first_priced or (node, relaxed)
         marginals, allowance = found.marginals, cutoff - relaxed.bound
         promising = 1.0 if len(incumbents.bounds) < _FIRST_TRIES else _PROMISING
         if marginals.least < cutoff and marginals.least - relaxed.bound < promising * allowance:
