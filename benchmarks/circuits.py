@@ -1,11 +1,12 @@
 """Plans for ten public OpenDSS circuits, each checked by redirecting its script into the circuit.
 
-    python -m benchmarks.circuits FOLDER [NAME]... [--first-run]
+    python -m benchmarks.circuits FOLDER [NAME]... [--first-run] [--set KEY=VALUE]...
 
 FOLDER holds the circuits at the paths below. It is copied first, as some scripts write files.
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -18,8 +19,10 @@ from typing import Any
 
 import numpy as np
 import opendssdirect
+import yaml
 
 import pvsize
+from pvsize.inputs.feeders.opendss.process import IDLE_S
 from pvsize.outputs.opendss_plan import plan_script
 
 CIRCUITS = {
@@ -42,24 +45,28 @@ SETTINGS = {
     "limits.existing_violations": "no_worse",
     "solver.gap": 1e-3,
 }
+# So that the figures do not depend on how busy the machine is.
+UNHURRIED = {"solver.time_limit_s": 3600, "solver.effort": 1}
 HEADINGS = [
-    "Circuit", "Buses", "Status", "Gap", "CPU s", "PV (kW)", "Limits eased", "Phase voltages (pu)",
+    "Circuit", "Buses", "Status", "Gap", "CPU s", "PV (kW)", "Saving", "Phase voltages (pu)",
     "Beyond a limit (pu)", "Cost error",
 ]  # fmt: skip
 _LIVE_PU = 0.3
 
 
-def row(name: str, master: Path, first_run: bool) -> list[str]:
+def row(name: str, master: Path, first_run: bool, keys: dict[str, Any]) -> list[str]:
     if first_run:
         folder = master.with_name("study")
         command = [sys.executable, "-m", "pvsize", "init", str(folder), "--feeder", str(master)]
         subprocess.run(command, check=True, capture_output=True)
-        scenario = pvsize.load_scenario(folder)
+        scenario = pvsize.load_scenario(folder, UNHURRIED | keys)
     else:
-        scenario = pvsize.load_scenario("ieee33", SETTINGS | {"feeder.path": master})
-    started = time.process_time()
+        scenario = pvsize.load_scenario(
+            "ieee33", SETTINGS | UNHURRIED | {"feeder.path": master} | keys
+        )
+    started = _cpu_seconds()
     result = pvsize.solve(scenario)
-    seconds = time.process_time() - started
+    seconds = _cpu_seconds() - started
     cells = [name, f"{result.voltages.bus.nunique():,}", result.status]
     if result.cost is None:
         return [*cells, "", f"{seconds:.1f}"]
@@ -81,11 +88,17 @@ def row(name: str, master: Path, first_run: bool) -> list[str]:
         "none" if result.bound.gap is None else f"{result.bound.gap:.2%}",
         f"{seconds:.1f}",
         f"{sum(unit.size_kw for unit in result.units):,.0f}",
-        f"{len(result.existing_violations):,}",
+        f"{1 - result.cost.total / (result.cost.baseline or np.nan):.1%}",
         f"{voltages.min():.4f} to {voltages.max():.4f}",
         f"{max(beyond.max(), 0):.6f}",
         f"{abs(error):.4%}",
     ]
+
+
+def _cpu_seconds() -> float:
+    """With OpenDSS's process, which is counted once it has ended for lack of work."""
+    time.sleep(IDLE_S + 0.5)
+    return sum(os.times()[:4])
 
 
 def _redirected(
@@ -117,14 +130,16 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", metavar="NAME", help="The default is all ten.")
     parser.add_argument("--first-run", action="store_true", help="Use the scenarios of init.")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
+    keys = {key: yaml.safe_load(value) for key, value in (s.split("=", 1) for s in arguments.set)}
     print(f"| {' | '.join(HEADINGS)} |\n{'| --- ' * len(HEADINGS)}|")
     with tempfile.TemporaryDirectory() as scratch:
         copy = shutil.copytree(
             arguments.folder, Path(scratch) / "circuits", copy_function=shutil.copyfile
         )
         for name in arguments.names or CIRCUITS:
-            cells = row(name, copy / CIRCUITS[name], arguments.first_run)
+            cells = row(name, copy / CIRCUITS[name], arguments.first_run, keys)
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

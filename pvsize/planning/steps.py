@@ -23,6 +23,7 @@ from pvsize.core.study import Study
 from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, PV
 from pvsize.planning.assembly.result import build_result
+from pvsize.planning.assembly.source_check import source_check
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import given_outcome
@@ -101,13 +102,12 @@ def _warned_of_unused_keys(study: Study) -> Study:
 
 def _result_in_circuit(validator: CircuitValidator, verdict: Verdict, monitor: Monitor) -> Result:
     """Every figure is that of the circuit's own run."""
-    from pvsize.planning.circuit.verdict import source_check
-
     study = validator.as_replayed(*verdict.trials)
     result = result_of(study, verdict.outcome, monitor, validator, verdict.cut_back_at)
     if study.feeder.origin is None:
         return result
-    return result.model_copy(update={"source_check": source_check(validator, verdict, result)})
+    check = source_check(validator, verdict.trials[0], verdict.model_error, result)
+    return result.model_copy(update={"source_check": check})
 
 
 def result_of(

@@ -121,6 +121,7 @@ class Trunk:
             buses=tuple(feeder.buses[bus] for bus in kept),
             elements=tuple(feeder.elements[bus] for bus in kept),
             parent=np.append(-1, np.searchsorted(kept, feeder.parent[kept[1:]])),
+            shunt=self._gathered(np.add, feeder.shunt),
             loads={name: self._gathered(np.add, each) for name, each in feeder.loads.items()},
             firm_generation=self._gathered(np.add, feeder.firm_generation),
             solar_generation=self._gathered(np.add, feeder.solar_generation),

@@ -23,6 +23,8 @@ from pvsize.simulation.levels import Point, highest_holding
 from pvsize.simulation.replayed import CircuitFlow, as_replayed
 from pvsize.simulation.simulator import CircuitRun, Simulator
 
+_BACKED_OFF = (0.9995, 0.99)  # of a plan; each try costs a replay and an independent run
+
 
 def sites_of(plan: Plan) -> frozenset[tuple[str, int]]:
     """Each unit's device and bus."""
@@ -145,10 +147,21 @@ class CircuitValidator:
     def confirm(self, trial: Trial) -> Trial:
         """The plan in the program's independent run, which has the last word.
 
-        It has a `fault` if that run is physically impossible, or is not the one of the trial.
+        It has a `fault` if that run is physically impossible, or is not the one of the trial. A
+        plan that sits on a limit may pass it by the runs' noise, and is then backed off a little.
         """
-        if trial.is_confirmed:
-            return trial
+        own = first = trial if trial.is_confirmed else self._run_independently(trial)
+        for share in _BACKED_OFF:
+            if own.holds or own.fault or not trial.holds:
+                return own
+            own = self._run_independently(self.replay(self.smaller(trial.plan, share)))
+        if own.holds:
+            return own
+        worst = first.assessment.violations[0]
+        message = f"a fresh run in {self.simulator.program} violates a limit: {worst.message}"
+        return replace(first, fault=Coded("replay_disagrees", message, worst.where))
+
+    def _run_independently(self, trial: Trial) -> Trial:
         plan, program = trial.plan, self.simulator.program
         run = self.simulator.independent_run(self.study, plan)
         flow = CircuitFlow.of(self.study.feeder, run, plan.injection)

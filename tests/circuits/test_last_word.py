@@ -93,6 +93,16 @@ def test_a_plan_that_is_a_hair_over_a_limit_in_its_own_run_is_backed_off(scenari
     assert 0.999 < result.units[0].size_kw / honest.units[0].size_kw < 1
 
 
+def test_a_plan_that_no_backing_off_mends_is_dropped_with_the_violation(scenario, monkeypatch):
+    scenario["pv"]["dispatch"] = "mppt"
+    highest = pvsize.evaluate(scenario, {"c": 500}).voltages.query("bus == 'c'").v_pu.max()
+    scenario["limits"]["buses"] = {"c": {"v_max_pu": highest + 1e-4}}
+    lying(monkeypatch, lambda run, _: run._replace(v_high=run.v_high + 5e-4))
+    result = pvsize.evaluate(scenario, {"c": 500})
+    assert (result.status, result.cause_place) == ("failed", "bus c")
+    assert "violates a limit" in result.message
+
+
 def test_an_alternative_needs_its_own_run_too(scenario, monkeypatch):
     scenario["alternatives"] = {"count": 3}
     first, second, third = (each.units[0].bus for each in pvsize.solve(scenario).alternatives)

@@ -31,7 +31,7 @@ def assert_no_worse(circuit, result):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 20))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 20))]
 )
 def test_no_plan_that_holds_is_below_the_bound(tmp_path, seed):
     circuit, pv = cases.limit_inside_the_band(seed), {"max_units": 1, "max_kw": 8000}
@@ -68,7 +68,7 @@ def long_regulated_table(buses=120):
     return "\n".join(rows)
 
 
-@pytest.mark.parametrize("modules", [{}, {"module_kw": 50}])
+@pytest.mark.parametrize("modules", [{}, pytest.param({"module_kw": 50}, marks=pytest.mark.slow)])
 def test_a_large_feeder_gets_nearly_the_plan_of_the_full_search(tmp_path, monkeypatch, modules):
     scenario = scenario_for(
         tmp_path,

@@ -71,8 +71,8 @@ def bounding_step(loop: CalibrationLoop) -> Iterator[Plan]:
             break
         plans = search_bounding_model(loop)
         if loop.best and loop.is_held_back() and (loop.is_large or len(loop.searches) > 1):
-            return  # a plan like it has been replayed already
+            break  # a plan like it has been replayed already
         yield from plans
     is_loose = bool(loop.searches) and loop.searches[-1].outcome.search.stopped_by == "effort"
-    if is_loose and not is_proven(loop) and not (loop.best and loop.is_held_back()):
+    if is_loose and not is_proven(loop) and not (loop.is_large and loop.is_held_back()):
         yield from search_bounding_model(loop, in_full=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvsize.core.clock import Clock
 from pvsize.core.coded import Coded
-from pvsize.core.monitor import Monitor, gap_scale, relative_gap
+from pvsize.core.monitor import Monitor, relative_gap
 from pvsize.core.plan import Plan
 from pvsize.core.violations import TOLERANCE
 from pvsize.devices.registry import devices_in
@@ -16,8 +16,6 @@ _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may ne
 _CURABLE_PU = 0.005  # by a little curtailment, however narrow the regulators' bands
 _SEARCH_GAP = 0.8  # of the gap asked for; the rest is for the model's error
 _MOST_HELD = 3  # plans to fall back on, besides building nothing; each costs an independent run
-# Of a plan that the independent run finds a hair over a limit, the shares that are tried next.
-_BACKED_OFF = (0.9995, 0.99)
 
 
 class CalibrationLoop:
@@ -89,12 +87,8 @@ class CalibrationLoop:
             return []
         if (forecast := model.forecast(plan)) < self._ideal[0]:
             self._ideal = forecast, plan
-        if np.array_equal(plan.injection, self.latest.plan.injection):
-            return []
-        if (best := self.best) is None:
-            return [plan]
-        is_worth_it = self._gains(forecast, best.objective)
-        return [plan] if is_worth_it and not (best.sites and self.is_hopeless(plan)) else []
+        is_new = not np.array_equal(plan.injection, self.latest.plan.injection)
+        return [plan] if is_new and self._gains(forecast, self.best) else []
 
     def is_hopeless(self, plan: Plan) -> bool:
         """Whether, in a large circuit, regulators leave it too far over a limit to be cut back."""
@@ -104,18 +98,16 @@ class CalibrationLoop:
 
     def improve(self, plan: Plan, clock: Clock) -> None:
         """Replay the plan, and size it again on the same sites for as long as that pays."""
+        if self.best and self.best.sites and self.is_hopeless(plan):
+            return
         setbacks_left = 1 if self.is_large else 2
         for _ in range(_MOST_ROUNDS):
             self.monitor.report(f"replaying in {self.simulator.program}")
             before, trial = self.best, self.validator.curtail(plan, clock.must_stop)
             to_beat = before.objective if before else np.inf
             trial = self.keep(self.validator.shrink(trial, clock.must_stop, to_beat))
-            if (
-                before
-                and before.sites
-                and not (trial.holds and self._gains(trial.objective, to_beat))
-            ):
-                setbacks_left -= 1
+            is_better = trial.holds and self._gains(trial.objective, before)
+            setbacks_left -= bool(before and before.sites and not is_better)
             if not setbacks_left or clock.must_stop():
                 return
             model = self.model(trial)
@@ -123,22 +115,16 @@ class CalibrationLoop:
                 return
             (plan,) = sized
 
-    def _gains(self, objective: float, over: float) -> bool:
+    def _gains(self, objective: float, over: Trial | None) -> bool:
         """By enough to matter beside the gap. Replays of a large circuit must earn more."""
         least = max(self.study.scenario.solver.gap / 10, self.is_large * self.shortfall / 4)
-        return over - objective > max(least, TOLERANCE) * gap_scale(over)
+        return not over or relative_gap(over.objective, objective) > max(least, TOLERANCE)
 
     def confirm(self) -> Trial:
         """The best plan that holds in an independent run too; or else the last one that fails."""
         fallbacks, self._held = self._held, []
         for trial in fallbacks or [self.latest]:
-            self.keep(self.validator.confirm(trial))
-            for share in _BACKED_OFF if trial.holds else ():
-                if self.latest.holds or self.latest.fault:
-                    break
-                smaller = self.validator.replay(self.validator.smaller(trial.plan, share))
-                self.keep(self.validator.confirm(smaller))
-            self.faults += filter(None, [self.latest.fault])
-            if self.best:
+            if self.keep(self.validator.confirm(trial)).holds:
                 break
+            self.faults += filter(None, [self.latest.fault])
         return self.latest

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.core.arrays import Floats
-from pvsize.core.monitor import Monitor
+from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.devices.registry import reinstalled
@@ -59,6 +59,11 @@ class Model:
         """The objective that the plan would have in the circuit, if the model were right."""
         cost = self.assess(plan).cost
         return cost.objective + self._offset if cost else np.inf
+
+    def error_in_cost(self, trial: Trial) -> float | None:
+        """As a share of the trial's annual cost."""
+        modelled, real = self.assess(trial.plan).cost, trial.assessment.cost
+        return (modelled.total - real.total) / gap_scale(real.total) if modelled and real else None
 
     def on_feeder(self, plan: Plan | None) -> Plan | None:
         return plan and self._trunk.on_feeder(plan)

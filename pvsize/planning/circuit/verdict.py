@@ -6,12 +6,12 @@ import numpy as np
 
 from pvsize.core.arrays import Ints
 from pvsize.core.coded import NO_CAUSE, Coded
-from pvsize.core.result import VERIFIED, Bound, Result, Search, SourceCheck, Violation
+from pvsize.core.result import VERIFIED, Bound, Search, Violation
 from pvsize.planning.circuit.alternatives import Ranked, in_order
 from pvsize.planning.circuit.bound import bound_from, bound_of, is_closed
 from pvsize.planning.circuit.loop import CalibrationLoop
 from pvsize.planning.circuit.model import Model, Solved
-from pvsize.simulation.validator import CircuitValidator, Trial, sites_of
+from pvsize.simulation.validator import Trial, sites_of
 from pvsize.solvers.dispatch import GIVEN
 from pvsize.solvers.infeasibility import uncounted, why_no_plan_helps
 from pvsize.solvers.outcome import Outcome
@@ -27,52 +27,51 @@ class Verdict:
 
 
 def with_plan(loop: CalibrationLoop, others: list[Ranked]) -> Verdict:
-    best, program, outcome = loop.latest, loop.simulator.program, _outcome(loop)
-    bound, solved, warnings = outcome.bound, None, [*outcome.warnings]
-    try:
-        # A circuit that was wrong about one plan may have calibrated the model wrongly too.
-        if loop.faults:
-            cause = _reworded(loop.faults[0], "a plan was dropped and no bound is given, as {}")
-            warnings.append(cause)
-        else:
-            found, solved = bound_of(loop, best)
-            bound = found if solved else bound
-            cause = _why_open(loop, bound, solved)
-    except BoundError as error:
-        warnings.insert(0, cause := Coded("proof_contradicted", str(error)))
-        outcome = replace(outcome, search=outcome.search.model_copy(update={"stopped_by": "error"}))
+    best = loop.latest
+    outcome, solved = _with_proof(loop, replace(_outcome(loop), status="feasible"))
+    if loop.validator.given:
+        outcome = replace(outcome, cause=GIVEN)
+    elif is_closed(loop, outcome.bound):
+        outcome = replace(outcome, status="optimal", cause=NO_CAUSE)
+    ranked = in_order(loop, Ranked(best, outcome.status == "optimal"), others)
+    outcome = replace(outcome, ranked=tuple((trial.plan, proven) for trial, proven in ranked))
     if dropped := sum(not each.trial.holds for each in others):
-        message = f"left out of the alternatives, as they do not hold in {program}: {dropped}"
-        warnings.append(Coded("alternative_dropped", message))
-
-    is_optimal = is_closed(loop, bound) and not loop.validator.given
-    ranked = in_order(loop, Ranked(best, is_optimal), others)
-    outcome = replace(
-        outcome,
-        status="optimal" if is_optimal else "feasible",
-        cause=NO_CAUSE if is_optimal else GIVEN if loop.validator.given else cause,
-        bound=bound,
-        ranked=tuple((trial.plan, proven) for trial, proven in ranked),
-        warnings=tuple(warnings),
+        message = f"left out of the alternatives, as they do not hold in {loop.simulator.program}"
+        outcome = _warned(outcome, Coded("alternative_dropped", f"{message}: {dropped}"))
+    too_high = np.flatnonzero(best.cut_for & (not is_closed(loop, outcome.bound)))
+    return Verdict(
+        _priced(loop, outcome, solved),
+        tuple(each.trial for each in ranked),
+        solved.model.error_in_cost(best) if solved else None,
+        tuple(f"bus {loop.study.feeder.buses[bus]}" for bus in too_high),
     )
-    error_share = None
-    if solved and (modelled := solved.model.assess(best.plan).cost) and best.assessment.cost:
-        total = best.assessment.cost.total
-        error_share = (modelled.total - total) / max(abs(total), 1.0)
-    too_high = np.flatnonzero(best.cut_for & (not is_closed(loop, bound)))
-    buses = tuple(f"bus {loop.study.feeder.buses[bus]}" for bus in too_high)
-    trials = tuple(each.trial for each in ranked)
-    return Verdict(_priced(loop, outcome, solved), trials, error_share, buses)
 
 
-def _why_open(loop: CalibrationLoop, bound: Bound, solved: Solved | None) -> Coded:
+def _with_proof(loop: CalibrationLoop, outcome: Outcome) -> tuple[Outcome, Solved | None]:
+    """With its bound and the reason for any gap, and the search that they are from."""
+    if loop.faults:  # trials that were wrong about one plan may have calibrated the model wrongly
+        cause = _reworded(loop.faults[0], "a plan was dropped and no bound is given, as {}")
+        return _warned(replace(outcome, cause=cause), cause), None
+    try:
+        bound, solved = bound_of(loop, loop.latest)
+        cause = _why_open(loop, solved)
+        return replace(outcome, bound=bound if solved else outcome.bound, cause=cause), solved
+    except BoundError as error:
+        cause = Coded("proof_contradicted", str(error))
+        search = outcome.search.model_copy(update={"stopped_by": "error"})
+        return _warned(replace(outcome, cause=cause, search=search), cause), None
+
+
+def _why_open(loop: CalibrationLoop, solved: Solved | None) -> Coded:
     program, monitor = loop.simulator.program, loop.monitor
     if monitor.was_cut_short:
         return Coded(monitor.stop_code, f"the {monitor.stop_reason} came before the gap closed")
     if solved is None:
         message = f"the plan holds in {program}, but the balanced model gave no bound for it"
         return Coded("no_bound", message)
-    if not is_closed(loop, bound) and loop.is_held_back():
+    if solved.outcome.status == "feasible":
+        return solved.outcome.cause
+    if loop.is_held_back():
         message = (
             "voltage limits that regulators or switched capacitors act on hold the plan back. "
             "The bound leaves them out, as those controls may make room for some other plan"
@@ -80,8 +79,6 @@ def _why_open(loop: CalibrationLoop, bound: Bound, solved: Solved | None) -> Cod
         if loop.at_own_taps and (gap := bound_from(loop.at_own_taps, loop.latest).gap) is not None:
             message += f". With the controls as this plan leaves them, the gap is {gap:.2%}"
         return Coded("held_back_by_controls", message)
-    if isinstance(solved.outcome.cause, Coded) and solved.outcome.status == "feasible":
-        return solved.outcome.cause
     message = f"the balanced model has a better plan, but none was found that holds in {program}"
     return Coded("better_in_model", message)
 
@@ -101,8 +98,7 @@ def _priced(loop: CalibrationLoop, outcome: Outcome, solved: Solved | None) -> O
         return outcome
     monitor = loop.monitor.overtime()
     own = not monitor.must_stop() and Model(loop.validator, best).with_prices(outcome, monitor)
-    unpriced = Coded("binding_not_found", "the binding limits were not found")
-    return own or replace(outcome, warnings=(*outcome.warnings, unpriced))
+    return own or _warned(outcome, Coded("binding_not_found", "the binding limits were not found"))
 
 
 def without_plan(loop: CalibrationLoop, is_certain: bool = False) -> Verdict:
@@ -172,23 +168,9 @@ def _outcome(loop: CalibrationLoop) -> Outcome:
     )
 
 
+def _warned(outcome: Outcome, warning: Coded) -> Outcome:
+    return replace(outcome, warnings=(*outcome.warnings, warning))
+
+
 def _reworded(fault: Coded, sentence: str) -> Coded:
     return Coded(fault.code, sentence.format(fault), fault.place)
-
-
-def source_check(validator: CircuitValidator, verdict: Verdict, result: Result) -> SourceCheck:
-    trial, feeder = verdict.trials[0], validator.study.feeder
-    run = trial.flow.run.during(np.flatnonzero(trial.flow.converged))
-    figures = result.verification.model_dump(include=set(SourceCheck.model_fields))
-    if run.converged.size:
-        loading = (run.current / feeder.i_max).max(axis=0)
-        figures["max_export_kw"] = max(-run.substation.real.min(), 0.0) * feeder.base_kva + 0.0
-        if figures["max_loading_percent"] is not None:
-            figures["max_loading_branch"] = feeder.branch_name(int(loading[1:].argmax()) + 1)
-    return SourceCheck(
-        program=validator.simulator.program,
-        annual_cost=trial.assessment.cost.total if trial.assessment.cost else None,
-        model_error=verdict.model_error,
-        plans_replayed=validator.replays,
-        **figures,
-    )
