@@ -86,7 +86,7 @@ def test_trials_and_the_independent_run_are_opendss_own_day(tmp_path, seed):
 
 
 @pytest.mark.parametrize("can_branch", [True, False])
-@pytest.mark.parametrize("seed", seeds(range(2), range(2, 12)))
+@pytest.mark.parametrize("seed", seeds([1], [0, *range(2, 12)]))
 def test_no_trial_depends_on_those_before_it(tmp_path, monkeypatch, seed, can_branch):
     if not can_branch:  # as on Windows and macOS
         monkeypatch.setattr(process, "CAN_BRANCH", False)

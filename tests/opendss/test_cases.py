@@ -186,7 +186,8 @@ def test_a_switch_that_the_scenario_closes_stays_closed(case):
 
 
 @pytest.mark.parametrize(
-    ("path", "bus", "kw"), [("feeder.dss", "n4", 1126), ("recloser.dss", "n1", 10511)]
+    ("path", "bus", "kw"),
+    [("feeder.dss", "n4", 1126), pytest.param("recloser.dss", "n1", 10511, marks=pytest.mark.slow)],
 )
 def test_an_oversized_trial_leaves_no_protection_open(case, path, bus, kw):
     scenario = case("protection-stays-open", {"feeder.path": path})
@@ -215,6 +216,31 @@ def test_existing_storage_empties(case):
     assert baseline == pytest.approx(9_044_126, rel=1e-4)
     assert result.periods.hours_per_year @ real.plants_kw < 365 * 1000
     assert "storage_own_dispatch" in codes(result)
+
+
+@pytest.mark.parametrize(("km", "is_named"), [(b"1e-12", True), (b"1e-5", False)])
+def test_a_branch_too_short_for_opendss_is_named(case, km, is_named):
+    shortened = [(b"bus2=a linecode=lc length=2", b"bus2=a linecode=lc length=" + km)]
+    warnings = prepare_study(case("dispvalue", replacing=shortened)).warnings
+    assert any(each.code == "impedance_too_small" for each in warnings) == is_named
+
+
+def test_a_bond_between_neutrals_joins_no_voltage_levels(tmp_path):
+    (tmp_path / "m.dss").write_text(
+        "New Circuit.t basekv=12.47 bus1=src\n"
+        "New Line.a phases=2 bus1=src.1.0 bus2=pole.1.4 rmatrix=[1|0 9] xmatrix=[1|0 1]\n"
+        "New Transformer.t phases=1 buses=[pole.1.4 house.1.4] kvs=[7.2 0.24] kvas=[99 99]\n"
+        "New Reactor.bond phases=1 bus1=pole.4 bus2=house.4 r=0.01 x=0\n"
+        "New Load.l phases=1 bus1=house.1.4 kv=0.24 kw=80 pf=1\n"
+    )
+    flow = pvsize.powerflow(tmp_path / "m.dss")
+    real = plain.day(plain.engine((tmp_path / "m.dss").read_text(), "Calcv"), 1)
+    assert flow.voltages_pu["house"] == pytest.approx(real.lowest_v["house"][0] / 240, abs=1e-3)
+
+
+def test_a_fault_that_waits_for_its_time_is_left_out(case):
+    timed = [(b"Set Volt", b"New Fault.f bus1=b ontime=0.3\nSet Volt")]
+    assert "elements_left_out" in codes(solved(case("loadmodel-admittance", replacing=timed))[0])
 
 
 def test_nothing_is_written_beside_the_users_files(case):

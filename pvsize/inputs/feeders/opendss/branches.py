@@ -15,6 +15,13 @@ _FURTHER_WINDING = Coded(
     "further_windings", "each further winding is read as a transformer of its own"
 )
 _PARTLY_OPEN = Coded("partly_open", "only some phases are open, so the branch is read as closed")
+_TOO_SHORT = Coded(
+    "impedance_too_small",
+    "OpenDSS's rounding errors distort the power through a branch of almost no impedance, so a "
+    "plan may fail its energy balance. Give at least 1e-5 ohm, or switch=yes, to",
+)
+_ROUNDING = 1e-15  # of a voltage
+_NOTABLE_NOISE = 1e-4  # of the load; a third of what an energy balance may miss by
 
 
 def add_branches(builder: FeederBuilder, circuit: Circuit) -> frozenset[str]:
@@ -39,7 +46,11 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> frozenset[str]:
                 builder.add_shunt(branch.end, part.core_kva.imag, part.core_kva.real, name)
             banks[frozenset((branch.start, branch.end)), name if is_whole else None].append(part)
     joined = [_joined(bank, circuit) for bank in banks.values()]
+    load_kva = sum(abs(bus.load) for bus in builder.buses.values())
     for branch in join_routes(joined, builder, circuit):
+        noise = _ROUNDING * 1e3 * circuit.kv.get(branch.end, 0) ** 2  # in kVA times ohms
+        if branch.closed and 0 < _NOTABLE_NOISE * load_kva * abs(branch.ohms) < noise:
+            builder.note(_TOO_SHORT, branch.elements[0])
         builder.add_branch(
             branch.start,
             branch.end,

@@ -37,10 +37,12 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
     start, end = circuit.buses()
     if not live.size or not circuit.balanced_phasors(1).any():
         return []  # a neutral, or an earthing conductor
-    phases, neutral = len(live), circuit.neutrals.get(start)
-    if phases < 3 and neutral in (nodes := circuit.nodes(0)):
-        phasors[nodes.index(neutral)] = -phasors.sum()
-        live = np.append(live, nodes.index(neutral))
+    phases = len(live)
+    for terminal, bus in enumerate((start, end) if phases < 3 else ()):
+        if (neutral := circuit.neutrals.get(bus)) in (nodes := circuit.nodes(terminal)):
+            if not phasors[wire := nodes.index(neutral)] and wire not in live:
+                phasors[wire], live = -phasors.sum(), np.append(live, wire)
+            break
     rows, phasors = circuit.admittances()[live] * circuit.copies(), phasors[live]
     series = -rows[:, live + conductors]
     to_ground = (rows[:, live] - series)[:phases, :phases]
