@@ -76,10 +76,12 @@ def lookup(variable: Var, *index: Any) -> Any:
     return variable[index] if (index if len(index) > 1 else index[0]) in variable else 0
 
 
-def sum_over_children(feeder: Feeder, variable: Var, h: Any, j: Any) -> Any:
-    if _stands_in((j,)):
-        return Lookup(variable, (h, j), owner=feeder.parent)
-    return sum(variable[h, k] for k in feeder.children[j])
+def sum_over_children(feeder: Feeder, variable: Var, *index: Any) -> Any:
+    """Sum a variable over the children of the bus, which comes last in the index."""
+    *period, bus = index
+    if _stands_in((bus,)):
+        return Lookup(variable, index, owner=feeder.parent)
+    return sum(lookup(variable, *period, child) for child in feeder.children[bus])
 
 
 def _stands_in(index: tuple[Any, ...]) -> bool:

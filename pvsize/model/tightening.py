@@ -5,40 +5,34 @@ subtree's number of units does, and a subtree with no unit must draw its whole l
 Equation numbers are those of docs/bounds.md.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Var
 
-from pvsize.core.arrays import Floats, Ints
+from pvsize.core.arrays import Floats
 from pvsize.core.study import Siting, Study
-from pvsize.devices.modelling import BUS, axis
+from pvsize.devices.modelling import BUS, Data, axis, lookup, sum_over_children
 from pvsize.network.conditions import conditions_of
 from pvsize.network.feeder import Feeder
-
-
-def most_units_below(feeder: Feeder, siting: Siting) -> Ints:
-    return np.minimum(feeder.sum_below(siting.allowed.astype(int)), siting.max_units)
 
 
 def add_subtree_counts(model: ConcreteModel, device: str, feeder: Feeder, siting: Siting) -> None:
     """Add the block `<device>_below`: each subtree's `units`, and whether it is `occupied`."""
     block, built = Block(), model.component(device).built
     model.add_component(f"{device}_below", block)
-    most = most_units_below(feeder, siting).tolist()
+    most = Data(np.minimum(feeder.sum_below(siting.allowed.astype(int)), siting.max_units))
 
-    def parts(variable: Var, j: int) -> Iterator[Var]:
-        yield from (variable[k] for k in feeder.children[j] if most[k])
-        if j in built:
-            yield built[j]
+    def parts(variable: Var, j: int) -> Any:
+        return sum_over_children(feeder, variable, j) + lookup(built, j)
 
-    block.roots = axis(BUS, np.flatnonzero(most))
+    block.roots = axis(BUS, np.flatnonzero(most.values))
     block.units = Var(block.roots, domain=Integers, bounds=lambda _, j: (0, most[j]))
     block.occupied = Var(block.roots, domain=Binary)
-    block.counted = Constraint(block.roots, rule=lambda b, j: b.units[j] == sum(parts(b.units, j)))
+    block.counted = Constraint(block.roots, rule=lambda b, j: b.units[j] == parts(b.units, j))
     block.by_a_part = Constraint(
-        block.roots, rule=lambda b, j: b.occupied[j] <= sum(parts(b.occupied, j))
+        block.roots, rule=lambda b, j: b.occupied[j] <= parts(b.occupied, j)
     )
     block.if_any = Constraint(block.roots, rule=lambda b, j: b.units[j] <= most[j] * b.occupied[j])
 

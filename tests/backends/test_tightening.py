@@ -9,7 +9,7 @@ from scipy import sparse
 from pvsize.model.tightening import least_excess
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.external.first_cuts import first_cuts
-from pvsize.solvers.external.formulation import Formulation, column_count
+from pvsize.solvers.external.formulation import Formulation
 from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.program.presolve import implied_box
 from pvsize.solvers.program.problem import Problem
@@ -70,11 +70,10 @@ def test_the_plain_formulation_is_the_problems_own_model():
     problem = Problem(random_study(1, ("compensators",)))
     plain, tight = (Formulation(problem, plain).program for plain in (True, False))
     assert (plain.matrix != problem.program.matrix).nnz == 0
-    assert len(plain.cost) == column_count(problem, plain=True) < len(tight.cost)
-    assert len(tight.cost) == column_count(problem, plain=False)
+    assert len(plain.cost) == len(problem.program.cost) < len(tight.cost)
 
 
 def test_a_plain_run_gets_no_start_and_no_first_cuts(solver, monkeypatch):
-    for name in ("supervisor.Supervisor.find_start", f"{solver}.first_cuts"):
+    for name in ("supervisor.Supervisor.find_start", "supervisor.first_cuts"):
         monkeypatch.delattr(f"pvsize.solvers.external.{name}")
     assert solved(solver, random_study(1, buses=3), plain=True)[0].stopped_by == "gap"

@@ -12,10 +12,11 @@ from pvsize.core.plan import Plan
 from pvsize.devices.modelling import Data, axis, lookup
 from pvsize.model.alternatives import Exclusions
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers.program.matrices import extract
+from pvsize.solvers.external.formulation import Formulation
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.tiling import tile
 from tests.solvers.trees import FEATURES, random_study
+from tests.solvers.whole_model import extract
 
 
 def assert_same(tiled, whole):
@@ -35,6 +36,8 @@ def test_any_mix_of_features_tiles_to_the_whole_model(seed, features, mppt):
     pv = {"dispatch": "mppt" if mppt else "curtail", "excluded": ["b2"]}
     problem = Problem(random_study(seed, features, 6, pv=pv))
     assert_same(problem.program, extract(problem.model()))
+    with_counts = Formulation(problem, plain=False)
+    assert_same(tile(with_counts.model(template=True)), extract(with_counts.model()))
 
 
 def test_conditions_that_differ_by_period_and_excluded_plans():

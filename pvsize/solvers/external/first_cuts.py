@@ -4,7 +4,8 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.study import Siting
-from pvsize.solvers.external.tangents import Cuts, Tangents, joined
+from pvsize.solvers.external.formulation import Cuts
+from pvsize.solvers.external.tangents import Tangents, joined
 
 # On average, for each kind of output that can change a branch's flow. More cuts give a closer
 # first bound, and slow every LP.

@@ -1,7 +1,7 @@
 """The model as a general solver gets it: tightened, and scaled to suit absolute tolerances."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Suffix, Var
@@ -10,10 +10,11 @@ from pyomo.core.plugins.transform.scaling import ScaleModel
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats, Ints
-from pvsize.model.tightening import add_subtree_counts, most_units_below
-from pvsize.solvers.program.matrices import ABSENT, extract
+from pvsize.model.tightening import add_subtree_counts
+from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.program.tiling import tile
 
 # On scaled rows and columns. A solver's solution may gain about this share by violating them.
 FEASIBILITY_TOLERANCE = 1e-7
@@ -23,18 +24,23 @@ _COST_RANGE = 1e4
 _LEAST_SWING = 10 * FEASIBILITY_TOLERANCE
 
 
+class Cuts(NamedTuple):
+    """`matrix @ scaled columns >= lower`."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+
+
 class Formulation:
     """The problem's own columns come first. Solvers see each column over its magnitude."""
 
     def __init__(self, problem: Problem, plain: bool) -> None:
-        self.problem = problem
+        self.problem, self.plain = problem, plain
         self.devices = [device.key for device in problem.devices]
-        self._model = problem.model()
-        _widen_unresolved_voltages(self._model, problem)
-        if not plain:
-            for device, siting in zip(self.devices, problem.sitings, strict=True):
-                add_subtree_counts(self._model, device, problem.study.feeder, siting)
-        program = extract(self._model)
+        program, widened = tile(self.model(template=True)), _unresolved_voltages(problem)
+        # Wider limits keep the bound valid, and plans are still verified against the real ones.
+        program.lower[widened] = (program.lower[widened] - _LEAST_SWING).clip(0)
+        program.upper[widened] += _LEAST_SWING
         added = len(program.cost) - len(problem.program.cost)
         magnitude = np.pad(problem.program.magnitude, (0, added), constant_values=1)
         self.program = replace(program, magnitude=np.where(program.integer, 1, magnitude))
@@ -44,6 +50,14 @@ class Formulation:
         self.constant = program.constant / self.cost_unit
         largest = abs(program.matrix * self.program.magnitude).max(axis=1).toarray()
         self.row_factors: Floats = 1 / np.where(largest > 0, largest, 1)
+
+    def model(self, template: bool = False) -> ConcreteModel:
+        """Build the problem's Pyomo model, with the subtree counts unless this is `plain`."""
+        problem, model = self.problem, self.problem.model(template)
+        if not self.plain:
+            for device, siting in zip(self.devices, problem.sitings, strict=True):
+                add_subtree_counts(model, device, problem.study.feeder, siting)
+        return model
 
     def columns(self, name: str) -> Ints:
         """A variable's positions, which are all ABSENT if this formulation lacks it."""
@@ -84,10 +98,12 @@ class Formulation:
         columns = np.concatenate([self.columns(name) for name in names])
         return np.isin(np.arange(len(self.cost)), columns)
 
-    def scaled_model(self) -> tuple[ConcreteModel, list[Any]]:
-        """The Pyomo model and its variables by column. It is scaled in place, so call this once."""
-        model, program = self._model, self.program
+    def scaled_model(self, cuts: Cuts | None) -> tuple[ConcreteModel, list[Any]]:
+        """Return the scaled Pyomo model with these cuts, and its variables by column."""
+        model, program = self.model(), self.program
         variables = list(model.component_data_objects(Var))
+        for column in _unresolved_voltages(self.problem).tolist():
+            variables[column].bounds = float(program.lower[column]), float(program.upper[column])
         factors = model.scaling_factor = Suffix(direction=Suffix.EXPORT)
         factors[model.objective] = 1 / self.cost_unit
         factors.update(zip(variables, (1 / program.magnitude).tolist(), strict=True))
@@ -97,30 +113,23 @@ class Formulation:
             source = of_cones if constraint.name in program.cone_rows else of_rows
             factors.update((row, next(source)) for row in constraint.values())
         ScaleModel().apply_to(model, rename=False)
+        if cuts is not None:
+            _add_cuts(model, variables, *cuts)
         return model, variables
 
 
-def _widen_unresolved_voltages(model: ConcreteModel, problem: Problem) -> None:
-    """Behind near-zero impedances, a limit inside the tolerance can be taken for infeasibility.
+def _unresolved_voltages(problem: Problem) -> Ints:
+    """Return the columns of the voltages that move by less than a solver's tolerance.
 
-    Widening keeps the bound valid, and plans are still verified against the real limits.
+    They lie behind near-zero impedances, where a limit can be mistaken for infeasibility.
     """
     feeder, program = problem.study.feeder, problem.program
     flow = program.read("p", program.magnitude).max(axis=0)
     swing = feeder.sum_above(2 * np.hypot(feeder.r, feeder.x) * flow)
-    for bus in np.flatnonzero(swing < _LEAST_SWING)[1:].tolist():
-        for period in model.periods:
-            v2 = model.v2[period, bus]
-            v2.bounds = max(v2.lb - _LEAST_SWING, 0), v2.ub + _LEAST_SWING
+    return program.columns["v2"][:, np.flatnonzero(swing < _LEAST_SWING)[1:]].ravel()
 
 
-def column_count(problem: Problem, plain: bool) -> int:
-    """The size of a `Formulation`, without the work of building it."""
-    subtrees = [most_units_below(problem.study.feeder, siting) for siting in problem.sitings]
-    return len(problem.program.cost) + (0 if plain else 2 * int(np.count_nonzero(subtrees)))
-
-
-def add_cuts(
+def _add_cuts(
     model: ConcreteModel, variables: list[Any], matrix: sparse.csr_array, lower: Floats
 ) -> None:
     """Add `matrix @ variables >= lower` as `model.cuts`."""

@@ -6,18 +6,10 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from pvsize.core.arrays import Floats
 from pvsize.core.coded import Coded
-from pvsize.solvers.external.first_cuts import first_cuts
-from pvsize.solvers.external.formulation import (
-    FEASIBILITY_TOLERANCE,
-    Formulation,
-    add_cuts,
-    column_count,
-)
+from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Cuts, Formulation
 from pvsize.solvers.external.pyomo_internals import to_gurobi
-from pvsize.solvers.external.supervisor import SolverError, Supervisor, search_from_start
-from pvsize.solvers.external.tangents import Tangents
+from pvsize.solvers.external.supervisor import SolverError, Supervisor, solve_with
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents
 
@@ -32,20 +24,12 @@ _ANSWERS = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.INTERRUPTED)
 
 
 def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
-    if refusal := _refusal(column_count(incumbents.problem, plain)):
+    if refusal := _refusal(len(Formulation(incumbents.problem, plain).cost)):
         # A guess that Gurobi never saw must not pass for its answer.
         incumbents.ranked.clear()
         incumbents.monitor.incumbents.clear()
         return Proof(-np.inf, "error", Coded("solver_failed", f"Gurobi failed: {refusal}"))
-
-    def search(supervisor: Supervisor, points: list[Floats]) -> None:
-        try:
-            with _quiet_environment() as environment:
-                _Search(supervisor, plain, points, environment).run()
-        except gurobipy.GurobiError as error:
-            raise SolverError(_cause(error)) from error
-
-    return search_from_start(search, "Gurobi", incumbents, plain)
+    return solve_with(_search, "Gurobi", incumbents, plain)
 
 
 def _quiet_environment() -> gurobipy.Env:
@@ -73,51 +57,51 @@ def _cause(error: gurobipy.GurobiError, model: str = "the model") -> str:
     return f"error {error.errno} ({error.message})"
 
 
-class _Search:
-    def __init__(
-        self, supervisor: Supervisor, plain: bool, points: list[Floats], environment: gurobipy.Env
-    ) -> None:
-        self.supervisor = supervisor
-        formulation = self.formulation = Formulation(supervisor.problem, plain)
-        model, variables = formulation.scaled_model()
-        if not plain:
-            add_cuts(model, variables, *first_cuts(Tangents(formulation), points))
-        gurobi, self.columns = to_gurobi(model, variables, environment)
-        self.gurobi = gurobi
-        for name, value in _SETTINGS.items():
-            gurobi.setParam(name, value)
-        for column in [] if plain else formulation.branch_first().tolist():
-            self.columns[column].BranchPriority = 1
-        if not plain and (best := supervisor.incumbents.best) is not None:
-            gurobi.setAttr("Start", self.columns, formulation.scaled_point(best.x).tolist())
+def _search(supervisor: Supervisor, formulation: Formulation, cuts: Cuts | None) -> None:
+    try:
+        with _quiet_environment() as environment:
+            gurobi, columns = to_gurobi(*formulation.scaled_model(cuts), environment)
+            _optimise(gurobi, columns, supervisor, formulation)
+    except gurobipy.GurobiError as error:
+        raise SolverError(_cause(error)) from error
 
-    def run(self) -> None:
-        gurobi, supervisor = self.gurobi, self.supervisor
-        gurobi.setParam("TimeLimit", min(supervisor.monitor.remaining_s, GRB.INFINITY))
-        gurobi.optimize(self._on_event)
-        # Every column that costs anything is bounded, so the model is never unbounded.
-        if gurobi.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
-            supervisor.note(np.inf, int(gurobi.NodeCount))
-            return
-        if gurobi.Status not in _ANSWERS:
-            raise SolverError(f"it ended with the status code {gurobi.Status}")
-        if gurobi.SolCount:
-            self._take(gurobi.getAttr("X", self.columns))
-        self._note(gurobi.ObjBound, gurobi.NodeCount)
 
-    def _on_event(self, gurobi: Any, where: int) -> None:
-        on = GRB.Callback
-        with self.supervisor.guard():
-            if where == on.MIPSOL:
-                self._take(gurobi.cbGetSolution(self.columns))
-            elif where == on.MIP:
-                self._note(gurobi.cbGet(on.MIP_OBJBND), gurobi.cbGet(on.MIP_NODCNT))
-        if self.supervisor.may_stop():
-            gurobi.terminate()
+def _optimise(
+    gurobi: Any, columns: list[Any], supervisor: Supervisor, formulation: Formulation
+) -> None:
+    for name, value in _SETTINGS.items():
+        gurobi.setParam(name, value)
+    if not formulation.plain:
+        for column in formulation.branch_first().tolist():
+            columns[column].BranchPriority = 1
+        if (best := supervisor.incumbents.best) is not None:
+            gurobi.setAttr("Start", columns, formulation.scaled_point(best.x).tolist())
 
-    def _take(self, scaled: list[float]) -> None:
-        self.supervisor.take(self.formulation.problem_point(np.array(scaled)))
+    def take(scaled: list[float]) -> None:
+        supervisor.take(formulation.problem_point(np.array(scaled)))
 
-    def _note(self, bound: float, nodes: float) -> None:
+    def note(bound: float, nodes: float) -> None:
         known = abs(bound) < GRB.INFINITY
-        self.supervisor.note(bound * self.formulation.cost_unit if known else -np.inf, int(nodes))
+        supervisor.note(bound * formulation.cost_unit if known else -np.inf, int(nodes))
+
+    def on_event(model: Any, where: int) -> None:
+        on = GRB.Callback
+        with supervisor.guard():
+            if where == on.MIPSOL:
+                take(model.cbGetSolution(columns))
+            elif where == on.MIP:
+                note(model.cbGet(on.MIP_OBJBND), model.cbGet(on.MIP_NODCNT))
+        if supervisor.may_stop():
+            model.terminate()
+
+    gurobi.setParam("TimeLimit", min(supervisor.monitor.remaining_s, GRB.INFINITY))
+    gurobi.optimize(on_event)
+    # Every column that costs anything is bounded, so the model is never unbounded.
+    if gurobi.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
+        supervisor.note(np.inf, int(gurobi.NodeCount))
+        return
+    if gurobi.Status not in _ANSWERS:
+        raise SolverError(f"it ended with the status code {gurobi.Status}")
+    if gurobi.SolCount:
+        take(gurobi.getAttr("X", columns))
+    note(gurobi.ObjBound, gurobi.NodeCount)

@@ -3,6 +3,7 @@
 Every cut holds for every plan, so the bound of each linear model is a bound on the real one.
 """
 
+from functools import partial
 from typing import Any
 
 import highspy
@@ -11,14 +12,11 @@ from highspy import HighsModelStatus as Status
 from scipy import sparse
 
 from pvsize.core.arrays import Floats
-from pvsize.solvers.external.first_cuts import first_cuts
-from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Formulation
-from pvsize.solvers.external.supervisor import SolverError, Supervisor, search_from_start
-from pvsize.solvers.external.tangents import Cuts, Tangents
+from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Cuts, Formulation
+from pvsize.solvers.external.supervisor import SolverError, Supervisor, solve_with
+from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.heuristics.descent import neighbours
-from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.sites import Sites
-from pvsize.solvers.search.incumbents import Incumbents
 
 _SETTINGS: dict[str, Any] = {
     "output_flag": False,
@@ -50,25 +48,15 @@ _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _ANSWERS = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, *_INFEASIBLE)
 
 
-def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
-    return search_from_start(
-        lambda supervisor, points: _Search(supervisor, plain, points).run(),
-        "HiGHS",
-        incumbents,
-        plain,
-    )
-
-
 class _Search:
-    def __init__(self, supervisor: Supervisor, plain: bool, points: list[Floats]) -> None:
-        self.supervisor = supervisor
-        formulation = self.formulation = Formulation(supervisor.problem, plain)
+    def __init__(self, supervisor: Supervisor, formulation: Formulation, cuts: Cuts | None) -> None:
+        self.supervisor, self.formulation, plain = supervisor, formulation, formulation.plain
         program = self.program = formulation.program
         self.tangents = Tangents(formulation)
         # HiGHS has no branching priorities, so it gets only the integers that imply the others.
         integer = program.integer & (plain | ~formulation.implied_integers())
         self.integers = np.flatnonzero(integer)
-        self.plain, self.has_modules = plain, "pv.modules" in program.columns
+        self.plain, self.has_modules = plain, supervisor.problem.has_modules
         self.found: list[Floats] = []  # the current round's solutions
         self.touched: set[tuple[float, ...]] = set()  # integers with tangents at their optimum
         self.visited: set[Sites] = set()
@@ -88,8 +76,8 @@ class _Search:
         factors = formulation.row_factors
         rows = sparse.csr_array(program.matrix * program.magnitude * factors[:, None])
         self._add_rows(rows, program.row_lower * factors, program.row_upper * factors)
-        if not plain:
-            self._add(first_cuts(self.tangents, points))
+        if cuts is not None:
+            self._add(cuts)
         highs.cbMipImprovingSolution.subscribe(self._on_solution)
         highs.cbMipInterrupt.subscribe(self._on_progress)
 
@@ -239,3 +227,6 @@ class _Search:
         )
         if status == highspy.HighsStatus.kError:
             raise SolverError("it refused the model's rows")
+
+
+solve = partial(solve_with, lambda *given: _Search(*given).run(), "HiGHS")

@@ -10,6 +10,9 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.coded import Coded
+from pvsize.solvers.external.first_cuts import first_cuts
+from pvsize.solvers.external.formulation import Cuts, Formulation
+from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.heuristics.descent import moved_units
 from pvsize.solvers.heuristics.rounding import relaxed_root, rounded_sites
 from pvsize.solvers.outcome import Proof
@@ -33,11 +36,8 @@ class SolverError(Exception):
 
 class Supervisor:
     def __init__(self, incumbents: Incumbents, solver_name: str) -> None:
-        self.incumbents, self.problem, self.monitor = (
-            incumbents,
-            incumbents.problem,
-            incumbents.monitor,
-        )
+        self.incumbents = incumbents
+        self.problem, self.monitor = incumbents.problem, incumbents.monitor
         self.solver_name = solver_name
         self.bound = -np.inf  # the solver's own
         self.sized: dict[tuple[Sites, bytes], Floats | None] = {}  # relaxed optima
@@ -81,11 +81,8 @@ class Supervisor:
         The solver's thread waits while the supervising one does that, which keeps runs
         repeatable and keeps Ipopt and the progress callback on the caller's thread.
         """
-        sites, modules, done = (
-            self.problem.sites_of(x),
-            self.problem.modules_of(x),
-            threading.Event(),
-        )
+        sites, modules = self.problem.sites_of(x), self.problem.modules_of(x)
+        done = threading.Event()
 
         def request() -> None:
             self.size(Candidate(sites, modules))
@@ -173,16 +170,20 @@ class Supervisor:
         return Proof(bound, self.monitor.stop_reason if self.monitor.must_stop() else "exhausted")
 
 
-def search_from_start(
-    search: Callable[[Supervisor, list[Floats]], None],
-    name: str,
-    incumbents: Incumbents,
-    plain: bool,
-) -> Proof:
-    """Run a general solver under a supervisor, with the points of a start unless it is `plain`."""
+Driver = Callable[[Supervisor, Formulation, Cuts | None], None]
+
+
+def solve_with(driver: Driver, name: str, incumbents: Incumbents, plain: bool = False) -> Proof:
+    """Run a solver's driver under a supervisor. Unless `plain`, it gets a start and first cuts."""
     supervisor = Supervisor(incumbents, name)
     points = [] if plain else supervisor.find_start()
-    return supervisor.supervise(lambda: search(supervisor, points))
+
+    def search() -> None:
+        formulation = Formulation(incumbents.problem, plain)
+        cuts = None if plain else first_cuts(Tangents(formulation), points)
+        driver(supervisor, formulation, cuts)
+
+    return supervisor.supervise(search)
 
 
 def _key(sites: Sites, modules: Floats | None) -> tuple[Sites, bytes]:

@@ -5,15 +5,13 @@ A cone `a**2 + b**2 <= factor * base * top` holds if and only if, for every slop
 docs/bounds.md derives this as (T1), and the lift as (T2)-(T4).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.devices.device import Device
 from pvsize.model.tightening import EmptySubtrees, least_excess
-from pvsize.solvers.external.formulation import Formulation
+from pvsize.solvers.external.formulation import Cuts, Formulation
 from pvsize.solvers.program.matrices import ABSENT
 
 # Solvers drop tiny coefficients, which could make a cut invalid; tiny slopes become zero instead.
@@ -21,23 +19,12 @@ _LEAST_SLOPE, _LEAST_LIFT = 1e-3, 1e-6
 _STEEPEST = 1e3  # of the typical slope; steeper cuts go deeper, but spoil the LP's conditioning
 
 
-class Cuts(NamedTuple):
-    """`matrix @ scaled columns >= lower`."""
-
-    matrix: sparse.csr_array
-    lower: Floats
-
-
 class Tangents:
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
         program, study = formulation.program, formulation.problem.study
-        self.a, self.b, self.base, self.top = program.cones.T.copy()
+        self.a, self.b, self.base, self.top = program.cones.T
         self.flow = program.cone_rows["flow_cone"][:, 1:]
-        parents = program.columns["v2"][:, study.feeder.parent[1:]]
-        for side, name in ((self.a, "p"), (self.b, "q"), (self.top, "i2")):
-            side[self.flow] = program.columns[name][:, 1:]
-        self.base[self.flow] = parents
         self.factor = program.cone_factor
         self.typical_slope = np.sqrt(program.magnitude[self.top] / program.magnitude[self.base])
 

@@ -20,7 +20,7 @@ from pvsize.solvers.program.matrices import ABSENT, Program
 
 
 def tile(template: ConcreteModel) -> Program:
-    """The same program as `extract` reads from the whole model."""
+    """Return the matrices of the whole model for which the template stands."""
     return _Tiling(template).program()
 
 
