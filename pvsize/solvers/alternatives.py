@@ -10,6 +10,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Siting, Study
 from pvsize.model.alternatives import Exclusions
 from pvsize.solvers.backends import SitingSolver
+from pvsize.solvers.program.affordable import feeder_load
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.polish import polish
@@ -31,7 +32,7 @@ def rank_alternatives(
 ) -> list[tuple[Plan, bool]]:
     """Ranks from 2 on, each with whether its place is proven. `first` found rank 1."""
     wanted, monitor, gap = study.scenario.alternatives, first.monitor, first.gap
-    load = float(np.abs(study.feeder.nominal_load).sum()) or 1.0
+    load = feeder_load(study)
     sitings = {key: _without_empty_units(siting, load) for key, siting in study.sitings.items()}
     study = study.with_sitings(**sitings)
     ranked = [(best, proven)]

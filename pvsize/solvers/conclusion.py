@@ -42,9 +42,9 @@ def with_best_plan(
 ) -> Outcome:
     """The plan after Ipopt's last word, as `feasible`, with its gap and why that may be open."""
     cone_slack, polished = incumbents.cone_slack_of(best), polish(incumbents, best)
-    warnings, study = proof_warnings(incumbents), incumbents.problem.study
+    warnings = proof_warnings(incumbents)
     try:
-        bound = gap_to(study, polished.objective, proof.bound, scope, polished.slack)
+        bound = gap_to(polished.objective, proof.bound, scope, polished.slack)
     except BoundError as error:
         warnings.append(Coded("proof_contradicted", str(error)))
         bound, proof = Bound(scope=scope), Proof(-np.inf, "error", warnings[-1])

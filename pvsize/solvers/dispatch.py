@@ -86,7 +86,7 @@ def _without_a_choice(study: Study, given: Plan, monitor: Monitor) -> Outcome:
     assessment = assess(study, given, given=True)
     only = _as_given(given, monitor, "power flow", "exhausted")
     if (objective := assessment.verified_objective) is not None:
-        return replace(only, bound=gap_to(study, objective, objective, "given plan"))
+        return replace(only, bound=gap_to(objective, objective, "given plan"))
     if any(is_certain(study, each, given.injection) for each in assessment.violations):
         return only
     cause = Coded("no_power_flow", "the plan cannot be verified")

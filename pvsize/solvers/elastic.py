@@ -8,12 +8,12 @@ from scipy import sparse
 from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.core.plan import Plan
 from pvsize.solvers.continuous.ac_opf import solve_exact
-from pvsize.solvers.continuous.socp import Optimum, relax
-from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
+from pvsize.solvers.continuous.duality import Optimum
+from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.presolve import implied_box
 from pvsize.solvers.program.problem import Problem
-from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.tree.node import round_to_sites
 
 # A violation of one magnitude costs this many times the largest term of the objective. Less would
 # trade violations for savings, and more would cost the solvers their accuracy.
@@ -26,18 +26,11 @@ def closest_plan(problem: Problem, clock: Clock = NO_LIMIT) -> Plan | None:
     program = problem.program
     if (optimum := closest_relaxed(program, clock)) is None:
         return None
-    chosen = []
-    for device, siting in zip(problem.devices, problem.sitings, strict=True):
-        sizes = program.read(f"{device.key}.size", optimum.x)
-        counts = SubtreeUnitBounds.of(problem.study.feeder, siting)
-        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
-    modules = None
-    if "pv.modules" in program.columns:
-        optimum = closest_relaxed(problem.at_sites(Sites(*chosen)), clock) or optimum
+    sites, modules = round_to_sites(problem, optimum.x), None
+    if problem.has_modules:
+        optimum = closest_relaxed(problem.at_sites(sites), clock) or optimum
         modules = np.floor(program.read("pv.modules", optimum.x) + 1e-5)
-    exact = solve_exact(
-        _softened(problem.at_sites(Sites(*chosen), modules)), optimum.x, clock=clock
-    )
+    exact = solve_exact(_softened(problem.at_sites(sites, modules)), optimum.x, clock=clock)
     return problem.plan_of(np.zeros_like(optimum.x) if exact is None else exact.x)
 
 

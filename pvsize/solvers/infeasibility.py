@@ -47,16 +47,10 @@ def fails_whatever_is_built(study: Study) -> tuple[Status, Coded, Violation] | N
     certain = next((each for each in violations if is_certain(study, each)), None)
     cause, worst = why_no_plan_helps(controllable), uncounted(certain or violations[0])
     if certain is None:
-        return (
-            "failed",
-            Coded("no_power_flow", f"no plan can be verified {cause}", worst.where),
-            worst,
-        )
-    return (
-        "infeasible",
-        Coded("violated_whatever_is_built", f"a limit fails {cause}", worst.where),
-        worst,
-    )
+        unverified = Coded("no_power_flow", f"no plan can be verified {cause}", worst.where)
+        return "failed", unverified, worst
+    violated = Coded("violated_whatever_is_built", f"a limit fails {cause}", worst.where)
+    return "infeasible", violated, worst
 
 
 def why_no_plan_helps(controllable: Ints) -> str:

@@ -91,7 +91,7 @@ def find_plan(
         try:
             # A runner-up is a witness against the bound on rank 1.
             least = min(_objective(study, plan) for plan, _ in ranked)
-            gap_to(study, least, -np.inf if outcome.bound.lower is None else outcome.bound.lower)
+            gap_to(least, -np.inf if outcome.bound.lower is None else outcome.bound.lower)
         except BoundError as error:
             warnings.append(cause := Coded("proof_contradicted", str(error)))
             outcome, proven = replace(outcome, bound=Bound(), cause=cause), False

@@ -7,13 +7,13 @@ import numpy as np
 from pvsize.core.monitor import Monitor
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.power_flow import power_flow
-from pvsize.solvers.heuristics.rounding import relaxed_root
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
+from pvsize.solvers.tree.node import relax_node, root_node
 from pvsize.solvers.tree.prices import Prices
 from tests.solvers.trees import day, study_of
 
@@ -31,7 +31,8 @@ class Example:
         pv, limits = {"max_units": 1, "max_kw": 2000, "dispatch": "mppt"}, {"export_kw": 2000}
         study = study_of(self.feeder, day([1], [1]), objective="losses", pv=pv, limits=limits)
         incumbents = Incumbents(Problem(study), Monitor(), 1e-5)
-        root, self.relaxed = relaxed_root(incumbents)
+        root = root_node(incumbents.problem, place_all=False)
+        _, self.relaxed = relax_node(incumbents, root)
         self.at_bus_2 = incumbents.attempt(Candidate(Sites([2]))).bound / HOURS
         self.best, counts = incumbents.best, root.counts[0]
         self.prices = Prices(self.relaxed)

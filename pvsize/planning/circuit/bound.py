@@ -30,14 +30,14 @@ def bound_from(solved: Solved, trial: Trial) -> Bound:
         return none
     slack = bound_slack(model.study, modelled)
     try:
-        in_model = gap_to(model.study, modelled.cost.objective, found.lower, slack=slack)
+        in_model = gap_to(modelled.cost.objective, found.lower, slack=slack)
     except BoundError:
         if modelled.passed:
             raise
         return none
     error = abs(model.forecast(trial.plan) - trial.objective)
     lower = trial.objective - (in_model.absolute_gap or 0.0) - error
-    return gap_to(model.study, trial.objective, lower).model_copy(update={"scope": found.scope})
+    return gap_to(trial.objective, lower).model_copy(update={"scope": found.scope})
 
 
 def bound_of(loop: CalibrationLoop, trial: Trial) -> tuple[Bound, Solved | None]:

@@ -4,7 +4,6 @@ Every row is linear or a cone, so the derivatives follow from the coefficients.
 """
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from scipy import sparse
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.clock import NO_LIMIT, Clock
 from pvsize.solvers.continuous.complementarity import as_used_in, one_at_a_time
+from pvsize.solvers.continuous.duality import Solution
 from pvsize.solvers.continuous.ipopt.interface import Bounds, Start, minimise
 from pvsize.solvers.continuous.reduced.limits import ActiveSet
 from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
@@ -68,15 +68,6 @@ _SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
 _CHECK, _FIRST_STEP = 15, 80
 
 
-@dataclass(frozen=True, eq=False)
-class ExactSolution:
-    """A local optimum. Duals follow the signs of `duality.Optimum`."""
-
-    x: Floats
-    row_duals: Floats
-    reduced_costs: Floats
-
-
 def solve_exact(
     program: Program,
     start: Floats,
@@ -84,7 +75,7 @@ def solve_exact(
     clock: Clock = NO_LIMIT,
     is_cramped: bool = False,
     active_set: ActiveSet | None = None,
-) -> ExactSolution | None:
+) -> Solution | None:
     """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer.
 
     `is_cramped` says that some limits may leave almost no room, which stalls Ipopt.
@@ -105,7 +96,7 @@ def _local_optimum(
     clock: Clock,
     active_set: ActiveSet | None,
     is_cramped: bool = False,
-) -> ExactSolution | None:
+) -> Solution | None:
     started = time.perf_counter()
     presolved = Presolved(program)
     check_s, first_step_s = (time.perf_counter() - started) * np.array([_CHECK, _FIRST_STEP])
@@ -155,11 +146,8 @@ class _Equations:
 
         position = np.cumsum(free) - 1
         # Ipopt adds up repeated entries, so both sides of a square may be listed.
-        own, other = (
-            np.concatenate([self.left, self.right]),
-            np.concatenate([self.right, self.left]),
-        )
-        self.own, self.other = own, other
+        own = self.own = np.concatenate([self.left, self.right])
+        self.other = np.concatenate([self.right, self.left])
         self.varies = free[own]
         self.jacobian_at = (
             np.concatenate([self.linear.row, rows.shape[0] + np.tile(self.cone, 2)[self.varies]]),
@@ -189,7 +177,7 @@ class _Equations:
             x, duals, self.cost + np.bincount(columns, self.jacobian(x) * duals[rows], len(x))
         )
 
-    def solve(self, start: Start, options: dict[str, float | str]) -> ExactSolution | None:
+    def solve(self, start: Start, options: dict[str, float | str]) -> Solution | None:
         presolved = self.presolved
         program, free, live = presolved.program, presolved.free, presolved.live_rows
         cone_floor = np.where(program.is_flow_cone[presolved.live_cones], 0, -np.inf)
@@ -208,7 +196,7 @@ class _Equations:
         row_duals, cone_duals = np.split(optimum.row_duals * self.cost_scale, [len(self.row_scale)])
         slopes = np.tile(cone_duals[self.cone] * self.weight, 2) * x[self.other]
         gradient = program.cost + np.bincount(self.own, slopes, len(x))
-        return ExactSolution(x, *presolved.complete_duals(row_duals * self.row_scale, gradient))
+        return Solution(x, *presolved.complete_duals(row_duals * self.row_scale, gradient))
 
     def objective(self, scaled: Floats) -> float:
         return float(self.cost @ scaled)

@@ -5,25 +5,17 @@ a plan must choose.
 """
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats
+from pvsize.solvers.continuous.duality import Solution
 from pvsize.solvers.program.matrices import Program
 
 # Per unit: above a solver's noise, and what it burns is within the checks' tolerance.
 _IN_USE = 3e-7
 # Closing one side moves the burning to other periods. After so many rounds all are decided.
 _ROUNDS = 2
-
-
-class _Solved(Protocol):
-    @property
-    def x(self) -> Floats: ...
-
-
-Solution = TypeVar("Solution", bound=_Solved)
 
 
 def uses_both(program: Program, x: Floats) -> Bools:

@@ -17,10 +17,18 @@ _STEPS_IN_A_WEIGHT = 8  # roundings on the way from a solver's duals to the weig
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Solution:
+    """A primal solution with its duals."""
+
     x: Floats
     row_duals: Floats  # positive on a row's upper end
     reduced_costs: Floats  # positive on a column's lower bound
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(Solution):
+    """A solution of the SOCP relaxation, which also has duals for its cones."""
+
     cone_duals: Floats  # weights on each cone's (a, b, u, v) whose sum is never negative in it
 
     def flow_cone_duals(self, program: Program, variable: str) -> Floats:

@@ -8,20 +8,20 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats
 from pvsize.core.result import Binding, LimitName
 from pvsize.devices.registry import PV
-from pvsize.solvers.continuous.ac_opf import ExactSolution
+from pvsize.solvers.continuous.duality import Solution
 from pvsize.solvers.program.problem import Problem
 
 _ON_LIMIT = 2e-6  # per unit; less misses limits in the solver's noise, more lists slack ones
 _VOLTAGE_STEP = 0.01  # per unit; a voltage limit's shadow price is stated for this much
 
 
-def binding_limits(problem: Problem, solution: ExactSolution) -> tuple[Binding, ...]:
+def binding_limits(problem: Problem, solution: Solution) -> tuple[Binding, ...]:
     """A shadow price is the fall in the annual objective, with sites kept and sizes free."""
     found = [*_network_limits(problem, solution), *_size_limits(problem, solution)]
     return tuple(sorted(found, key=lambda binding: binding.limit))
 
 
-def _network_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]:
+def _network_limits(problem: Problem, solution: Solution) -> Iterator[Binding]:
     conditions, read = problem.conditions, problem.program.read
     feeder, x, reduced = conditions.feeder, solution.x, solution.reduced_costs
 
@@ -66,7 +66,7 @@ def _network_limits(problem: Problem, solution: ExactSolution) -> Iterator[Bindi
         yield from each_place("substation", ["substation"], at_rating, per_kva, "kVA")
 
 
-def _size_limits(problem: Problem, solution: ExactSolution) -> Iterator[Binding]:
+def _size_limits(problem: Problem, solution: Solution) -> Iterator[Binding]:
     study, program = problem.study, problem.program
     # Where capacity is free, the solution may have more of it than the plan keeps.
     x = solution.x if problem.rates.per_money else problem.point_of(problem.plan_of(solution.x))

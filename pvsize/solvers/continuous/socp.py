@@ -64,9 +64,8 @@ def relax(
     best, least_gap = Relaxation(-np.inf), np.inf
     for options in (_PRECISE, *_ATTEMPTS) if precise else _ATTEMPTS:
         attempt, gap = form.solve(options, clock.each_iteration(len(program.cones)))
-        optimum = attempt.optimum if gap < least_gap else best.optimum
         if gap < least_gap:
-            best, least_gap = Relaxation(attempt.bound, optimum), gap
+            best, least_gap = attempt, gap
         elif best.optimum is None:
             best = Relaxation(max(best.bound, attempt.bound))
         if least_gap <= CLEAN_GAP or clock.must_stop(first_step_s):
@@ -108,6 +107,10 @@ class _ConicForm:
         bounds = _signed_selection([(np.isfinite(upper), ones), (has_lower, -ones)])
         bound_ends = np.concatenate([upper[np.isfinite(upper)], -lower[has_lower]])
 
+        # Each cone is given as (u + v, u - v, 2a, 2b), with u and v scaled to the same size.
+        live = presolved.live_cones
+        per_u, per_v = 1 / program.magnitude[program.cones[live, 2:].T]
+        self.cone_scales = per_u, per_v, 2 * np.sqrt(per_u * per_v / program.cone_factor[live])
         self.cone_map = self._cone_map()
         self.matrix = sparse.vstack(
             [self.to_rows @ rows, bounds, -self.cone_map @ to_columns], format="csc"
@@ -127,11 +130,8 @@ class _ConicForm:
         return implied & (self.presolved.lower <= 0)
 
     def _cone_map(self) -> sparse.csr_array:
-        """Each cone as (u + v, u - v, 2a, 2b), with u and v scaled to the same size."""
-        program, live = self.program, self.presolved.live_cones
-        a, b, u, v = program.cones[live].T
-        per_u, per_v = 1 / program.magnitude[u], 1 / program.magnitude[v]
-        per_side = 2 * np.sqrt(per_u * per_v / program.cone_factor[live])
+        a, b, u, v = self.program.cones[self.presolved.live_cones].T
+        per_u, per_v, per_side = self.cone_scales
         first = 4 * np.arange(len(a))
         return sparse.csr_array(
             (
@@ -141,7 +141,7 @@ class _ConicForm:
                     np.concatenate([u, v, u, v, a, b]),
                 ),
             ),
-            (4 * len(a), len(program.cost)),
+            (4 * len(a), len(self.program.cost)),
         )
 
     def solve(
@@ -185,19 +185,13 @@ class _ConicForm:
 
     def _cone_duals(self, duals: Floats) -> Floats:
         """Clarabel's duals as weights on (a, b, u, v), moved to meet (D2) if they do not."""
-        program, live = self.program, self.presolved.live_cones
         z = duals[len(duals) - self.cone_map.shape[0] :].reshape(-1, 4).copy()
         z[:, 0] = np.maximum(z[:, 0], (1 + 4 * EPSILON) * np.linalg.norm(z[:, 1:], axis=1))
-        per_u, per_v = (1 / program.magnitude[program.cones[live, side]] for side in (2, 3))
-        per_side = 2 * np.sqrt(per_u * per_v / program.cone_factor[live])
-        weights = np.zeros(program.cones.shape)
-        weights[live] = np.column_stack(
-            [
-                z[:, 2] * per_side,
-                z[:, 3] * per_side,
-                (z[:, 0] + z[:, 1]) * per_u,
-                (z[:, 0] - z[:, 1]) * per_v,
-            ]
+        per_u, per_v, per_side = self.cone_scales
+        on_u, on_v = (z[:, 0] + z[:, 1]) * per_u, (z[:, 0] - z[:, 1]) * per_v
+        weights = np.zeros(self.program.cones.shape)
+        weights[self.presolved.live_cones] = np.column_stack(
+            [z[:, 2:] * per_side[:, None], on_u, on_v]
         )
         return weights
 

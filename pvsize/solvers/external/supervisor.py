@@ -14,10 +14,11 @@ from pvsize.solvers.external.first_cuts import first_cuts
 from pvsize.solvers.external.formulation import Cuts, Formulation
 from pvsize.solvers.external.tangents import Tangents
 from pvsize.solvers.heuristics.descent import moved_units
-from pvsize.solvers.heuristics.rounding import relaxed_root, rounded_sites
+from pvsize.solvers.heuristics.rounding import rounded_sites
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
+from pvsize.solvers.tree.node import relax_node, root_node
 
 # Of a gap that a loose cone holds open, this share is given up once a search has taken this
 # effort, in relaxations times cones.
@@ -107,17 +108,17 @@ class Supervisor:
 
         Only plans come of this. The bound is left to the solver.
         """
-        incumbents = self.incumbents
-        if (root := relaxed_root(incumbents)) is None:
+        incumbents, root = self.incumbents, root_node(self.problem, place_all=False)
+        if root is None or (relaxed := relax_node(incumbents, root)[1]) is None:
             return []
         most = min(_MOVE_EFFORT // len(self.problem.program.cones), _MOST_MOVES)
         moves = islice(moved_units(incumbents, farthest=1), most)
         moves_while_tight = takewhile(lambda _: not incumbents.loose_cones, moves)
-        for candidate in chain(rounded_sites(incumbents, *root), moves_while_tight):
+        for candidate in chain(rounded_sites(incumbents, root, relaxed), moves_while_tight):
             if self.must_stop():
                 break
             self.size(candidate)
-        return [root[1].optimum.x] + ([] if incumbents.best is None else [incumbents.best.x])
+        return [relaxed.optimum.x] + ([] if incumbents.best is None else [incumbents.best.x])
 
     @contextmanager
     def guard(self) -> Iterator[None]:

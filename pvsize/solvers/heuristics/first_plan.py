@@ -16,7 +16,7 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import PV
 from pvsize.network.conditions import conditions_of
 from pvsize.network.power_flow import Flow
-from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
+from pvsize.solvers.heuristics.headroom import largest_share_used, rough_flow, scale_to_limit
 from pvsize.solvers.placement.grid import Grid
 from pvsize.solvers.placement.placement import Placement, fits_in_memory
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
@@ -25,8 +25,6 @@ _GRID_STEPS = 48  # it only picks sites; the placement's time grows with its squ
 _LEVELS = np.linspace(0, 1, 401)  # trial outputs and totals; more cost time, and Ipopt refines them
 _MOST_OVERSIZED = 4  # times the capacity that the feeder can take in full sun
 _INSIDE = 1 - 1e-5  # of the headroom, for what the secant steps leave
-# Enough for an estimate. A trial that needs more sweeps is far outside the limits.
-_FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 
 
 def first_plan(study: Study, clock: Clock = NO_LIMIT) -> Plan | None:
@@ -64,14 +62,10 @@ class _Estimate:
     def __init__(self, study: Study) -> None:
         self.study, self.feeder, self.siting = study, study.feeder, study.pv
         baseline, self.sunny = baseline_of(study), np.flatnonzero(study.solar)
-        self.solar, self.conditions = (
-            study.solar[self.sunny],
-            conditions_of(study).during(self.sunny),
-        )
-        self.before, self.rates = (
-            baseline.flow.during(self.sunny),
-            baseline.rates.during(self.sunny),
-        )
+        self.solar = study.solar[self.sunny]
+        self.conditions = conditions_of(study).during(self.sunny)
+        self.before = baseline.flow.during(self.sunny)
+        self.rates = baseline.rates.during(self.sunny)
         self.om_per_kwh = self.rates.per_money * PV.om_per_kwh(study)
         self.module = study.module_size
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
@@ -124,7 +118,7 @@ class _Estimate:
         siting, built, shares = self.siting, sizes > 0, sizes / sizes.sum()
 
         def flow_at(output: Floats) -> Flow:
-            return self.conditions.flow(output[..., None] * shares, _FLOW_TOLERANCE, _MAX_SWEEPS)
+            return rough_flow(self.conditions, output[..., None] * shares)
 
         least = (siting.min_size[built] / shares[built]).max()
         most = min((siting.max_size[built] / shares[built]).min(), 2 * sizes.sum())

@@ -12,6 +12,11 @@ from pvsize.network.power_flow import Flow
 _SECANT_STEPS = 5  # each costs a power flow; five reach about 1e-6 of the headroom
 
 
+def rough_flow(conditions: Conditions, injection: Floats) -> Flow:
+    """Solve a power flow well enough to rank trials. One that needs more sweeps is far outside."""
+    return conditions.flow(injection, tolerance=1e-7, max_sweeps=30)
+
+
 def largest_share_used(conditions: Conditions, before: Flow, flow: Flow) -> Floats:
     """For each state of `flow`, the largest share that it takes of the room left by `before`."""
     # A rating is approached from the other side, once the power has reversed.

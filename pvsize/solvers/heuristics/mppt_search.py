@@ -13,9 +13,8 @@ from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Floats
 from pvsize.core.plan import Plan
 from pvsize.devices.registry import PV
-from pvsize.network.conditions import Conditions, conditions_of
-from pvsize.network.power_flow import Flow
-from pvsize.solvers.heuristics.headroom import largest_share_used, scale_to_limit
+from pvsize.network.conditions import conditions_of
+from pvsize.solvers.heuristics.headroom import largest_share_used, rough_flow, scale_to_limit
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
@@ -23,8 +22,6 @@ from pvsize.solvers.search.incumbents import Candidate, Incumbents
 # Trials are scaled to their limits in the periods with the most sun for their load. More periods
 # lose fewer trials to a limit elsewhere, and slow each one.
 _CRITICAL_PERIODS = 2
-# Enough to rank trials. One that needs more sweeps is far outside the limits.
-_FLOW_TOLERANCE, _MAX_SWEEPS = 1e-7, 30
 # Trials land on a limit only as closely as the secant steps get; Ipopt removes the rest.
 _NEARLY_WITHIN = 1e-5
 _CELLS_AT_ONCE = 200_000  # fewer cost Python's overhead, and more cost memory
@@ -60,10 +57,8 @@ class _Descents:
         self.solar, self.load = problem.solar, problem.conditions.net_load
         per_size = self.load.real.sum(axis=1) / np.maximum(self.solar, 1e-9)
         critical = np.argsort(per_size, kind="stable")[:_CRITICAL_PERIODS]
-        self.critical, self.critical_solar = (
-            problem.conditions.during(critical),
-            self.solar[critical],
-        )
+        self.critical = problem.conditions.during(critical)
+        self.critical_solar = self.solar[critical]
         self.before = self.critical.flow()
         self.effort = 0.0
         self.found: dict[tuple[int, ...], tuple[float, Floats]] = {}
@@ -133,7 +128,7 @@ class _Descents:
     def _largest_share_used(self, sizes: Floats) -> Floats:
         """The largest share of the room under any upper limit that each plan takes."""
         study, scenario = self.study, self.study.scenario
-        flow = _flow(self.critical, self.critical_solar, sizes)
+        flow = rough_flow(self.critical, self.critical_solar[:, None] * sizes[:, None, :])
         shares = [
             largest_share_used(self.critical, self.before, flow).max(axis=1),
             sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
@@ -147,16 +142,11 @@ class _Descents:
     def _objective(self, sizes: Floats) -> Floats:
         """Over the modelled periods, and inf for a plan that is clearly outside a limit."""
         conditions, rates = self.problem.conditions, self.problem.rates
-        flow = _flow(conditions, self.solar, sizes)
+        flow = rough_flow(conditions, self.solar[:, None] * sizes[:, None, :])
         om = PV.om_per_kwh(self.study) * np.outer(sizes.sum(axis=1), self.solar)
-        objective = rates.operating_cost(flow.substation.real, flow.losses, om).objective.sum(
-            axis=1
-        )
+        by_period = rates.operating_cost(flow.substation.real, flow.losses, om).objective
+        objective = by_period.sum(axis=1)
         objective += rates.annuity * self._investment(sizes)
         objective += rates.demand_charge(flow.substation.real)
         outside = network_excess(conditions, flow, _NEARLY_WITHIN).any(axis=1)
         return np.where(outside, np.inf, objective)
-
-
-def _flow(conditions: Conditions, solar: Floats, sizes: Floats) -> Flow:
-    return conditions.flow(solar[:, None] * sizes[:, None, :], _FLOW_TOLERANCE, _MAX_SWEEPS)

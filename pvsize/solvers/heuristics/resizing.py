@@ -20,6 +20,7 @@ from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents, roundings
 from pvsize.solvers.search.polish import Polished, polish
+from pvsize.solvers.tree.node import round_to_sites
 
 _ROUNDS = 2  # of adding violated limits; more hardly move the sites or the sizes
 _GRID_STEPS = 64  # it only picks sites; the placement's time grows with its square
@@ -45,12 +46,7 @@ def rounded(study: Study, monitor: Monitor) -> Plan | None:
     problem, known = Problem(study), ActiveSet()
     if (spread := _rough(problem.program, monitor, known)) is None:
         return None
-    chosen = []
-    for device, siting in zip(problem.devices, problem.sitings, strict=True):
-        sizes = problem.program.read(f"{device.key}.size", spread.x)
-        counts = SubtreeUnitBounds.of(study.feeder, siting)
-        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
-    largest = Sites(*chosen)
+    largest = round_to_sites(problem, spread.x)
     nearest = _nearest_sites(study, problem.program.read("pv.size", spread.x)) or largest.pv
     options = dict.fromkeys([largest, largest.with_buses(0, nearest)])
     drafts = [x for sites in options if (x := _draft(problem, sites, monitor, known)) is not None]

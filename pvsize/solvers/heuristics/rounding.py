@@ -2,23 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
-from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode
+from pvsize.solvers.tree.node import Node, RelaxedNode
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
-
-
-def relaxed_root(incumbents: Incumbents) -> tuple[Node, RelaxedNode] | None:
-    problem = incumbents.problem
-    options = [SubtreeUnitBounds.of(problem.study.feeder, each) for each in problem.sitings]
-    root = Node(-np.inf, tuple(counts for counts in options if counts is not None))
-    if len(root.counts) < len(options):
-        return None
-    source = NodeProgram(problem, root)
-    found = incumbents.relax(source.program)
-    return (root, RelaxedNode(source, found.optimum, found.bound)) if found.optimum else None
 
 
 def rounded_sites(incumbents: Incumbents, root: Node, relaxed: RelaxedNode) -> Iterator[Candidate]:

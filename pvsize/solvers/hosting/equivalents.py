@@ -25,9 +25,8 @@ _SWEEPS = 6  # each gains about two digits
 _COLLAPSED = 0.3  # of v2 with nothing built; a subtree's draw means nothing below it
 _UNREACHABLE = 1e4  # a v2 that stands for no upper limit
 
-Band = tuple[
-    HostingLimit, int
-]  # a kind of limit, and the way that voltage moves to meet it: 1 or -1
+# A kind of limit, and the way that the voltage moves to meet it: 1 or -1.
+Band = tuple[HostingLimit, int]
 
 
 @dataclass(frozen=True, eq=False)

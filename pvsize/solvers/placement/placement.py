@@ -6,7 +6,6 @@ recursion as (G3). With an exchange, buses also give or take power without a uni
 be negative.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,13 +83,9 @@ class Placement:
         self.table: dict[int, Floats] = {}
         self.merged: dict[int, list[Floats]] = {}  # after each child in turn, then the exchange
         self.built: dict[int, Floats] = {}  # with a unit at the bus itself
-        for bus in self._until_stopped(reversed(self.live)):
+        for bus in reversed(self.live):
+            clock.check()
             self._fill(bus)
-
-    def _until_stopped(self, buses: Iterable[int]) -> Iterator[int]:
-        for bus in buses:
-            self.clock.check()
-            yield bus
 
     @property
     def least(self) -> float:
@@ -108,9 +103,8 @@ class Placement:
         merged.append(self._exchanged(merged[-1], bus))
         if self.counts.allowed[bus]:
             self.built[bus] = self._add_unit(merged[-1], bus)
-        self.table[bus] = self._either(bus, merged[-1], self.built.get(bus)) + self._branch_cost(
-            bus
-        )
+        cheaper = self._either(bus, merged[-1], self.built.get(bus))
+        self.table[bus] = cheaper + self._branch_cost(bus)
 
     def _combine(self, left: Floats, right: Floats) -> Floats:
         if not (zero := self.cost.zero):
@@ -167,7 +161,8 @@ class Placement:
         if_built, if_not_built = np.full(buses, np.inf), np.full(buses, least)
         # Outside tables are stored reversed on both axes, so the upward steps apply to them too.
         outside = {0: np.zeros(self.shape)}
-        for bus in self._until_stopped(self.live):
+        for bus in self.live:
+            self.clock.check()
             rest, merged = outside.pop(bus), self.merged[bus]
             whole = _reversed(rest) + self.table[bus]
             by_count[bus], self.least_by_total[bus] = whole.min(axis=1), whole.min(axis=0)

@@ -22,12 +22,12 @@ _MARGIN = 2.0
 
 
 def has_huge_sizes(study: Study) -> bool:
-    return max(each.largest_size for each in study.sitings.values()) > _HUGE * _load(study)
+    return max(each.largest_size for each in study.sitings.values()) > _HUGE * feeder_load(study)
 
 
 def with_usual_sizes(study: Study) -> Study:
     """For finding a plan to cap the sizes with. It may lose the best one."""
-    most = _HUGE * _load(study)
+    most = _HUGE * feeder_load(study)
     return study.with_sitings(**{key: each.at_most(most) for key, each in study.sitings.items()})
 
 
@@ -85,5 +85,6 @@ def _within_losses(study: Study, kwh: float) -> Study:
     return study.with_sitings(**sitings)
 
 
-def _load(study: Study) -> float:
+def feeder_load(study: Study) -> float:
+    """Return the nominal load as a scale for sizes, or 1 if the feeder has none."""
     return float(np.abs(study.feeder.nominal_load).sum()) or 1.0

@@ -93,14 +93,11 @@ class _Tiling:
     def _layouts(self, components: list[Any]) -> tuple[dict[str, Ints], int]:
         """Consecutive positions for all that each component stands for, and their number."""
         layouts, count = {}, 0
+        lengths = {PERIOD: len(self.model.periods.members), BUS: len(self.model.buses.members)}
         for component in components:
             if axes := axes_of(component):
                 sets = list(component.index_set().subsets())
                 along = [self.slot[s.members] if s.doc == PERIOD else s.members for s in sets]
-                lengths = {
-                    PERIOD: len(self.model.periods.members),
-                    BUS: self.every[EVERY[BUS]].size,
-                }
                 shape = [
                     lengths.get(a, s.max(initial=0) + 1) for a, s in zip(axes, along, strict=True)
                 ]

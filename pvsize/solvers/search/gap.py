@@ -42,7 +42,6 @@ def limit_excess(study: Study, assessment: Assessment) -> float:
 
 
 def gap_to(
-    study: Study,
     objective: float,
     lower: float,
     scope: Literal["profile", "given plan"] = "profile",

@@ -33,20 +33,17 @@ class Polished:
 def polish(incumbents: Incumbents, incumbent: Incumbent) -> Polished:
     problem, clock = incumbents.problem, incumbents.monitor.overtime()
     program = problem.at_sites(incumbent.sites, problem.modules_of(incumbent.x))
-    exact = (
-        None
-        if clock.must_stop()
-        else solve_exact(program, incumbent.x, True, clock, active_set=incumbents.active_set)
-    )
-    if exact is not None:
+    if not clock.must_stop() and (
+        exact := solve_exact(program, incumbent.x, True, clock, active_set=incumbents.active_set)
+    ):
         plan = problem.plan_of(exact.x)
         assessment = assess(problem.study, plan)
+        objective = assessment.verified_objective
         allowed = incumbent.objective + _NO_WORSE * abs(incumbent.objective)
-        if assessment.passed and assessment.cost and assessment.cost.objective <= allowed:
+        if objective is not None and objective <= allowed:
             mismatch = problem.mismatch(exact.x, assessment.flow)
-            binding = binding_limits(problem, exact)
             slack = bound_slack(problem.study, assessment)
-            return Polished(plan, assessment.cost.objective, slack, mismatch, binding)
+            return Polished(plan, objective, slack, mismatch, binding_limits(problem, exact))
     assessment = assess(problem.study, incumbent.plan)
     return Polished(
         incumbent.plan,

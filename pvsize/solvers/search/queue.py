@@ -2,19 +2,14 @@
 
 import heapq
 import itertools
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from pvsize.solvers.search.incumbents import Incumbents
+from pvsize.solvers.search.witness import PlanSet
 
-
-class _Bounded(Protocol):
-    @property
-    def bound(self) -> float: ...
-
-
-Item = TypeVar("Item", bound=_Bounded)
+Item = TypeVar("Item", bound=PlanSet)
 
 
 class BestBoundQueue(Generic[Item]):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pvsize.core.arrays import Bools, Floats
-from pvsize.solvers.program.matrices import ABSENT, Program
+from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.rounding import ROUNDING
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.interval_flow import IntervalFlow
@@ -105,33 +105,27 @@ class SubtreeSums:
         return self._rows[split]
 
 
-class RegionProgram:
-    """The node's program, with the region's splits, voltage ranges and secants."""
-
-    def __init__(self, sums: SubtreeSums, region: Region) -> None:
-        flow = region.flow
-        self.flow, self.source = flow, NodeProgram(flow.problem, region.node)
-        self.precise = region.precise
-        program = self._within_voltages(self.source.program, region.ranges)
-        if splits := sorted(region.splits):
-            low, high = np.transpose([region.range_of(split) for split in splits])
-            margin, rows = _CLEARANCE * flow.typical, sparse.vstack(list(map(sums.row, splits)))
-            program = program.with_rows(rows, low - margin, high + margin)
-        self.secants = Secants(program, flow, region.ranges, region.secant_periods)
-        self.source.narrow_to(self.secants.program)
-
-    def _within_voltages(self, program: Program, ranges: Ranges) -> Program:
-        lower, upper, columns = program.lower.copy(), program.upper.copy(), program.columns["v2"]
-        low, high = ranges.v2 / self.flow.turns2
-        lower[columns] = np.maximum(lower[columns], low - 10 * _CLEARANCE)
-        upper[columns] = np.minimum(upper[columns], high + 10 * _CLEARANCE)
-        return program.with_bounds(lower, upper)
-
-    def solve(self, incumbents: Incumbents) -> tuple[float, RelaxedRegion | None]:
-        found = incumbents.relax(self.source.program, self.source.box, self.precise)
-        if found.optimum is None:
-            return found.bound, None
-        return found.bound, RelaxedRegion(self.source, found.optimum, found.bound, self.secants)
+def relax_region(
+    incumbents: Incumbents, sums: SubtreeSums, region: Region
+) -> tuple[float, RelaxedRegion | None]:
+    """Solve the node's SOCP relaxation with the region's voltage ranges, splits and secants."""
+    flow, source = region.flow, NodeProgram(incumbents.problem, region.node)
+    program = source.program
+    lower, upper, columns = program.lower.copy(), program.upper.copy(), program.columns["v2"]
+    low, high = region.ranges.v2 / flow.turns2
+    lower[columns] = np.maximum(lower[columns], low - 10 * _CLEARANCE)
+    upper[columns] = np.minimum(upper[columns], high + 10 * _CLEARANCE)
+    program = program.with_bounds(lower, upper)
+    if splits := sorted(region.splits):
+        low, high = np.transpose([region.range_of(split) for split in splits])
+        margin, rows = _CLEARANCE * flow.typical, sparse.vstack(list(map(sums.row, splits)))
+        program = program.with_rows(rows, low - margin, high + margin)
+    secants = Secants(program, flow, region.ranges, region.secant_periods)
+    source.narrow_to(secants.program)
+    found = incumbents.relax(source.program, source.box, region.precise)
+    if found.optimum is None:
+        return found.bound, None
+    return found.bound, RelaxedRegion(source, found.optimum, found.bound, secants)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,10 @@ from pvsize.solvers.spatial.mppt_bound import MpptBound, bound_sizes
 from pvsize.solvers.spatial.region import (
     Quantity,
     Region,
-    RegionProgram,
     RelaxedRegion,
     Split,
     SubtreeSums,
+    relax_region,
 )
 from pvsize.solvers.tree.branching import split_exclusive, split_modules, split_sites
 from pvsize.solvers.tree.node import Node, root_node
@@ -86,7 +86,7 @@ class SpatialSearch:
         if (region := self._narrowed(popped)) is None:
             return None
         self.relaxations += 1
-        bound, relaxed = RegionProgram(self.sums, region).solve(incumbents)
+        bound, relaxed = relax_region(incumbents, self.sums, region)
         region = region.with_bound(bound)
         self.trace.check(Step.RELAXATION, region)
         if region.bound >= incumbents.cutoff or monitor.must_stop():
@@ -114,10 +114,11 @@ class SpatialSearch:
         if trace.trusts(Step.REDUCED_COSTS):
             region = replace(region, ranges=relaxed.under_cutoff(region.ranges, cutoff))
             trace.check(Step.REDUCED_COSTS, region, cutoff=cutoff)
-        counts, applies = region.node.counts[0], trace.trusts(Step.MPPT_BOUND)
-        if (
-            found := bound_sizes(relaxed, counts, region.ranges, cutoff) if applies else None
-        ) is None:
+        counts = region.node.counts[0]
+        found = trace.trusts(Step.MPPT_BOUND) and bound_sizes(
+            relaxed, counts, region.ranges, cutoff
+        )
+        if not found:
             return region, None
         if (left := found.marginals.under(cutoff, counts)) is None:
             trace.check(Step.MPPT_BOUND, cutoff=cutoff)
@@ -170,9 +171,7 @@ class SpatialSearch:
             if not ranges_first or fictitious_share < _LITTLE_OF_GAP:
                 marginals = found.marginals if found else None
                 nodes = split_sites(problem, node, relaxed.optimum, marginals)
-        discrete = split_modules(problem, node, x, "pv.total_modules")
-        discrete = discrete or split_modules(problem, node, x, "pv.modules")
-        discrete = discrete or split_exclusive(problem, node, x)
+        discrete = split_modules(problem, node, x) or split_exclusive(problem, node, x)
         if not nodes and not mostly_fictitious:
             nodes = discrete
         if not nodes and relaxed.fictitious_losses.max() > _LOOSE * self.flow.typical:

@@ -105,6 +105,3 @@ class BatteryCost(NearCost):
         wanted = np.clip(self.most_capacity / step, _FEWEST_STEPS, GRID_STEPS)
         moved = self.most_power * self._normalised(self.price * self.solar, periods).sum()
         return int(min(wanted, _LONGEST_GRID / (1 + 2 * moved / self.most_capacity)))
-
-    def _most_capacity(self, stored: float = 0.0) -> float:
-        return super()._most_capacity(stored + self.most_power)

@@ -1,5 +1,6 @@
 """Split a node so that its children cannot keep its relaxed solution."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -26,13 +27,10 @@ def split_sites(
     problem: Problem, node: Node, optimum: Optimum | None, marginals: Marginals | None
 ) -> list[Node]:
     """Children that share out the node's site sets. `marginals` bound the PV choices."""
+    read = problem.program.read
     sizes: list[Floats] = [
-        np.where(
-            counts.allowed,
-            1.0 if optimum is None else problem.program.read(f"{d.key}.size", optimum.x),
-            0.0,
-        )
-        for d, counts in zip(problem.devices, node.counts, strict=True)
+        np.where(counts.allowed, read(f"{device.key}.size", optimum.x) if optimum else 1.0, 0.0)
+        for device, counts in zip(problem.devices, node.counts, strict=True)
     ]
     undecided = [device for device, counts in enumerate(node.counts) if not counts.decided]
     cuts = {
@@ -71,11 +69,11 @@ def split_sites(
 def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> Floats:
     """About what a squared unit of misplaced capacity costs on each branch."""
     feeder, program = problem.study.feeder, problem.program
+    impedance = np.hypot(feeder.r, feeder.x)
     if optimum is None:
-        return np.hypot(feeder.r, feeder.x)
+        return impedance
     prices = optimum.flow_cone_duals(program, "i2")
     # A loose cone has no price, yet capacity is no less misplaced below it.
-    impedance = np.hypot(feeder.r, feeder.x)
     prices = np.maximum(prices, _LEAST_PRICE * np.abs(program.cost).max() * impedance)
     use = problem.solar if device == 0 else np.ones(len(prices))
     return use**2 @ prices
@@ -112,17 +110,23 @@ def _among_ties(feeder: Feeder, smaller_side: Floats, weights: Floats) -> int:
     return int(path[np.searchsorted(along, _DOWN_THE_PATH * along[-1])])
 
 
-def split_modules(problem: Problem, node: Node, x: Floats, name: str) -> list[Node]:
-    """Children on either side of the variable's most fractional entry; none if all are whole."""
-    columns = problem.program.columns.get(name, np.array([ABSENT]))
-    columns = columns[columns != ABSENT]
-    distance = np.abs(x[columns] - np.round(x[columns]))
-    if distance.max(initial=0) <= _WHOLE:
-        return []
-    column = int(columns[distance.argmax()])
-    low, high = node.ranges.get(column, (0.0, np.inf))
-    sides = (low, float(np.floor(x[column]))), (float(np.ceil(x[column])), high)
-    return [replace(node, ranges=node.ranges | {column: side}) for side in sides]
+def split_modules(
+    problem: Problem,
+    node: Node,
+    x: Floats,
+    names: Iterable[str] = ("pv.total_modules", "pv.modules"),
+) -> list[Node]:
+    """Branch on the most fractional entry of the first of these variables that has one."""
+    for name in names:
+        columns = problem.program.columns.get(name, np.array([ABSENT]))
+        columns = columns[columns != ABSENT]
+        distance = np.abs(x[columns] - np.round(x[columns]))
+        if distance.max(initial=0) > _WHOLE:
+            column = int(columns[distance.argmax()])
+            low, high = node.ranges.get(column, (0.0, np.inf))
+            sides = (low, float(np.floor(x[column]))), (float(np.ceil(x[column])), high)
+            return [replace(node, ranges=node.ranges | {column: side}) for side in sides]
+    return []
 
 
 def split_exclusive(problem: Problem, node: Node, x: Floats) -> list[Node]:

@@ -23,6 +23,8 @@ MINOR_SHARE = 0.04
 
 
 class NearCost:
+    most_power = 0.0  # that batteries can take from the plants
+
     def __init__(self, prices: Prices, counts: SubtreeUnitBounds, allowance: float) -> None:
         """The costs hold for plans whose objective is within `allowance` of the relaxed bound."""
         self.prices, self.counts, self.allowance = prices, counts, allowance
@@ -128,12 +130,9 @@ class NearCost:
         losses += curvature.loss_per_excess * self.allowance
         return prices.output_below[:, 0] + prices.imported + prices.export_limit + losses
 
-    def _most_capacity(self, stored: float = 0.0) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N26).
-
-        `stored` is the most power that other devices can take.
-        """
+    def _most_capacity(self) -> float:
+        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N26)."""
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
         curtailed = self.allowance / self.prices.on_curtailing[:, self.counts.allowed].min(axis=1)
-        limits = ((self._most_output() + curtailed + stored) / self.solar)[self.sunny]
+        limits = ((self._most_output() + curtailed + self.most_power) / self.solar)[self.sunny]
         return float(min(largest[: self.counts.most[0]].sum(), limits.min()))

@@ -13,6 +13,7 @@ from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds, units_to_pla
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
+from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.witness import Witness
 
 # A child reuses its parent's duals while at most this share of the capacity is on buses that it
@@ -47,12 +48,29 @@ class Node:
         return replace(self, counts=(*self.counts[:device], counts, *self.counts[device + 1 :]))
 
 
-def root_node(problem: Problem) -> Node | None:
-    """Every site set, or None if the siting rules allow none."""
-    feeder, sitings = problem.study.feeder, problem.sitings
-    options = [SubtreeUnitBounds.of(feeder, each, units_to_place(each)) for each in sitings]
+def root_node(problem: Problem, place_all: bool = True) -> Node | None:
+    """Return the node of all site sets, or None if the siting rules allow none.
+
+    With `place_all`, it leaves out the sets that an empty unit would complete at no cost.
+    """
+    options = [
+        SubtreeUnitBounds.of(problem.study.feeder, each, units_to_place(each) if place_all else 0)
+        for each in problem.sitings
+    ]
     roots = tuple(counts for counts in options if counts is not None)
     return Node(-np.inf, roots) if len(roots) == len(options) else None
+
+
+def round_to_sites(problem: Problem, x: Floats, node: Node | None = None) -> Sites:
+    """Choose the sites with the largest sizes in a relaxed solution, within the node if given."""
+    chosen = []
+    for position, (device, siting) in enumerate(zip(problem.devices, problem.sitings, strict=True)):
+        sizes = problem.program.read(f"{device.key}.size", x)
+        counts = (
+            node.counts[position] if node else SubtreeUnitBounds.of(problem.study.feeder, siting)
+        )
+        chosen.append(counts.rounded(sizes, sizes > problem.negligible_size) if counts else ())
+    return Sites(*chosen)
 
 
 class NodeProgram:
@@ -100,14 +118,7 @@ class RelaxedNode:
         )
 
     def rounded(self, node: Node) -> Sites:
-        """A site set of the node that keeps the largest relaxed sizes."""
-        negligible = self.source.problem.negligible_size
-        return Sites(
-            *(
-                counts.rounded(self.sizes(device), self.sizes(device) > negligible)
-                for device, counts in enumerate(node.counts)
-            )
-        )
+        return round_to_sites(self.source.problem, self.optimum.x, node)
 
     def still_fits(self, node: Node) -> bool:
         """Whether solving the node's own relaxation would find much the same sizes."""
@@ -123,3 +134,10 @@ class RelaxedNode:
             if (counts.feeder.sum_below(units_needed) > counts.most + 1e-4).any():
                 return False
         return True
+
+
+def relax_node(incumbents: Incumbents, node: Node) -> tuple[float, RelaxedNode | None]:
+    """Solve a node's SOCP relaxation. Return its bound, and its solution if one was found."""
+    source = NodeProgram(incumbents.problem, node)
+    found = incumbents.relax(source.program)
+    return found.bound, RelaxedNode(source, found.optimum, found.bound) if found.optimum else None

@@ -13,7 +13,7 @@ from pvsize.solvers.search.incumbents import MOST_LOOSE_CONES, Candidate, Incumb
 from pvsize.solvers.search.queue import BestBoundQueue
 from pvsize.solvers.search.witness import ProofError, Step, Trace
 from pvsize.solvers.tree.branching import split_modules, split_sites
-from pvsize.solvers.tree.node import Node, NodeProgram, RelaxedNode, root_node
+from pvsize.solvers.tree.node import Node, RelaxedNode, relax_node, root_node
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
 # Sites are sized when their bound uses less than this share of the node's allowance. More finds
@@ -84,10 +84,8 @@ class Search:
             return
         relaxed = node.inherited
         if relaxed is None or sites is not None:
-            source = NodeProgram(problem, node)
-            found = incumbents.relax(source.program)
-            node = self._bounded(replace(node, inherited=None), found.bound)
-            relaxed = RelaxedNode(source, found.optimum, found.bound) if found.optimum else None
+            bound, relaxed = relax_node(incumbents, node)
+            node = self._bounded(replace(node, inherited=None), bound)
         if node.bound >= incumbents.cutoff or incumbents.monitor.must_stop():
             self.queue.push(node)
         elif sites is not None:
@@ -112,7 +110,7 @@ class Search:
         if node.bound >= incumbents.cutoff or node.sites is not None:
             self.queue.push(node)
             return
-        children = split_modules(self.problem, node, relaxed.optimum.x, "pv.total_modules") or [
+        children = split_modules(self.problem, node, relaxed.optimum.x, ["pv.total_modules"]) or [
             replace(child, inherited=relaxed) if relaxed.still_fits(child) else child
             for child in split_sites(self.problem, node, relaxed.optimum, marginals)
         ]
@@ -126,10 +124,9 @@ class Search:
 
     def _finish_modules(self, node: Node, sites: Sites, optimum: Optimum | None) -> None:
         if optimum is not None and not self.incumbents.is_ranked_at(sites, node.bound):
-            for name in ("pv.total_modules", "pv.modules"):
-                if children := split_modules(self.problem, node, optimum.x, name):
-                    self.split(children)
-                    return
+            if children := split_modules(self.problem, node, optimum.x):
+                self.split(children)
+                return
             self.incumbents.attempt(Candidate(sites, self.problem.modules_of(optimum.x)))
         self._close_leaf(sites, node.bound)
 

@@ -47,9 +47,8 @@ class Junctions:
 
     def gathered(self, values: Floats) -> Floats:
         """The same, summed by column."""
-        return np.bincount(self.injection.col, self.times(values), self.injection.shape[1]).astype(
-            float, copy=False
-        )
+        sums = np.bincount(self.injection.col, self.times(values), self.injection.shape[1])
+        return sums.astype(float, copy=False)
 
     def entries(self, factors: Floats, curvature: Floats) -> list[Entries]:
         """`factors` are by entry of the injection, and `curvature` by (period, branch)."""

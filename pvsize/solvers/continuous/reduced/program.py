@@ -1,7 +1,6 @@
 """What stays of a program when its network is eliminated: the devices and the substation."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -29,13 +28,9 @@ class ReducedProgram:
     def __init__(self, program: Program) -> None:
         self.program, in_network = program, _in_network(program)
         rows, cones = np.flatnonzero(_other_rows(program)), np.flatnonzero(~program.is_flow_cone)
-        ends: dict[str, Any] = {
-            "row_lower": program.row_lower[rows],
-            "row_upper": program.row_upper[rows],
-        }
-        self.presolved = presolved = Presolved(
-            replace(program, matrix=program.matrix[rows], cones=program.cones[cones], **ends)
-        )
+        own = replace(program, matrix=program.matrix[rows], cones=program.cones[cones])
+        own = replace(own, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows])
+        self.presolved = presolved = Presolved(own)
         self.columns = np.flatnonzero(presolved.free & ~in_network)
         self.rows, self.cones = rows[presolved.live_rows], cones[presolved.live_cones]
         self.fixed_x = presolved.fixed_x * ~in_network

@@ -118,13 +118,8 @@ def _run(
 
 
 def _expand_solution(equations: Equations, last: Iterate) -> Stationary:
-    reduced, flows, costs, unit = (
-        equations.reduced,
-        equations.flows,
-        equations.costs,
-        equations.unit,
-    )
-    program, turns2 = reduced.program, flows.turns2
+    reduced, flows, costs = equations.reduced, equations.flows, equations.costs
+    program, turns2, unit = reduced.program, flows.turns2, equations.unit
     on_linear, on_cones, *_ = (last.duals[kind] * unit for kind in equations.kinds)
 
     x = reduced.fixed_x.copy()
