@@ -1,7 +1,7 @@
 """The time limit, Ctrl-C and work of one run. Every long step is handed a clock, and asks it.
 
-Effort is counted in work, and time decides nothing but when to give up. So a run that was never
-cut short gives the same result on a slower machine.
+Effort is counted in work, and time only decides when to give up. So a run that was never cut short
+gives the same result on a slower machine.
 """
 
 import copy
@@ -14,14 +14,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
-# Of the time limit. The rest of the promised tenth is for the power flow and the tables.
+# The overtime, as a share of the time limit. A run may pass its limit by a tenth, and the rest of
+# that is for the power flow and the tables.
 _OVERTIME = 0.05
 _LEAST_OVERTIME_S = 0.3  # enough to confirm a plan on a small feeder
 _AFTER_INTERRUPT_S = 2.0  # longer confirms the plan on larger feeders, but keeps the user waiting
 
 
 class OutOfTime(Exception):
-    """A step that is of no use unless it is whole would end after the time limit."""
+    """The time limit came during a step whose partial result is of no use."""
 
 
 @dataclass
@@ -35,8 +36,9 @@ class _Run:
 
 
 class Clock:
-    """A search stops at the time limit. The step under way, and the checks that follow the search,
-    may run into a short overtime.
+    """Tells a search to stop at the time limit.
+
+    The step under way, and the checks that follow the search, may run into a short overtime.
     """
 
     def __init__(self, time_limit_s: float = math.inf) -> None:
@@ -71,7 +73,7 @@ class Clock:
         return "interrupted" if self.interrupted else "time_limit"
 
     def has_time_for(self, needed_s: float) -> bool:
-        """Whether a step may begin that cannot be stopped for this long."""
+        """Return whether there is time to begin a step that cannot be stopped for this long."""
         now = self.elapsed_s
         if self.interrupted:
             self._limit_s, self._overtime_s = min(self._limit_s, now + self._after_interrupt_s), 0.0
@@ -80,27 +82,31 @@ class Clock:
         return fits
 
     def must_stop(self, needed_s: float = 0.0) -> bool:
-        """Whether to stop, if the next step takes this long. Once it is true, it stays true."""
+        """Return whether to stop, if the next step takes this long. Once true, it stays true."""
         self._has_stopped = self._has_stopped or not self.has_time_for(needed_s)
         return self._has_stopped
 
     def check(self, needed_s: float = 0.0) -> None:
-        """Raises OutOfTime where `must_stop` is true."""
+        """Raise OutOfTime if `must_stop` is true."""
         if self.must_stop(needed_s):
             raise OutOfTime
 
     @property
     def work(self) -> float:
-        """What the run's solvers have done so far. The unit is one cone in a Clarabel iteration."""
+        """The work that the run's solvers have done.
+
+        Its unit is one cone in a Clarabel iteration.
+        """
         return self._run.work
 
     def count(self, work: float) -> None:
         self._run.work += work
 
     def each_iteration(self, work: float) -> Callable[[], bool]:
-        """`must_stop` for a solver's callback, which expects one more iteration like the last.
+        """Return a `must_stop` for a solver to call once an iteration.
 
-        Each call counts as that much `work`.
+        It expects the next iteration to take as long as the last, and counts each as this much
+        `work`.
         """
         last = math.inf
 
@@ -113,18 +119,18 @@ class Clock:
         return must_stop
 
     def share(self, share: float) -> Self:
-        """A clock for one step of several, with that share of the time that is left."""
+        """Return a clock for one step of several, with that share of the time that is left."""
         part = copy.copy(self)
         part._limit_s = min(self.elapsed_s + share * self.remaining_s, self._limit_s)
         return part
 
     def reserve(self, seconds: float) -> None:
-        """Move this much from the search to the overtime, but keep most of what is left."""
+        """Move these seconds from the search to the overtime, up to a third of the time left."""
         seconds = min(seconds, self.remaining_s / 3)
         self._limit_s, self._overtime_s = self._limit_s - seconds, self._overtime_s + seconds
 
     def overtime(self) -> Self:
-        """A clock for what follows the search."""
+        """Return a clock for the steps that follow the search, which may use the overtime."""
         after = copy.copy(self)
         after._limit_s, after._overtime_s = self._limit_s + self._overtime_s, 0.0
         after._has_stopped, after._after_interrupt_s = False, _AFTER_INTERRUPT_S
@@ -134,7 +140,7 @@ class Clock:
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C asks the solvers to stop; a second one acts as usual."""
+        """Let the first Ctrl-C ask the solvers to stop. A second one acts as usual."""
         usual = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield

@@ -10,7 +10,7 @@ from pvsize.core.result import Timing
 
 
 def gap_scale(objective: float) -> float:
-    """What a gap is a share of. Without a floor, an objective of zero could never be proven."""
+    """Return what a relative gap is a share of. Its floor lets an objective of zero be proven."""
     return max(abs(objective), 1.0)
 
 
@@ -29,7 +29,7 @@ class Monitor(Clock):
 
     @contextmanager
     def part(self, share: float = 1.0, stage_note: str = "") -> Iterator["Monitor"]:
-        """For one solve of several: a share of the time left, and plans and bounds of its own."""
+        """Yield a monitor for one solve of several, with its own plans, bound and time."""
         other = self.share(share)
         other.relaxations, other.incumbents, other._bound = 0, [], -math.inf
         other._stage_note += stage_note

@@ -1,4 +1,4 @@
-"""Rows that keep a plan apart from better ones already found."""
+"""Constraints that make a plan differ from the better ones already found."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from pvsize.network.feeder import Feeder
 
 @dataclass(frozen=True)
 class Exclusions:
-    """Site sets that may not recur, and masks of buses that must each hold a PV plant."""
+    """Plans whose site sets may not recur, and sets of buses that must each hold a PV plant."""
 
     plans: Sequence[Plan] = ()
     far_buses: Sequence[Bools] = ()
@@ -48,7 +48,7 @@ def add_exclusions(model: ConcreteModel, study: Study, exclusions: Exclusions) -
         )
 
     def changes(device: str, plan: Plan) -> Any:
-        """How many of the device's sites differ from the plan's."""
+        """Return an expression for how many of the device's sites differ from the plan's."""
         used = study.sitings[device].allowed & (device in plan and plan[device].size > 0)
         return int(used.sum()) + units(device, np.where(used, -1.0, 1.0))
 

@@ -1,6 +1,6 @@
-"""The network: branch-flow equations (14)-(16), the cone (18) and the limits (10)-(11).
+"""The network: the DistFlow equations (14)-(16), the SOCP cone (18) and the limits (10)-(11).
 
-Branch `j` feeds bus `j`. `p` and `q` enter its impedance, `i2` is its squared current and `v2`
+Branch `j` feeds bus `j`. `p` and `q` enter its impedance, `i2` is its squared current, and `v2` is
 a bus's squared voltage.
 """
 
@@ -15,7 +15,7 @@ from pvsize.devices.modelling import Data, Injections, Terms, lookup, sum_over_c
 from pvsize.devices.registry import devices_in
 from pvsize.network.conditions import conditions_of
 
-# Keeps the implied current limit clear of every real solution, so that it has no dual.
+# This keeps the ceiling clear of every real solution, so that its dual is zero.
 _CEILING_MARGIN = 1.05
 
 
@@ -31,7 +31,10 @@ def add_variables(model: ConcreteModel, study: Study) -> None:
 
 
 def current_ceiling(study: Study) -> Floats:
-    """No real current exceeds all that the buses below can draw or inject: docs/bounds.md, (C2)."""
+    """Return a current that no real plan reaches, by (period, branch).
+
+    It follows from all that the buses below can draw or inject: see (C2) in docs/bounds.md.
+    """
     feeder, conditions = study.feeder, conditions_of(study)
     turns, (v_min, v_max) = conditions.turns, map(np.sqrt, conditions.v2_range)
     drawn = np.abs(conditions.net_load) / v_min + np.abs(conditions.shunt) * v_max  # (C1)
@@ -88,7 +91,7 @@ def add_voltage_drop(model: ConcreteModel, study: Study) -> None:
 
 
 def add_cone(model: ConcreteModel, study: Study) -> None:
-    """With equality this is the exact equation (8), which is how Ipopt reads it."""
+    """Add the cone (18). The AC OPF reads it as an equality, which is the exact equation (8)."""
     parent, stepped = Data(study.feeder.parent), Data(conditions_of(study).tap ** -2.0)
 
     def rule(m: ConcreteModel, h: int, j: int) -> Any:

@@ -1,4 +1,4 @@
-"""The mixed-integer conic model. docs/model.md states the mathematics."""
+"""Build the mixed-integer SOCP model. docs/model.md states the mathematics."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def build_model(
     exclusions: Exclusions,
     template: bool = False,
 ) -> ConcreteModel:
-    """The model over `periods`, which `rates` cover; `settled_cost` is that of all others.
+    """Build the model over `periods`, which `rates` cover. `settled_cost` is that of the others.
 
     A `template` has one row of each constraint, which stands for all periods and buses.
     """

@@ -12,7 +12,7 @@ from pvsize.model.substation import most_exchanged
 
 
 def add_demand_charge(model: ConcreteModel, study: Study, rates: Rates) -> Any:
-    """Returns its annual cost. `rates` cover the modelled periods."""
+    """Add the monthly peaks, and return their annual cost. `rates` cover the modelled periods."""
     if not rates.per_peak:
         return 0.0
     months = rates.months

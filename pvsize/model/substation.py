@@ -11,7 +11,7 @@ from pvsize.network.conditions import conditions_of
 
 
 def most_exchanged(study: Study) -> Floats:
-    """By period, an apparent power that no real plan reaches. A larger limit is no limit."""
+    """Return an apparent power that no real plan exchanges with the grid, by period."""
     return conditions_of(study).v_substation * current_ceiling(study)[:, 0]
 
 
@@ -25,7 +25,7 @@ def add_exchange(model: ConcreteModel, study: Study, injections: Injections) -> 
     model.sold = Var(model.periods, bounds=lambda _, h: (0, export_limit[h]))
     model.grid_q = Var(model.periods)
     model.substation = axis(BUS, [0])
-    here = Data(np.eye(1, len(study.feeder))[0])  # or a template would feed every bus
+    here = Data(np.eye(1, len(study.feeder))[0])  # in a template, this row stands for every bus
     for h, j in model.periods * model.substation:
         injections.active[h, j].append(here[j] * (model.bought[h] - model.sold[h]))
         injections.reactive[h, j].append(here[j] * model.grid_q[h])

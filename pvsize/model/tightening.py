@@ -1,7 +1,7 @@
-"""What a general solver needs beyond the big-M rows. None of it cuts off a plan.
+"""Valid inequalities that tighten the big-M model for an external solver. None cuts off a plan.
 
 Branching on one site barely moves the bound, as the power shifts to the next bus. Branching on a
-subtree's number of units does, and a subtree with no unit must draw its whole load.
+subtree's number of units does move it, because a subtree with no unit must draw its whole load.
 Equation numbers are those of docs/bounds.md.
 """
 
@@ -39,7 +39,7 @@ def add_subtree_counts(model: ConcreteModel, device: str, feeder: Feeder, siting
 
 @dataclass(frozen=True, eq=False)
 class EmptySubtrees:
-    """What holds on a branch with no device below it (T2). Arrays are by (period, bus)."""
+    """Bounds on a branch that has no device below it (T2), by (period, bus)."""
 
     least_p: Floats
     least_q: Floats  # -inf where a series capacitor could supply it
@@ -64,9 +64,9 @@ class EmptySubtrees:
 
 
 def least_excess(least_flow: Floats, slope: Floats, low: Floats, high: Floats) -> Floats:
-    """The least `(flow - slope * v)**2 / v` over `flow >= least_flow` and `low <= v <= high`.
+    """Minimise `(flow - slope * v)**2 / v` over `flow >= least_flow` and `low <= v <= high`.
 
-    That is how far a branch's current stays above the tangent of its cone at `slope` (T3).
+    That is how far a branch's squared current stays above the tangent of its cone at `slope` (T3).
     """
     with np.errstate(all="ignore"):
         turning = np.clip(np.nan_to_num(np.abs(least_flow / slope)), low, high)

@@ -33,7 +33,7 @@ V_MAX_RANGE = (0.8, 2.0)
 
 
 def limits_or_none(v_min_pu: float, v_max_pu: float) -> tuple[float, float]:
-    """With nan for the figures, such as 0 and 2, that programs write where a bus has no limit."""
+    """Replace by nan the figures, such as 0 and 2, that programs write for "no voltage limit"."""
     return (
         v_min_pu if v_min_pu >= V_MIN_RANGE[0] else math.nan,
         v_max_pu if 0 < v_max_pu < V_MAX_RANGE[1] else math.nan,
@@ -45,7 +45,10 @@ def _with_subjects(warning: Coded, subjects: Collection[str]) -> Coded:
 
 
 class FeederBuilder:
-    """Buses come into being when first named. `place` is where the file states a thing."""
+    """Collects a network. A bus is created when it is first named.
+
+    Each `place` says where in the file an item stands, for error messages.
+    """
 
     def __init__(
         self,
@@ -62,13 +65,16 @@ class FeederBuilder:
         self.buses: dict[str, Bus] = {}
         self.branches: list[Branch] = []
         self.sources: dict[str, Source] = {}
-        self.not_sources: set[str] = set()  # where none is marked, what the reader can rule out
+        self.not_sources: set[str] = set()  # buses that cannot be an unmarked source
         self.geographic: bool | None = None  # whether each `Bus.xy` is in degrees, if that is known
         self.warnings: list[Coded] = []
         self._notes: dict[Coded, dict[str, None]] = {}
 
     def note(self, warning: Coded, subject: str) -> None:
-        """One warning lists all of its subjects. It comes after `warnings`, which matter more."""
+        """Add a subject to a warning that lists all of them.
+
+        Such warnings come after `warnings`.
+        """
         self._notes.setdefault(warning, {})[subject] = None
 
     def add_bus(
@@ -115,7 +121,7 @@ class FeederBuilder:
         elements: tuple[str, ...] = (),
         length_km: float = math.nan,
     ) -> None:
-        """Ohms, amperes and the total shunt `siemens` are at the voltage level of `to_bus`."""
+        """Add a branch. Its ohms, amperes and total shunt are at the voltage level of `to_bus`."""
         what = f"branch {from_bus}-{to_bus}"
         self._require_finite(what, place, r_ohm, x_ohm, tap, shift_deg, siemens)
         if from_bus == to_bus:
@@ -152,7 +158,7 @@ class FeederBuilder:
             loads.setdefault(load_class, []).append(complex(p_kw, q_kvar))
 
     def add_shunt(self, bus: str, kvar: float, kw: float = 0.0, place: str | None = None) -> None:
-        """A fixed admittance that at 1 pu gives `kvar`, as a capacitor does, and draws `kw`."""
+        """Add a fixed admittance that at 1 pu gives `kvar`, as a capacitor does, and draws `kw`."""
         self._require_finite(f"the shunt at bus {bus}", place, kvar, kw)
         self._bus(bus, place).shunts.append(complex(kw, kvar))
 
@@ -179,7 +185,10 @@ class FeederBuilder:
         self.sources[bus] = Source(v_pu, kva)
 
     def switch(self, to_open: Iterable[str], to_close: Iterable[str]) -> dict[str, bool]:
-        """Names are FROM-TO. Gives the elements that change, and whether each is now closed."""
+        """Open and close the branches named FROM-TO.
+
+        Return the circuit elements that changed, and whether each is now closed.
+        """
         orders = [(name, False) for name in to_open] + [(name, True) for name in to_close]
         positions = defaultdict(list)
         for position, branch in enumerate(self.branches if orders else ()):
@@ -205,14 +214,14 @@ class FeederBuilder:
             bus.loads = {name: terms for name, terms in kept.items() if terms}
 
     def loops_to_open(self, source: str | None = None) -> list[str]:
-        """The names of branches whose opening would leave that source's feeder radial."""
+        """Return the names of branches whose opening would leave that source's feeder radial."""
         supply = Supply(self.buses, self.branches, self.sources, self.file)
         root = supply.choose_source(source, self.not_sources)
         own, sources = supply.branches_of(root), [root, *supply.other_sources(root)]
         return branches_to_open(own, self.buses, self._voltage_levels(root, own), sources)
 
     def build(self, source: str | None = None, kind: Literal["ac", "dc"] = "ac") -> Feeder:
-        """The feeder of the only source, or of the one named."""
+        """Build the feeder of the named source, or of the only one."""
         supply = Supply(self.buses, self.branches, self.sources, self.file)
         root = supply.choose_source(source, self.not_sources)
         supply.refuse_joined_sources(root)
@@ -274,7 +283,10 @@ class FeederBuilder:
         return [Coded("negative_loads", message, f"bus {next(iter(negative))}")]
 
     def _voltage_levels(self, root: str, branches: list[Branch]) -> dict[str, float]:
-        """A bus with no level of its own has that of the bus that feeds it."""
+        """Return each bus's kV.
+
+        A bus with no level of its own has that of the bus that feeds it.
+        """
         root_kv = self.buses[root].base_kv or self.base_kv
         if root_kv is None:
             raise self._error(
@@ -287,7 +299,7 @@ class FeederBuilder:
         return kv
 
     def _refuse_negative_resistance(self) -> None:
-        """Checked after loops: transmission cases have both, and the loop is the real obstacle."""
+        """This follows the check for loops, which are a transmission case's real obstacle."""
         for branch in self.branches:
             if branch.ohms.real < 0:
                 cause = f"branch {branch.name} has a negative resistance, {branch.ohms.real:g} ohm"

@@ -1,4 +1,4 @@
-"""The feeder period by period: what it draws, how its controls stand, and its limits."""
+"""The feeder period by period: its loads, the settings of its controls, and its limits."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from pvsize.network.power_flow import Flow, Settings, power_flow
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """Per unit, by (period, bus) or by period.
+    """Loads, settings and limits in per unit, by (period, bus) or by period.
 
-    What does not change with time is one row, broadcast: it takes no memory, and is read-only.
+    An array that does not change with time is one broadcast row, which is read-only.
     """
 
     feeder: Feeder
@@ -57,7 +57,7 @@ class Conditions:
     def flow(
         self, injection: np.ndarray | float = 0.0, tolerance: float = 1e-11, max_sweeps: int = 300
     ) -> Flow:
-        """The power flow of any stack of injections (..., period, bus)."""
+        """Solve the power flow for any stack of injections, shaped (..., period, bus)."""
         settings = Settings(*map(_once_if_constant, (self.tap, self.shunt, self.v_substation)))
         return power_flow(self.feeder, self.net_load - injection, tolerance, max_sweeps, settings)
 
@@ -74,7 +74,7 @@ _BY_STUDY: WeakKeyDictionary[Study, Conditions] = WeakKeyDictionary()
 
 
 def conditions_of(study: Study) -> Conditions:
-    """Computed once a study, and dropped with it."""
+    """Return a study's conditions, which are cached for as long as the study lives."""
     if study not in _BY_STUDY:
         _BY_STUDY[study] = study.calibration or _as_stated(study)
     return _BY_STUDY[study]

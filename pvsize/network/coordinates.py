@@ -1,4 +1,4 @@
-"""Where the buses lie, and whether that is on the globe."""
+"""Clean the buses' coordinates, and tell longitude and latitude from those of a drawing."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _PLACEHOLDER_SPANS = 10  # an origin this many times the feeder's width away sta
 
 
 def settle_coordinates(points: Floats, geographic: bool | None) -> tuple[Floats | None, bool]:
-    """The points (buses, 2) as a Feeder keeps them, and whether they are longitude and latitude.
+    """Return the points as a Feeder keeps them, and whether they are longitude and latitude.
 
     `geographic` is None where the file does not say, and the values then decide.
     """

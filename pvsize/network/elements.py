@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 @dataclass
 class Bus:
-    """Powers are kW + j kvar, kept term by term so that their sum is the same in any order."""
+    """A bus with its powers in kW + j kvar, kept term by term so that their order cannot matter."""
 
     place: str | None
     base_kv: float | None = None
@@ -36,7 +36,7 @@ class Bus:
 
 @dataclass(frozen=True)
 class Branch:
-    """From `start`: an ideal transformer, then a pi section at the voltage level of `end`."""
+    """An ideal transformer at `start`, and then a pi section at the voltage level of `end`."""
 
     start: str
     end: str
@@ -64,14 +64,14 @@ class Branch:
         return self.end if bus == self.start else self.start
 
     def rated_in_amperes(self, end_kv: float, kind: str) -> "Branch":
-        """A rating in kVA becomes the current that carries it at nominal voltage."""
+        """Convert a rating in kVA to the current that carries it at nominal voltage."""
         if self.s_max_kva == math.inf:
             return self
         amperes = self.s_max_kva / (end_kv * (math.sqrt(3) if kind == "ac" else 1))
         return replace(self, i_max_a=min(self.i_max_a, amperes), s_max_kva=math.inf)
 
     def reversed(self, start_kv: float, end_kv: float) -> "Branch":
-        """The same two-port, described from its other end."""
+        """Return the same two-port, described from its other end."""
         turns = self.tap * start_kv / end_kv
         return replace(
             self,

@@ -22,7 +22,7 @@ DEFAULT_CLASS = ""
 
 @dataclass(frozen=True, eq=False)
 class Feeder:
-    """Every array has one entry a bus, in depth-first order from the substation, bus 0.
+    """A radial feeder. Each array has one entry a bus, depth first from the substation, bus 0.
 
     Branch `j` is the one that feeds bus `j`, so entry 0 of a branch array is unused. From the
     parent, a branch is an ideal transformer (voltage divided by `tap`) and then `r + jx`.
@@ -98,18 +98,18 @@ class Feeder:
         return f"{self.buses[self.parent[branch]]}-{self.buses[branch]}"
 
     def sum_below(self, values: np.ndarray) -> np.ndarray:
-        """For each bus, the sum over it and its subtree. Buses are the last axis."""
+        """Sum the values over each bus and its subtree. Buses are the last axis."""
         return self._sums.below(values)
 
     def sum_beyond(self, values: np.ndarray) -> np.ndarray:
-        """For each bus, the sum over its subtree without the bus itself."""
+        """Sum the values over each bus's subtree, without the bus itself."""
         return self.sum_over_children(self.sum_below(values))
 
     def sum_over_children(self, values: np.ndarray) -> np.ndarray:
         return self._sums.over_children(values)
 
     def sum_above(self, values: np.ndarray) -> np.ndarray:
-        """For each bus, the sum over it and its path to the substation."""
+        """Sum the values over each bus and its path to the substation."""
         return self._sums.above(values)
 
     @cached_property

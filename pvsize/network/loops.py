@@ -18,7 +18,7 @@ def branches_to_open(
     base_kv: Mapping[str, float],
     sources: Collection[str],
 ) -> list[str]:
-    """Each loop is opened where it carries least, so that the loads stay fed much as they were.
+    """Name a branch to open in each loop, where it carries least, so that flows change little.
 
     That is the sequential opening of Shirmohammadi and Hong. A path between two sources is a loop.
     """
@@ -42,7 +42,7 @@ def _closing_loops(
     base_kv: Mapping[str, float],
     sources: Collection[str],
 ) -> list[Branch]:
-    """Those that a tree of the busiest branches leaves over, the idlest first."""
+    """Return the branches outside a spanning tree of the most loaded ones, least loaded first."""
     first, *others = sources
     groups = Groups(Branch(first, other, 0j) for other in others)
     is_switch = np.array([not each.ohms or each.length_km == 0 for each in branches])
@@ -62,7 +62,7 @@ def _flows(
     base_kv: Mapping[str, float],
     sources: Collection[str],
 ) -> np.ndarray:
-    """In kVA, with the loads as currents and each branch as the size of its impedance."""
+    """Estimate each branch's kVA, with loads as currents and impedances by their magnitude."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 

@@ -65,7 +65,7 @@ class PowerFlow:
 
 
 def nominal_flow(feeder: Feeder) -> Flow:
-    """Every load at its nominal value, and every existing plant at its stated output."""
+    """Solve with every load at its nominal value, and every existing plant at its stated output."""
     generation = feeder.firm_generation + feeder.solar_generation
     return power_flow(feeder, feeder.nominal_load - generation)
 

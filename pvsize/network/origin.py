@@ -43,7 +43,7 @@ NOT_IN_A_REPLAY = frozenset(each.code for each in Simplification)
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """It pickles, so that a sweep's workers need no feeder file."""
+    """The user's own model of a feeder. It pickles, so that a sweep's workers need no file."""
 
     program: Program
     model: Any  # a script's `history`, or a copy of the net

@@ -1,4 +1,4 @@
-"""A tree in named units becomes a Feeder: per unit, in canonical depth-first order."""
+"""Convert a tree in named units to a Feeder, in per unit and in a canonical depth-first order."""
 
 import math
 from collections import defaultdict
@@ -21,9 +21,10 @@ def to_per_unit(
     buses: Mapping[str, Bus],
     base_kv: Mapping[str, float],
 ) -> Feeder:
-    """`feeding` lists parents before children, and each branch ends at the bus it feeds.
+    """Build the Feeder from the branch `feeding` each bus, listed with parents before children.
 
-    `stubs` are open at one end only, and so still draw their charging current.
+    Each branch must end at the bus that it feeds. `stubs` are open at one end only, and so still
+    draw their charging current.
     """
     shunts = {name: list(buses[name].shunts) for name in (root, *feeding)}
     for name, branch in feeding.items():
@@ -72,7 +73,7 @@ def to_per_unit(
 
 
 def as_direct_current(feeder: Feeder) -> Feeder:
-    """The same conductors and loads as a monopolar DC network: P = V I, and nothing reactive."""
+    """Make the same conductors and loads a monopolar DC network, with nothing reactive."""
     reactive = {
         "reactance": feeder.x,
         "reactive load": np.array([load.imag for load in feeder.loads.values()]),
@@ -107,7 +108,10 @@ def _canonical_order(
     buses: Mapping[str, Bus],
     shunts: Mapping[str, list[complex]],
 ) -> list[str]:
-    """Depth first, larger subtrees first. Names only separate subtrees that are alike."""
+    """Order the buses depth first, with larger subtrees first.
+
+    Names only break ties between identical subtrees, so renaming buses changes no result.
+    """
     children: dict[str, list[tuple[int, tuple[float, ...], bytes, str]]] = defaultdict(list)
     for name in reversed(list(feeding)):
         branch, bus = feeding[name], buses[name]

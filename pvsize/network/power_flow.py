@@ -1,6 +1,6 @@
-"""Backward-forward sweep on voltage and current phasors.
+"""The backward-forward sweep power flow, on voltage and current phasors.
 
-It checks the optimisation model, and so shares no equations with it.
+It verifies the optimisation model's plans, and so shares no equations with that model.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _CELLS_AT_ONCE = 8000
 
 
 class Readings(NamedTuple):
-    """What the limits apply to, per unit, by (..., period, bus) or by (..., period)."""
+    """The quantities that have limits, in per unit, by (..., period, bus) or by (..., period)."""
 
     v_low: Floats  # of a bus's lowest phase
     v_high: Floats
@@ -52,7 +52,7 @@ class Flow:
         return Readings(voltage, voltage, np.abs(self.current), self.substation, self.converged)
 
     def all_losses(self, feeder: Feeder) -> Floats:
-        """Series losses and what shunt conductances draw."""
+        """Return the series losses plus the power that shunt conductances draw."""
         return self.losses + np.abs(self.voltage) ** 2 @ feeder.shunt.real
 
     def during(self, periods: np.ndarray) -> "Flow":
@@ -60,12 +60,12 @@ class Flow:
         return Flow(*(values[periods] for values in vars(self).values()))
 
     def sent(self, feeder: Feeder, tap: Floats) -> Complexes:
-        """The power that enters each branch's impedance. Entry 0 means nothing."""
+        """Return the power that enters each branch's impedance. Entry 0 means nothing."""
         return self.voltage[..., feeder.parent] / tap * self.current.conj()
 
 
 class Settings(NamedTuple):
-    """How the controls stand. Each is one value for all loads, or has their leading axes."""
+    """The settings of the controls. Each applies to all load cases, or has their leading axes."""
 
     tap: Floats
     shunt: Complexes
@@ -84,7 +84,7 @@ def power_flow(
     shape = np.shape(net_load)
 
     def by_load(values: np.ndarray) -> np.ndarray:
-        """One row for all loads, or one for each."""
+        """Flatten the values to one row for each load case, unless one row serves them all."""
         if values.ndim == 1:
             return values
         return np.broadcast_to(values, (*shape[:-1], values.shape[-1])).reshape(
@@ -120,7 +120,7 @@ def power_flow(
 def _sweeps(
     feeder: Feeder, load: Complexes, network: list[Complexes], tolerance: float, max_sweeps: int
 ) -> Iterator[tuple[Ints, Complexes, Complexes]]:
-    """The rows that converge in each sweep, with their voltages and currents."""
+    """Yield the load cases that converge in each sweep, with their voltages and currents."""
     impedance, admittance, source = network
     active, before, has_shunts = np.arange(len(load)), source, admittance.any()
     for _ in range(max_sweeps):

@@ -15,7 +15,7 @@ from pvsize.network.feeder import Feeder
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Every array has one entry a period. Curves are per unit of nominal load or installed size."""
+    """Curves with one entry a period, in per unit of nominal load or of installed size."""
 
     day: tuple[str, ...]  # the name or date of each period's day
     hour: Floats  # clock hour, as the user's file labels it
@@ -34,7 +34,7 @@ class Profile:
 
     @classmethod
     def nominal(cls) -> Profile:
-        """One period that lasts all year, with every load and every plant at its rating."""
+        """Return one period that lasts all year, with every load and every plant at its rating."""
         ones = np.ones(1)
         return cls(("nominal",), 24 * ones, 24.0, 24 * ones, ones, ones, ones)
 
@@ -73,12 +73,12 @@ class Profile:
         return days
 
     def label(self, period: int) -> str:
-        """A period as messages name it."""
+        """Return a period's name as messages give it."""
         day = f"{self.day[period]}, " if self.day[0] != self.day[-1] else ""
         return f"period {period + 1} ({day}hour {self.hour[period]:g})"
 
     def load(self, feeder: Feeder) -> Complexes:
-        """Consumption by period and bus, per unit."""
+        """Return the consumption by (period, bus), in per unit."""
         total = np.zeros((len(self), len(feeder)), complex)
         for name, nominal in feeder.loads.items():
             p, q = self.class_curves.get(name, (self.demand, self.demand_q))
@@ -86,12 +86,12 @@ class Profile:
         return total
 
     def net_load(self, feeder: Feeder) -> Complexes:
-        """Consumption less existing generation by period and bus, per unit."""
+        """Return the consumption less existing generation by (period, bus), in per unit."""
         existing = feeder.firm_generation + np.outer(self.solar, feeder.solar_generation)
         return self.load(feeder) - existing
 
     def during(self, periods: Ints) -> Profile:
-        """Each period keeps its weight, so costs over the parts add up to the whole."""
+        """Select periods. Each keeps its weight, so the costs of the parts add up to the whole."""
         return replace(
             self,
             day=tuple(self.day[period] for period in periods),

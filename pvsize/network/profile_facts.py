@@ -11,7 +11,7 @@ from pvsize.network.profile import Profile
 
 
 def centre_of_sun(hours: Floats, energy: Floats) -> float | None:
-    """The hour around which the energy is centred; None if it does not gather around one."""
+    """Return the hour on which the energy is centred, or None if it is spread too evenly."""
     centre = energy @ np.exp(2j * np.pi * hours / 24)
     if abs(centre) <= energy.sum() / 2:
         return None
@@ -19,19 +19,19 @@ def centre_of_sun(hours: Floats, energy: Floats) -> float | None:
 
 
 def start_hours(profile: Profile) -> Floats:
-    """When each period starts. A table of days may label a period by its middle or its end."""
+    """Return when each period starts, as a table may label a period by its middle or its end."""
     is_timestamped = re.search(r"\d\d-\d\d$", profile.day[0]) and profile.hour.max() < 24
     return profile.hour if is_timestamped else profile.hour - profile.hour.min()
 
 
 def solar_noon(profile: Profile) -> float | None:
-    """The hour of the profile's clock on which its sunshine is centred."""
+    """Return the hour of the profile's clock on which its sunshine is centred."""
     middle = start_hours(profile) + profile.step_h / 2
     return centre_of_sun(middle, profile.solar * profile.daily_hours)
 
 
 def demand_kw(profile: Profile, feeder: Feeder) -> Floats:
-    """The whole feeder's active demand in each period."""
+    """Return the whole feeder's active demand in each period."""
     total = np.zeros(len(profile))
     for name, nominal in feeder.loads.items():
         total += profile.class_curves.get(name, (profile.demand,))[0] * nominal.real.sum()
@@ -39,7 +39,7 @@ def demand_kw(profile: Profile, feeder: Feeder) -> Floats:
 
 
 def profile_facts(profile: Profile, kw: Floats | None, days_per_year: float) -> ProfileFacts:
-    """`kw` is the demand in each period, where its scale is known."""
+    """Summarise a profile. `kw` is the demand in each period, or None if its scale is unknown."""
 
     def mean(values: Floats | None) -> float | None:
         return None if values is None else float(values @ profile.daily_hours) / 24
@@ -69,7 +69,7 @@ def profile_facts(profile: Profile, kw: Floats | None, days_per_year: float) -> 
 
 
 def average_day(profile: Profile, values: Floats) -> tuple[Floats, Floats]:
-    """The hours at which the periods of a day start, and the mean of the values in each."""
+    """Return the hours at which a day's periods start, and the mean of the values in each."""
     hours, of_period = np.unique(start_hours(profile).round(6), return_inverse=True)
     weights = profile.daily_hours
     return hours, np.bincount(of_period, values * weights) / np.bincount(of_period, weights)

@@ -21,7 +21,7 @@ class Regulator:
     neutral_tap: float = 1.0
 
     def moved(self, tap: float, voltage: float) -> float:
-        """The branch's tap after just enough steps to bring this voltage into the band."""
+        """Return the branch's tap after just enough steps to bring this voltage into the band."""
         beyond = abs(self.v_pu - voltage) - self.band_pu / 2
         if beyond <= 0:
             return tap
@@ -35,9 +35,9 @@ class Regulator:
 def regulate(
     feeder: Feeder, net_load: Complexes, tap: Floats, frozen: bool = False
 ) -> tuple[Flow, Floats]:
-    """One period's power flow and taps, once the regulators have come to rest from `tap`.
+    """Return one period's power flow and taps, once the regulators have settled from `tap`.
 
-    The one nearest the substation moves first.
+    The regulator nearest the substation moves first.
     """
     for moves_left in range(0 if frozen else _MOST_MOVES * len(feeder.regulators), -1, -1):
         flow = power_flow(

@@ -45,7 +45,7 @@ class Supply:
         return root
 
     def other_sources(self, root: str) -> list[str]:
-        """Those that closed branches join to it."""
+        """Return the other sources that closed branches join to `root`."""
         return [s for s in self.sources if s != root and self.joined.of(s) == self.joined.of(root)]
 
     def refuse_joined_sources(self, root: str) -> None:
@@ -66,9 +66,10 @@ class Supply:
     def buses_without_supply(
         self, root: str, allow_idle_islands: bool, allow_cut_off_sections: bool
     ) -> list[str]:
-        """Those behind an open branch, and on islands that are allowed. Other islands are refused.
+        """Return the buses that no source supplies, and refuse any island that is not allowed.
 
-        A circuit's own program leaves out whatever is cut off. In a table it is a slip in a name.
+        OpenDSS and pandapower leave out whatever is cut off. In a table, an island is usually a
+        misspelt bus name.
         """
         supplied = {self.joined.of(bus) for bus in (root, *self.sources)}
         dead = [bus for bus in self.buses if self.joined.of(bus) not in supplied]
@@ -88,7 +89,7 @@ class Supply:
         return dead
 
     def doubts_about(self, root: str) -> list[Coded]:
-        """An inferred substation is wrong if the true one's only row was written backwards."""
+        """Warn if the true substation may be a neighbour whose branch was written backwards."""
         touching = Counter(bus for branch in self.closed for bus in (branch.start, branch.end))
         idle = [
             branch.end
@@ -106,7 +107,7 @@ class Supply:
         return [Coded("substation_inferred", message, f"bus {root}")]
 
     def _unfed_bus(self, ruled_out: set[str]) -> str:
-        """With no source marked, the substation is the bus at which no branch ends."""
+        """Infer an unmarked substation, as the bus at which no branch ends."""
         wired = Groups(self.branches)
         sizes = Counter(map(wired.of, self.buses))
         largest = max(sizes, key=sizes.__getitem__)

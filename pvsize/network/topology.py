@@ -19,7 +19,7 @@ class LoopError(InputError):
 
 
 class Groups:
-    """Buses joined so far (union-find)."""
+    """The groups of buses that branches have joined so far (union-find)."""
 
     def __init__(self, branches: Iterable[Branch] = ()) -> None:
         self._leader: dict[str, str] = {}
@@ -34,14 +34,17 @@ class Groups:
         return bus
 
     def join(self, branch: Branch) -> bool:
-        """False if the branch's ends were joined already."""
+        """Join the branch's ends.
+
+        Return False if they were joined already, so that it closes a loop.
+        """
         start, end = self.of(branch.start), self.of(branch.end)
         self._leader[end] = start
         return start != end
 
 
 def walk(root: str, branches: Iterable[Branch]) -> dict[str, Branch]:
-    """The branch that feeds each bus reached from `root`, parents before children."""
+    """Return the branch that feeds each bus reached from `root`, parents before children."""
     touching = defaultdict(list)
     for branch in branches:
         touching[branch.start].append(branch)
@@ -93,9 +96,9 @@ def refuse_loops(branches: list[Branch], file: object, parallel_merged: bool = F
 def merge_parallel(
     branches: list[Branch], base_kv: Mapping[str, float]
 ) -> tuple[list[Branch], list[str]]:
-    """Combine circuits between the same two busbars. Also returns a label for each set merged.
+    """Combine the circuits between the same two busbars, and return a label for each merger too.
 
-    A busbar is a set of buses joined by links with no impedance, as closed switches are.
+    A busbar is a set of buses joined by links with no impedance, such as closed switches.
     """
     busbars = Groups()
     kept = []
@@ -125,7 +128,7 @@ def merge_parallel(
 
 
 def _share_current(circuits: list[Branch]) -> bool:
-    """With unequal ratios a current circulates, which one branch cannot show."""
+    """Return whether the circuits can be one branch. With unequal ratios a current circulates."""
     ratios = [cmath.rect(circuit.tap, math.radians(circuit.shift_deg)) for circuit in circuits]
     return (
         all(circuit.ohms for circuit in circuits)

@@ -12,7 +12,7 @@ from pvsize.core.arrays import Ints
 
 
 class TreeSums:
-    """`parent` is -1 for bus 0, and a parent comes before its children."""
+    """Sums on a tree in which `parent` is -1 for bus 0, and parents come before their children."""
 
     def __init__(self, parent: Ints) -> None:
         self._parent, count = parent, len(parent)

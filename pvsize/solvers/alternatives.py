@@ -1,4 +1,4 @@
-"""The next best site sets, in proven order."""
+"""Rank the site sets that come next after the optimum, and prove their order."""
 
 from dataclasses import replace
 
@@ -30,7 +30,10 @@ def rank_alternatives(
     first: Incumbents,
     warnings: list[Coded],
 ) -> list[tuple[Plan, bool]]:
-    """Ranks from 2 on, each with whether its place is proven. `first` found rank 1."""
+    """Return the plans from rank 2 on, each with whether its place is proven.
+
+    `first` is the search that found rank 1. Any new warnings are appended to `warnings`.
+    """
     wanted, monitor, gap = study.scenario.alternatives, first.monitor, first.gap
     load = feeder_load(study)
     sitings = {key: _without_empty_units(siting, load) for key, siting in study.sitings.items()}

@@ -1,4 +1,4 @@
-"""The siting solvers by name. Each fills an `Incumbents` and returns what it proved."""
+"""The solvers that choose sites, by name. Each fills an `Incumbents` and returns a `Proof`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +12,10 @@ SitingSolver = Callable[[Incumbents], Proof]
 
 
 def siting_solver(name: str, plain: bool = False) -> SitingSolver:
-    """With `plain`, a general solver gets the paper's big-M model, no start and no tuning."""
+    """Return the named solver.
+
+    With `plain`, an external solver gets the paper's big-M model, with no start and no tuning.
+    """
     if name == "tree":
         from pvsize.solvers.tree.search import search
 

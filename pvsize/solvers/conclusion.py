@@ -1,4 +1,4 @@
-"""What may be claimed at the end of a search, with a plan or without one."""
+"""Turn the end of a search into an `Outcome`, claiming no more than was proven."""
 
 from dataclasses import replace
 from typing import Literal
@@ -40,7 +40,10 @@ def with_best_plan(
     solver: str,
     scope: Literal["profile", "given plan"] = "profile",
 ) -> Outcome:
-    """The plan after Ipopt's last word, as `feasible`, with its gap and why that may be open."""
+    """Polish the incumbent, and return it as `feasible` with its gap.
+
+    The cause says why the gap may be open. The caller promotes the status if it is closed.
+    """
     cone_slack, polished = incumbents.cone_slack_of(best), polish(incumbents, best)
     warnings = proof_warnings(incumbents)
     try:

@@ -1,4 +1,4 @@
-"""The best way to run plants that are already built."""
+"""Find the cheapest dispatch of units whose sites and sizes are given."""
 
 from dataclasses import replace
 
@@ -23,18 +23,19 @@ from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.site_search import MOST_OF_THE_TIME, close_gap
 
 GIVEN = Coded("given_plan", "the sites and sizes were given, not optimised")
-# Of the effort for a loose cone: about ten seconds by default, as pricing a plan should be quick.
+# The share of the effort that may go into closing a dispatch's gap. It comes to about ten seconds
+# by default, because evaluating a plan should be quick.
 _SHARE_FOR_THE_GAP = 0.15
 
 
 def best_dispatch(study: Study, given: Plan, monitor: Monitor | None = None) -> Plan | None:
-    """The cheapest verified dispatch of these units, or None if none is found within the limits."""
-    best = _tried(study, given, monitor or Monitor()).best
+    """Return the cheapest verified dispatch, or None if none is found within the limits."""
+    best = _solve_dispatch(study, given, monitor or Monitor()).best
     return None if best is None else best.plan
 
 
 def relaxed_dispatch(study: Study, given: Plan, clock: Clock = NO_LIMIT) -> Plan:
-    """From the relaxation alone, with the limits softened if it must be. It is not verified."""
+    """Return an unverified dispatch from the SOCP relaxation, with soft limits if need be."""
     problem = Problem(with_sizes_fixed(study, given))
     program = problem.at_sites(problem.all_candidates)
     optimum = relax(program, problem.box, clock).optimum or closest_relaxed(program, clock)
@@ -42,18 +43,19 @@ def relaxed_dispatch(study: Study, given: Plan, clock: Clock = NO_LIMIT) -> Plan
 
 
 def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> Outcome:
-    """If no dispatch keeps the limits, the outcome has the one that violates them least.
+    """Dispatch a given plan, and bound how much cheaper any other dispatch could be.
 
-    `given` runs as `Device.install` leaves it.
+    If no dispatch keeps the limits, the outcome has the one that violates them least. `given` must
+    have the default dispatch that `Device.install` gives it.
     """
     monitor = monitor or Monitor(study.scenario.solver.time_limit_s)
     if not any(
         device.is_dispatched(study) and units.size.any() and device.acting_periods(study).any()
         for device, units in installed(given)
     ):
-        return _without_a_choice(study, given, monitor)
+        return _outcome_of_power_flow(study, given, monitor)
 
-    incumbents = _tried(study, given, monitor)
+    incumbents = _solve_dispatch(study, given, monitor)
     problem = incumbents.problem
     if (failure := fails_whatever_is_built(problem.study)) is not None:
         proof = Proof(np.inf if failure[0] == "infeasible" else -np.inf, "exhausted")
@@ -67,7 +69,7 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
         return replace(outcome, cause=GIVEN, binding=tuple(b for b in outcome.binding if b.periods))
 
     attempt = closest_plan(problem, monitor.overtime())
-    # An attempt that Ipopt could not finish has lost its units.
+    # Where Ipopt fails, the closest plan comes back empty, and the given one is shown instead.
     plan = attempt if attempt and any(units.size.any() for units in attempt.values()) else given
     tried = _as_given(plan, monitor, "ipopt", proof.stopped_by)
     if proof.bound == np.inf:
@@ -77,12 +79,13 @@ def given_outcome(study: Study, given: Plan, monitor: Monitor | None = None) -> 
 
 
 def _as_given(plan: Plan, monitor: Monitor, solver: str, stopped_by: StoppedBy) -> Outcome:
-    """Result assembly withdraws `feasible` where a limit is violated."""
+    """Call the plan `feasible`. Result assembly withdraws that if a limit is violated."""
     outcome = outcome_of("feasible", GIVEN, plan, monitor, solver, stopped_by)
     return replace(outcome, bound=Bound(scope="given plan"))
 
 
-def _without_a_choice(study: Study, given: Plan, monitor: Monitor) -> Outcome:
+def _outcome_of_power_flow(study: Study, given: Plan, monitor: Monitor) -> Outcome:
+    """Judge a plan that has nothing to dispatch, by its power flow alone."""
     assessment = assess(study, given, given=True)
     only = _as_given(given, monitor, "power flow", "exhausted")
     if (objective := assessment.verified_objective) is not None:
@@ -93,7 +96,7 @@ def _without_a_choice(study: Study, given: Plan, monitor: Monitor) -> Outcome:
     return replace(only, status="failed", cause=cause, violation=assessment.violations[0])
 
 
-def _tried(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
+def _solve_dispatch(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
     problem = Problem(with_sizes_fixed(study, given))
     incumbents = Incumbents(problem, monitor, study.scenario.solver.gap)
     incumbents.attempt(Candidate(problem.all_candidates))

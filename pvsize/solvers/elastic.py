@@ -1,4 +1,7 @@
-"""The plan that comes closest to the limits, to show which of them fail."""
+"""Find the plan that comes closest to the limits, to show which of them cannot be kept.
+
+The network's limits become soft: they may be violated, at a high price.
+"""
 
 from dataclasses import replace
 
@@ -15,14 +18,18 @@ from pvsize.solvers.program.presolve import implied_box
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import round_to_sites
 
-# A violation of one magnitude costs this many times the largest term of the objective. Less would
-# trade violations for savings, and more would cost the solvers their accuracy.
+# A violation as large as the variable's typical size costs this many times the objective's largest
+# term. Less would trade violations for savings, and more would cost accuracy.
 _PENALTY = 300.0
-_WIDEST = 100.0  # magnitudes by which a limit may be passed; wider ranges scale badly
+# The largest violation, in typical sizes of the variable. Wider ranges scale badly.
+_WIDEST = 100.0
 
 
 def closest_plan(problem: Problem, clock: Clock = NO_LIMIT) -> Plan | None:
-    """A good attempt, not a proven one. None if the siting rules alone cannot be met."""
+    """Return a plan that violates the limits little, though not provably least.
+
+    Return None if the relaxation has no solution even with soft limits.
+    """
     program = problem.program
     if (optimum := closest_relaxed(program, clock)) is None:
         return None
@@ -40,7 +47,7 @@ def closest_relaxed(program: Program, clock: Clock = NO_LIMIT) -> Optimum | None
 
 
 def _softened(program: Program) -> Program:
-    """The network's limits may be violated, at a price. New columns go last."""
+    """Add priced slack columns to the network's limits. They follow the program's own columns."""
     named = [program.columns["v2"][:, 1:], program.columns["i2"], program.columns["sold"]]
     limited = np.concatenate(
         [each.ravel() for each in (*named, program.columns.get("grid_s", named[2][:0]))]
@@ -51,7 +58,7 @@ def _softened(program: Program) -> Program:
     lower[limited] *= 0.1
     upper[limited] += _WIDEST * size
 
-    # One row a limited column: its old lower bound <= column + below - above <= its old upper.
+    # Each limit becomes a row: old lower bound <= column + below - above <= old upper bound.
     picked = sparse.eye_array(len(lower), format="csr")[limited]
     identity = sparse.eye_array(count)
     price = _PENALTY * (np.abs(program.cost * program.magnitude).max() or 1.0) / size

@@ -1,4 +1,4 @@
-"""Why a study has no plan."""
+"""Explain why a study has no plan, and tell proven infeasibility from a failed search."""
 
 from dataclasses import replace
 
@@ -23,10 +23,10 @@ from pvsize.solvers.site_search import MORE_TIME, proof_warnings
 
 
 def is_certain(study: Study, violation: Violation, injection: np.ndarray | float = 0.0) -> bool:
-    """Whether a violation, with this injection by (period, bus), is proven.
+    """Return whether a violation is proven, given this injection by (period, bus).
 
-    A power flow that does not converge may still have a solution. The relaxation of its period
-    must show that there is none within the limits.
+    A power flow that does not converge may still have a solution. It counts only if the SOCP
+    relaxation of its period is infeasible.
     """
     if violation.limit != "power_flow" or violation.period is None:
         return True
@@ -38,7 +38,10 @@ def is_certain(study: Study, violation: Violation, injection: np.ndarray | float
 
 
 def fails_whatever_is_built(study: Study) -> tuple[Status, Coded, Violation] | None:
-    """The verdict, its cause and the worst violation, in the periods that no plan can change."""
+    """Check the periods that no plan can change, such as the night.
+
+    If one violates a limit, return the status, its cause and the worst violation.
+    """
     controllable = controllable_periods(study)
     settled = baseline_of(study).flow.readings.without(controllable)
     violations = worst_first(network_violations(study, settled))
@@ -54,17 +57,17 @@ def fails_whatever_is_built(study: Study) -> tuple[Status, Coded, Violation] | N
 
 
 def why_no_plan_helps(controllable: Ints) -> str:
-    """For a violation outside the `controllable` periods."""
+    """Return the words that explain a violation outside the `controllable` periods."""
     return "after dark, where no PV can help" if controllable.size else "and nothing can be built"
 
 
 def uncounted(found: Violation) -> Violation:
-    """The result counts a violation over all periods, which a count of only some contradicts."""
+    """Drop a violation's count of periods, which would contradict the result's full count."""
     return restated(found, periods=1)
 
 
 def explain_no_plan(incumbents: Incumbents, proof: Proof, solver: str) -> Outcome:
-    """With the closest attempt, and its violation that shows the cause."""
+    """Return the outcome of a search with no plan, with the closest one and what it violates."""
     problem, monitor, attempt, worst = incumbents.problem, incumbents.monitor, None, None
     status: Status = "infeasible" if proof.bound == np.inf else "failed"
     if proof.stopped_by in ("time limit", "interrupt"):

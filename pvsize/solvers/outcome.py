@@ -9,9 +9,9 @@ from pvsize.core.result import Binding, Bound, Search, Status, StoppedBy, Timing
 
 @dataclass(frozen=True)
 class Proof:
-    """What a siting solver proved: no plan that it left out is cheaper than `bound`.
+    """What a search proved: no plan that it discarded is cheaper than `bound`.
 
-    A bound of inf says that there is no plan at all.
+    A bound of inf proves that there is no plan at all.
     """
 
     bound: float
@@ -21,7 +21,7 @@ class Proof:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """When infeasible, `plan` is the attempt that shows which limits fail, if there is one."""
+    """The solvers' answer. If it is infeasible, `plan` may show which limits fail."""
 
     status: Status
     search: Search

@@ -1,7 +1,7 @@
-"""The whole search over sites: a siting solver, then spatial branching if the cones are loose.
+"""Run a siting solver, and then spatial branch and bound if the relaxation was not exact.
 
-Each part is audited. Where one contradicts a verified plan, it is run again without the step at
-fault, or else an earlier bound takes its place.
+Both stages are audited. If a step cuts off a verified plan, the stage runs again without that step.
+If it cannot do without the step, a weaker bound takes the place of its own.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,10 +23,12 @@ from pvsize.solvers.search.witness import ProofError, Step
 from pvsize.solvers.spatial.search import SpatialSearch
 from pvsize.solvers.tree import search as tree
 
-_MOVES = 6  # to neighbouring sites, on a large model; each costs an Ipopt solve
-_WORK_PER_EFFORT = 2.5e7  # about a minute
-_LEAST_LEFT = 0.1  # of the effort, for the spatial search however much came before it
-# Of the effort and of the time left. The rest is for verifying the plan.
+# Moves of a unit to a neighbouring bus, on a large model. Each costs an AC OPF.
+_MOVES = 6
+_WORK_PER_EFFORT = 2.5e7  # in the units of `Clock.work`; about a minute
+# The spatial search gets at least this share of the effort, however much was spent before it.
+_LEAST_LEFT = 0.1
+# The search's share of the effort and of the time left. The rest is for verifying the plan.
 MOST_OF_THE_TIME = 0.9
 MORE_TIME = "To search for longer, raise the effort, as in --set solver.effort=10"
 
@@ -54,7 +56,10 @@ class _UsesTolerance(Exception):
 def search_sites(
     solver: SitingSolver, incumbents: Incumbents, share: float = MOST_OF_THE_TIME
 ) -> Proof:
-    """Run a siting solver, and go on for a `share` of the effort if loose cones ended its proof."""
+    """Run a siting solver, and then close any gap that loose cones have left open.
+
+    That second stage may use this `share` of the effort and of the time that is left.
+    """
     monitor = incumbents.monitor
 
     def site_search() -> Proof:
@@ -76,7 +81,7 @@ def search_sites(
 
 
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
-    """Raise a known `bound` by spatial branching, if it leaves a gap."""
+    """Raise a known `bound` by spatial branch and bound, unless it already closes the gap."""
     monitor, problem = incumbents.monitor, incumbents.problem
     allowed = problem.study.scenario.solver.most_effort * _WORK_PER_EFFORT
     last_work = monitor.work + share * max(allowed - monitor.work, _LEAST_LEFT * allowed)
@@ -104,6 +109,11 @@ def proof_warnings(incumbents: Incumbents) -> list[Coded]:
 def _audited(
     incumbents: Incumbents, search: Callable[[], Proof], earlier_bound: float | None = None
 ) -> Proof:
+    """Run a search, check its bound against the known plans, and recover if it is wrong.
+
+    `earlier_bound` is the fallback if the search cannot be repaired. Without one, the root
+    relaxation gives the fallback.
+    """
     audit = incumbents.audit
     while True:
         try:
@@ -111,7 +121,7 @@ def _audited(
             if proof.bound == np.inf and incumbents.best is None:
                 _look_for_any_plan(incumbents)
                 if incumbents.best:
-                    continue  # with that plan as its witness, the search will name its faulty step
+                    continue  # with that plan as a witness, a second run names the faulty step
             _check_bound(incumbents, proof.bound, Step.SEARCH)
             return proof
         except _UsesTolerance:
@@ -137,7 +147,7 @@ def _audited(
 
 
 def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
-    """Raises ProofError if the bound is above a plan that it should cover."""
+    """Raise ProofError if the bound is above a plan that it should cover."""
     for witness in incumbents.audit.witnesses:
         if bound > witness.objective + witness.slack:
             raise ProofError(step, witness.objective)
@@ -160,7 +170,7 @@ def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
 
 
 def _look_for_any_plan(incumbents: Incumbents) -> None:
-    """The heuristics have their try before a study is called infeasible."""
+    """Try the heuristics before a study is called infeasible, as one plan would refute that."""
     problem, study = incumbents.problem, incumbents.problem.study
     if problem.has_exclusions:
         return
@@ -173,6 +183,7 @@ def _look_for_any_plan(incumbents: Incumbents) -> None:
 
 
 def _local_searches(incumbents: Incumbents) -> Iterable[Candidate]:
+    """Return the heuristics' candidates for a better incumbent before spatial branching."""
     problem = incumbents.problem
     is_mppt = problem.study.scenario.pv.dispatch == "mppt"
     descents = mppt_descents(incumbents) if is_mppt else ()

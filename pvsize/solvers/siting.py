@@ -1,4 +1,4 @@
-"""From a study to its best verified plan, the bound on it, and the runners-up."""
+"""Solve a study: find its best verified plan, a lower bound, and the next best site sets."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -33,16 +33,18 @@ _SMALLEST_GAP = 1e-7
 # Ranking needs a finer gap than a single plan does, as neighbouring sites almost tie.
 _RANKING_GAP = 1e-6
 _ROUGH_GAP = 0.01  # for a plan that only serves to cap huge sizes
-# About how long two steps take, in multiples of the time before them, which grows as theirs does.
+# About how long it takes to build the model and to polish a plan, in multiples of the time spent
+# before each. That time grows with the feeder as theirs does.
 _BUILDING, _POLISHING = 2.0, 1.5
 
 
 def find_plan(
     study: Study, monitor: Monitor, known: Plan | None = None, witnesses: Iterable[Plan] = ()
 ) -> Outcome:
-    """The search starts from the `known` plan, if that keeps the limits.
+    """Choose the sites, sizes and dispatch, starting from the `known` plan if it is feasible.
 
-    It learns nothing from the `witnesses`, but raises ProofError at the step that cuts one off.
+    The `witnesses` are for tests. They do not guide the search, but a step that cuts one off raises
+    ProofError.
     """
     options = study.scenario.solver
     name, nothing = options.chosen, Plan.empty(len(study.profile), len(study.feeder))
@@ -109,7 +111,11 @@ def find_plan(
 def _verified_first_plan(
     study: Study, known: Plan | None, monitor: Monitor
 ) -> tuple[Plan | None, float]:
-    """With its objective. Where sizes are huge, a search within usual ones may have to find it."""
+    """Return a first feasible plan and its objective, or None and inf.
+
+    Huge size limits can only be capped once a plan is known. So if the quick heuristic fails, a
+    rough search within usual sizes looks for one.
+    """
     plan, objective = known, _objective(study, known)
     if objective == np.inf and not monitor.must_stop():
         plan = first_plan(study, monitor)

@@ -1,6 +1,6 @@
-"""The exact equations (5)-(8) on Ipopt, with exact sparse derivatives.
+"""Solve the AC OPF on Ipopt: the DistFlow model with the exact equations (5)-(8).
 
-Every row is linear or a cone, so the derivatives follow from the coefficients.
+Every row is linear or a cone, so exact sparse derivatives follow from the coefficients.
 """
 
 import time
@@ -31,8 +31,8 @@ _OPTIONS: dict[str, float | str] = {
     "mumps_permuting_scaling": 0,
     "max_iter": 300,
 }
-# By how good the start is. A small barrier keeps to the start and saves iterations, but jams when
-# the start is poor, so those solves are cut short.
+# Options for a near, a fair and a poor start. A small barrier parameter stays near the start and
+# saves iterations. It stalls on a poor start, so those solves get few iterations.
 _NEAR_START: dict[str, float | str] = {
     "mu_init": 1e-8,
     "bound_push": 1e-7,
@@ -48,7 +48,7 @@ _WARM_START = _NEAR_START | {
 }
 _FAR_START: dict[str, float | str] = {"mu_strategy": "adaptive", "mu_init": 1e-3}
 
-# The start and its duals stay as they are, so an optimum passes without one factorisation.
+# These keep the start and its duals as they are, so Ipopt accepts an optimum without a step.
 _AT_OPTIMUM: dict[str, float | str] = {
     "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-14,
@@ -61,10 +61,11 @@ _AT_OPTIMUM: dict[str, float | str] = {
     "constr_viol_tol": 1e-8,
     "max_iter": 5,
 }
-_WORK_PER_CONE, _OVERHEAD_IN_CONES = 6, 50  # of an iteration, measured against Clarabel's
+# The work of one iteration, measured against one of Clarabel's.
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 6, 50
 _SAME_COST = 1e-6  # relative; less would repeat solves over the solvers' noise
-# In multiples of the time of a presolve: how long Ipopt takes to check a point, and to take its
-# first step. It cannot be stopped in either.
+# Ipopt cannot be stopped while it checks a point or takes its first step. These are about how long
+# each takes, in multiples of the presolve's time.
 _CHECK, _FIRST_STEP = 15, 80
 
 
@@ -73,16 +74,19 @@ def solve_exact(
     start: Floats,
     near: bool = False,
     clock: Clock = NO_LIMIT,
-    is_cramped: bool = False,
+    has_narrow_limits: bool = False,
     active_set: ActiveSet | None = None,
 ) -> Solution | None:
-    """Integrality is ignored, so fix it first. `near` says that `start` is almost the answer.
+    """Return a local optimum of the AC OPF, or None if none is found.
 
-    `is_cramped` says that some limits may leave almost no room, which stalls Ipopt.
+    Integrality is ignored, so fix the integers first. `near` says that `start` is almost the
+    answer. `has_narrow_limits` says that some limits may leave almost no room, which stalls Ipopt.
     """
     if near:
         program = as_used_in(program, start)
-    if (found := _local_optimum(program, start, near, clock, active_set, is_cramped)) is None:
+    if (
+        found := _local_optimum(program, start, near, clock, active_set, has_narrow_limits)
+    ) is None:
         return None
     return one_at_a_time(
         program, found, lambda each, x: _local_optimum(each, x, True, clock, active_set)
@@ -95,15 +99,16 @@ def _local_optimum(
     near: bool,
     clock: Clock,
     active_set: ActiveSet | None,
-    is_cramped: bool = False,
+    has_narrow_limits: bool = False,
 ) -> Solution | None:
+    """Let Ipopt confirm the reduced solver's optimum, or else solve from `start`."""
     started = time.perf_counter()
     presolved = Presolved(program)
     check_s, first_step_s = (time.perf_counter() - started) * np.array([_CHECK, _FIRST_STEP])
     if presolved.infeasible:
         return None
     equations = _Equations(presolved, clock)
-    is_slow = is_cramped or len(program.cones) > program.tuning.slow_ipopt_from_cones
+    is_slow = has_narrow_limits or len(program.cones) > program.tuning.slow_ipopt_from_cones
     if (near or is_slow) and (found := solve_reduced(program, clock, active_set)):
         cost = program.objective(start)
         no_worse = not near or program.objective(found.x) <= cost + _SAME_COST * abs(cost)
@@ -121,7 +126,7 @@ def _local_optimum(
 
 
 class _Equations:
-    """Ipopt's callbacks, on free columns divided by their magnitudes."""
+    """Ipopt's callbacks. Its variables are the free columns, each divided by its typical size."""
 
     def __init__(self, presolved: Presolved, clock: Clock = NO_LIMIT) -> None:
         self.presolved, self.clock = presolved, clock
@@ -164,9 +169,10 @@ class _Equations:
         return Start(x[self.presolved.free] / self.scale)
 
     def start_with_duals(self, found: Stationary) -> Start:
+        """Convert the reduced solver's optimum and its duals to Ipopt's scaling."""
         presolved, program = self.presolved, self.presolved.program
         live, cones = presolved.live_cones, program.cones[presolved.live_cones]
-        # Ipopt's cones are the priced ones times `factor * u`.
+        # Ipopt's cone rows are the reduced solver's times `factor * u`, so their duals are divided.
         on_cones = found.cone_prices[live] / np.maximum(
             program.cone_factor[live] * found.x[cones[:, 2]], 1e-12
         )

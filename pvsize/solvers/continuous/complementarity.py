@@ -1,7 +1,7 @@
-"""Variables of which only one may be used at a time, as a battery's charge and discharge.
+"""Enforce that only one variable of a pair is used, such as a battery's charge or discharge.
 
-No convex row says so, and using both burns a surplus. That leaves a relaxation's bound valid, but
-a plan must choose.
+No convex constraint can say this, and using both wastes a surplus. A relaxation that does so still
+gives a valid bound, but a real plan must choose.
 """
 
 from collections.abc import Callable
@@ -12,28 +12,32 @@ from pvsize.core.arrays import Bools, Floats
 from pvsize.solvers.continuous.duality import Solution
 from pvsize.solvers.program.matrices import Program
 
-# Per unit: above a solver's noise, and what it burns is within the checks' tolerance.
+# A variable above this, in per unit, counts as used. That is above a solver's noise, and any energy
+# wasted below it is within the checks' tolerance.
 _IN_USE = 3e-7
-# Closing one side moves the burning to other periods. After so many rounds all are decided.
+# Fixing one side moves the waste to other periods. After this many rounds all are fixed.
 _ROUNDS = 2
 
 
 def uses_both(program: Program, x: Floats) -> Bools:
-    """By (modelled period, pair)."""
+    """Return, by (modelled period, pair), whether `x` uses both variables."""
     used = _in_use(program, x)
     return used[..., 0] & used[..., 1]
 
 
 def as_used_in(program: Program, x: Floats) -> Program:
-    """Where `x` uses only one of a pair, the other is closed."""
+    """Wherever `x` uses only one variable of a pair, fix the other at zero."""
     used = _in_use(program, x)
-    return _closed(program, used[..., ::-1] & ~used)
+    return _fixed_at_zero(program, used[..., ::-1] & ~used)
 
 
 def one_at_a_time(
     program: Program, found: Solution, solve: Callable[[Program, Floats], Solution | None]
 ) -> Solution | None:
-    """The better of two roundings of `found`, each solved again until it uses no pair twice."""
+    """Fix one variable of each doubly used pair at zero, and solve again until none is left.
+
+    Two rules choose which variable to keep, and the cheaper result is returned.
+    """
     if not uses_both(program, found.x).any():
         return found
 
@@ -44,7 +48,9 @@ def one_at_a_time(
                 break
             decided |= (attempt == _ROUNDS) & (narrowed.upper[program.exclusive] > 0).all(axis=-1)
             first = first_is_kept(solution.x[program.exclusive].clip(0))
-            narrowed = _closed(narrowed, decided[..., None] & np.stack([~first, first], axis=-1))
+            narrowed = _fixed_at_zero(
+                narrowed, decided[..., None] & np.stack([~first, first], axis=-1)
+            )
             if (again := solve(narrowed, solution.x)) is None:
                 return None
             solution = again
@@ -62,7 +68,7 @@ def _larger(values: Floats) -> Bools:
 
 
 def _taking_turns(values: Floats) -> Bools:
-    """Over a run of periods that use both, each side keeps about its share of them."""
+    """Alternate over periods that use both variables, so that each keeps about its share."""
     share = values[..., 0] / (values.sum(axis=-1) + 1e-300)
     mixed = (share > 0.01) & (share < 0.99)
     turns = np.diff(np.round((share * mixed).cumsum(axis=0)), axis=0, prepend=0) > 0
@@ -73,7 +79,7 @@ def _in_use(program: Program, x: Floats) -> Bools:
     return x[program.exclusive] > _IN_USE
 
 
-def _closed(program: Program, sides: Bools) -> Program:
+def _fixed_at_zero(program: Program, sides: Bools) -> Program:
     upper = program.upper.copy()
     upper[program.exclusive[sides]] = 0
     return program.with_bounds(program.lower, upper)

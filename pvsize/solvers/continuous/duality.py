@@ -1,4 +1,7 @@
-"""A relaxation's answer, and the bound (D4) that its duals prove whichever solver found them."""
+"""The solution of a relaxation, and the lower bound (D4) that weak duality gives from its duals.
+
+The bound is computed here, so it does not depend on which solver found the duals, or how well.
+"""
 
 from dataclasses import dataclass
 
@@ -11,8 +14,11 @@ from pvsize.solvers.program.rounding import EPSILON, ROUNDING
 
 Box = tuple[Floats, Floats]
 
-CLEAN_GAP = 3e-7  # relative, from a solution to its bound; far enough under the finest usual gap
-FEASIBLE = 1e-6  # by which a solution may miss a row; the power flow has the last word on plans
+# A solve has converged when its cost is this near its bound, relatively. It is well under the
+# finest usual gap.
+CLEAN_GAP = 3e-7
+# A solution may miss a row by this much. Plans are verified by the power flow anyway.
+FEASIBLE = 1e-6
 _STEPS_IN_A_WEIGHT = 8  # roundings on the way from a solver's duals to the weights of (D2)
 
 
@@ -32,7 +38,7 @@ class Optimum(Solution):
     cone_duals: Floats  # weights on each cone's (a, b, u, v) whose sum is never negative in it
 
     def flow_cone_duals(self, program: Program, variable: str) -> Floats:
-        """The weights on one of the branch variables, by (modelled period, bus)."""
+        """Return the cones' dual weights on `p`, `q` or `i2`, by (modelled period, bus)."""
         cones = program.cone_rows["flow_cone"][:, 1:]
         is_variable = program.cones[cones] == program.columns[variable][:, 1:, None]
         return np.pad((self.cone_duals[cones] * is_variable).sum(axis=-1), ((0, 0), (1, 0)))
@@ -40,14 +46,17 @@ class Optimum(Solution):
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """`bound` is always valid: inf proves infeasibility, and -inf proves nothing."""
+    """A relaxation's result.
+
+    `bound` is always valid: inf proves infeasibility, and -inf nothing.
+    """
 
     bound: float
     optimum: Optimum | None = None
 
 
 def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The least that each `weight * value` can be within its range."""
+    """Return the least that each `weight * value` can be while the value is within its range."""
     with np.errstate(invalid="ignore"):
         return np.where(weights == 0, 0.0, weights * np.where(weights > 0, lower, upper))
 
@@ -55,10 +64,11 @@ def bound_terms(weights: Floats, lower: Floats, upper: Floats) -> Floats:
 def weak_duality(
     presolved: Presolved, box: Box, cost: Floats, live_duals: Floats, cone_duals: Floats
 ) -> tuple[float, Floats, Floats]:
-    """The bound (D4) over the box, with its row duals and reduced costs. Any duals will do (D5).
+    """Return the lower bound (D4) over the box, with the row duals and reduced costs behind it.
 
-    `cone_duals` are weights on each cone's four columns that meet (D2). The bound and the reduced
-    costs are both lowered by as much as rounding can have raised them (D10).
+    Any row duals give a valid bound (D5). `cone_duals` are weights on each cone's four columns, and
+    must meet (D2). The bound and the sizes of the reduced costs are lowered by as much as rounding
+    can have raised them (D10).
     """
     program, columns = presolved.program, presolved.program.cones.ravel()
     gradient = cost - np.bincount(columns, cone_duals.ravel(), len(cost))

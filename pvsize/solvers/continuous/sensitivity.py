@@ -1,4 +1,4 @@
-"""The limits that a plan sits on, and the shadow price of each, from Ipopt's duals."""
+"""Find the limits that bind at a plan, and the shadow price of each, from Ipopt's duals."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -16,7 +16,11 @@ _VOLTAGE_STEP = 0.01  # per unit; a voltage limit's shadow price is stated for t
 
 
 def binding_limits(problem: Problem, solution: Solution) -> tuple[Binding, ...]:
-    """A shadow price is the fall in the annual objective, with sites kept and sizes free."""
+    """List the binding limits.
+
+    A shadow price is the fall in the annual objective as the limit eases, with the sites fixed and
+    the sizes free.
+    """
     found = [*_network_limits(problem, solution), *_size_limits(problem, solution)]
     return tuple(sorted(found, key=lambda binding: binding.limit))
 

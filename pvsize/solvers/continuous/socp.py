@@ -1,7 +1,7 @@
-"""The continuous conic relaxation, with a bound that is checked outside its solver.
+"""Solve the SOCP relaxation, with a lower bound that is checked outside the solver.
 
-Where the cones are tight, the exact equations give its solution sooner. Clarabel takes the rest.
-Equation numbers are those of docs/bounds.md.
+Where the relaxation is exact, the reduced AC OPF finds its solution sooner. Clarabel takes the
+rest. Equation numbers are those of docs/bounds.md.
 """
 
 import time
@@ -27,16 +27,16 @@ from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.presolve import Presolved
 from pvsize.solvers.program.rounding import EPSILON
 
-# Tried in turn until a solve ends cleanly. The first skips refinement, for speed.
+# These settings are tried in turn until a solve converges. The first is the quickest.
 _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"iterative_refinement_enable": False, "equilibrate_enable": False, "max_iter": 60},
     {},
     {"static_regularization_constant": 1e-10, "max_step_fraction": 0.9},
 )
-# Regularisation eases each row by its dual times this, which shows where a limit's price is high.
+# Regularisation relaxes each row by its dual times this, which matters where a dual is large.
 _PRECISE: dict[str, float] = {"static_regularization_constant": 1e-11}
 _TOLERANCE = 1e-8  # any value gives a valid bound; a finer one costs iterations, and may stall
-_FIRST_STEP = 50  # Clarabel cannot be stopped for about this many times the time of a presolve
+_FIRST_STEP = 50  # Clarabel's first step takes about this many times as long as the presolve
 
 
 def relax(
@@ -46,7 +46,7 @@ def relax(
     precise: bool = False,
     active_set: ActiveSet | None = None,
 ) -> Relaxation:
-    """Solve without integrality. `box` must contain every feasible point.
+    """Solve the program with its integers relaxed. `box` must contain every feasible point.
 
     On a large program the optimum may be that of a wider relaxation, and violate some limits.
     """
@@ -74,7 +74,10 @@ def relax(
 
 
 class _ConicForm:
-    """Clarabel's `A x + s = b`, on scaled free columns: equalities, inequalities, then cones."""
+    """The program in Clarabel's form `A x + s = b`: equalities, inequalities, then cones.
+
+    Its variables are the free columns, each divided by its typical size.
+    """
 
     def __init__(self, presolved: Presolved, box: Box) -> None:
         self.presolved, self.program = presolved, presolved.program
@@ -147,7 +150,7 @@ class _ConicForm:
     def solve(
         self, options: dict[str, float], stop: Callable[[], bool]
     ) -> tuple[Relaxation, float]:
-        """The relaxation, and how far its solution may be from its bound, relatively."""
+        """Return the relaxation's result, and the relative gap from its cost to its bound."""
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.direct_solve_method = "qdldl"  # one thread, and the same answer on every run
@@ -184,7 +187,7 @@ class _ConicForm:
         return weak_duality(self.presolved, self.box, cost, live_duals, self._cone_duals(duals))
 
     def _cone_duals(self, duals: Floats) -> Floats:
-        """Clarabel's duals as weights on (a, b, u, v), moved to meet (D2) if they do not."""
+        """Convert Clarabel's duals to weights on (a, b, u, v), and make sure they meet (D2)."""
         z = duals[len(duals) - self.cone_map.shape[0] :].reshape(-1, 4).copy()
         z[:, 0] = np.maximum(z[:, 0], (1 + 4 * EPSILON) * np.linalg.norm(z[:, 1:], axis=1))
         per_u, per_v, per_side = self.cone_scales
@@ -197,7 +200,7 @@ class _ConicForm:
 
 
 def _signed_selection(parts: list[tuple[np.ndarray, Floats]]) -> sparse.csr_array:
-    """A matrix that stacks the masked entries of a vector, each times its factor."""
+    """Return a matrix that stacks the masked entries of a vector, each times its factor."""
     picked = np.concatenate([np.flatnonzero(mask) for mask, _ in parts])
     factors = np.concatenate([factor[mask] for mask, factor in parts])
     shape = (len(picked), len(parts[0][0]))

@@ -1,4 +1,4 @@
-"""The cuts that a search starts with, so that its linear relaxations are close to conic ones."""
+"""The cuts that a solver starts with, which bring its linear relaxations close to the SOCP one."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from pvsize.core.study import Siting
 from pvsize.solvers.external.formulation import Cuts
 from pvsize.solvers.external.tangents import Tangents, joined
 
-# On average, for each kind of output that can change a branch's flow. More cuts give a closer
-# first bound, and slow every LP.
+# The average number for each kind of output that can change a branch's flow. More cuts give a
+# better first bound, but slow every LP.
 _CUTS_PER_BRANCH = 4
 _CUTS_PER_DISC = 12  # the polygon's corners then lie 3.5 % outside the rating
 
 
 def first_cuts(tangents: Tangents, points: list[Floats]) -> Cuts:
-    """Tangents at each point, and fans around the last one."""
+    """Return the tangents at each point, and more over a range of flows around the last one."""
     if not points:
-        return _around_discs(tangents)
+        return _rating_polygons(tangents)
     problem = tangents.formulation.problem
     study, centre = problem.study, points[-1]
     plan, fans = problem.plan_of(centre), []
@@ -25,11 +25,15 @@ def first_cuts(tangents: Tangents, points: list[Floats]) -> Cuts:
         for direction in (1, 1j):
             per_size, used = ((each / direction).real for each in (reach, output[problem.periods]))
             if per_size.any() and siting.allowed.any():
-                fans.append(_fan(tangents, centre, direction, siting, per_size, np.abs(used)))
-    return joined([*map(tangents.at, points), *fans, _around_discs(tangents)])
+                fans.append(
+                    _tangents_over_flows(
+                        tangents, centre, direction, siting, per_size, np.abs(used)
+                    )
+                )
+    return joined([*map(tangents.at, points), *fans, _rating_polygons(tangents)])
 
 
-def _fan(
+def _tangents_over_flows(
     tangents: Tangents,
     centre: Floats,
     direction: complex,
@@ -37,9 +41,9 @@ def _fan(
     per_size: Floats | float,
     output: Floats,
 ) -> Cuts:
-    """Cuts over the flows that `output` could give each branch if it were placed elsewhere.
+    """Return tangents over the flows that each branch would carry if `output` were moved.
 
-    The steps are shorter where the resistance is higher, so that each cut gains about the same.
+    They lie closer together where the resistance is higher, so that each gains about the same.
     """
     problem = tangents.formulation.problem
     feeder = problem.study.feeder
@@ -64,8 +68,8 @@ def _fan(
     return tangents.cuts(cones, slopes + direction * shift)
 
 
-def _around_discs(tangents: Tangents) -> Cuts:
-    """A polygon around each rating of apparent power."""
+def _rating_polygons(tangents: Tangents) -> Cuts:
+    """Return a polygon of tangents around each limit on apparent power."""
     discs = np.flatnonzero(tangents.base == tangents.top)
     directions = np.exp(2j * np.pi * np.arange(_CUTS_PER_DISC) / _CUTS_PER_DISC)
     slopes = np.outer(np.sqrt(tangents.factor[discs]), directions)

@@ -1,4 +1,4 @@
-"""The model as a general solver gets it: tightened, and scaled to suit absolute tolerances."""
+"""The model as an external solver gets it: tightened, and scaled to suit absolute tolerances."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,23 +16,26 @@ from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.program.tiling import tile
 
-# On scaled rows and columns. A solver's solution may gain about this share by violating them.
+# This applies to scaled rows and columns. A solution may gain about this share by using it.
 FEASIBILITY_TOLERANCE = 1e-7
 # The largest scaled cost. Losses on a short branch must stay far above the dual tolerance.
 _COST_RANGE = 1e4
-# In squared per unit: a voltage that moves less than this is beyond a solver's resolution.
+# A solver cannot resolve a squared voltage that moves by less than this, in per unit.
 _LEAST_SWING = 10 * FEASIBILITY_TOLERANCE
 
 
 class Cuts(NamedTuple):
-    """`matrix @ scaled columns >= lower`."""
+    """Linear rows of the form `matrix @ scaled columns >= lower`."""
 
     matrix: sparse.csr_array
     lower: Floats
 
 
 class Formulation:
-    """The problem's own columns come first. Solvers see each column over its magnitude."""
+    """The problem's columns, and then the subtree counts unless it is `plain`.
+
+    A solver sees each column divided by its typical size.
+    """
 
     def __init__(self, problem: Problem, plain: bool) -> None:
         self.problem, self.plain = problem, plain
@@ -60,11 +63,11 @@ class Formulation:
         return model
 
     def columns(self, name: str) -> Ints:
-        """A variable's positions, which are all ABSENT if this formulation lacks it."""
+        """Return a variable's columns, which are all ABSENT if this formulation lacks it."""
         return self.program.columns.get(name, np.full(len(self.problem.study.feeder), ABSENT))
 
     def scaled_point(self, x: Floats) -> Floats:
-        """A solution of the problem whose integers are whole, completed for a solver."""
+        """Scale an integer solution of the problem for a solver, and add its subtree counts."""
         program, feeder = self.program, self.problem.study.feeder
         point = np.pad(x, (0, len(program.cost) - len(x)))
         point = np.where(program.integer, np.round(point), point)
@@ -76,14 +79,14 @@ class Formulation:
         return np.clip(point, program.lower, program.upper) / program.magnitude
 
     def choosing(self, sites: Sites) -> Floats:
-        """A scaled point of which only the integers of these sites mean anything."""
+        """Return a scaled point with these sites' integers. Its other entries mean nothing."""
         return self.scaled_point(self.problem.at_sites(sites).lower)
 
     def problem_point(self, scaled: Floats) -> Floats:
         return (scaled * self.program.magnitude)[: len(self.problem.program.cost)]
 
     def branch_first(self) -> Ints:
-        """The columns that move the bound more than any one site's does."""
+        """Return the columns to branch on first, as they move the bound more than any one site."""
         names = [
             f"{device}_below.{name}" for device in self.devices for name in ("units", "occupied")
         ]
@@ -91,7 +94,7 @@ class Formulation:
         return columns[columns != ABSENT]
 
     def implied_integers(self) -> Bools:
-        """The columns that may as well be whole once every subtree's count is."""
+        """Mark the columns that need not be declared integer once every subtree's count is."""
         names = [
             f"{device}{part}" for device in self.devices for part in (".built", "_below.occupied")
         ]

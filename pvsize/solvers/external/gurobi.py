@@ -1,4 +1,4 @@
-"""Gurobi on the Pyomo model."""
+"""Run Gurobi on the Pyomo model."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ _ANSWERS = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.INTERRUPTED)
 
 def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
     if refusal := _refusal(len(Formulation(incumbents.problem, plain).cost)):
-        # A guess that Gurobi never saw must not pass for its answer.
+        # The heuristic's plan must not be reported as Gurobi's answer.
         incumbents.ranked.clear()
         incumbents.monitor.incumbents.clear()
         return Proof(-np.inf, "error", Coded("solver_failed", f"Gurobi failed: {refusal}"))
@@ -37,7 +37,7 @@ def _quiet_environment() -> gurobipy.Env:
 
 
 def _refusal(columns: int) -> str:
-    """Why Gurobi will not solve a quadratic model of this size, or "" if it will."""
+    """Return why Gurobi refuses a quadratic model of this size, or "" if it accepts one."""
     try:
         with _quiet_environment() as environment, gurobipy.Model(env=environment) as probe:
             variables = probe.addMVar(columns)

@@ -1,6 +1,6 @@
-"""HiGHS on an outer approximation of the cones, refined until the gap closes.
+"""Run HiGHS on an outer approximation of the cones, which is refined until the gap closes.
 
-Every cut holds for every plan, so the bound of each linear model is a bound on the real one.
+Every cut holds for every plan, so the bound of each MILP is a bound on the real problem.
 """
 
 from functools import partial
@@ -40,8 +40,10 @@ _TUNING: dict[str, Any] = {
 }
 # Rounds of cuts on an LP, at the root and with fixed integers. More save searches, but slow LPs.
 _ROOT_PASSES, _FIXED_PASSES = 10, 30
-_MOST_NEIGHBOURS = 60  # refined between two searches; each costs a few LPs, and may save a search
-# An approximation must clear the target by this share of the gap, or rounding could bring it back.
+# The most site sets to refine between two MILPs. Each costs a few LPs, and may save a MILP.
+_MOST_NEIGHBOURS = 60
+# An LP's value must pass the target by this share of the gap, or the solver's tolerances could
+# bring the same solution back.
 _CLEARANCE = 0.1
 # Every column that costs anything is bounded, so the model is never unbounded.
 _INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
@@ -58,10 +60,12 @@ class _Search:
         self.integers = np.flatnonzero(integer)
         self.plain, self.has_modules = plain, supervisor.problem.has_modules
         self.found: list[Floats] = []  # the current round's solutions
-        self.touched: set[tuple[float, ...]] = set()  # integers with tangents at their optimum
+        # Integer choices that have tangents at their optimum.
+        self.cut_at_optimum: set[tuple[float, ...]] = set()
         self.visited: set[Sites] = set()
         self.runs_to_end = False  # whether a round goes on when it cannot close the gap
-        self.withheld = supervisor.incumbents.best if plain else None  # a plan found by other means
+        # A plain run is not given the heuristic's plan as a start.
+        self.withheld = supervisor.incumbents.best if plain else None
 
         highs = self.highs = highspy.Highs()
         for name, value in (_SETTINGS if plain else _SETTINGS | _TUNING).items():
@@ -97,7 +101,7 @@ class _Search:
                 self.runs_to_end = True
 
     def _round(self) -> bool:
-        """Search the current approximation. Returns whether that search ran to its end."""
+        """Solve the current MILP, and return whether that solve ran to its end."""
         supervisor, highs = self.supervisor, self.highs
         self.found = []
         highs.clearSolver()
@@ -126,15 +130,16 @@ class _Search:
     def _on_progress(self, event: Any) -> None:
         supervisor, state, unit = self.supervisor, event.data_out, self.formulation.cost_unit
         supervisor.note(state.mip_dual_bound * unit, state.mip_node_count)
-        # A solution under the target is the approximation's error, and caps this round's bound.
+        # A MILP solution under the target is an error of the approximation, and this round's bound
+        # can never pass it. So the round ends once the bound is near it.
         ceiling = state.mip_primal_bound * unit
-        spent = (
+        is_futile = (
             ceiling < supervisor.target and ceiling - supervisor.bound < supervisor.target - ceiling
         )
-        event.interrupt(bool(supervisor.may_stop() or (spent and not self.runs_to_end)))
+        event.interrupt(bool(supervisor.may_stop() or (is_futile and not self.runs_to_end)))
 
     def _refine_root(self) -> None:
-        """Cut until the continuous relaxation gains little more."""
+        """Add cuts until the root LP's bound gains little more."""
         supervisor = self.supervisor
         for _ in range(_ROOT_PASSES):
             before = supervisor.bound
@@ -146,9 +151,9 @@ class _Search:
                 return
 
     def _refine_around(self, solutions: list[Floats]) -> None:
-        """Refine at each solution, last first, and spread to neighbours that need it too.
+        """Add cuts at each solution, last first, and at the neighbouring site sets that need them.
 
-        Neighbours almost tie, and an LP finds them far sooner than another round would.
+        Neighbours almost tie, and an LP finds them far sooner than another MILP would.
         """
         problem, pending = self.supervisor.problem, list(solutions)
         spreads = not (self.plain or self.has_modules)
@@ -166,7 +171,10 @@ class _Search:
                 pending += map(self.formulation.choosing, fresh)
 
     def _refine_choices(self, solution: Floats) -> bool:
-        """Cut until these integers no longer seem under the target. Returns whether they did."""
+        """Fix a solution's integers, and add cuts until the LP's value is above the target.
+
+        Return whether any cut was needed.
+        """
         supervisor, integers, program = self.supervisor, self.integers, self.program
         whole, rows = np.round(solution[integers]), self.highs.getNumRow()
         choices = tuple(whole.tolist())
@@ -176,8 +184,8 @@ class _Search:
             clearance = _CLEARANCE * supervisor.incumbents.gap * abs(value)
             if x is None or value - clearance > supervisor.target:
                 break
-            optimum = None if choices in self.touched else supervisor.take(x)
-            self.touched.add(choices)
+            optimum = None if choices in self.cut_at_optimum else supervisor.take(x)
+            self.cut_at_optimum.add(choices)
             if optimum is not None:
                 # The tangents at a convex problem's optimum give its value in one step.
                 self._add(self.tangents.at(optimum))
@@ -189,7 +197,10 @@ class _Search:
         return bool(self.highs.getNumRow() > rows)
 
     def _relaxation(self) -> tuple[float, Floats | None]:
-        """The LP's value and solution: inf if it has none, and -inf if that is not known."""
+        """Return the LP's value and solution.
+
+        The value is inf if it is infeasible, -inf if unknown.
+        """
         if self.supervisor.may_stop():
             return -np.inf, None
         status = self._solve(relaxed=True)
@@ -202,7 +213,7 @@ class _Search:
     def _solve(self, relaxed: bool) -> Status:
         highs = self.highs
         highs.setOptionValue("solve_relaxation", relaxed)
-        # The limit of an LP is on the time of all solves so far.
+        # HiGHS applies an LP's time limit to the total time of all solves so far.
         so_far = highs.getRunTime() if relaxed else 0.0
         highs.setOptionValue("time_limit", so_far + self.supervisor.monitor.remaining_s)
         if highs.run() == highspy.HighsStatus.kError and relaxed:
@@ -211,7 +222,7 @@ class _Search:
         return highs.getModelStatus()
 
     def _cut_off(self, x: Floats) -> bool:
-        """Add a cut for each cone that `x` is outside of. Returns whether there was one."""
+        """Add a cut for each cone that `x` violates, and return whether there was one."""
         cuts = self.tangents.at(x)
         excess = cuts.lower - cuts.matrix @ (x / self.program.magnitude)
         violated = excess > 2 * FEASIBILITY_TOLERANCE

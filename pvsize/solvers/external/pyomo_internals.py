@@ -11,7 +11,7 @@ from pyomo.core import ConcreteModel
 
 
 def to_scip(model: ConcreteModel, variables: Sequence[Any]) -> tuple[Any, list[Any]]:
-    """SCIP's model, and its counterpart of each variable."""
+    """Return SCIP's model, and its counterpart of each variable."""
     from pyomo.contrib.solver.solvers.scip.scip_persistent import ScipPersistent
 
     return _translate(ScipPersistent(), model, variables)
@@ -20,7 +20,7 @@ def to_scip(model: ConcreteModel, variables: Sequence[Any]) -> tuple[Any, list[A
 def to_gurobi(
     model: ConcreteModel, variables: Sequence[Any], environment: Any
 ) -> tuple[Any, list[Any]]:
-    """Gurobi's model in the given environment, as Pyomo's own prints a banner."""
+    """Return Gurobi's model and variables. Pyomo's own environment would print a banner."""
     from pyomo.contrib.solver.solvers.gurobi.gurobi_persistent import GurobiPersistent
 
     interface = GurobiPersistent()

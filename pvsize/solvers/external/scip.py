@@ -1,4 +1,4 @@
-"""SCIP on the Pyomo model."""
+"""Run SCIP on the Pyomo model."""
 
 from functools import partial
 from typing import Any

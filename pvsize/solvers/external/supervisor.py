@@ -1,4 +1,4 @@
-"""Watch over a general solver: verify its plans, keep its bound, and say when it may stop."""
+"""Supervise an external solver: verify its plans, keep its bound, and tell it when to stop."""
 
 import queue
 import threading
@@ -20,14 +20,14 @@ from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.incumbents import Candidate, Incumbents
 from pvsize.solvers.tree.node import relax_node, root_node
 
-# Of a gap that a loose cone holds open, this share is given up once a search has taken this
-# effort, in relaxations times cones.
+# A loose cone holds part of the gap open. Once a search has done this much work, in relaxations
+# times cones, it may stop short by this share of that part.
 _LOOSE_SHARE, _LOOSE_EFFORT = 0.02, 30_000
-# More moves to neighbouring buses give the solver a better start, at a relaxation each. The effort
-# is in cones solved, so that every run finds the same plan.
+# Moving units to neighbouring buses improves the start, at one relaxation a move. The effort is
+# counted in cones solved, so that every run finds the same plan.
 _MOVE_EFFORT, _MOST_MOVES = 8_000, 12
-_POLL_S = 0.1  # shorter hears Ctrl-C sooner, and takes more time from the solver
-# How long a solver that was asked to stop is waited for. It cannot hear that during an LP.
+_POLL_S = 0.1  # shorter notices Ctrl-C sooner, but takes more time from the solver
+# How long to wait for a solver that was asked to stop. It cannot respond during an LP.
 _GRACE_S = 1.0
 
 
@@ -42,15 +42,18 @@ class Supervisor:
         self.solver_name = solver_name
         self.bound = -np.inf  # the solver's own
         self.sized: dict[tuple[Sites, bytes], Floats | None] = {}  # relaxed optima
-        self._least_relaxed = np.inf  # no bound can pass it
+        self._least_relaxed = np.inf  # the least relaxed optimum; no bound can pass it
         self._nodes = 0
         self._failure: Exception | None = None
-        self._dismissed = False
+        self._abandoned = False
         self._requests: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
 
     @property
     def target(self) -> float:
-        """The bound at which the search may stop: the cutoff, unless a loose cone bars the way."""
+        """The bound at which the solver may stop.
+
+        That is the cutoff, unless a loose cone keeps the relaxation's optimum below it.
+        """
         incumbents, ceiling = self.incumbents, self._least_relaxed
         if ceiling >= incumbents.cutoff:
             return incumbents.cutoff
@@ -59,14 +62,14 @@ class Supervisor:
         return ceiling - max(incumbents.gap * abs(ceiling), _LOOSE_SHARE * held_open)
 
     def must_stop(self) -> bool:
-        return self._dismissed or self._failure is not None or self.monitor.must_stop()
+        return self._abandoned or self._failure is not None or self.monitor.must_stop()
 
     def may_stop(self) -> bool:
         return self.must_stop() or self.bound >= self.target
 
     def note(self, bound: float, nodes: int | None = None) -> None:
-        """`nodes` counts from the start of the solver's current search."""
-        if self._dismissed:
+        """Record the solver's bound, and its count of nodes since its current search began."""
+        if self._abandoned:
             return
         self.bound = max(self.bound, bound)
         if nodes is not None:
@@ -74,13 +77,13 @@ class Supervisor:
             self._nodes = nodes
 
     def count_relaxation(self) -> None:
-        self.monitor.relaxations += not self._dismissed
+        self.monitor.relaxations += not self._abandoned
 
     def take(self, x: Floats) -> Floats | None:
-        """Size and verify the choices in a solver's solution. Returns their relaxed optimum.
+        """Size and verify the sites in a solver's solution, and return their SOCP optimum.
 
-        The solver's thread waits while the supervising one does that, which keeps runs
-        repeatable and keeps Ipopt and the progress callback on the caller's thread.
+        The solver's thread waits while the supervising thread does the work. That keeps runs
+        repeatable, and keeps Ipopt and the progress callback on the caller's thread.
         """
         sites, modules = self.problem.sites_of(x), self.problem.modules_of(x)
         done = threading.Event()
@@ -90,11 +93,12 @@ class Supervisor:
             done.set()
 
         self._requests.put(request)
-        while not (done.wait(_POLL_S) or self._dismissed):
+        while not (done.wait(_POLL_S) or self._abandoned):
             pass
         return self.sized.get(_key(sites, modules))
 
     def size(self, candidate: Candidate) -> None:
+        """Solve at a candidate's sites once, and remember the relaxed optimum."""
         problem, (sites, modules, *_) = self.problem, candidate
         if (key := _key(sites, modules)) in self.sized:
             return
@@ -104,9 +108,9 @@ class Supervisor:
             self._least_relaxed = min(self._least_relaxed, problem.program.objective(optimum.x))
 
     def find_start(self) -> list[Floats]:
-        """The relaxed optimum and then the best plan's solution, as far as they were found.
+        """Look for a first plan. Return the root relaxation's solution and the plan's, if found.
 
-        Only plans come of this. The bound is left to the solver.
+        The root's bound is not passed on, so that the solver's proof is its own.
         """
         incumbents, root = self.incumbents, root_node(self.problem, place_all=False)
         if root is None or (relaxed := relax_node(incumbents, root)[1]) is None:
@@ -122,14 +126,14 @@ class Supervisor:
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """For code that native code calls, which no exception may cross."""
+        """Save any exception for later, as none may pass through a solver's native code."""
         try:
             yield
         except Exception as error:
             self._failure = self._failure or error
 
     def supervise(self, search: Callable[[], None]) -> Proof:
-        """Monitor `search` on a thread, so that this one can show progress and hear Ctrl-C."""
+        """Run `search` on another thread, so that this one can show progress and handle Ctrl-C."""
 
         def work() -> None:
             with self.guard():
@@ -142,11 +146,11 @@ class Supervisor:
                 threading.Thread(target=work, name=self.solver_name, daemon=True).start()
                 self._serve()
         finally:
-            self._dismissed = True
+            self._abandoned = True
         return self._proof()
 
     def _serve(self) -> None:
-        """Run the search's requests until it ends, or has been asked to stop for too long."""
+        """Serve the solver's requests until it ends, or has ignored a stop for too long."""
         monitor, deadline = self.monitor, np.inf
         while monitor.elapsed_s < deadline:
             with suppress(queue.Empty):

@@ -1,8 +1,8 @@
-"""Linear cuts that touch the cones, lifted where a subtree may be empty.
+"""Linear cuts that are tangent to the cones, lifted where a subtree may have no unit.
 
-A cone `a**2 + b**2 <= factor * base * top` holds if and only if, for every slope (s, t),
-`factor * top >= 2*s*a + 2*t*b - (s**2 + t**2) * base`. A slope is kept as a complex number.
-docs/bounds.md derives this as (T1), and the lift as (T2)-(T4).
+A cone `a**2 + b**2 <= factor * base * top` holds if and only if, for every slope (s, t), `factor *
+top >= 2*s*a + 2*t*b - (s**2 + t**2) * base`. A slope is kept as a complex number. docs/bounds.md
+derives this as (T1), and the lift as (T2)-(T4).
 """
 
 import numpy as np
@@ -16,7 +16,8 @@ from pvsize.solvers.program.matrices import ABSENT
 
 # Solvers drop tiny coefficients, which could make a cut invalid; tiny slopes become zero instead.
 _LEAST_SLOPE, _LEAST_LIFT = 1e-3, 1e-6
-_STEEPEST = 1e3  # of the typical slope; steeper cuts go deeper, but spoil the LP's conditioning
+# The steepest slope, in typical slopes. Steeper cuts go deeper, but spoil the LP's conditioning.
+_STEEPEST = 1e3
 
 
 class Tangents:
@@ -40,7 +41,10 @@ class Tangents:
         )
 
     def _occupied(self, devices: list[Device]) -> Ints:
-        """The binary that is 0 only with none of these below a branch; ABSENT if it takes two."""
+        """Return, by cone, the binary that is 0 only if none of these devices is below the branch.
+
+        It is ABSENT where several kinds of device may be, as no one binary then tells.
+        """
         columns = np.array(
             [self.formulation.columns(f"{each.key}_below.occupied") for each in devices], int
         ).reshape(len(devices), len(self.formulation.problem.study.feeder))
@@ -50,20 +54,20 @@ class Tangents:
         return self.by_cone(only, ABSENT)
 
     def by_cone(self, by_bus: np.ndarray, otherwise: float) -> np.ndarray:
-        """Values by (modelled period, bus) or by bus, moved to each branch's cone."""
+        """Rearrange values by bus, or by (modelled period, bus), into values by cone."""
         values = np.full(len(self.a), otherwise, by_bus.dtype)
         values[self.flow] = by_bus[..., 1:]
         return values
 
     def slopes_at(self, x: Floats) -> Complexes:
-        """For each cone, the slope that cuts deepest at `x`."""
+        """Return, for each cone, the slope of the tangent that cuts deepest at `x`."""
         flow = x[self.a] + 1j * x[self.b]
         # Where base and top are one column the cone is a disc, and only the direction counts.
         on_rim = np.sqrt(self.factor) * np.exp(1j * np.angle(flow))
         return np.where(self.base == self.top, on_rim, flow / np.maximum(x[self.base], 1e-9))
 
     def cuts(self, cones: Ints, slopes: Complexes) -> Cuts:
-        """One cut (T4) for each entry of `cones`, which may repeat."""
+        """Return one cut (T4) for each entry of `cones`, which may repeat."""
         magnitude = self.formulation.program.magnitude
         typical, unit = self.typical_slope[cones], magnitude[self.top[cones]]
         s, t = (

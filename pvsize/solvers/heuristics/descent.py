@@ -13,7 +13,7 @@ from pvsize.solvers.search.incumbents import Candidate, Incumbents
 
 
 def moved_units(incumbents: Incumbents, farthest: float = np.inf) -> Iterator[Candidate]:
-    """The untried neighbours of the best plan, starting over from each better one."""
+    """Yield the incumbent's untried neighbours, and start again from each better plan."""
     while (best := incumbents.best) is not None:
         for sites in neighbours(incumbents.problem.study, best.sites, farthest):
             if sites not in incumbents.bounds:
@@ -25,7 +25,7 @@ def moved_units(incumbents: Incumbents, farthest: float = np.inf) -> Iterator[Ca
 
 
 def neighbours(study: Study, sites: Sites, farthest: float = np.inf) -> Iterator[Sites]:
-    """The site sets with one unit moved by at most `farthest` branches."""
+    """Yield the site sets that have one unit moved by at most `farthest` branches."""
     moves = []
     sitings = [study.sitings[device.key] for device in devices_in(study)]
     for device, (siting, built) in enumerate(zip(sitings, sites, strict=False)):

@@ -1,7 +1,6 @@
-"""A good plan before the model is built, so that even a very short run ends with one.
+"""Find a good plan before the model is built, so that even a very short run ends with one.
 
-Sites come from a quadratic estimate of the losses, and the total size from a few power flows.
-It proves nothing, and is verified like any other plan.
+The sites come from a quadratic estimate of the losses, and the total size from a few power flows.
 """
 
 from dataclasses import dataclass
@@ -22,9 +21,10 @@ from pvsize.solvers.placement.placement import Placement, fits_in_memory
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 
 _GRID_STEPS = 48  # it only picks sites; the placement's time grows with its square
-_LEVELS = np.linspace(0, 1, 401)  # trial outputs and totals; more cost time, and Ipopt refines them
+# The trial outputs and totals, as shares. More would cost time, and Ipopt refines them anyway.
+_LEVELS = np.linspace(0, 1, 401)
 _MOST_OVERSIZED = 4  # times the capacity that the feeder can take in full sun
-_INSIDE = 1 - 1e-5  # of the headroom, for what the secant steps leave
+_INSIDE = 1 - 1e-5  # the share of the headroom to use, which allows for the secant method's error
 
 
 def first_plan(study: Study, clock: Clock = NO_LIMIT) -> Plan | None:
@@ -42,14 +42,14 @@ def first_plan(study: Study, clock: Clock = NO_LIMIT) -> Plan | None:
 
 @dataclass(frozen=True, eq=False)
 class _Operation:
-    """What the plants' total output costs, by (sunny period, level)."""
+    """The operating cost at each level of the plants' total output, by (sunny period, level)."""
 
     output: Floats
     cost: Floats
     may_curtail: bool
 
     def best(self, available: Floats) -> tuple[Floats, Floats]:
-        """Output and cost for the power available, all by (sunny period, trial)."""
+        """Return the cheapest output and its cost, given the power by (sunny period, trial)."""
         output, cost = np.empty_like(available), np.empty_like(available)
         for period, (levels, costs) in enumerate(zip(self.output, self.cost, strict=True)):
             most = levels[costs.argmin()] if self.may_curtail else np.inf
@@ -71,6 +71,7 @@ class _Estimate:
         self.room = (self.before.substation.real + self.conditions.export_limit).clip(0)
 
     def placed(self, counts: SubtreeUnitBounds, clock: Clock) -> Floats | None:
+        """Return sizes by bus that minimise the estimated cost, or None if there are none."""
         siting, rates = self.siting, self.rates
         largest = np.sort(siting.max_size[counts.allowed])[::-1][: siting.max_units].sum()
         output = np.outer(np.minimum(self.room, self.solar * largest), _LEVELS)
@@ -115,6 +116,7 @@ class _Estimate:
         return np.floor(sizes / self.module + 1e-9) * self.module if self.module else sizes
 
     def scaled_and_dispatched(self, sizes: Floats) -> Plan:
+        """Scale the plants to their cheapest total within the limits, and dispatch them."""
         siting, built, shares = self.siting, sizes > 0, sizes / sizes.sum()
 
         def flow_at(output: Floats) -> Flow:
@@ -148,6 +150,7 @@ class _Estimate:
         return _Operation(output, cost, self.study.scenario.pv.dispatch == "curtail")
 
     def _cheapest(self, operation: _Operation, totals: Floats, investment: Floats) -> int:
+        """Return the index of the cheapest total size within the budget and the capacity cap."""
         scenario = self.study.scenario
         cost = operation.best(np.outer(self.solar, totals))[1].sum(axis=0)
         for values, cap in (

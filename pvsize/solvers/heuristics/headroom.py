@@ -1,4 +1,4 @@
-"""How far PV can grow before it meets a limit of the network."""
+"""Estimate how far PV can grow before it meets a limit of the network."""
 
 from collections.abc import Callable
 
@@ -13,13 +13,16 @@ _SECANT_STEPS = 5  # each costs a power flow; five reach about 1e-6 of the headr
 
 
 def rough_flow(conditions: Conditions, injection: Floats) -> Flow:
-    """Solve a power flow well enough to rank trials. One that needs more sweeps is far outside."""
+    """Solve a power flow well enough to rank trials. Those that need more sweeps are hopeless."""
     return conditions.flow(injection, tolerance=1e-7, max_sweeps=30)
 
 
 def largest_share_used(conditions: Conditions, before: Flow, flow: Flow) -> Floats:
-    """For each state of `flow`, the largest share that it takes of the room left by `before`."""
-    # A rating is approached from the other side, once the power has reversed.
+    """Return the largest share of any limit's headroom that each state of `flow` uses.
+
+    The headroom is measured in the flow `before`, and a share of 1 is on the limit.
+    """
+    # PV first lowers a flow, so it can only reach a rating once the flow has reversed.
     reversed_at = (flow.voltage * flow.current.conj()).real < 0
     reversed_in = {"current": reversed_at[..., 1:], "substation": reversed_at[..., :1]}
     shares = []
@@ -36,7 +39,7 @@ def largest_share_used(conditions: Conditions, before: Flow, flow: Flow) -> Floa
 
 
 def scale_to_limit(used_at: Callable[[Floats], Floats], count: int) -> Floats:
-    """The factors at which each of `count` trials uses all of its headroom."""
+    """Find, by the secant method, the factor at which each trial uses all of its headroom."""
     factor, last_factor, last_used = np.ones(count), np.zeros(count), np.zeros(count)
     for _ in range(_SECANT_STEPS):
         used = used_at(factor)

@@ -1,8 +1,8 @@
-"""Search MPPT plans on the power flow, which cannot burn a surplus as false losses.
+"""Local search for MPPT plans on the power flow, which has no fictitious losses to mislead it.
 
 Under MPPT the sizes fix every output, so one vectorised power flow prices a whole neighbourhood.
-Each trial is scaled until it touches its first limit, which is where a loose relaxation says that
-the optimum lies.
+Each trial is scaled until it meets its first limit, because a loose relaxation shows that the
+optimum lies on one.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,15 +25,15 @@ _CRITICAL_PERIODS = 2
 # Trials land on a limit only as closely as the secant steps get; Ipopt removes the rest.
 _NEARLY_WITHIN = 1e-5
 _CELLS_AT_ONCE = 200_000  # fewer cost Python's overhead, and more cost memory
-# Trials times buses times periods: several seconds of work, the same on every run.
+# The work allowed, in trials times buses times periods. It takes several seconds.
 _EFFORT = 2e7
-_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)  # of a plant; finer moves are left to Ipopt
-_RANDOM_STARTS = 12  # more escape more local optima, at a descent each
-_FINALISTS = 3  # beyond the plans wanted; each costs an Ipopt solve
+_SHIFTS = (1.0, 0.5, 0.25, 0.1, 0.03)  # shares of a plant; finer moves are left to Ipopt
+_RANDOM_STARTS = 12  # more would escape more local optima, at one descent each
+_FINALISTS = 3  # site sets tried beyond the number wanted; each costs an AC OPF
 
 
 def mppt_descents(incumbents: Incumbents) -> Iterator[Candidate]:
-    """The best ends of descents from the best plan and from seeded random sites."""
+    """Yield the best local optima reached from the incumbent and from seeded random sites."""
     problem, best, siting = incumbents.problem, incumbents.best, incumbents.problem.study.pv
     starts = [] if best is None else [best.plan.pv.size]
     capacity = starts[0].sum() if starts else 0.0
@@ -64,7 +64,7 @@ class _Descents:
         self.found: dict[tuple[int, ...], tuple[float, Floats]] = {}
 
     def best_sizes(self, starts: list[Floats], count: int) -> list[Floats]:
-        """Sizes on the `count` best site sets reached by descent from each start."""
+        """Descend from each start, and return the sizes on the `count` best site sets seen."""
         explored: set[bytes] = set()  # a descent that joins an earlier one would repeat it
         for sizes in starts:
             objective, earlier = np.inf, explored.copy()
@@ -80,7 +80,7 @@ class _Descents:
         return [sizes for _, sizes in sorted(self.found.values(), key=lambda each: each[0])[:count]]
 
     def _moves(self, sizes: Floats) -> Floats:
-        """Move one plant anywhere, shift capacity between two, or split one off."""
+        """Return the trials that move one plant, shift capacity between two, or split one."""
         siting, built = self.study.pv, np.flatnonzero(sizes)
         free = np.flatnonzero(siting.allowed & (sizes == 0))
         has_spare = len(built) < siting.max_units
@@ -101,6 +101,7 @@ class _Descents:
         return trials
 
     def _priced(self, trials: Floats) -> tuple[Floats, Floats]:
+        """Scale the trials to their first limit, and return them with their objectives."""
         self.effort += len(trials) * self.load.size
         parts = np.array_split(
             trials, min(len(trials) * self.load.size // _CELLS_AT_ONCE + 1, len(trials))
@@ -126,7 +127,7 @@ class _Descents:
         )
 
     def _largest_share_used(self, sizes: Floats) -> Floats:
-        """The largest share of the room under any upper limit that each plan takes."""
+        """Return the largest share of any upper limit's headroom that each trial uses."""
         study, scenario = self.study, self.study.scenario
         flow = rough_flow(self.critical, self.critical_solar[:, None] * sizes[:, None, :])
         shares = [
@@ -140,7 +141,7 @@ class _Descents:
         return self.study.pv.investment(sizes).sum(axis=1)
 
     def _objective(self, sizes: Floats) -> Floats:
-        """Over the modelled periods, and inf for a plan that is clearly outside a limit."""
+        """Return each trial's cost in the modelled periods, or inf if it violates a limit."""
         conditions, rates = self.problem.conditions, self.problem.rates
         flow = rough_flow(conditions, self.solar[:, None] * sizes[:, None, :])
         om = PV.om_per_kwh(self.study) * np.outer(sizes.sum(axis=1), self.solar)

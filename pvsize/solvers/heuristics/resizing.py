@@ -1,4 +1,7 @@
-"""Plans for a circuit to judge, without a search: on the sites of a plan, or on rounded ones."""
+"""Draft plans without a search, for the user's own circuit to judge.
+
+A draft keeps the sites of an earlier plan, or takes them from rounding a relaxed solution.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,27 +25,30 @@ from pvsize.solvers.search.incumbents import Candidate, Incumbents, roundings
 from pvsize.solvers.search.polish import Polished, polish
 from pvsize.solvers.tree.node import round_to_sites
 
-_ROUNDS = 2  # of adding violated limits; more hardly move the sites or the sizes
+_ROUNDS = 2  # rounds of adding violated limits; more hardly move the sites or sizes
 _GRID_STEPS = 64  # it only picks sites; the placement's time grows with its square
-_ROUGH = 1e-4  # of the cost; a draft may stop there, as the circuit moves it by more
+_ROUGH = 1e-4  # a draft's relative error in cost; the circuit changes the cost by more
 
 
 def resized(study: Study, plan: Plan, monitor: Monitor) -> Plan | None:
-    """The best sizes and dispatch found on its sites. On a large model it may violate limits."""
+    """Return the best sizes and dispatch found on a plan's sites.
+
+    On a large model the result is not verified, and may violate limits.
+    """
     problem = _on_its_sites(study, plan)
     x = _draft(problem, problem.all_candidates, monitor, ActiveSet())
     return None if x is None else problem.plan_of(x)
 
 
 def priced(study: Study, plan: Plan, monitor: Monitor) -> Polished | None:
-    """As `resized`, with the limits that bind."""
+    """Return a verified plan on the same sites, with its binding limits and their shadow prices."""
     problem = _on_its_sites(study, plan)
     incumbents = _verified(problem, problem.all_candidates, monitor)
     return polish(incumbents, incumbents.best) if incumbents.best else None
 
 
 def rounded(study: Study, monitor: Monitor) -> Plan | None:
-    """As `resized`, on the sites nearest to how units would spread if their number were free."""
+    """Let the units spread over all buses, round that to sites, and size them as `resized` does."""
     problem, known = Problem(study), ActiveSet()
     if (spread := _rough(problem.program, monitor, known)) is None:
         return None
@@ -54,9 +60,9 @@ def rounded(study: Study, monitor: Monitor) -> Plan | None:
 
 
 def _nearest_sites(study: Study, sizes: Floats) -> list[int]:
-    """The PV sites that send the most similar flows through the feeder's resistance.
+    """Return the PV sites whose flows are nearest to those of `sizes`, weighted by resistance.
 
-    The largest of the `sizes` would miss power that is spread thinly along a branch.
+    Taking the largest sizes instead would miss power that is spread thinly along a lateral.
     """
     feeder, siting = study.feeder, study.pv
     counts = SubtreeUnitBounds.of(feeder, siting)
@@ -89,7 +95,10 @@ def _rough(program: Program, monitor: Monitor, known: ActiveSet) -> Stationary |
 
 
 def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:
-    """No bound is wanted, so the exact equations come first: a loose relaxation is far slower."""
+    """Solve and verify at these sites.
+
+    No bound is wanted, so the AC OPF comes first: a loose relaxation would be far slower.
+    """
     incumbents = Incumbents(problem, monitor, problem.study.scenario.solver.gap)
     is_large = len(problem.program.cones) >= problem.study.tuning.slow_clarabel_from_cones
     solve = partial(solve_reduced, clock=monitor, known=incumbents.active_set)
@@ -103,6 +112,7 @@ def _verified(problem: Problem, sites: Sites, monitor: Monitor) -> Incumbents:
 def _exact(
     problem: Problem, sites: Sites, solve: Callable[[Program], Stationary | None]
 ) -> Floats | None:
+    """Solve the AC OPF at these sites, and again with whole modules if the study has them."""
     found = solve(problem.at_sites(sites))
     if found is None or not problem.module:
         return None if found is None else found.x

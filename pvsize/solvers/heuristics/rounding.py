@@ -1,4 +1,4 @@
-"""Site sets near the root relaxation, in which units may spread over every bus."""
+"""Round the root relaxation, in which units may spread over every bus, to site sets."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
 
 def rounded_sites(incumbents: Incumbents, root: Node, relaxed: RelaxedNode) -> Iterator[Candidate]:
-    """The largest relaxed sizes, and then the sites that the curvature of the losses favours."""
+    """Yield the sites with the largest relaxed sizes, then those that the site bound favours."""
     rounded, counts, clock = relaxed.rounded(root), root.counts[0], incumbents.monitor
     yield Candidate(rounded)
     if counts.decided:

@@ -1,1 +1,7 @@
-"""The largest plant that each bus takes alone. docs/hosting.md gives the method."""
+"""The hosting capacity of each bus: the largest plant that it can take alone.
+
+Start at `capacities.CapacitySearch`. It asks `thresholds.py` for the output at which a plant meets
+each limit in each period. `scan.py` finds that by raising the output on the quick power flow of
+`path_flow.py`, for which `equivalents.py` reduces the rest of the feeder. docs/hosting.md gives the
+method.
+"""

@@ -1,4 +1,7 @@
-"""From each period's thresholds to the largest plant at each bus. All is in per unit."""
+"""Combine the periods' thresholds into the largest plant at each bus, in per unit.
+
+A threshold is the least output at which a plant meets a limit in one period.
+"""
 
 from typing import NamedTuple
 
@@ -14,21 +17,24 @@ from pvsize.solvers.hosting.thresholds import Thresholds
 # For one kind of limit alone, a period is skipped if the plant gives less than this share of the
 # least threshold in the extreme periods. The capacity itself skips none.
 _SKIPPED_BELOW = 0.9
-_OVERSHOOT = 1.05  # on a guess of the curtailed size: too little costs a second pass of the year
-_BUS_PERIODS = 200_000  # held at once
+# A margin on the guess of the curtailed size. Too little costs a second pass over the year.
+_OVERSHOOT = 1.05
+_BUS_PERIODS = 200_000  # the most that are held in memory at once
 _RATIO_HALVINGS = 9  # of the range of reactive power
 
 
 class Capacities(NamedTuple):
-    """By bus."""
+    """The capacities at unity power factor, by bus."""
 
-    alone: Floats  # by kind of limit and end of the curve too; inf where the curve ends first
+    # The capacity under each kind of limit alone, and at each end of the voltage curve. It is inf
+    # where the curve ends before the limit is met.
+    alone: Floats
     period: Ints  # in which the least of those is met
     curtailed: Floats
 
 
 class ReactiveCapacities(NamedTuple):
-    """By bus: the size with reactive power, and the period and dispatch that set it."""
+    """The capacity with reactive power by bus, and the period and dispatch that set it."""
 
     size: Floats
     period: Ints
@@ -36,7 +42,7 @@ class ReactiveCapacities(NamedTuple):
 
 
 class CapacitySearch:
-    """Every period of the thresholds' study has some sun."""
+    """Finds the capacities of these buses. Every period of the study must have some sun."""
 
     def __init__(self, thresholds: Thresholds, buses: Ints) -> None:
         self.thresholds, self.buses, self.solar = thresholds, buses, thresholds.study.solar
@@ -47,7 +53,10 @@ class CapacitySearch:
         self.least_output = self.alone.copy()
 
     def at_unity(self, curtailed_share: float) -> Capacities:
-        """The extreme periods come first. They say how far the others need to be followed."""
+        """Return the capacities at unity power factor, without and with curtailment.
+
+        The extreme periods are scanned first, and show how far the others need to be scanned.
+        """
         study = self.thresholds.study
         stresses, hours = stresses_of(study), study.profile.daily_hours
         extreme = extreme_periods(self.solar, stresses)
@@ -87,10 +96,10 @@ class CapacitySearch:
             np.minimum.at(self.alone, place, output / self.solar[at[1][trial]])
 
     def with_reactive_power(self, most_kvar_per_kw: Floats) -> ReactiveCapacities:
-        """After `at_unity`. The plant may give or take up to this much in each period.
+        """Return the capacities if a plant may give or take this much reactive power by period.
 
-        The worst period gets its best dispatch, and the others try the same. That repeats until
-        the worst period is one that already has its best.
+        Call `at_unity` first. The worst period gets its best dispatch, and the other periods try
+        the same one. That repeats until the worst period already has its best.
         """
         safe = self.safe / self.solar  # as sizes
         best = ReactiveCapacities(
@@ -112,7 +121,7 @@ class CapacitySearch:
         return best
 
     def _best_dispatch(self, buses: Ints, periods: Ints, most: Floats) -> tuple[Floats, Floats]:
-        """The highest first threshold, and its reactive power as a share of the `most`."""
+        """Return the highest threshold, and its reactive power as a share of the `most`."""
         output, level = np.zeros((2, len(buses)))
         for step in 0.5 ** np.arange(_RATIO_HALVINGS + 1):
             tried = level + step * np.array([0, -1, 1] if step == 1 else [-1, 1])[:, None]
@@ -127,9 +136,10 @@ class CapacitySearch:
 
 
 def size_curtailed(most: Floats, solar: Floats, hours: Floats, share: float) -> Floats:
-    """By row, the size that loses `share` of its energy if held to the `most` in each period.
+    """Return, for each row of output limits, the size that loses `share` of its energy to them.
 
-    The loss is the largest of its sums over the periods that are curtailed first.
+    The energy lost is the largest of its partial sums over the periods, taken in the order in which
+    they start to be curtailed.
     """
     sizes = []
     for row in most:
@@ -142,7 +152,10 @@ def size_curtailed(most: Floats, solar: Floats, hours: Floats, share: float) -> 
 
 
 def stresses_of(study: Study) -> Floats:
-    """By period, figures whose extremes tend to set the limits. The first is the net load."""
+    """Return the figures by period whose extremes tend to set the capacity.
+
+    They are the net active load, the net reactive load and the highest no-load voltage.
+    """
     parts = []
     for periods in study.batches(_BUS_PERIODS):
         conditions = conditions_of(study.during(periods))
@@ -152,7 +165,7 @@ def stresses_of(study: Study) -> Floats:
 
 
 def extreme_periods(solar: Floats, stresses: Floats) -> Ints:
-    """Those with more of a stress, or less, than every period that has more sun."""
+    """Return the periods in which a stress is higher, or lower, than in every sunnier period."""
     chosen = []
     for stress in (*stresses, *-stresses):
         order = np.lexsort((-stress, -solar))

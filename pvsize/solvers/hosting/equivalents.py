@@ -1,8 +1,8 @@
-"""Each subtree as the rest of the feeder sees it, in each period.
+"""Reduce each subtree to an equivalent load, as the rest of the feeder sees it in each period.
 
-A subtree with no new plant depends only on the voltage at its root. So it reduces to the power
-that it draws at that voltage, and to the range of that voltage in which it keeps its limits.
-Everything is referred to the substation's side of the taps, and `v2` is a squared voltage.
+A subtree with no new plant depends only on the voltage at its root. So it reduces to the power that
+it draws at that voltage, and to the range of that voltage in which it keeps its limits. Everything
+is referred to the substation's side of the taps, and `v2` is a squared voltage.
 """
 
 from dataclasses import dataclass
@@ -15,14 +15,16 @@ from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import Conditions
 from pvsize.network.power_flow import Flow
 
-# A draw is the sum of these powers of v2: shunts, loads, losses, and the losses' own losses.
+# The power drawn is fitted as a sum of these powers of v2. They stand for shunts, loads, losses,
+# and the losses that those losses cause.
 _POWERS = np.array([1, 0, -1, -2])
-# It is exact at these multiples of v2 with nothing built. Lower ones would fit deep sags better,
-# but a heavily loaded subtree has no power flow there.
+# The fit is exact at these multiples of v2 with nothing built. Lower ones would fit deep sags
+# better, but a heavily loaded subtree has no power flow there.
 _NODES = np.array([0.8, 1.0, 1.25, 2.2])
 _FIT = np.linalg.inv(_NODES[:, None] ** _POWERS.astype(float))
 _SWEEPS = 6  # each gains about two digits
-_COLLAPSED = 0.3  # of v2 with nothing built; a subtree's draw means nothing below it
+# Below this share of v2 with nothing built, the fit means nothing.
+_COLLAPSED = 0.3
 _UNREACHABLE = 1e4  # a v2 that stands for no upper limit
 
 # A kind of limit, and the way that the voltage moves to meet it: 1 or -1.
@@ -31,10 +33,11 @@ Band = tuple[HostingLimit, int]
 
 @dataclass(frozen=True, eq=False)
 class Equivalents:
-    """Arrays end in (bus, period), or in period.
+    """The subtrees' equivalents. The arrays' last axes are (bus, period), or period alone.
 
-    `draw` and `tightness` have each bus twice: first the bus with all below it, and then its
-    parent with all below that but this bus's subtree. Headroom is measured with nothing built.
+    `draw` and `tightness` have each bus twice. The first entry is for the bus's own subtree, and
+    the second for its parent's subtree without that one. A tightness is one over the headroom,
+    which is measured with nothing built.
     """
 
     draw: Floats  # by term, and p or q
@@ -51,7 +54,10 @@ class Equivalents:
 
 
 def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) -> Equivalents:
-    """`flow` has nothing built, and `max_step` limits the change from it at every bus."""
+    """Build the equivalents from the `flow` with nothing built.
+
+    `max_step` is the largest change in voltage from that flow that any bus may see.
+    """
     feeder, turns = conditions.feeder, conditions.turns.T
     impedance = (feeder.r + 1j * feeder.x)[:, None] * turns**2
     voltage, current = np.abs(flow.voltage).T, np.abs(flow.current).T / turns
@@ -74,7 +80,7 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
         0, _UNREACHABLE
     )
 
-    # What each branch shows to the bus above it, and what else hangs from that bus.
+    # `passed` is a subtree as seen from its parent bus, and `beside` is all else at that bus.
     passed, beside = np.zeros_like(own), np.zeros_like(own)
     passed_edge, beside_edge = edge.copy(), edge.copy()
     for bus in reversed(range(len(feeder))):
@@ -113,7 +119,7 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
 
 
 def _eased(limit: Floats | float, way: int = 1) -> Floats:
-    """Half of the checks' tolerance, so that a feeder which sits on a limit has some headroom."""
+    """Widen a limit by half the checks' tolerance, so that a feeder on it has some headroom."""
     return limit + way * TOLERANCE / 2 * np.clip(limit, 1, 1e300)
 
 
@@ -127,7 +133,7 @@ def drawn(terms: np.ndarray, v2: Floats) -> np.ndarray:
 
 
 def _draw_through(impedance: Complexes, terms: Complexes, v2: Floats, above: Floats) -> Complexes:
-    """The terms of what enters a branch, from those of what its far end draws."""
+    """Return the terms of the power that enters a branch, from those that its far end draws."""
     sending, receiving = np.outer(_NODES, above), np.outer(_NODES, v2)
     for _ in range(_SWEEPS):
         power = drawn(terms, receiving)
@@ -143,7 +149,10 @@ def _draw_through(impedance: Complexes, terms: Complexes, v2: Floats, above: Flo
 
 
 def _v2_above(impedance: Complexes, terms: Complexes, start: Floats, v2: Floats) -> Floats:
-    """At the near end of a branch, when its far end has `v2`. An unreachable edge stays so."""
+    """Return v2 at a branch's sending end, given `v2` at its far end.
+
+    A limit that cannot be reached stays so.
+    """
     reachable = (v2 > _COLLAPSED * start) & (v2 < _UNREACHABLE)
     far = np.where(reachable, v2, start)
     near = np.abs(far + impedance * drawn(terms, far).conj()) ** 2 / far
@@ -151,7 +160,7 @@ def _v2_above(impedance: Complexes, terms: Complexes, start: Floats, v2: Floats)
 
 
 def _within_rating(terms: Complexes, start: Floats, i_max: Floats) -> Floats:
-    """The most and the least v2 at which a subtree draws no more than `i_max`.
+    """Return the highest and the lowest v2 at which a subtree draws no more than `i_max`.
 
     Shunts draw more current as the voltage rises, and loads as it falls.
     """

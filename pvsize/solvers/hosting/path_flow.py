@@ -1,4 +1,4 @@
-"""The power flow with one plant, solved along the path from its bus to the substation alone."""
+"""The power flow with one plant, solved only along the path from its bus to the substation."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ _FAR_BELOW = -1e30
 
 
 class Plants(NamedTuple):
-    """Trials, each of one plant in one period."""
+    """A batch of trials, each of one plant in one period."""
 
     bus: Ints
     period: Ints
@@ -28,7 +28,7 @@ class Plants(NamedTuple):
 
 
 class State(NamedTuple):
-    """By trial. All is nan where there is no power flow."""
+    """The solved state of each trial. It is all nan where there is no power flow."""
 
     output: Floats
     voltage: Floats  # at the plant
@@ -36,7 +36,7 @@ class State(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A bus on each path that is this long, and the branch that feeds it."""
+    """One step up the paths: a bus and its branch, for each path that is at least this long."""
 
     row: Ints  # in the equivalents' draw and tightness
     place: Ints  # in their other arrays
@@ -46,10 +46,11 @@ class _Step(NamedTuple):
 
 
 class PathFlow:
-    """The `continuation` parameter is a plant's output over its v2, times its path's impedance.
+    """A continuation power flow for one plant at a time.
 
-    Unlike output, that has one power flow for every value. It is 0 with no plant, and near 1 at
-    the nose of the voltage curve, past which a higher value gives less output.
+    The `continuation` parameter is the plant's output over its v2, times its path's impedance.
+    Unlike the output, each of its values has exactly one power flow. It is 0 with no plant, and
+    near 1 at the nose of the voltage curve, past which a higher value gives less output.
     """
 
     def __init__(self, feeder: Feeder, equivalents: Equivalents) -> None:
@@ -58,7 +59,7 @@ class PathFlow:
         self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
 
     def continuation_for(self, plants: Plants, output: Floats) -> Floats:
-        """About the continuation parameter that gives a small output."""
+        """Estimate the continuation parameter that gives a small output."""
         at = plants.bus, plants.period
         return output * np.abs(self._impedance(plants)) / self.reduced.v2[at]
 
@@ -66,7 +67,7 @@ class PathFlow:
         return self.path_impedance[plants.bus, plants.period] * (1 - 1j * plants.kvar_per_kw)
 
     def solve(self, plants: Plants, continuation: Floats) -> State:
-        """`plants` come deepest first, so that the paths of any length are a slice."""
+        """Solve the trials. They must come deepest first, so that longer paths form a slice."""
         at, impedance = (plants.bus, plants.period), self._impedance(plants)
         conductance = continuation / np.abs(impedance)
         fed = conductance * np.stack([np.ones(len(continuation)), plants.kvar_per_kw])
@@ -89,7 +90,7 @@ class PathFlow:
         )
 
     def _steps(self, plants: Plants) -> tuple[list[_Step], Ints]:
-        """The paths upward, and the row of what hangs beside each at the substation."""
+        """Return the steps up the paths, and the row of the equivalent left at the top."""
         reduced, buses, periods = self.reduced, len(self.feeder), self.reduced.v2.shape[1]
         depth, bus = self.feeder.depth[plants.bus], plants.bus
         steps, row = [], bus * periods + plants.period
@@ -105,6 +106,7 @@ class PathFlow:
     def _used(
         self, plants: Plants, steps: list[_Step], trail: list, last: Ints, power: Floats
     ) -> Floats:
+        """Return the largest share of any headroom that is used, by kind of limit and trial."""
         reduced, period = self.reduced, plants.period
         way = np.array([way for _, way in reduced.bands])[:, None]
         tightness = reduced.tightness.reshape(len(way), -1)
@@ -132,7 +134,10 @@ class PathFlow:
 
 
 def _walk(steps: list[_Step], start: Floats, power: Floats) -> tuple[Floats, Floats, list]:
-    """The branch-flow equations, upward: v2 and power at the top, and v2 and i2 on the way."""
+    """Apply the DistFlow equations up the paths.
+
+    Return v2 and the power at the substation, and v2 and i2 at each step on the way.
+    """
     v2, trail = start.copy(), []
     for step in steps:
         here = v2[: len(step.row)].copy()

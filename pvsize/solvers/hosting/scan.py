@@ -1,7 +1,7 @@
 """Raise a plant's output from zero, and find where it first meets each kind of limit.
 
-Voltage, current and export all turn back as output grows, so an output that passes says nothing
-of smaller ones. Hence the steps, and the look at each peak between them.
+Voltage, current and export all turn back as the output grows, so an output that keeps the limits
+says nothing of smaller ones. The scan therefore goes in steps, and checks each peak between them.
 """
 
 from typing import NamedTuple
@@ -23,12 +23,13 @@ _FIRST_STEP = 2e-4  # it gives the slopes, and is well above the power flow's no
 _LONGEST_STEP = 0.07  # a parabola through three points still finds the nose to 1e-4
 _GROWTH = 1.5  # from step to step, so that three points fall on any hump of the voltage
 _MOST_STEPS = 100  # a curve that needs more is taken to end there, which errs on the safe side
-_NEAR_PEAK = 0.7  # of the headroom; a parabola that peaks higher is checked on the power flow
-_PRECISION = 2e-5  # of a threshold
+# A parabola that peaks above this share of the headroom is checked on the power flow.
+_NEAR_PEAK = 0.7
+_PRECISION = 2e-5  # relative, on a threshold
 
 
 class _Crossings(NamedTuple):
-    """Each lies between a point that keeps a kind of limit and one that does not."""
+    """Pairs of points on the curve, of which `low` keeps a kind of limit and `high` does not."""
 
     kind: Ints
     plant: Ints
@@ -37,7 +38,10 @@ class _Crossings(NamedTuple):
 
 
 def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Floats:
-    """Outputs by kind of limit or end, and by plant. `Thresholds.find` has the terms."""
+    """Return the output at which each plant meets each kind of limit, or the curve ends.
+
+    `Thresholds.find` explains the arguments.
+    """
     count = len(up_to)
     found, met = np.full((CEILING + 1, count), np.inf), np.zeros((len(KINDS), count), bool)
     live, at_nose, brackets = np.arange(count), np.full(count, np.inf), []
@@ -100,13 +104,16 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
 
 
 def _points(flow: PathFlow, plants: Plants, continuation: Floats) -> tuple[Floats, Floats]:
-    """Points of the curve, and the voltage at the plant."""
+    """Return the points of the curve at these parameters, and the voltage at the plant."""
     state = flow.solve(plants, continuation)
     return np.vstack([state.used, state.output, continuation]), state.voltage
 
 
 def _parabola_peak(first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """Its continuation parameter and height, by row. The height is nan outside the points."""
+    """Return the parameter and height at the peak of the parabola through three points.
+
+    Each row has its own parabola. The height is nan unless the peak lies between the points.
+    """
     a, b, c = first[_CONTINUATION], second[_CONTINUATION], third[_CONTINUATION]
     with np.errstate(all="ignore"):
         slope = (second - first) / (b - a)
@@ -118,7 +125,7 @@ def _parabola_peak(first: Floats, second: Floats, third: Floats) -> tuple[Floats
 
 
 def _refine(flow: PathFlow, plants: Plants, kind: Ints, low: Floats, high: Floats) -> Floats:
-    """The output and the continuation parameter at each crossing, by false position."""
+    """Return the output and the continuation parameter at each crossing, by false position."""
     found, live = np.empty((2, len(kind))), np.arange(len(kind))
     # Each end has its continuation parameter, and how far it is beyond the limit.
     newest, other = (np.stack([end[_CONTINUATION], end[kind, live] - 1]) for end in (high, low))

@@ -1,4 +1,4 @@
-"""The least output at which a plant meets each kind of limit, for any buses and periods."""
+"""Find the least output at which a plant meets each kind of limit, at any bus and period."""
 
 from collections.abc import Callable, Iterator
 
@@ -17,7 +17,7 @@ _PATH_BUSES = 200_000  # solved at once: fewer cost Python's overhead, and more 
 
 
 class Thresholds:
-    """Finds them for any buses and periods of a study that has a power flow in each."""
+    """Finds the thresholds of a study. Each of its periods must have a power flow."""
 
     def __init__(self, study: Study, report: Callable[[str], None]) -> None:
         self.study, self.report = study, report
@@ -26,9 +26,10 @@ class Thresholds:
     def find(
         self, plants: Plants, up_to: Floats, stage: str, first_only: bool = True
     ) -> Iterator[tuple[Ints, Floats]]:
-        """Batches of the plants' positions, and their thresholds by kind of limit or end.
+        """Yield batches of the plants' indices, with their thresholds by kind of limit or end.
 
-        One that is not met `up_to` that output may be inf, and so may all but the `first_only`.
+        A threshold above the output `up_to` may be given as inf. With `first_only`, so may every
+        threshold but the lowest.
         """
         most = max(1, min(_BUS_PERIODS // len(self.study.feeder), _PERIODS))
         periods, done = np.unique(plants.period), 0
@@ -46,7 +47,7 @@ class Thresholds:
                 self.report(f"{stage}: {100 * done // len(up_to)} %")
 
     def first(self, plants: Plants, up_to: Floats, stage: str) -> Floats:
-        """By plant, the least of its thresholds."""
+        """Return the lowest threshold of each plant."""
         least = np.empty(len(up_to))
         for some, found in self.find(plants, up_to, stage):
             least[some] = found.min(axis=0)

@@ -1,6 +1,6 @@
 """The grid of total sizes on which `Placement` works.
 
-It loses no plan: docs/bounds.md, (G1) and (G2).
+Rounding sizes to it loses no plan, as docs/bounds.md shows in (G1) and (G2).
 """
 
 from dataclasses import dataclass, replace
@@ -13,12 +13,13 @@ from pvsize.core.study import Siting
 from pvsize.solvers.placement.unit_bounds import SubtreeUnitBounds
 from pvsize.solvers.program.rounding import ROUNDING, finite_size
 
-# A number of steps this near a whole one, relatively, is that one. (G6) pays for the sliver.
+# A number of steps that is this near a whole number, relatively, counts as whole. (G6) allows for
+# the difference.
 _WHOLE = ROUNDING / 100
 
 
 class Exchange(NamedTuple):
-    """By bus, the price of power that is no unit's. It is inf where there can be none."""
+    """The price by bus of power that batteries give or take. It is inf where there is none."""
 
     giving: Floats
     taking: Floats
@@ -26,7 +27,7 @@ class Exchange(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GridCost:
-    """Arrays are by bus, and sizes are in steps of the grid."""
+    """The costs that `Placement` minimises. Arrays are by bus, and sizes are in grid steps."""
 
     smallest: Ints
     largest: Ints
@@ -53,7 +54,10 @@ class Grid:
     def up_to(
         cls, most: float, steps: int, siting: Siting, counts: SubtreeUnitBounds, module: float = 0.0
     ) -> "Grid":
-        """The step divides the largest unit, as rounding a binding cap up would loosen it."""
+        """Build a grid from zero to `most`, in about so many steps or in whole modules.
+
+        The step divides the largest unit, because rounding a binding size limit up would loosen it.
+        """
         unit = min(float(siting.max_size[counts.allowed].max()), most)
         step = unit / np.ceil(unit / most * steps)
         is_exact = module >= step / 2
@@ -70,7 +74,7 @@ class Grid:
         return int(np.count_nonzero(self.totals < 0))
 
     def widened(self, by: float) -> "Grid":
-        """For totals that an exchange moves by up to so much, either way."""
+        """Extend the grid at both ends, for totals that an exchange can move by this much."""
         more = int(np.ceil(by / self.step))
         totals = self.step * np.arange(-more, len(self.totals) + more, dtype=np.float64)
         return replace(self, totals=totals, is_exact=False)
@@ -89,7 +93,7 @@ class Grid:
         by_total: Floats,
         exchange: Exchange | None = None,
     ) -> GridCost:
-        """The costs on this grid, less all that rounding can add to a placement's sum (G6)."""
+        """Put the costs on this grid, less all that rounding can add to a placement's sum (G6)."""
         slopes = np.abs(per_size) + (finite_size(*exchange) if exchange else 0)
         terms = finite_size(by_total).max(axis=1), finite_size(if_empty), np.abs(per_unit)
         error = ROUNDING * float(np.sum([*terms, slopes * np.ptp(self.totals)]))

@@ -1,9 +1,9 @@
 """Place units on a tree at the least cost, by dynamic programming.
 
-The cost is linear in each unit's size and any function of each subtree's total. A table holds, for
-one subtree, the least cost by (number of units, total size on a grid). docs/bounds.md states the
-recursion as (G3). With an exchange, buses also give or take power without a unit, and a total may
-be negative.
+The cost is linear in each unit's size, plus any function of each subtree's total size. Each subtree
+has a table of its least cost by (number of units, total size on a grid). docs/bounds.md states the
+recursion as (G3). With an exchange, buses also give or take power without a unit, so a total may be
+negative.
 """
 
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ def fits_in_memory(counts: SubtreeUnitBounds, steps: int) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """The least cost over the site sets that agree with one choice."""
+    """For each single choice, the least cost of the site sets that agree with it."""
 
     by_count: Floats  # (bus, units in its subtree)
     if_built: Floats
@@ -44,7 +44,7 @@ class Marginals:
         return Marginals(*(np.minimum(values, most) for values in vars(self).values()))
 
     def under(self, cutoff: float, counts: SubtreeUnitBounds) -> SubtreeUnitBounds | None:
-        """`counts` without the choices that reach the cutoff, or None if no site set is left."""
+        """Remove from `counts` the choices that reach the cutoff. Return None if no set is left."""
         possible = self.by_count < cutoff
         if not possible.any(axis=1).all():
             return None
@@ -66,7 +66,7 @@ class Marginals:
 
 class Placement:
     def __init__(self, counts: SubtreeUnitBounds, cost: GridCost, clock: Clock = NO_LIMIT) -> None:
-        """Each pass over the tree raises OutOfTime once the clock says so."""
+        """Fill the tables from the leaves up. Any pass raises OutOfTime at the time limit."""
         self.counts, self.cost, self.clock = counts, cost, clock
         self.steps = np.arange(cost.by_total.shape[1], dtype=float)
         self.shape = (int(counts.most[0]) + 1, len(self.steps))
@@ -109,12 +109,12 @@ class Placement:
     def _combine(self, left: Floats, right: Floats) -> Floats:
         if not (zero := self.cost.zero):
             return _combine(left, right)
-        # Both positions count from the lowest total, so their sum is too high by that.
+        # Each position is offset by `zero`, so a sum of two is offset once too often.
         room = np.full((len(left), zero), np.inf)
         return _combine(np.hstack([left, room]), np.hstack([right, room]))[:, zero:]
 
     def _exchanged(self, table: Floats, bus: int) -> Floats:
-        """With any power given or taken at the bus: with a linear cost, a running minimum."""
+        """Let the bus give or take any power. As its cost is linear, this is a running minimum."""
         if self.cost.exchange is None or not self.exchanges[bus]:
             return table
         up, down = (price[bus] * self.steps for price in self.cost.exchange)
@@ -136,7 +136,7 @@ class Placement:
         return table + self.empty_cost if bus == 0 else table
 
     def _add_unit(self, table: Floats, bus: int) -> Floats:
-        """One more unit of any allowed size: with a linear cost, a sliding minimum."""
+        """Add a unit of any allowed size. As its cost is linear, this is a sliding minimum."""
         cost, length = self.cost, len(self.steps)
         smallest, largest = int(cost.smallest[bus]), min(int(cost.largest[bus]), length - 1)
         result = np.full(self.shape, np.inf)
@@ -149,9 +149,9 @@ class Placement:
         return result
 
     def marginals(self) -> Marginals:
-        """A second pass, from the substation, with the least cost outside each subtree (G4).
+        """Return the least cost with each choice, by a second pass from the substation (G4).
 
-        It also leaves `least_by_total`, the least cost by (bus, total size in its subtree).
+        This also sets `least_by_total`, the least cost by (bus, total size in its subtree).
         """
         buses, least = len(self.counts.feeder), self.least
         by_count = np.full((buses, self.shape[0]), np.inf)
@@ -184,7 +184,7 @@ class Placement:
         return tuple(sorted(self.best_steps()))
 
     def best_steps(self) -> dict[int, int]:
-        """The size at each site of the cheapest placement."""
+        """Return the size in grid steps at each site of the cheapest placement."""
         units, total = np.unravel_index(self.table[0].argmin(), self.shape)
         sizes, pending = {}, [(0, int(units), int(total))]
         while pending:
@@ -214,7 +214,7 @@ class Placement:
 
 
 def _trailing_minimum(table: Floats, width: int) -> Floats:
-    """The least of the last `width` entries of each row, in place, by doubling the window."""
+    """Replace each entry by the least of the last `width` in its row, by doubling the window."""
     covered = 1
     while covered < width:
         shift = min(covered, width - covered)
@@ -234,7 +234,7 @@ def _finite_spans(table: Floats) -> list[tuple[int, int, int]]:
 
 
 def _combine(left: Floats, right: Floats) -> Floats:
-    """Min-plus convolution on both axes, cut to the tables' shape."""
+    """Merge two subtrees' tables, by a min-plus convolution that is cut to their shape."""
     rows, length = left.shape
     result = np.full(left.shape, np.inf)
     padded = np.concatenate([result, left], axis=1)

@@ -1,4 +1,4 @@
-"""A set of site sets, given by how many units each subtree may hold."""
+"""Describe a family of site sets by how many units each subtree may hold."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pvsize.network.feeder import Feeder
 
 @dataclass(frozen=True, eq=False)
 class SubtreeUnitBounds:
-    """By bus: the range of units in its subtree, and whether the bus may or must have one."""
+    """The range of units in each bus's subtree, and whether the bus may or must have one."""
 
     feeder: Feeder
     fewest: Ints
@@ -23,7 +23,7 @@ class SubtreeUnitBounds:
 
     @classmethod
     def of(cls, feeder: Feeder, siting: Siting, least: int = 0) -> SubtreeUnitBounds | None:
-        """Every site set with at least so many units, or None if the siting rules allow none."""
+        """Return all site sets with `least` units or more, or None if the rules allow none."""
         units = min(siting.max_units, int(siting.allowed.sum()))
         fewest = np.zeros(len(feeder), int)
         fewest[0] = least
@@ -32,7 +32,7 @@ class SubtreeUnitBounds:
 
     @classmethod
     def only(cls, feeder: Feeder, built: Bools) -> SubtreeUnitBounds:
-        """The one site set with a unit at each of these buses."""
+        """Return the one site set that has a unit at each of these buses."""
         units = feeder.sum_below(built)
         return cls(feeder, units, units, built, built)
 
@@ -41,7 +41,7 @@ class SubtreeUnitBounds:
         return bool((self.allowed == self.required).all())
 
     def holds(self, built: Bools) -> bool:
-        """Whether the site set with a unit at each of these buses is a member."""
+        """Return whether the site set with a unit at each of these buses is a member."""
         if (built & ~self.allowed).any() or (self.required & ~built).any():
             return False
         units = self.feeder.sum_below(built)
@@ -58,7 +58,7 @@ class SubtreeUnitBounds:
         return replace(self, allowed=allowed, required=required).tightened()
 
     def tightened(self) -> SubtreeUnitBounds | None:
-        """The same set with every range as narrow as it can be, or None if the set is empty."""
+        """Narrow every range as far as the others imply. Return None if no site set is left."""
         parent = self.feeder.parent.tolist()
         fewest, most = self.fewest.tolist(), self.most.tolist()
         # What a bus and its children's subtrees can hold between them.
@@ -83,7 +83,7 @@ class SubtreeUnitBounds:
         return SubtreeUnitBounds(self.feeder, np.array(fewest), np.array(most), allowed, required)
 
     def binding_subtrees(self) -> Ints:
-        """The subtrees whose ranges imply all the others."""
+        """Return the subtrees whose ranges imply all the others, and so need rows."""
         feeder = self.feeder
         parent = feeder.parent[1:]
         low = self.required + np.bincount(parent, self.fewest[1:], len(feeder))
@@ -96,14 +96,17 @@ class SubtreeUnitBounds:
         return np.flatnonzero(binds & (feeder.sum_below(self.allowed & ~self.required) > 0))
 
     def regions(self) -> Ints:
-        """For each bus, the nearest bus at or above it whose subtree has a settled count."""
+        """Return, for each bus, the nearest bus at or above it whose subtree's count is fixed."""
         region = list(range(len(self.feeder)))
         for bus in np.flatnonzero(self.fewest < self.most).tolist():
             region[bus] = region[self.feeder.parent[bus]] if bus else 0
         return np.array(region)
 
     def rounded(self, sizes: Floats, worthwhile: Bools) -> tuple[int, ...]:
-        """A site set in this one that keeps the largest sizes."""
+        """Choose a member site set greedily, taking the largest sizes first.
+
+        A site that is not `worthwhile` is taken only to reach the least number of units.
+        """
         counts = self
         while not counts.decided:
             undecided = counts.allowed & ~counts.required
@@ -117,6 +120,9 @@ class SubtreeUnitBounds:
 
 
 def units_to_place(siting: Siting) -> int:
-    """A search places them all if a unit may be empty and costs nothing to place, and else none."""
+    """Return the least number of units that a search needs to consider.
+
+    If a unit may be empty and has no fixed cost, sets with all the units cover the smaller sets.
+    """
     costly = siting.allowed & (siting.min_size + siting.fixed_cost > 0) & ~siting.required
     return 0 if costly.any() else min(siting.max_units, int(siting.allowed.sum()))

@@ -1,7 +1,7 @@
-"""Cap the sizes at what could still beat a known plan, where the user wrote a huge "no limit".
+"""Replace a huge size limit, written to mean "no limit", by one that no good plan reaches.
 
-A bound is checked over the box of all sizes, so a huge box multiplies the solver's noise.
-docs/bounds.md derives the caps as (C4) and (C5).
+A dual bound is taken over the whole range of each size, so a huge range multiplies the solver's
+noise. docs/bounds.md derives the caps as (C4) and (C5).
 """
 
 from dataclasses import replace
@@ -26,13 +26,16 @@ def has_huge_sizes(study: Study) -> bool:
 
 
 def with_usual_sizes(study: Study) -> Study:
-    """For finding a plan to cap the sizes with. It may lose the best one."""
+    """Cap the sizes at a multiple of the load.
+
+    That may lose the best plan, so it only serves to find one from which valid caps follow.
+    """
     most = _HUGE * feeder_load(study)
     return study.with_sitings(**{key: each.at_most(most) for key, each in study.sitings.items()})
 
 
 def with_affordable_sizes(study: Study, objective: float) -> Study:
-    """For each plan as good as `objective` that is lost, one as good is kept. It may be inf."""
+    """Cap the sizes without raising the optimum, given a known plan's `objective` or inf."""
     scenario, sitings = study.scenario, {}
     annual = np.inf if scenario.minimises_losses else _most_annual_investment(study, objective)
     budget = np.inf if scenario.economics.budget is None else scenario.economics.budget
@@ -47,7 +50,10 @@ def with_affordable_sizes(study: Study, objective: float) -> Study:
 
 
 def _most_annual_investment(study: Study, objective: float) -> float:
-    """Of a plan as good as `objective`. Only the exchange with the grid can earn anything."""
+    """Bound the annual investment of any plan that is as good as `objective`.
+
+    Only the exchange with the grid can earn anything to offset it.
+    """
     rates, conditions = baseline_of(study).rates, conditions_of(study)
     price = rates.sold.clip(0)
     spare = objective + float((-rates.bought).clip(0) @ most_exchanged(study))
@@ -65,7 +71,10 @@ def _most_annual_investment(study: Study, objective: float) -> float:
 
 
 def _within_losses(study: Study, kwh: float) -> Study:
-    """Sizes are free, but no unit needs to be larger than the power that its bus can pass on."""
+    """Cap the sizes where they cost nothing, because the objective is the losses.
+
+    No unit needs to be larger than the power that its bus can pass on within `kwh` of losses.
+    """
     feeder, conditions = study.feeder, conditions_of(study)
     if (conditions.shunt.real < 0).any():
         return study

@@ -17,11 +17,11 @@ ABSENT = -1
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `cost @ x + constant` within row ranges, column bounds and cones.
+    """A conic program: minimise `cost @ x + constant` within row ranges, column bounds and cones.
 
-    A cone row (a, b, u, v) reads `x[a]**2 + x[b]**2 <= cone_factor * x[u] * x[v]`.
-    `columns`, `rows` and `cone_rows` give each Pyomo component's positions by its name, as an
-    array over its declared axes (modelled period, bus), with ABSENT where it has no entry.
+    A cone (a, b, u, v) reads `x[a]**2 + x[b]**2 <= cone_factor * x[u] * x[v]`. `columns`, `rows`
+    and `cone_rows` give each Pyomo component's positions by its name. Each is an array over the
+    component's axes, such as (modelled period, bus), with ABSENT where it has no entry.
     """
 
     cost: Floats
@@ -34,7 +34,7 @@ class Program:
     integer: Bools
     cones: Ints
     cone_factor: Floats
-    is_flow_cone: Bools  # an equality in the exact equations
+    is_flow_cone: Bools  # a branch's cone, which is an equality in the AC OPF
     magnitude: Floats  # each column's typical size, for scaling
     columns: dict[str, Ints]
     rows: dict[str, Ints]
@@ -53,7 +53,7 @@ class Program:
         return self.cone_factor * u * v - a**2 - b**2
 
     def read(self, name: str, x: Floats) -> Floats:
-        """The values of one variable, with zeros where it has no entry."""
+        """Return the values of one variable in `x`, with zeros where it has no entry."""
         positions = self.columns[name]
         return np.where(positions == ABSENT, 0.0, x[positions])
 

@@ -12,9 +12,9 @@ from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.solvers.program.matrices import Program
 from pvsize.solvers.program.rounding import ROUNDING, finite_size
 
-_PASSES = 4  # the longest chain from a bound to a column: units, size, output, reactive output
+_PASSES = 4  # the longest chain of implied bounds: units, size, output, reactive output
 _ROWS_AT_ONCE = 20_000  # more fall out of the processor's cache
-# Ends that cross by less are not taken for a proof. It is far below the checks' tolerance.
+# Bounds that cross by less than this prove nothing. It is far below the checks' tolerance.
 _TOLERANCE = 1e-9
 
 
@@ -27,7 +27,7 @@ class _BoundFromRow:
 
 
 class Presolved:
-    """Rows with one free column become bounds, over and over.
+    """A program in which each row with one free column has become a bound, repeatedly.
 
     Fixing a site as not built therefore removes its size and all of its outputs.
     """
@@ -65,7 +65,7 @@ class Presolved:
         self.live_cones: Bools = self.free[program.cones].sum(axis=1) > 0
 
     def _row_error(self, rows: Ints) -> Floats:
-        """How far these rows' ends may be off, once the fixed columns are taken out of them."""
+        """Bound the error in these rows' limits once the fixed columns are taken out of them."""
         error = ROUNDING * np.abs(self.fixed_x) + self._error + np.abs(self.upper - self.lower)
         ends = finite_size(self.program.row_lower[rows], self.program.row_upper[rows])
         return (self.entry_sizes @ np.where(self.free, 0.0, error))[rows] + ROUNDING * ends
@@ -94,9 +94,10 @@ class Presolved:
         return x
 
     def complete_duals(self, live_duals: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-        """Duals of every row (positive on an upper end), and reduced costs.
+        """Return the duals of all rows, including the removed ones (D9), and the reduced costs.
 
-        `gradient` is the objective's, with the cones' share added.
+        `gradient` is that of the objective and the cones. A dual is positive on a row's upper
+        limit.
         """
         matrix = self.program.matrix
         duals = np.zeros(matrix.shape[0])
@@ -111,7 +112,10 @@ class Presolved:
 
 
 def implied_box(program: Program) -> tuple[Floats, Floats]:
-    """Bounds that hold for every feasible point, on columns that the model leaves unbounded."""
+    """Return bounds that hold for every feasible point, found by bound tightening.
+
+    The dual bound needs a finite range for each column, which the model does not always state.
+    """
     lower, upper = program.lower.copy(), program.upper.copy()
     a, b, u, v = program.cones.T
     starts = range(0, len(program.row_lower), _ROWS_AT_ONCE)
@@ -129,13 +133,13 @@ def implied_box(program: Program) -> tuple[Floats, Floats]:
 
 
 def _tighten(program: Program, block: slice, lower: Floats, upper: Floats) -> None:
-    """(D8) on these rows, in place."""
+    """Tighten the columns' bounds in place by (D8), from this block of rows."""
     entries = sparse.coo_array(program.matrix[block])
     used = entries.data != 0
     rows, columns, factor = entries.row[used], entries.col[used], entries.data[used]
 
     def room(row_end: Floats, terms: Floats, outward: float) -> Floats:
-        """The row's end less the other columns' terms, moved outward by its rounding error."""
+        """Return the row's limit less the other columns' terms, rounded outward."""
         finite = np.isfinite(terms)
         own = np.where(finite, terms, 0.0)
         others_open = np.bincount(rows, ~finite)[rows] - ~finite > 0

@@ -26,7 +26,7 @@ from pvsize.solvers.program.tiling import tile
 
 
 def controllable_periods(study: Study) -> Ints:
-    """The periods that a plan can change. The rest are the same for every plan."""
+    """Return the periods that a plan can change. The rest are the same for every plan."""
     acting = np.zeros(len(study.profile), bool)
     for device in DEVICES:
         if study.sitings[device.key].allowed.any():
@@ -35,7 +35,10 @@ def controllable_periods(study: Study) -> Ints:
 
 
 class Problem:
-    """`conditions`, `rates` and `solar` cover the modelled `periods` alone."""
+    """A study's model over the periods that a plan can change, which are the modelled periods.
+
+    `conditions`, `rates` and `solar` cover only those. The others add a constant to the objective.
+    """
 
     def __init__(self, study: Study, exclusions: Exclusions | None = None) -> None:
         self.study, self.exclusions = study, exclusions or Exclusions()
@@ -60,7 +63,7 @@ class Problem:
         )
 
     def model(self, template: bool = False) -> ConcreteModel:
-        """A new Pyomo model. Only a general solver needs the whole of it."""
+        """Build a new Pyomo model. Only SCIP and Gurobi need more than its template."""
         periods, settled_cost = self.periods.tolist(), self._settled_cost()
         return build_model(self.study, periods, self.rates, settled_cost, self.exclusions, template)
 
@@ -70,10 +73,11 @@ class Problem:
 
     @cached_property
     def negligible_size(self) -> float:
-        """A size that is solver noise, not a plant."""
+        """The size below which a unit is only the solver's noise."""
         return 2e-6 * float(self.program.magnitude[self.program.columns["bought"]].max())
 
     def _settled_cost(self) -> float:
+        """Return the operating cost of the periods that are not modelled."""
         baseline = baseline_of(self.study)
         losses = penalised_losses(self.study, baseline.flow)
         cost = baseline.rates.operating_cost(baseline.flow.substation.real, losses)
@@ -89,7 +93,10 @@ class Problem:
         return np.concatenate(pairs, axis=1) if pairs else program.exclusive
 
     def _magnitudes(self, program: Program) -> Floats:
-        """Flows span orders of magnitude along a feeder; unscaled, small cones lose accuracy."""
+        """Estimate each column's typical size, by which the solvers scale it.
+
+        Flows span orders of magnitude along a feeder, and unscaled small cones would lose accuracy.
+        """
         feeder = self.study.feeder
         drawn = np.abs(conditions_of(self.study).net_load).max(axis=0) + np.abs(feeder.shunt)
         flow = feeder.sum_below(drawn)
@@ -110,7 +117,7 @@ class Problem:
         return magnitude
 
     def at_sites(self, sites: Sites, modules: Floats | None = None) -> Program:
-        """The program with its binaries fixed, and each bus's number of modules if given."""
+        """Return the program with its sites fixed, and each bus's number of modules if given."""
         lower, upper = self.program.lower.copy(), self.program.upper.copy()
         buses = np.arange(len(self.study.feeder))
         fixed = {
@@ -127,7 +134,7 @@ class Problem:
 
     @property
     def all_candidates(self) -> Sites:
-        """The only choice of sites, once the sitings allow no others."""
+        """Every candidate bus at once, for studies whose sites are already decided."""
         return Sites(*(np.flatnonzero(siting.allowed) for siting in self.sitings))
 
     @property
@@ -143,7 +150,7 @@ class Problem:
         return not any(device.is_dispatched(self.study) for device in self.devices)
 
     def point_of(self, plan: Plan, tolerance: float = 1e-11) -> Floats:
-        """The model's variables for a plan, from its power flow."""
+        """Return the model's variables for a plan, from its power flow."""
         flow = self.conditions.flow(plan.injection[self.periods], tolerance)
         sent, supply = flow.sent(self.study.feeder, self.conditions.tap), flow.substation
         values = {
@@ -171,28 +178,28 @@ class Problem:
         return np.round(self.program.read("pv.modules", x)) if self.has_modules else None
 
     def fictitious_losses(self, x: Floats) -> float:
-        """The largest cone slack, as the apparent power that it burns in its branch."""
+        """Return the largest cone slack, as the apparent power that it wastes in its branch."""
         feeder, program = self.study.feeder, self.program
         slack = program.cone_slack(x)[program.cone_rows["flow_cone"][:, 1:]]
         sending = program.read("v2", x)[:, feeder.parent[1:]] / self.conditions.tap[:, 1:] ** 2
         return float((np.hypot(feeder.r, feeder.x)[1:] * slack / sending).max(initial=0))
 
     def mismatch(self, x: Floats, flow: Flow) -> float:
-        """The largest difference from the phasor power flow in voltage or substation power."""
+        """Return the largest difference from the phasor power flow, in voltage or supply."""
         read = self.program.read
         voltage = np.sqrt(read("v2", x)) - np.abs(flow.voltage[self.periods])
         supplied = read("bought", x) - read("sold", x) + 1j * read("grid_q", x)
         return float(max(abs(voltage).max(), abs(supplied - flow.substation[self.periods]).max()))
 
     def plan_of(self, x: Floats) -> Plan:
-        """A solution's plan, with solver noise trimmed off the device limits."""
+        """Return a solution's plan, with the solver's noise trimmed off at the devices' limits."""
         return Plan({device.key: self._installation(device, x) for device in self.devices})
 
     def _installation(self, device: Device, x: Floats) -> Installation:
         study, program, siting = self.study, self.program, self.study.sitings[device.key]
 
         def read(variable: str) -> Floats:
-            """By (period, bus) over all periods, or by bus."""
+            """Return a variable by bus, or by (period, bus) over all of the study's periods."""
             name = f"{device.key}.{variable}"
             values = program.read(name, x) if name in program.columns else None
             if values is not None and values.ndim == 1:
@@ -206,7 +213,7 @@ class Problem:
         units = device.from_solution(study, size * is_unit, read)
         if self.rates.per_money:
             return units
-        # Capacity that costs nothing is left anywhere above what the dispatch needs.
+        # A solver leaves free capacity anywhere above what the dispatch needs, so it is trimmed.
         needed = device.trimmed(study, units).size
         is_unit &= (needed > self.negligible_size) | (siting.min_size > 0)
         return device.from_solution(study, needed * is_unit, read)

@@ -15,5 +15,5 @@ ROUNDING = 1e-11
 
 
 def finite_size(*values: Floats) -> Floats:
-    """The largest magnitude among the arrays, entry by entry, with infinity counted as zero."""
+    """Return the largest magnitude among the arrays, entry by entry, counting inf as zero."""
     return np.max([np.where(np.isfinite(each), np.abs(each), 0.0) for each in values], axis=0)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 class Sites(tuple[tuple[int, ...], ...]):
-    """Bus positions, ascending, for each of a problem's devices. PV is the first."""
+    """The buses with a unit, in ascending order, for each of a problem's devices. PV is first."""
 
     def __new__(cls, *by_device: Iterable[int]) -> Sites:
         chosen = [tuple(int(bus) for bus in buses) for buses in by_device]

@@ -1,4 +1,4 @@
-"""The matrices of a whole model, from its template.
+"""Build the matrices of a whole model from its template, far faster than Pyomo builds the model.
 
 A template has one row of each constraint, at the index `EVERY` (see devices/modelling.py). Each
 row's expression is evaluated once, on arrays by (modelled period, bus). A term is summed over any
@@ -91,7 +91,7 @@ class _Tiling:
         )
 
     def _layouts(self, components: list[Any]) -> tuple[dict[str, Ints], int]:
-        """Consecutive positions for all that each component stands for, and their number."""
+        """Number the entries for which the components stand. Return their positions and count."""
         layouts, count = {}, 0
         lengths = {PERIOD: len(self.model.periods.members), BUS: len(self.model.buses.members)}
         for component in components:
@@ -109,7 +109,7 @@ class _Tiling:
         return layouts, count
 
     def _entries(self, components: Any, layouts: dict[str, Ints]) -> Iterator[tuple[Any, Ints]]:
-        """Each variable or row of the template, with the positions of all that it stands for."""
+        """Yield each variable or row of the template, with the positions for which it stands."""
         for component in components:
             layout = layouts[component.name]
             for number, (index, entry) in enumerate(component.items()):
@@ -136,6 +136,7 @@ class _Tiling:
         return sum(term.factor for term in self._terms(expression))
 
     def _terms(self, node: Any) -> list[_Term]:
+        """Expand a Pyomo expression into a sum of terms."""
         if isinstance(node, int | float | np.number):
             return [_Term(node)]
         if isinstance(node, Datum):
@@ -162,7 +163,7 @@ class _Tiling:
         return [_Term(reduce(extreme, map(self._number, node.args)))]
 
     def _linear(self, name: str, body: Any, rows: Ints) -> tuple[Any, list[tuple[Any, ...]]]:
-        """The constant, and each term's (rows, columns, factors)."""
+        """Return a linear expression's constant, and the (rows, columns, factors) of each term."""
         constant, entries = 0.0, []
         for factor, columns, owner in self._terms(body):
             if len(columns) > 1:
@@ -178,7 +179,7 @@ class _Tiling:
         return constant, entries
 
     def _cone(self, row: Any) -> tuple[Any, tuple[Ints, ...]]:
-        """Its factor, and its columns (a, b, u, v)."""
+        """Return a cone's factor, and its columns (a, b, u, v)."""
         terms = self._terms(row.body)
         if [len(term.columns) for term in terms] != [2, 2, 2] or not all(
             np.all(factor == 1) and np.array_equal(a, b) for factor, (a, b), _ in terms[:2]

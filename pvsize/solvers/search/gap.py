@@ -1,4 +1,4 @@
-"""The gap from a verified plan down to a solver's bound, unless the two contradict each other."""
+"""Compute the optimality gap, and notice when a bound contradicts a verified plan."""
 
 from typing import Literal
 
@@ -14,9 +14,9 @@ from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.program.rounding import ROUNDING
 
-# The most that one per unit more of a network limit is taken to be worth, in multiples of the
-# plan's turnover. It only decides when a bound is called wrong, and never lowers one.
-_DEAREST_LIMIT = 100
+# The highest shadow price that a network limit is assumed to have, in turnovers for each per unit.
+# It only decides when a bound is called wrong, and never lowers one.
+_HIGHEST_SHADOW_PRICE = 100
 
 
 class BoundError(Exception):
@@ -24,20 +24,23 @@ class BoundError(Exception):
 
 
 def bound_slack(study: Study, assessment: Assessment) -> float:
-    """How far a valid bound may lie above this verified plan.
+    """Return how far a valid bound may lie above this verified plan.
 
-    A bound covers the plans that keep their limits exactly, and this one may use the checks'
-    tolerance. The slack is a share of its turnover, which is the sum of the sizes of its costs.
+    A bound covers the plans that keep their limits exactly, but this one may use the checks'
+    tolerance. The slack is a share of its turnover: the sum of its periods' costs, all taken as
+    positive.
     """
     assert assessment.cost is not None
     flow = assessment.flow
     by_period = baseline_of(study).rates.operating_cost(flow.substation.real, flow.losses).objective
     turnover = max(float(np.abs(by_period).sum()), gap_scale(assessment.cost.objective))
-    return (TOLERANCE + _DEAREST_LIMIT * min(limit_excess(study, assessment), TOLERANCE)) * turnover
+    return (
+        TOLERANCE + _HIGHEST_SHADOW_PRICE * min(limit_excess(study, assessment), TOLERANCE)
+    ) * turnover
 
 
 def limit_excess(study: Study, assessment: Assessment) -> float:
-    """By how many per unit the plan passes the network's limits, in its worst period."""
+    """Return by how many per unit the plan exceeds the network's limits in its worst period."""
     return float(network_excess(conditions_of(study), assessment.flow, ROUNDING).max())
 
 
@@ -47,7 +50,10 @@ def gap_to(
     scope: Literal["profile", "given plan"] = "profile",
     slack: float = 0.0,
 ) -> Bound:
-    """Raises BoundError if the bound is above the objective by more than `slack`."""
+    """Return the gap from a plan's objective down to a lower bound.
+
+    Raise BoundError if the bound is above the objective by more than `slack`.
+    """
     if lower == -np.inf:
         return Bound(scope=scope)
     if lower > objective + max(slack, TOLERANCE * gap_scale(objective)):

@@ -1,4 +1,4 @@
-"""The verified plans found so far. Every search and heuristic hands its site sets to this."""
+"""The incumbents: the best verified plans so far. Every search hands its site sets to them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,11 +21,11 @@ from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.search.interval_flow import IntervalFlow
 from pvsize.solvers.search.witness import Audit
 
-# Loose site sets after which the search turns to spatial branching. With fewer, it would do so
-# in cases that one better plan closes.
+# After this many site sets with a loose relaxation, the search turns to spatial branching. With
+# fewer, it would do so in cases that one better plan closes.
 MOST_LOOSE_CONES = 3
 _SAME_COST = 1e-7  # relative; the solvers' noise
-_WHOLE = 1e-5  # of a module
+_WHOLE = 1e-5  # a number of modules this near a whole one counts as whole
 
 
 class Candidate(NamedTuple):
@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Incumbent:
-    """A plan that passed the phasor power flow, at the objective which that flow gives."""
+    """A plan that passed the phasor power flow, with the objective that this flow gives."""
 
     objective: float
     sites: Sites
@@ -61,7 +61,7 @@ class Incumbents:
         self.bounds: dict[Sites, float] = {}  # of every site set tried
         self.cone_slack: dict[Sites, float] = {}  # in the relaxations that were verified
         self.audit, self.active_set = Audit(problem, witnesses), ActiveSet()
-        self._unreached: list[float] = []  # relaxed objectives that no exact plan attained
+        self._unattained: list[float] = []  # relaxed objectives that no real plan attained
 
     @property
     def best(self) -> Incumbent | None:
@@ -74,18 +74,21 @@ class Incumbents:
 
     @property
     def cutoff(self) -> float:
-        """A bound at or above this leaves nothing to find, within the gap."""
+        """The bound at which a node is pruned. It is the threshold less the gap."""
         return np.inf if np.isinf(self.threshold) else self._within_gap(self.threshold)
 
     def is_ranked_at(self, sites: Sites, bound: float) -> bool:
-        """Whether a kept plan on these sites is within the gap of `bound`."""
+        """Return whether a kept plan on these sites is within the gap of `bound`."""
         return any(
             each.sites == sites and self._within_gap(each.objective) <= bound
             for each in self.ranked
         )
 
     def is_settled_by_ranking(self, sites: Sites, bound: float) -> bool:
-        """A ranking's proof is about the site sets that it leaves out, so these need no bound."""
+        """Return whether these sites are ranked already, so that their bound may be dropped.
+
+        A ranking's bound only needs to cover the site sets that it leaves out.
+        """
         return self.wanted > 1 and self.is_ranked_at(sites, bound)
 
     def _within_gap(self, objective: float) -> float:
@@ -94,24 +97,27 @@ class Incumbents:
 
     @property
     def loose_cones(self) -> int:
-        """How many relaxed solutions are under the cutoff yet not real. Each one blocks a proof."""
+        """The number of relaxed solutions under the cutoff that no real plan attained.
+
+        Each of them keeps the gap open, however the sites are branched on.
+        """
         cutoff = self.cutoff
-        return sum(relaxed < cutoff for relaxed in self._unreached)
+        return sum(relaxed < cutoff for relaxed in self._unattained)
 
     @cached_property
     def interval_flow(self) -> IntervalFlow:
         return IntervalFlow(self.problem)
 
     def relax(self, program: Program, box: Box | None = None, precise: bool = False) -> Relaxation:
-        """Solve and count one of this search's relaxations."""
+        """Solve an SOCP relaxation, and count it as one of this search's."""
         self.monitor.relaxations += 1
         return relax(program, box or self.problem.box, self.monitor, precise, self.active_set)
 
     def attempt(self, candidate: Candidate) -> Relaxation:
-        """Size, dispatch and verify a plan, and keep it if it is among the best.
+        """Size, dispatch and verify a plan at fixed sites, and keep it if it is among the best.
 
-        This is the one way to a plan at fixed sites. It returns the relaxation there, whose bound
-        is -inf if the candidate had a start and so needed none.
+        Return the relaxation at those sites. Its bound is -inf if the candidate had its own start,
+        as no relaxation is then solved.
         """
         problem, (sites, modules, start, _) = self.problem, candidate
         if start is not None:
@@ -124,7 +130,7 @@ class Incumbents:
             self.bounds[sites] = relaxation.bound
         if relaxation.optimum is None or relaxation.bound >= self.threshold:
             return relaxation
-        x, loose_before = relaxation.optimum.x, len(self._unreached)
+        x, loose_before = relaxation.optimum.x, len(self._unattained)
         if modules is None and problem.has_modules:
             for whole in roundings(problem.program.read("pv.modules", x)):
                 if self.attempt(Candidate(sites, whole)).optimum is not None:
@@ -133,13 +139,13 @@ class Incumbents:
             relaxed = problem.program.objective(x)
             self.cone_slack[sites] = problem.fictitious_losses(x)
             if self.keep(x) > relaxed + _SAME_COST * abs(relaxed):
-                self._unreached.append(relaxed)
-        if len(self._unreached) > loose_before:
+                self._unattained.append(relaxed)
+        if len(self._unattained) > loose_before:
             self._solve_exactly(candidate, x)
         return relaxation
 
     def _solve_exactly(self, candidate: Candidate, x: Floats) -> None:
-        """Keep Ipopt's local optimum from `x`, with any modules rounded after that."""
+        """Solve the AC OPF from `x` and keep its plan. Then round any modules, and solve again."""
         problem, monitor, (sites, modules, _, is_near) = self.problem, self.monitor, candidate
         program, starts = problem.at_sites(sites, modules), [x]
         if not is_near:
@@ -149,9 +155,9 @@ class Incumbents:
             starts = [placed, problem.point_of(problem.plan_of(placed))]
             # Under MPPT, Ipopt gets far sooner to a plan from a real flow than from a relaxed one.
             starts = starts[::-1] if problem.has_only_sizes_to_choose else starts
-        is_cramped = problem.study.eased is not None
+        has_narrow_limits = problem.study.eased is not None
         solved = (
-            solve_exact(program, start, is_near, monitor, is_cramped, self.active_set)
+            solve_exact(program, start, is_near, monitor, has_narrow_limits, self.active_set)
             for start in starts
             if np.isfinite(start).all() and not monitor.must_stop()
         )
@@ -164,7 +170,7 @@ class Incumbents:
                     self._solve_exactly(Candidate(sites, whole), exact.x)
 
     def keep(self, x: Floats) -> float:
-        """Rank a solution's plan if the power flow passes it. Returns its objective, or inf."""
+        """Rank a solution's plan if the power flow passes it. Return its objective, or else inf."""
         plan = self.problem.plan_of(x)
         if (objective := assess(self.problem.study, plan).verified_objective) is None:
             return np.inf
@@ -180,7 +186,7 @@ class Incumbents:
         return found.objective
 
     def cone_slack_of(self, found: Incumbent) -> float | None:
-        """The fictitious losses of the relaxation at a plan's sites, if there is time for it."""
+        """Return the fictitious losses of the relaxation at a plan's sites, if time allows."""
         if found.sites not in self.cone_slack and not self.monitor.must_stop():
             program = self.problem.at_sites(found.sites, self.problem.modules_of(found.x))
             if (optimum := self.relax(program).optimum) is not None:
@@ -189,7 +195,10 @@ class Incumbents:
 
 
 def roundings(modules: Floats) -> list[Floats]:
-    """Whole numbers by bus. Rounding the running total keeps the capacity nearest to what it is."""
+    """Return several ways to round the modules at each bus to whole numbers.
+
+    Most round the running total, which keeps the total capacity nearest to what it was.
+    """
     running = np.cumsum(modules)
     totals = np.round(running), np.floor(running + _WHOLE), np.ceil(running - _WHOLE)
     options = [*(np.diff(total, prepend=0) for total in totals), np.floor(modules + _WHOLE)]

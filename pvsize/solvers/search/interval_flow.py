@@ -1,4 +1,4 @@
-"""A power flow on intervals, which narrows the ranges that hold every real plan of a node.
+"""Bound tightening by an interval power flow, which keeps every real plan of a node.
 
 docs/loose-cones.md derives equations (R1)-(R4). Arrays are by (modelled period, bus), and are
 referred to the substation's side of all taps.
@@ -31,13 +31,13 @@ from pvsize.solvers.search.intervals import (
 from pvsize.solvers.search.linear_limits import LinearLimits
 from pvsize.solvers.search.witness import WITNESS_EXCESS, Step, Trace, Witness
 
-# Ends that cross by less than this share of the quantity's typical size are not taken for a proof.
+# A range is proven empty only if its ends cross by this share of its typical size.
 _CROSSING = 1e-8
 # The limits are eased by this much. One that is set to a power flow's own value, as under
 # `no_worse`, may lie inside the true value by that power flow's error.
 _EASING = 10 * WITNESS_EXCESS
-# Sweeps of the power flow in a pass, and passes. Eight cost about as much as a small relaxation,
-# so they go on only while each narrows the currents to less than the share below.
+# The sweeps in a pass, and the most passes. Eight passes cost about as much as a small relaxation,
+# so they go on only while each narrows the currents to the share below.
 _SWEEPS, _MOST_PASSES = 3, 8
 _WORTH_A_PASS = 0.95
 
@@ -67,7 +67,7 @@ class IntervalFlow:
         self.limits = LinearLimits(self)
 
     def whole(self) -> Ranges:
-        """What the model's own limits allow."""
+        """Return the ranges that the model's own limits allow."""
         program, conditions = self.problem.program, self.problem.conditions
         v2, i2 = (
             np.array([program.read(name, ends) for ends in (program.lower, program.upper)])
@@ -86,7 +86,7 @@ class IntervalFlow:
         )
 
     def holds(self, ranges: Ranges, witness: Witness, tolerance: float) -> bool:
-        """Whether the plan is within the ranges, to that share of each quantity's typical size."""
+        """Return whether the plan is within the ranges, to that share of each typical size."""
         read, fed = self.problem.program.read, witness.injection
         values = [
             *(
@@ -104,7 +104,7 @@ class IntervalFlow:
         )
 
     def may_hold_a_plan(self, sites: Sites) -> bool:
-        """False proves that no real plan on these sites keeps the limits."""
+        """Return False if it is proven that no real plan on these sites keeps the limits."""
         buses, devices = np.arange(len(self.feeder)), range(len(self.problem.devices))
         built = (np.isin(buses, sites.of(device)) for device in devices)
         counts = tuple(SubtreeUnitBounds.only(self.feeder, each) for each in built)
@@ -113,7 +113,7 @@ class IntervalFlow:
     def narrowed(
         self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...], trace: Trace
     ) -> Ranges | None:
-        """None proves that the ranges hold no real plan."""
+        """Tighten the ranges. Return None if that proves that they hold no real plan."""
         steps = [(Step.INTERVAL_FLOW, lambda each: self._within_ratings(each, counts))]
         steps += [(Step.INTERVAL_FLOW, self._swept)] * _SWEEPS
         backward = [(Step.LINEAR_LIMITS, self.limits.narrowed)] * trace.trusts(Step.LINEAR_LIMITS)
@@ -133,7 +133,10 @@ class IntervalFlow:
         return ranges
 
     def _uncrossed(self, ranges: Ranges) -> Ranges | None:
-        """Ends that barely cross are swapped, or each step would multiply their distance."""
+        """Return None if a range is clearly empty, and swap ends that barely cross.
+
+        If they stayed crossed, each later step would multiply their distance.
+        """
         parts = []
         for interval, scale in zip(ranges.intervals, self.scales, strict=True):
             overlap = (interval[1] - interval[0]).min()
@@ -143,7 +146,7 @@ class IntervalFlow:
         return Ranges.of(parts)
 
     def _within_ratings(self, ranges: Ranges, counts: tuple[SubtreeUnitBounds, ...]) -> Ranges:
-        """(R1): outputs within the sizes, and sizes within the sites and units that are left."""
+        """Bound the outputs by the sizes, and the sizes by the sites and units left (R1)."""
         problem, feeder, levels = self.problem, self.feeder, self.levels
         others = np.zeros((2, *self.r.shape), complex)  # the most at a bus, and below it
         for reach, siting, each in list(zip(self.reach, problem.sitings, counts, strict=True))[1:]:
@@ -182,19 +185,20 @@ class IntervalFlow:
         return replace(ranges, size=sizes, active=fed, reactive=support)
 
     def _most(self, own: Floats, counts: SubtreeUnitBounds) -> tuple[Floats, Floats]:
+        """Bound a quantity at each bus and over each subtree, given its number of units."""
         own = (1 + ROUNDING) * own.clip(0)
         by_count = -self.levels.least_below(-own) * counts.most
         return own, np.minimum(by_count, self.feeder.sum_below(own))
 
     def drawn(self, ranges: Ranges) -> tuple[Interval, Interval]:
-        """(R2): the active and reactive power that each subtree takes, before any device's."""
+        """Return the active and reactive power that each subtree takes, devices aside (R2)."""
         p, q = self.lossless(ranges)
         i2 = outward(ranges.i2)
         lost = self.feeder.sum_beyond(np.array([scaled(i2, self.r), scaled(i2, self.x)]))
         return p + lost[0], q + lost[1]
 
     def lossless(self, ranges: Ranges) -> tuple[Interval, Interval]:
-        """What each subtree's loads and shunts take."""
+        """Return the active and reactive power that each subtree's loads and shunts take."""
         if not self.shunt.any():
             return self.load_p, self.load_q
         v2, below = outward(ranges.v2), self.feeder.sum_below
@@ -202,12 +206,12 @@ class IntervalFlow:
         return self.load_p + p, self.load_q + q
 
     def received(self, ranges: Ranges) -> tuple[Interval, Interval]:
-        """The active and reactive power that leaves each branch at its bus."""
+        """Return the active and reactive power at each branch's receiving end."""
         p, q = self.drawn(ranges)
         return less(p, outward(ranges.active.below)), less(q, outward(ranges.reactive.below))
 
     def _swept(self, ranges: Ranges) -> Ranges:
-        """(R3) and (R4): currents from powers, then voltages from both."""
+        """Tighten the currents from the powers (R3), and then the voltages from both (R4)."""
         (p, q), known = self.received(ranges), outward(ranges.v2)
         i2 = within(ranges.i2, (squared(p) + squared(q)) / known[::-1])
         i2[:, :, 0] = 0

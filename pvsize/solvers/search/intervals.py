@@ -1,7 +1,7 @@
 """Interval arithmetic. An interval is an array whose first axis holds its low and high end.
 
-The operations do not round outward themselves. Each formula is given `outward` copies of its
-inputs instead, whose margins are carried through it and exceed all of its rounding error.
+The operations do not round outward themselves. Instead, each formula is given `outward` copies of
+its inputs, whose margins carry through it and exceed all of its rounding error.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def squared(interval: Interval) -> Interval:
 
 
 def within(interval: Interval, other: Interval) -> Interval:
-    """The intersection. Its ends cross if it is empty."""
+    """Return the intersection of two intervals. Its ends cross if it is empty."""
     return np.array([np.fmax(interval[0], other[0]), np.fmin(interval[1], other[1])])
 
 
@@ -54,7 +54,10 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """By (modelled period, bus), and referred to the substation's side of all taps."""
+    """The ranges of a region's quantities, referred to the substation's side of all taps.
+
+    They are by (modelled period, bus), except where noted.
+    """
 
     size: Totals  # of PV, by bus
     active: Totals  # what all devices feed in
@@ -85,7 +88,7 @@ class Levels:
             self._levels.append((buses, feeder.parent[buses], parents, starts))
 
     def least_below(self, values: Floats) -> Floats:
-        """The least value in each bus's subtree."""
+        """Return the least value in each bus's subtree."""
         least = values.copy()
         for buses, _, parents, starts in reversed(self._levels):
             among_children = np.minimum.reduceat(least[..., buses], starts, axis=-1)
@@ -93,7 +96,7 @@ class Levels:
         return least
 
     def consistent(self, totals: Totals) -> Totals:
-        """The narrowest ranges in which each subtree's sum is that of its parts."""
+        """Tighten the ranges, given that each subtree's sum is the sum of its parts."""
         # With the low end negated, both ends are upper bounds and one operation serves them.
         sign = np.array([-1.0, 1.0]).reshape(2, *[1] * (totals.own.ndim - 1))
         own, below = sign * outward(totals.own), sign * outward(totals.below)
@@ -111,5 +114,8 @@ class Levels:
 
 
 def _without(total: Floats, part: Floats) -> Floats:
-    """An upper bound on the other parts. A part's margin cancels with it, so it is added again."""
+    """Bound the sum of the other parts from above.
+
+    The subtraction cancels the part's own rounding margin, so that is added again.
+    """
     return total - part + ROUNDING * np.abs(part)

@@ -1,7 +1,7 @@
-"""The outputs that the limits on current, exchange and voltage leave room for.
+"""Tighten the ranges of the outputs, from the limits on current, exchange and voltage.
 
-Each squared current lies between two lines in the output below its branch, so each limit implies
-a linear row in the outputs. docs/loose-cones.md derives equations (R5)-(R8).
+Each squared current lies between two straight lines in the output below its branch. So each limit
+implies a linear inequality in the outputs. docs/loose-cones.md derives equations (R5)-(R8).
 """
 
 from __future__ import annotations
@@ -27,15 +27,16 @@ from pvsize.solvers.search.intervals import (
 if TYPE_CHECKING:
     from pvsize.solvers.search.interval_flow import IntervalFlow
 
-# Periods times buses squared, up to which every bus's voltage has a row. Beyond it the rows
-# would cost more than the relaxation that they sharpen.
+# The voltages have rows only up to this many periods times buses squared. Beyond it the rows would
+# cost more than the relaxation that they tighten.
 _MOST_PAIRS = 400_000
 
 
 class LinearLimits:
-    """Row 0 is the substation's active power, and the others are the squared voltages.
+    """The limited quantities as rows: the substation's active power, then each squared voltage.
 
-    By (period, row, bus), a row's value is `rest + per_output @ own outputs + per_i2 @ i2`.
+    A row's value is `rest + per_output @ own outputs + per_i2 @ i2`. The coefficients are by
+    (period, row, bus).
     """
 
     def __init__(self, flow: IntervalFlow) -> None:
@@ -88,7 +89,7 @@ class LinearLimits:
         return replace(ranges, active=active, v2=v2, supply=allowed[:, :, 0])
 
     def _rest(self, ranges: Ranges) -> Interval:
-        """Each row's value with no active output and no losses."""
+        """Return the range of each row's value with no active output and no losses."""
         flow, feeder = self.flow, self.feeder
         p, q = flow.lossless(ranges)
         if not self.has_voltages:
@@ -98,7 +99,10 @@ class LinearLimits:
         return np.concatenate([p[:, :, :1], less(outward(ranges.v2[:, :, :1]), drop)], axis=2)
 
     def _within_row(self, active: Totals, rate: Floats, most: Floats) -> tuple[Totals, Floats]:
-        """(R8): the outputs that keep `rate @ own <= most`, and the least of its left side."""
+        """Tighten the outputs to those that keep `rate @ own <= most` (R8).
+
+        Also return the least value that the left side can take.
+        """
         own, below = active
         low, high = outward(own)[:, :, None]
         least = (rate * np.where(rate > 0, low, high)).sum(axis=2)
@@ -106,7 +110,8 @@ class LinearLimits:
         fall, rise = (
             np.fmin.reduce(room / np.where(each > 0, each, 0), axis=1) for each in (-rate, rate)
         )
-        # A subtree's sum may rise by the room over its slowest rate, and by all that costs no room.
+        # A subtree's sum may rise by the room over its smallest positive rate, plus the whole range
+        # of the outputs that use no room.
         slowest = self.flow.levels.least_below(
             np.where((own[1] > own[0])[:, None] & (rate > 0), rate, np.inf)
         )
@@ -117,7 +122,7 @@ class LinearLimits:
 
 
 def _lines(ranges: Ranges, drawn: Interval, q2: Interval) -> tuple[Floats, Floats]:
-    """(R6): the slopes and offsets of a tangent under each squared current, and a chord over it."""
+    """Return the slopes and offsets of a tangent under each `i2` and a chord over it (R6)."""
 
     def i2_at(output: Floats, end: int) -> Floats:
         return (squared(drawn - output)[end] + q2[end]) / ranges.v2[1 - end]

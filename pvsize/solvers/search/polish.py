@@ -1,4 +1,4 @@
-"""The last word on a plan: Ipopt on the exact equations, then the phasor power flow."""
+"""Finish a plan: solve the AC OPF at its sites, and verify that on the phasor power flow."""
 
 from dataclasses import dataclass
 
@@ -24,13 +24,14 @@ UNCONFIRMED = Coded(
 class Polished:
     plan: Plan
     objective: float
-    slack: float  # by which a valid bound may exceed that
+    slack: float  # by which a valid bound may exceed the objective
     max_mismatch_pu: float
     binding: tuple[Binding, ...] = ()
     warnings: tuple[Coded, ...] = ()
 
 
 def polish(incumbents: Incumbents, incumbent: Incumbent) -> Polished:
+    """Return Ipopt's plan with its shadow prices, or the incumbent if Ipopt does no better."""
     problem, clock = incumbents.problem, incumbents.monitor.overtime()
     program = problem.at_sites(incumbent.sites, problem.modules_of(incumbent.x))
     if not clock.must_stop() and (

@@ -21,7 +21,7 @@ class BestBoundQueue(Generic[Item]):
 
     @property
     def bound(self) -> float:
-        """The least bound of all that is open or was set aside."""
+        """The global lower bound: the least bound of all nodes, open or closed."""
         return min(self._closed_bound, self._open[0][0] if self._open else np.inf)
 
     @property
@@ -40,5 +40,5 @@ class BestBoundQueue(Generic[Item]):
         return heapq.heappop(self._open)[2]
 
     def close(self, bound: float) -> None:
-        """Set aside plans that cost at least this much."""
+        """Record that plans which cost at least this much were discarded."""
         self._closed_bound = min(self._closed_bound, bound)

@@ -1,4 +1,4 @@
-"""Known plans that are carried through a search, so that a step which cuts one off is named.
+"""Carry known plans through a search as witnesses, to catch any step that cuts one off.
 
 A plan can be verified, but a bound cannot. It can only be contradicted, by a real plan that it
 should have covered. SCIP's debug solution works in the same way.
@@ -20,10 +20,10 @@ from pvsize.solvers.placement.unit_bounds import units_to_place
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.gap import BoundError, bound_slack
 
-WITNESS_EXCESS = 1e-10  # per unit; a plan that is further over a limit is one that may be cut off
+WITNESS_EXCESS = 1e-10  # per unit; a valid step may cut off a plan that is further over a limit
 _FLOW_TOLERANCE = 1e-13
-# Of a quantity's typical size. A witness is followed where it is within the first, and is lost
-# where it is beyond the second.
+# These are shares of a quantity's typical size. A witness is followed while it is inside a range to
+# within the first, and counts as cut off once it is outside by the second.
 _INSIDE, _OUTSIDE = 1e-12, 1e-8
 
 
@@ -56,7 +56,7 @@ class Witness:
     """A plan that keeps every limit without the help of the checks' tolerance."""
 
     objective: float
-    slack: float  # by which a valid bound may exceed that
+    slack: float  # by which a valid bound may exceed the objective
     x: Floats
     injection: Complexes  # by (modelled period, bus)
     built: tuple[Bools, ...]  # by device, with empty units where the search places them all
@@ -68,6 +68,7 @@ class Witness:
 
     @classmethod
     def of(cls, problem: Problem, plan: Plan) -> "Witness | None":
+        """Return the plan as a witness, or None unless it keeps every limit almost exactly."""
         study = problem.study
         assessment = assess(study, plan)
         excess = network_excess(conditions_of(study), assessment.flow, WITNESS_EXCESS)
@@ -87,7 +88,7 @@ class Witness:
 
 
 class PlanSet(Protocol):
-    """A node or a region: some plans, and a bound on their objective."""
+    """A node or a region: a set of plans, with a lower bound on their objective."""
 
     @property
     def bound(self) -> float: ...
@@ -107,7 +108,7 @@ class Trace:
         return step not in self._distrusted
 
     def check(self, step: Step, *parts: PlanSet, cutoff: float = np.inf) -> None:
-        """Raises ProofError unless the `parts` keep every witness that is under the cutoff."""
+        """Raise ProofError unless the `parts` keep every witness that is under the cutoff."""
 
         def holds(witness: Witness, tolerance: float) -> bool:
             most = witness.objective + witness.slack
@@ -118,7 +119,7 @@ class Trace:
     def check_ranges(
         self, step: Step, holds: Callable[[Witness, float], bool] | None, cutoff: float = np.inf
     ) -> None:
-        """As `check`, with a test of what is left. None says that nothing is."""
+        """Do as `check` does, where `holds` tests what is left. None says that nothing is."""
         inside = []
         for witness in self.witnesses:
             if holds and holds(witness, _INSIDE):
@@ -149,7 +150,10 @@ class Audit:
 
     @property
     def best(self) -> Witness | None:
-        """The incumbent is above the cutoff, so steps that use a cutoff are tried on it apart."""
+        """The incumbent as a witness.
+
+        It is above the cutoff, so a step that prunes by the cutoff needs a separate test on it.
+        """
         return self._own.get("best")
 
     @property
@@ -157,7 +161,7 @@ class Audit:
         return frozenset(error.step for error in self.errors)
 
     def add(self, role: str, plan: Plan) -> None:
-        """It takes the place of the last plan in that role, if it is fit to be a witness."""
+        """Make the plan the witness in that role, if it is fit to be one."""
         if (witness := Witness.of(self._problem, plan)) is not None:
             self._own[role] = witness
 
@@ -166,7 +170,7 @@ class Audit:
         return Trace(inside, self.distrusted)
 
     def check_root(self, root: PlanSet | None, cutoff: float) -> None:
-        """Every witness under the cutoff must be within the model's ranges, and in the root."""
+        """Check that the model's ranges and the root node hold every witness under the cutoff."""
         (lower, upper), size = self._problem.box, self._problem.program.magnitude
 
         def holds(witness: Witness, _: float) -> bool:

@@ -1,9 +1,9 @@
-"""Bound every site set and size in a region at once, where output follows size.
+"""Bound all the site sets and sizes of a region at once, under MPPT.
 
-A relaxation sits where its secants are highest above the cones. A real plan lies on the cones,
-so it pays the secants' price near that point, and the cones' price away from it. Both depend on
-little but the total size below each branch, and `Placement` needs no convexity.
-docs/loose-cones.md derives equations (M1)-(M3).
+The relaxed solution lies where the secants are furthest above the cones, but a real plan lies on
+the cones. So a plan near that solution pays the secants' duals, and one far from it pays the cones'
+duals. Both costs depend on little but the total size below each branch, so `Placement` can minimise
+their sum, although it is not convex. docs/loose-cones.md derives equations (M1)-(M3).
 """
 
 from dataclasses import dataclass, replace
@@ -32,7 +32,10 @@ class MpptBound:
 def bound_sizes(
     relaxed: RelaxedRegion, counts: SubtreeUnitBounds, ranges: Ranges, cutoff: float
 ) -> MpptBound | None:
-    """None where it does not apply. `ranges` lie within those of the relaxation."""
+    """Return the bound and the tightened ranges, or None where the bound does not apply.
+
+    `ranges` must lie within those for which the relaxation was solved.
+    """
     flow, largest = relaxed.secants.flow, ranges.size.own[1][counts.allowed].max(initial=0)
     most = min(float(ranges.size.below[1, 0]), float(counts.most[0] * largest))
     problem = flow.problem
@@ -72,7 +75,7 @@ def bound_sizes(
 def _branch_costs(
     relaxed: RelaxedRegion, prices: Prices, ranges: Ranges, grid: Grid
 ) -> tuple[Floats, Floats]:
-    """Each branch's cost with no unit below it, and by the total size below it."""
+    """Return each branch's cost with no unit below it, and its cost by the total size below."""
     flow = relaxed.secants.flow
     solar = flow.problem.solar[:, None, None]
     output, (drawn, _) = solar * grid.totals, flow.drawn(ranges)

@@ -1,4 +1,4 @@
-"""A node of the spatial search, and its relaxation."""
+"""A region, which is a node of the spatial branch and bound, and its SOCP relaxation."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _CLEARANCE = 1e-7
 
 
 class Split(NamedTuple):
-    """A subtree's total that was branched on. Sizes have the one period 0."""
+    """A subtree's total that has been branched on. A size has no period, and uses period 0."""
 
     quantity: Quantity
     period: int
@@ -40,9 +40,9 @@ class Region:
     flow: IntervalFlow
     node: Node
     ranges: Ranges
-    secant_periods: Bools  # those in which false losses were seen; the others need no secants
+    secant_periods: Bools  # those that have shown fictitious losses, and so need secants
     splits: frozenset[Split] = frozenset()
-    is_narrowed: bool = False  # the interval power flow has seen these ranges and this node
+    is_narrowed: bool = False  # whether the interval power flow has tightened these ranges
     precise: bool = False  # solved with settings that are more accurate, and less robust
 
     @property
@@ -75,7 +75,7 @@ class Region:
 
 
 class SubtreeSums:
-    """Each subtree's total size or injection, as a row in the program's columns."""
+    """Gives each subtree's total size or injection as a row in the program's columns."""
 
     def __init__(self, flow: IntervalFlow) -> None:
         program, self.end = flow.problem.program, flow.feeder.subtree_end
@@ -130,7 +130,7 @@ def relax_region(
 
 @dataclass(frozen=True, eq=False)
 class RelaxedRegion(RelaxedNode):
-    """Arrays are by (modelled period, bus)."""
+    """The solution of a region's relaxation. Its arrays are by (modelled period, bus)."""
 
     secants: Secants
 
@@ -142,7 +142,7 @@ class RelaxedRegion(RelaxedNode):
 
     @cached_property
     def fictitious_losses(self) -> Floats:
-        """The apparent power that each branch burns beyond its real losses."""
+        """The apparent power that each branch consumes beyond its real losses."""
         feeder = self.secants.flow.feeder
         return np.hypot(feeder.r, feeder.x) * self._cone_slack
 
@@ -152,11 +152,14 @@ class RelaxedRegion(RelaxedNode):
 
     @cached_property
     def fictitious_gain(self) -> Floats:
-        """About how much of the objective each branch's false losses earn."""
+        """An estimate of how much each branch's fictitious losses lower the objective."""
         return self.secant_prices * self._cone_slack
 
     def under_cutoff(self, ranges: Ranges, cutoff: float) -> Ranges:
-        """(S3): leaving a bound costs its reduced cost, so a better plan cannot go far."""
+        """Tighten the ranges by reduced costs (S3).
+
+        Moving a variable off its bound costs its reduced cost, so a better plan cannot move it far.
+        """
         reduced, (lower, upper) = self.optimum.reduced_costs, self.source.box
         with np.errstate(all="ignore"):
             allowance = cutoff - self.bound + ROUNDING * (abs(cutoff) + abs(self.bound))

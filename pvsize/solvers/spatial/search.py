@@ -1,4 +1,4 @@
-"""Branch on sizes and outputs as well as on sites, until false losses have nothing left to gain."""
+"""Branch on sizes and outputs as well as on sites, until fictitious losses gain nothing."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -24,22 +24,23 @@ from pvsize.solvers.spatial.region import (
 from pvsize.solvers.tree.branching import split_exclusive, split_modules, split_sites
 from pvsize.solvers.tree.node import Node, root_node
 
-# False power above this share of the feeder's load gets a period its secants. Less is noise.
+# A period gets secants once its fictitious losses pass this share of the feeder's load.
 _LOOSE = 1e-8
-# Ranges that shrink below this share give sharper secants, which beats branching.
+# If the ranges shrink below this share, solving with the sharper secants beats branching.
 _SHARPER = 0.8
-# Shares of a region's gap. Where false losses earn more than the first, ranges are split before
-# whole modules and, under MPPT, before sites. Below the second they are split last of all.
+# These are shares of a region's gap. If fictitious losses earn more than the first, ranges are
+# split before whole modules and, under MPPT, before sites. Below the second they come last.
 _MOST_OF_GAP, _LITTLE_OF_GAP = 0.5, 0.02
 # A split falls at the relaxed value, but at least this far inside the range, so both halves shrink.
 _INSIDE = 0.25
-# Ipopt solves for each relaxation. More find plans sooner, and leave less time for the bound.
+# The AC OPF solves allowed for each relaxation. More find plans sooner, but slow the bound.
 _PLANS_PER_RELAXATION = 0.1
-_WORK_PER_CONE, _OVERHEAD_IN_CONES = 20, 200  # of a region, besides that of its solvers
+# The work of expanding a region, besides that of its solvers.
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 20, 200
 
 
 class SpatialSearch:
-    """Best bound first. Given time, its bound meets the best real plan."""
+    """A best-bound-first search over regions. Given time, its bound meets the best real plan."""
 
     def __init__(self, incumbents: Incumbents, known_bound: float) -> None:
         self.incumbents, self.problem = incumbents, incumbents.problem
@@ -80,6 +81,7 @@ class SpatialSearch:
         return replace(region, ranges=ranges, is_narrowed=True) if ranges else None
 
     def _expand(self, popped: Region) -> None:
+        """Tighten and relax a region, look for a plan in it, and prune, requeue or split it."""
         incumbents, monitor = self.incumbents, self.incumbents.monitor
         self.trace = incumbents.audit.trace(popped)
         monitor.count(_WORK_PER_CONE * (len(self.problem.program.cones) + _OVERHEAD_IN_CONES))
@@ -93,7 +95,7 @@ class SpatialSearch:
             return self.queue.push(region)
         if relaxed is None:
             # Numerical trouble proves nothing, so the children keep the bound that was known.
-            return self._branch_blindly(region)
+            return self._branch_without_solution(region)
 
         loose = relaxed.fictitious_losses.max(axis=1) > _LOOSE * self.flow.typical
         if (loose & ~region.secant_periods).any():
@@ -110,7 +112,10 @@ class SpatialSearch:
     def _under_cutoff(
         self, region: Region, relaxed: RelaxedRegion, cutoff: float, trace: Trace
     ) -> tuple[Region | None, MpptBound | None]:
-        """What is left of the region once its duals have ruled out the plans that cost too much."""
+        """Tighten a region to the plans that its duals allow under the cutoff.
+
+        Return what is left of it, if anything, and the MPPT bound where that applies.
+        """
         if trace.trusts(Step.REDUCED_COSTS):
             region = replace(region, ranges=relaxed.under_cutoff(region.ranges, cutoff))
             trace.check(Step.REDUCED_COSTS, region, cutoff=cutoff)
@@ -129,6 +134,7 @@ class SpatialSearch:
         return region, found
 
     def _narrow_or_branch(self, solved: Region, relaxed: RelaxedRegion) -> None:
+        """Tighten a region. Solve it again if that gained much, and split it otherwise."""
         cutoff, audit = self.incumbents.cutoff, self.incumbents.audit
         if (best := audit.best) and best is not self.audited and best in self.trace.witnesses:
             self.audited = best
@@ -162,6 +168,7 @@ class SpatialSearch:
         found: MpptBound | None,
         fictitious_share: float,
     ) -> None:
+        """Split on sites, modules, battery direction or a range, whichever holds the gap open."""
         problem, node, x = self.problem, region.node, relaxed.optimum.x
         mostly_fictitious = fictitious_share > _MOST_OF_GAP
         nodes: list[Node] = []
@@ -175,7 +182,7 @@ class SpatialSearch:
         if not nodes and not mostly_fictitious:
             nodes = discrete
         if not nodes and relaxed.fictitious_losses.max() > _LOOSE * self.flow.typical:
-            # Where false losses earn nothing, they are still what keeps the solution from real.
+            # Fictitious losses that earn nothing still keep the solution from being a real plan.
             weights = relaxed.fictitious_gain + 1e-9 * relaxed.fictitious_losses
             if self._split_range(region, weights, x):
                 return
@@ -193,14 +200,14 @@ class SpatialSearch:
             self._split(region, nodes, Step.MPPT_BOUND if found else Step.BRANCHING)
 
     def _fits_its_units(self, node: Node, relaxed: RelaxedRegion) -> bool:
-        """Whether the relaxed sizes already stand on one of the node's site sets."""
+        """Return whether the relaxed sizes already stand on one of the node's site sets."""
         sites, problem = relaxed.rounded(node), self.problem
         if any(siting.min_size.any() or siting.fixed_cost.any() for siting in problem.sitings):
             return False
         elsewhere = (np.delete(relaxed.sizes(d), sites.of(d)) for d in range(len(node.counts)))
         return sum(sizes.sum() for sizes in elsewhere) <= 10 * problem.negligible_size
 
-    def _branch_blindly(self, region: Region) -> None:
+    def _branch_without_solution(self, region: Region) -> None:
         if region.node.sites is None:
             self._split(region, split_sites(self.problem, region.node, None, None))
         elif not self._split_range(
@@ -209,7 +216,10 @@ class SpatialSearch:
             self.queue.close(region.node.bound)
 
     def _split_range(self, region: Region, weights: Floats, x: Floats | None = None) -> bool:
-        """Halve the subtree total with the most weight times range, unless all are points."""
+        """Split the subtree total with the most weight times range.
+
+        Return False if it is too narrow.
+        """
         ranges = region.ranges
         active, reactive = width(ranges.active.below), width(ranges.reactive.below)
         # A secant's error is the square of its range, so that is each power's share in it.
@@ -235,7 +245,7 @@ class SpatialSearch:
     def _look_for_plan(
         self, node: Node, sites: Sites, x: Floats, sizes: dict[int, float] | None = None
     ) -> None:
-        """A site set is sized again each time that its visits have grown fourfold."""
+        """Solve the AC OPF at these sites on their 1st, 4th, 16th... visit, within a budget."""
         is_first = node.sites is not None and not self.visits[sites]
         if not is_first and self.plans_tried > 2 + _PLANS_PER_RELAXATION * self.relaxations:
             return

@@ -1,4 +1,4 @@
-"""Rows that bound each squared current from above, which is what the cone lacks.
+"""Secant and McCormick rows that bound each squared current from above, as the cone does not.
 
 docs/loose-cones.md derives equations (S1) and (S2).
 """
@@ -13,13 +13,13 @@ from pvsize.solvers.program.rounding import ROUNDING
 from pvsize.solvers.search.interval_flow import IntervalFlow
 from pvsize.solvers.search.intervals import Ranges
 
-# Of a branch's typical i2. It leaves the interior-point method an interior, and costs the bound
-# about this share of the losses.
+# The rows are eased by this share of a branch's typical i2, to leave the interior-point method an
+# interior. That lowers the bound by about this share of the losses.
 _CLEARANCE = 1e-8
 
 
 class Secants:
-    """Two rows for each branch in each of the chosen `periods`, added to `program`."""
+    """Adds to `program` two rows for each branch in each of the chosen `periods`."""
 
     def __init__(
         self, program: Program, flow: IntervalFlow, ranges: Ranges, periods: Bools
@@ -51,7 +51,7 @@ class Secants:
         self.program = program.with_rows(matrix, np.full(count, -np.inf), upper.ravel())
 
     def prices(self, optimum: Optimum) -> Floats:
-        """By (modelled period, bus), the price of the two rows together."""
+        """Return the sum of the two rows' duals, by (modelled period, bus)."""
         price = np.zeros(self.chosen.shape)
         price[self.chosen] = optimum.row_duals[self.rows].clip(0).sum(axis=0)
         return price

@@ -1,7 +1,7 @@
-"""The near cost where batteries also move active power. docs/bounds.md derives it: (E1)-(E5).
+"""The near cost where batteries also move active power. docs/bounds.md derives it as (E1)-(E5).
 
-A branch then answers to the PV below it plus the net output of the batteries below it. Each bus
-that may hold one gives or takes what it likes, at the price that the duals put on that.
+A branch's flow then depends on the PV below it plus the net output of the batteries below it. Each
+bus that may hold a battery gives or takes any power, at the price that the duals put on it.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.tree.near_cost import GRID_STEPS, MINOR_SHARE, NearCost
 from pvsize.solvers.tree.prices import Prices
 
-# A price counts from this share of the energy price. Any value is valid: it only
-# sorts the periods, so that one in which something is free does not make it free in the others.
-_DEAR = 0.01
+# A dual counts as a real price above this share of the energy price. Any value is valid. It only
+# sorts the periods, so that what is free in one does not become free in the others.
+_PRICED_FROM = 0.01
 # Totals range over both signs, so a fine grid would take longer than the relaxation does.
 _ROUNDING_SHARE, _FEWEST_STEPS = 0.02, 24
 # A kind of period is left out where batteries may be so large that its grid would be longer.
@@ -30,7 +30,7 @@ class BatteryCost(NearCost):
         siting = prices.problem.study.sitings[key]
         self.sites = program.read(f"{key}.built", program.upper) > 0
 
-        # (E1). A reduced cost is paid from the column's least value on, which must then be zero.
+        # (E1). A reduced cost is paid from the column's lower bound on, so that must be zero.
         from_zero = optimum.reduced_costs.clip(0) * (prices.relaxed.source.box[0] == 0)
         self.on_taking, self.on_giving, self.on_size = (
             program.read(f"{key}.{name}", from_zero) for name in (*device.two_way, "size")
@@ -43,11 +43,15 @@ class BatteryCost(NearCost):
         super().__init__(prices, counts, allowance)
 
     def grid_costs(self) -> list[GridCost]:
-        """One for each kind of sunny period. They use different terms, so their minima add (E5)."""
+        """Return a cost for each kind of sunny period.
+
+        They share no term, so their minima add (E5).
+        """
         prices = self.prices
-        dear = _DEAR * np.abs(prices.problem.rates.bought)
+        priced_from = _PRICED_FROM * np.abs(prices.problem.rates.bought)
         cheapest = np.minimum(self.on_taking, self.on_giving)[:, self.sites]
-        idle, at_limit = cheapest.min(axis=1, initial=np.inf) > dear, prices.on_import > dear
+        idle = cheapest.min(axis=1, initial=np.inf) > priced_from
+        at_limit = prices.on_import > priced_from
         working = self.following & ~idle
         kinds = [self.following & idle, working & at_limit, working & ~at_limit]
         kinds.append(self.sunny & ~self.following)
@@ -69,7 +73,7 @@ class BatteryCost(NearCost):
         return costs
 
     def _cost(self, periods: Bools, of_sizes: float, of_batteries: float) -> GridCost:
-        """With these shares of the prices on the plants' sizes and on the batteries'."""
+        """Return these periods' cost, with these shares of the prices on PV and battery sizes."""
         prices, follows = self.prices, bool(self.following[periods].all())
         share = self._normalised(self.price * self.solar, periods)
         grid = Grid.up_to(self.most_capacity, self._grid_steps(periods), self.siting, self.counts)
@@ -79,7 +83,7 @@ class BatteryCost(NearCost):
         if_empty[0] = by_total[0, grid.zero]
 
         def least(on_power: Floats) -> Floats:
-            """(E3)."""
+            """Return the least price of a battery's average power, by bus (E3)."""
             by_period = (on_power / share[:, None])[periods].min(axis=0)
             return np.where(
                 self.sites, by_period + of_batteries * self.on_size / share.sum(), np.inf
@@ -99,7 +103,7 @@ class BatteryCost(NearCost):
         return grid.cost(*terms, if_empty, by_total, exchange)
 
     def _grid_steps(self, periods: Bools) -> int:
-        """Over the plants' range: as few as keep the rounding loss to a share of the allowance."""
+        """Return the fewest steps that keep the grid's error to a small share of the allowance."""
         quadratic = self.solar**2 @ self.prices.weight.sum(axis=1)
         step = 2 * np.sqrt(_ROUNDING_SHARE * self.allowance / quadratic)
         wanted = np.clip(self.most_capacity / step, _FEWEST_STEPS, GRID_STEPS)

@@ -1,4 +1,4 @@
-"""Split a node so that its children cannot keep its relaxed solution."""
+"""Split a node so that its relaxed solution is feasible in none of its children."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,18 +15,24 @@ from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.tree.node import Node
 
 _WHOLE = 1e-5  # of a module; less would branch on the solver's noise
-# The site bound has priced the rest of PV's spread, so a cut of another device's gains more.
+# The site bound has already priced most of PV's spread. Only this share counts when choosing
+# between PV and another device.
 _UNPRICED_SPREAD = 0.1
-# Cuts this near the best one tie with it, and the one taken lies this far down their path. Nearer
-# the top, the child with no unit below loses more buses, and the other child fewer.
+# Branches that reach the first share of the best one tie with it. The one taken lies the second
+# share down their path. Nearer the top, the child with no unit below loses more buses, and the
+# other child fewer.
 _TIED, _DOWN_THE_PATH = 0.7, 0.3
-_LEAST_PRICE = 1e-5  # of the largest cost: above the duals' noise, and below any real price
+_LEAST_PRICE = 1e-5  # a share of the largest cost: above the duals' noise, below any real price
 
 
 def split_sites(
     problem: Problem, node: Node, optimum: Optimum | None, marginals: Marginals | None
 ) -> list[Node]:
-    """Children that share out the node's site sets. `marginals` bound the PV choices."""
+    """Return children that divide the node's site sets between them.
+
+    They fix the number of units in one subtree, or else decide one site. `marginals` are the site
+    bound's values for each PV choice, and become the children's bounds.
+    """
     read = problem.program.read
     sizes: list[Floats] = [
         np.where(counts.allowed, read(f"{device.key}.size", optimum.x) if optimum else 1.0, 0.0)
@@ -67,13 +73,13 @@ def split_sites(
 
 
 def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> Floats:
-    """About what a squared unit of misplaced capacity costs on each branch."""
+    """Estimate, for each branch, the cost of the square of the capacity misplaced below it."""
     feeder, program = problem.study.feeder, problem.program
     impedance = np.hypot(feeder.r, feeder.x)
     if optimum is None:
         return impedance
     prices = optimum.flow_cone_duals(program, "i2")
-    # A loose cone has no price, yet capacity is no less misplaced below it.
+    # A loose cone's dual is zero, but capacity can be misplaced below it all the same.
     prices = np.maximum(prices, _LEAST_PRICE * np.abs(program.cost).max() * impedance)
     use = problem.solar if device == 0 else np.ones(len(prices))
     return use**2 @ prices
@@ -82,7 +88,10 @@ def _branch_weights(problem: Problem, device: int, optimum: Optimum | None) -> F
 def _best_cut(
     counts: SubtreeUnitBounds, sizes: Floats, weights: Floats
 ) -> tuple[float, int, float]:
-    """The spread of the most spread-out region, where to cut it, and the smaller side's size."""
+    """Choose the branch that best halves the most spread-out capacity.
+
+    Return that spread, the branch, and the capacity on its smaller side.
+    """
     feeder, region = counts.feeder, counts.regions()
     capacity = np.bincount(region, sizes, len(feeder))
     own = sizes * ~counts.required
@@ -100,7 +109,10 @@ def _best_cut(
 
 
 def _among_ties(feeder: Feeder, smaller_side: Floats, weights: Floats) -> int:
-    """Branches in series often halve a region alike. A cut at their end moves PV by one bus."""
+    """Choose among branches in series that halve the capacity about equally well.
+
+    Taking the one at either end would only move the PV by one bus.
+    """
     best, buses = int(smaller_side.argmax()), np.arange(len(feeder))
     if not smaller_side[best] > 0:
         return best
@@ -130,7 +142,7 @@ def split_modules(
 
 
 def split_exclusive(problem: Problem, node: Node, x: Floats) -> list[Node]:
-    """Children in which one or the other of a pair is zero; none if every pair has a zero."""
+    """Branch on which variable of a pair is zero, such as charge or discharge, if both are used."""
     pairs = problem.program.exclusive.reshape(-1, 2)
     overlap = x[pairs].min(axis=1, initial=np.inf)
     if overlap.max(initial=0) <= problem.negligible_size:

@@ -1,9 +1,10 @@
-"""How fast the objective must rise as PV output moves away from a relaxed solution.
+"""Bound how fast the objective must rise as PV output moves away from a relaxed solution.
 
-The duals price each branch's current above the tangent of its cone. That price, `weight`, gives
-any point an excess cost `T >= sum weight * (Zp**2 + Zq**2) / v2`, where Z is the flow's distance
-from the tangent line (P5). Output below a branch equals -Zp up to changes in losses and voltage
-(N5); this module bounds those changes. Equation numbers are those of docs/bounds.md.
+The duals put a price, `weight`, on each branch's current above the tangent of its cone. So any
+point has an excess cost `T >= sum weight * (Zp**2 + Zq**2) / v2`, where Z is the flow's distance
+from the tangent line (P5). A change in the output below a branch equals -Zp, apart from changes in
+losses and voltage (N5). This module bounds those changes. Equation numbers are those of
+docs/bounds.md.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,9 @@ _POWER_ITERATIONS = 3  # any number is valid; each sharpens (N14) a little, for 
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """For U = share @ (output below each bus), with P + Q the excess in those periods, (N17):
+    """The coefficients of (N17), which bounds how far the average output can move.
+
+    With U = share @ (output below each bus), and P + Q the excess cost in those periods:
 
     sqrt(sum quadratic * (U - its relaxed value)**2) <= per_p * sqrt(P) + per_q * sqrt(Q)
     """
@@ -30,10 +33,10 @@ class Average:
 
 
 class Curvature:
-    """Arrays are by (modelled period, bus)."""
+    """Bounds on the changes in voltage and losses, by (modelled period, bus)."""
 
     def __init__(self, prices: Prices, allowance: float) -> None:
-        """`allowance` is the most excess that a point of interest can have."""
+        """Derive the bounds for points whose excess cost is at most `allowance`."""
         self.feeder = feeder = prices.feeder
         self.parent = prices.parent
         # (N1): the relaxed solution is itself slightly off the tangents.
@@ -64,14 +67,14 @@ class Curvature:
         self.loss_per_excess = (r * self.inverse_weight).max(axis=1)
 
     def average(self, periods: Bools, share: Floats) -> Average:
-        """The chosen periods as one, a branch at a time: (N10) and (N11)."""
+        """Average the chosen periods into one, branch by branch, as in (N10) and (N11)."""
         inverse = (share[:, None] ** 2 * self.v2 * self.inverse_weight)[periods]
         total = inverse.sum(axis=0)
         quadratic = np.divide(1, total, np.zeros_like(total), where=total > 0)
         row_weight = share[periods, None] * np.sqrt(quadratic)
 
         def largest(rise: Floats) -> float:
-            """A higher voltage lets the same excess carry more flow."""
+            """Bound how much more flow the same excess cost allows at a higher voltage."""
             relative = (rise[:, self.parent] / (2 * self.v2))[periods]
             return float((np.sqrt(inverse * quadratic) * relative).max())
 
@@ -96,7 +99,7 @@ class Curvature:
 
     @cached_property
     def loss_change(self) -> tuple[Floats, Floats]:
-        """By period, how far flows and voltages move the losses per sqrt(P) and sqrt(Q) (N9)."""
+        """The most that the losses change per sqrt(P) and per sqrt(Q), by period (N9)."""
 
         def by_voltage(rise: Floats) -> Floats:
             return self._through_voltage(rise, slice(None))[:, 0]
@@ -108,13 +111,13 @@ class Curvature:
         )
 
     def _through_voltage(self, rise: Floats, periods: Bools | slice) -> Floats:
-        """How far changes in squared voltage can move the output below each bus (N8)."""
+        """Bound how far changes in squared voltage can move the output below each bus (N8)."""
         upstream = rise[:, self.parent]
         lost = self.loss_per_v2[periods] * upstream + self.conductance[periods] * rise
         return np.abs(self.slope_p[periods]) * upstream + self.feeder.sum_below(lost)
 
     def _feedback(self, periods: Bools, row_weight: Floats, drop: Floats, loss: Floats) -> float:
-        """The norm of the map from Z to the changes in losses and voltage that it causes (N13).
+        """Bound the norm of the map from Z to the changes in losses and voltage it causes (N13).
 
         The map has no negative entry, so any positive vector bounds its norm (Collatz-Wielandt).
         """

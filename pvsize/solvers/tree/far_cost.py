@@ -1,7 +1,8 @@
-"""What a plan pays for the flow in each branch: coarser than `NearCost`, but never derated.
+"""The far cost: a lower bound on what a plan pays for the flow in each branch.
 
-It carries the search where the relaxation is far below every real plan, as on a feeder with many
-weak laterals that a few plants cannot all serve. Equation numbers are those of docs/bounds.md.
+It is coarser than the near cost, but does not weaken as the gap grows. So it carries the search
+where the relaxation is far below every real plan, as on a feeder with many weak laterals that a few
+plants cannot all serve. Equation numbers are those of docs/bounds.md.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ _MOST_GIVEN_UP = 0.5
 
 
 def applies(prices: Prices) -> bool:
-    """(F2) needs nothing to raise a voltage but PV, and that in proportion to its output."""
+    """Return whether (F2) holds: only PV raises voltages, and in proportion to its output."""
     problem = prices.problem
     in_proportion = problem.study.scenario.pv.min_power_factor > 0
     return bool((prices.x >= 0).all()) and len(problem.devices) == 1 and in_proportion
@@ -77,7 +78,11 @@ class _Flows:
         self._price_reverse_flow(counts, prices.solar[:, None] * grid.largest.max() / 2)
 
     def _price_reverse_flow(self, counts: SubtreeUnitBounds, usual_flow: Floats) -> None:
-        """(F10). Losses below a branch absorb reverse flow, so their own cost pays for that."""
+        """Choose the steepest price on each reverse flow that (F10) allows.
+
+        Losses further down can absorb reverse flow, so those branches give up part of their own
+        cost.
+        """
         prices, feeder = self.prices, self.prices.feeder
         reverse_flow = np.minimum(usual_flow, _REVERSE_RISE / (feeder.sum_above(prices.r) + 1e-12))
         slope = 2 * prices.weight * reverse_flow / self.v2_max
@@ -93,7 +98,7 @@ class _Flows:
         self.reverse -= feeder.sum_below(absorbed * self.if_empty)  # r' in (F11)
 
     def cost_by_total(self, period: int, buses: np.ndarray, grid: Grid) -> Floats:
-        """(F11) for subtrees with a unit, less the grid's rounding (G2)."""
+        """Return (F11) for subtrees with a unit, less the grid's rounding error (G2)."""
 
         def at(values: Floats) -> Floats:
             return values[period, buses, None]

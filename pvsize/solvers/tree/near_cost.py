@@ -1,8 +1,8 @@
-"""What moving PV away from a relaxed solution costs: sharp for plans that are near it.
+"""The near cost: a lower bound on what it costs to move PV away from a relaxed solution.
 
-Periods in which output follows size give one cost in the sizes. Curtailed periods give a second
-in their output. Each is minimised over the site sets on its own, and the two minima add up (N24).
-Equation numbers are those of docs/bounds.md.
+It is sharp for plans near that solution. The periods in which output follows size give one cost, in
+the sizes. The curtailed periods give a second, in their output. Each is minimised over the site
+sets on its own, and the two minima add up (N24). Equation numbers are those of docs/bounds.md.
 """
 
 import numpy as np
@@ -23,10 +23,10 @@ MINOR_SHARE = 0.04
 
 
 class NearCost:
-    most_power = 0.0  # that batteries can take from the plants
+    most_power = 0.0  # the most power that batteries can take from the plants
 
     def __init__(self, prices: Prices, counts: SubtreeUnitBounds, allowance: float) -> None:
-        """The costs hold for plans whose objective is within `allowance` of the relaxed bound."""
+        """Derive costs that hold for the plans within `allowance` of the relaxation's bound."""
         self.prices, self.counts, self.allowance = prices, counts, allowance
         self.solar, self.siting = prices.solar, prices.problem.study.pv
         self.curvature = Curvature(prices, allowance)
@@ -34,7 +34,8 @@ class NearCost:
         self.sunny = self.solar > 0
         share = self._normalised(self.price * self.solar, self.sunny)
         average = self.curvature.average(self.sunny, share)
-        self.derating = average.per_p**2 + average.per_q**2  # lost to higher-order terms
+        # The factor that higher-order terms cost.
+        self.derating = average.per_p**2 + average.per_q**2
         self.following = self.sunny & (self._curtailing_gain(share, average.quadratic) <= 1)
         self.most_capacity = self._most_capacity()
 
@@ -47,7 +48,7 @@ class NearCost:
         return [self.size_cost()]
 
     def size_cost(self) -> GridCost:
-        """The first bracket of (N24)."""
+        """Return the cost in the sizes, which is the first bracket of (N24)."""
         prices = self.prices
         grid = Grid.up_to(
             self.most_capacity, GRID_STEPS, self.siting, self.counts, prices.problem.module
@@ -65,7 +66,7 @@ class NearCost:
         return grid.cost(self.siting.min_size, prices.per_size, prices.per_unit, *costs)
 
     def _output_cost(self, periods: Bools) -> GridCost:
-        """The second bracket of (N24)."""
+        """Return the cost in the curtailed output, which is the second bracket of (N24)."""
         prices = self.prices
         share = self._normalised(self.price * prices.output_below[:, 0], periods)
         # Where curtailing is free, sizes may be far above any output that the feeder can take.
@@ -79,11 +80,11 @@ class NearCost:
         return grid.cost(nothing, per_size, nothing, *costs)
 
     def _normalised(self, weights: Floats, periods: Bools) -> Floats:
-        """Shares under which a plant at full output counts as its size."""
+        """Scale the periods' weights so that a plant at full output averages to its size."""
         return np.where(periods, weights / (weights * self.solar)[periods].sum(), 0)
 
     def _curtailing_gain(self, share: Floats, quadratic: Floats) -> Floats:
-        """By period, (N19): at most 1 where curtailing costs more than the excess it avoids."""
+        """Return (N19) by period. It is at most 1 where curtailing costs more than it avoids."""
         path = np.sqrt(self.prices.feeder.sum_above(quadratic))
         cheapest = (path / np.maximum(self.prices.on_curtailing, 1e-300))[:, self.counts.allowed]
         return 2 * self.curvature.radius * share * cheapest.max(axis=1)
@@ -91,7 +92,7 @@ class NearCost:
     def _quadratic(
         self, grid: Grid, periods: Bools, share: Floats, follows: bool
     ) -> tuple[Floats, Floats]:
-        """Each branch's cost with no unit below it, and by the total below it: (N20) or (N21)."""
+        """Return each branch's cost with no unit below, and by the total below: (N20) or (N21)."""
         quadratic = np.zeros(len(self.prices.feeder))
         if periods.any():
             average = self.curvature.average(periods, share)
@@ -107,7 +108,7 @@ class NearCost:
         return quadratic * target**2, by_total
 
     def _shortfall(self, share: Floats, totals: Floats, grid: Grid) -> Floats:
-        """What buying in the missing output costs, by the feeder's total: (N22) and (N23)."""
+        """Return the cost of importing the missing output, by total size: (N22) and (N23)."""
         prices, own = self.prices, self.prices.own_excess
         steepest = float((prices.on_import / (2 * share))[share > 0].min())
         if not steepest:
@@ -124,14 +125,17 @@ class NearCost:
         return slope * missing - width * slope**2 / 4 - grid.variance / width
 
     def _most_output(self) -> Floats:
-        """(N25), by period. More is exported beyond the limit, or burnt at too high a cost."""
+        """Bound the total output by period (N25).
+
+        Any more would pass the export limit, or need losses that cost more than the allowance.
+        """
         prices, curvature = self.prices, self.curvature
         losses = np.hypot(*curvature.loss_change) * curvature.radius
         losses += curvature.loss_per_excess * self.allowance
         return prices.output_below[:, 0] + prices.imported + prices.export_limit + losses
 
     def _most_capacity(self) -> float:
-        """Capacity beyond this is curtailed or burnt at a cost above the allowance (N26)."""
+        """Bound the total size (N26). Curtailing any more would cost more than the allowance."""
         largest = np.sort(self.siting.max_size[self.counts.allowed])[::-1]
         curtailed = self.allowance / self.prices.on_curtailing[:, self.counts.allowed].min(axis=1)
         limits = ((self._most_output() + curtailed + self.most_power) / self.solar)[self.sunny]

@@ -1,4 +1,4 @@
-"""A node of the search, and its relaxation as a program."""
+"""A node of the branch and bound over sites, and its SOCP relaxation."""
 
 from __future__ import annotations
 
@@ -23,14 +23,17 @@ _MISFIT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """A family of site sets, with a lower bound on the objective of their plans."""
+
     bound: float
     counts: tuple[SubtreeUnitBounds, ...]  # one for each of the problem's devices
-    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)  # of other columns
-    inherited: RelaxedNode | None = None  # an ancestor's relaxation that is this node's too
+    # Of other columns, by index.
+    ranges: dict[int, tuple[float, float]] = field(default_factory=dict)
+    inherited: RelaxedNode | None = None  # an ancestor's relaxation that this node reuses
 
     @property
     def sites(self) -> Sites | None:
-        """The node's only site set, once it has just one."""
+        """The node's site set, or None while it has more than one."""
         if not all(counts.decided for counts in self.counts):
             return None
         return Sites(*(np.flatnonzero(counts.required) for counts in self.counts))
@@ -74,6 +77,8 @@ def round_to_sites(problem: Problem, x: Floats, node: Node | None = None) -> Sit
 
 
 class NodeProgram:
+    """The problem's program with a node's bounds and its rows on the number of units."""
+
     def __init__(self, problem: Problem, node: Node) -> None:
         self.problem = problem
         program = problem.program
@@ -100,7 +105,7 @@ class NodeProgram:
         self.narrow_to(program.with_bounds(lower, upper))
 
     def narrow_to(self, program: Program) -> None:
-        """`program` may have more rows and tighter bounds than the one before."""
+        """Replace the program by one that may have more rows and tighter bounds."""
         lower, upper = self.problem.box
         self.program = program
         self.box = np.maximum(lower, program.lower), np.minimum(upper, program.upper)
@@ -121,7 +126,7 @@ class RelaxedNode:
         return round_to_sites(self.source.problem, self.optimum.x, node)
 
     def still_fits(self, node: Node) -> bool:
-        """Whether solving the node's own relaxation would find much the same sizes."""
+        """Return whether a descendant's own relaxation would find much the same sizes."""
         for device, counts in enumerate(node.counts):
             siting, sizes = self.source.problem.sitings[device], self.sizes(device)
             if siting.min_size.any() or siting.fixed_cost.any():

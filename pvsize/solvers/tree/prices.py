@@ -1,11 +1,11 @@
-"""A relaxation's duals, as a sum of costs that every plan in its node must pay.
+"""Read a relaxation's duals as a sum of costs that every plan in its node must pay.
 
 objective >= constant + per_size @ size + per_unit @ built
            + sum weight * (current above the cone's tangent)
            + sum on_curtailing * curtailed + sum on_output * output + on_import @ extra import
 
-Arrays are by (modelled period, bus), referred to the substation's side of all taps. This is
-(P9) in docs/bounds.md.
+This is (P9) in docs/bounds.md. Arrays are by (modelled period, bus), referred to the substation's
+side of all taps.
 """
 
 import numpy as np
@@ -32,16 +32,16 @@ class Prices:
         self._read_import_price()
 
     def at_substation(self, least_drawn: Floats, grid: Grid) -> Floats:
-        """The constant and the cost of importing what the feeder's total size cannot give (F12).
+        """Return the constant plus the cost of the import that each total size leaves (F12).
 
-        More capacity only lowers the import, so one step more covers the grid's rounding.
+        More capacity only lowers the import, so going one step further covers the grid's rounding.
         """
         reached = np.outer(self.solar, grid.totals + (not grid.is_exact) * grid.step)
         short = (least_drawn - self.import_floor)[:, None] - reached
         return self.constant + self.on_import @ short.clip(0)
 
     def _active_output(self) -> Floats:
-        """By bus, with whatever the solution misses its power balance by, so that (P1) is exact."""
+        """Return the output by bus, plus the power balance's residual, so that (P1) is exact."""
         program, balances = self.program, self.program.rows["active_balance"]
         missed = (program.row_lower - program.matrix @ self.optimum.x)[balances]
         output = program.read("pv.output", self.optimum.x) + missed
@@ -51,7 +51,7 @@ class Prices:
         return output
 
     def _refer_network(self) -> None:
-        """(P1)-(P3)."""
+        """Refer the network to the substation's side of all taps, as in (P1)-(P3)."""
         feeder, program, conditions = self.feeder, self.program, self.problem.conditions
         self.turns2 = turns2 = conditions.turns**2
         self.parent = np.maximum(feeder.parent, 0)
@@ -63,7 +63,7 @@ class Prices:
         )
 
     def _read_tangents(self) -> None:
-        """(P4): the tangent touches the cone where p = slope_p * v2 and q = slope_q * v2."""
+        """Read each cone's dual as a tangent (P4), at p = slope_p * v2 and q = slope_q * v2."""
         program, optimum = self.program, self.optimum
         self.weight = optimum.flow_cone_duals(program, "i2") * self.turns2
         self.usable = bool((self.weight[:, 1:] > 0).all())
@@ -77,7 +77,7 @@ class Prices:
         self.own_excess = max(float(paid.sum()), 0.0)
 
     def _release_siting_rows(self) -> None:
-        """(P6): take out of the dual bound the rows and bounds that `Placement` enforces itself."""
+        """Take out of the dual bound the rows and bounds that `Placement` enforces itself (P6)."""
         program, optimum, source = self.program, self.optimum, self.relaxed.source
         named = [program.rows[f"pv.{name}"] for name in ("largest", "smallest", "unit_count")]
         rows = np.concatenate([*named, source.count_rows[0]])
@@ -95,7 +95,7 @@ class Prices:
         self.per_unit = program.read("pv.built", prices)
 
     def _read_output_prices(self) -> None:
-        """(P7)."""
+        """Read the prices on curtailment and on output (P7)."""
         rows = self.program.rows["pv.available"]
         if self.problem.study.scenario.pv.dispatch == "mppt":
             self.on_curtailing, self.on_output = np.full(rows.shape, np.inf), np.zeros(rows.shape)
@@ -103,16 +103,16 @@ class Prices:
         on_curtailing = np.where(rows == ABSENT, 0, self.optimum.row_duals[rows]).clip(0)
         on_output = self.program.read("pv.output", self.optimum.reduced_costs).clip(0)
         on_output *= self.program.read("pv.output", self.relaxed.source.box[0]) == 0
-        # Pricing both curtailment and output at one site is a price on its size in disguise.
+        # Curtailment and output add up to the available power, so a price on both is one on size.
         both = np.minimum(on_curtailing, on_output)
         self.per_size += self.solar @ both
         self.on_curtailing, self.on_output = on_curtailing - both, on_output - both
 
     def _read_import_price(self) -> None:
-        """(P8): `on_import` prices the substation's power above `import_floor`."""
+        """Read `on_import`, the price on the substation's power above `import_floor` (P8)."""
         read, optimum = self.program.read, self.optimum
         on_buying, on_selling = (read(name, optimum.reduced_costs) for name in ("bought", "sold"))
-        # The dual bound paid for the box's ends, which may be well inside the model's limits.
+        # The dual bound used the box's ends, which may be well inside the model's limits.
         lower, upper = self.relaxed.source.box
         self.export_limit: Floats = read("sold", upper)
         at_limit = (on_selling < 0) & (self.export_limit > 0)

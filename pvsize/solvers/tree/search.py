@@ -1,4 +1,4 @@
-"""Best-bound-first search over the number of units in each subtree."""
+"""Best-bound-first branch and bound over the number of units in each subtree."""
 
 from dataclasses import replace
 
@@ -16,14 +16,15 @@ from pvsize.solvers.tree.branching import split_modules, split_sites
 from pvsize.solvers.tree.node import Node, RelaxedNode, relax_node, root_node
 from pvsize.solvers.tree.site_bound import bound_sites, promising_sites
 
-# Sites are sized when their bound uses less than this share of the node's allowance. More finds
-# better plans sooner, at a solve each.
+# A site set is tried when its bound lies within this share of the way from the relaxation to the
+# cutoff. More finds better plans sooner, at one solve each.
 _PROMISING = 0.75
-_FIRST_TRIES = 2  # site sets that are sized whatever their bound: a solve each, for an early cutoff
-# An allowance that shrinks below this share sharpens the curvature enough for a second pass.
+# This many site sets are tried whatever their bound, to get a cutoff early.
+_FIRST_TRIES = 2
+# If a better plan cuts the gap to this share, the site bound is sharper and worth a second pass.
 _SHARPER = 0.7
-# After so many nodes with no gain, the site bound and its plan get only one node in so many.
-_REST_AFTER = 6
+# After this many nodes with no gain from the site bound, it runs only once in this many nodes.
+_MOST_GAINLESS = 6
 
 
 def search(incumbents: Incumbents) -> Proof:
@@ -35,8 +36,8 @@ class Search:
         self.incumbents, self.problem = incumbents, incumbents.problem
         self.queue: BestBoundQueue[Node] = BestBoundQueue(incumbents)
         self.trace = Trace()  # of the node that is being expanded
-        self.first_priced: tuple[Node, RelaxedNode] | None = None  # by the site bound
-        self.idle = 0  # nodes since the site bound was last above its relaxation's
+        self.first_priced: tuple[Node, RelaxedNode] | None = None  # the first that got a site bound
+        self.gainless = 0  # nodes since the site bound was last above its relaxation's
 
     def run(self) -> Proof:
         incumbents, monitor, queue = self.incumbents, self.incumbents.monitor, self.queue
@@ -56,7 +57,7 @@ class Search:
         return Proof(queue.bound, "effort" if queue.has_work else "exhausted")
 
     def _audit_site_bound(self) -> None:
-        """Raises ProofError if the site bound on the incumbent's own sites is above its cost."""
+        """Raise ProofError if the site bound on the incumbent's own sites is above its cost."""
         best = self.incumbents.audit.best
         if self.first_priced is None or best is None or not best.built[0].any():
             return
@@ -76,6 +77,7 @@ class Search:
             self.queue.close(bound)
 
     def _expand(self, node: Node) -> None:
+        """Relax a node, and then prune it, close it as a leaf, or branch on it."""
         problem, incumbents = self.problem, self.incumbents
         self.trace = incumbents.audit.trace(node)
         if (sites := node.sites) is not None and not problem.has_modules:
@@ -105,8 +107,10 @@ class Search:
         incumbents = self.incumbents
         incumbents.monitor.report("searching", min(self.queue.bound, node.bound))
         if not (incumbents.bounds and incumbents.cutoff < np.inf) and not node.counts[0].decided:
-            self._try(node, relaxed, promising_sites(relaxed, node.counts[0], incumbents.monitor))
-        node, marginals = self._strengthen(replace(node, inherited=None), relaxed)
+            self._try_sites(
+                node, relaxed, promising_sites(relaxed, node.counts[0], incumbents.monitor)
+            )
+        node, marginals = self._apply_site_bound(replace(node, inherited=None), relaxed)
         if node.bound >= incumbents.cutoff or node.sites is not None:
             self.queue.push(node)
             return
@@ -118,11 +122,13 @@ class Search:
             self.trace.check(Step.SITE_BOUND, *children)  # their bounds are the marginals
         self.split(children)
 
-    def _try(self, node: Node, relaxed: RelaxedNode, pv: tuple[int, ...] | None) -> None:
+    def _try_sites(self, node: Node, relaxed: RelaxedNode, pv: tuple[int, ...] | None) -> None:
+        """Attempt a plan on the rounded relaxed sites, with these PV sites instead if given."""
         rounded = relaxed.rounded(node)
         self.incumbents.attempt(Candidate(rounded if pv is None else rounded.with_buses(0, pv)))
 
     def _finish_modules(self, node: Node, sites: Sites, optimum: Optimum | None) -> None:
+        """Branch on the modules of a node with fixed sites, or close it if they are whole."""
         if optimum is not None and not self.incumbents.is_ranked_at(sites, node.bound):
             if children := split_modules(self.problem, node, optimum.x):
                 self.split(children)
@@ -130,30 +136,30 @@ class Search:
             self.incumbents.attempt(Candidate(sites, self.problem.modules_of(optimum.x)))
         self._close_leaf(sites, node.bound)
 
-    def _strengthen(self, node: Node, relaxed: RelaxedNode) -> tuple[Node, Marginals | None]:
-        """Raise the node's bound by the curvature, and drop the PV choices that it rules out."""
+    def _apply_site_bound(self, node: Node, relaxed: RelaxedNode) -> tuple[Node, Marginals | None]:
+        """Raise the node's bound by the site bound, and drop the PV choices that this rules out."""
         incumbents, counts = self.incumbents, node.counts[0]
         cutoff = incumbents.cutoff
         if cutoff <= node.bound:
             return node, None
-        self.idle += 1
-        if self.idle > _REST_AFTER and self.idle % _REST_AFTER:
+        self.gainless += 1
+        if self.gainless > _MOST_GAINLESS and self.gainless % _MOST_GAINLESS:
             return node, None
         applies = self.trace.trusts(Step.SITE_BOUND) and not counts.decided and cutoff < np.inf
         found = bound_sites(relaxed, counts, cutoff, incumbents.monitor) if applies else None
         if found is None or found.marginals.least > relaxed.bound:
-            self.idle = 0
+            self.gainless = 0
         if found is None:
-            self._try(node, relaxed, None)
+            self._try_sites(node, relaxed, None)
             return node, None
 
         self.first_priced = self.first_priced or (node, relaxed)
         marginals, allowance = found.marginals, cutoff - relaxed.bound
         promising = 1.0 if len(incumbents.bounds) < _FIRST_TRIES else _PROMISING
         if marginals.least < cutoff and marginals.least - relaxed.bound < promising * allowance:
-            self._try(node, relaxed, found.best_sites)
+            self._try_sites(node, relaxed, found.best_sites)
             if incumbents.cutoff - relaxed.bound < _SHARPER * allowance:
-                return self._strengthen(node, relaxed)
+                return self._apply_site_bound(node, relaxed)
 
         far = [marginals.if_built[buses].min() for buses in self.problem.exclusions.far_buses]
         node, cutoff = node.with_bound(max([marginals.least, *far])), incumbents.cutoff

@@ -1,7 +1,7 @@
-"""Bound every PV site set in a node at once, from the node's relaxation.
+"""The site bound: a lower bound on every PV site set in a node, from the node's relaxation.
 
-The relaxation spreads PV over many buses, which a few plants cannot do. Its duals put a price
-on that, and `Placement` finds the sites that pay least. docs/bounds.md derives it.
+The relaxation spreads PV over many buses, which a few plants cannot do. Its duals put a price on
+the extra losses, and `Placement` finds the sites that pay least. docs/bounds.md derives it.
 """
 
 from contextlib import suppress
@@ -20,11 +20,11 @@ from pvsize.solvers.tree.near_cost import GRID_STEPS, NearCost
 from pvsize.solvers.tree.node import RelaxedNode
 from pvsize.solvers.tree.prices import Prices
 
-# Of the bound, for guessing sites before there is a cutoff. It sets how far a guess looks from the
-# relaxed solution, and proves nothing.
+# Before there is a cutoff, a guess of the sites looks this share of the bound away from the relaxed
+# solution.
 _LOCAL_ALLOWANCE = 2e-4
-# By the near cost's derating: above the first the far cost repays its time, and above the second
-# the near cost does not.
+# The far cost is worth its time once the near cost's derating is above the first figure. The near
+# cost is no longer worth its own above the second.
 _FAR_FROM, _NEAR_UP_TO = 1.35, 4.0
 
 
@@ -37,9 +37,9 @@ class SiteBound:
 def bound_sites(
     relaxed: RelaxedNode, counts: SubtreeUnitBounds, cutoff: float, clock: Clock = NO_LIMIT
 ) -> SiteBound | None:
-    """Bound the site sets of `counts`, which lie within the relaxed node's.
+    """Bound the site sets of `counts`, which must lie within those of the relaxed node.
 
-    None where the duals show no usable curvature, or the time limit comes first.
+    Return None if the duals are of no use for it, or if the time limit comes first.
     """
     found = []
     for costs in _grid_costs(relaxed, counts, cutoff - relaxed.bound):
@@ -62,7 +62,7 @@ def bound_sites(
 def promising_sites(
     relaxed: RelaxedNode, counts: SubtreeUnitBounds, clock: Clock = NO_LIMIT
 ) -> tuple[int, ...] | None:
-    """The best sites by the curvature at the relaxed solution itself. It proves nothing."""
+    """Guess the best sites from the costs close to the relaxed solution. This proves nothing."""
     for costs in _grid_costs(relaxed, counts, _LOCAL_ALLOWANCE * abs(relaxed.bound))[:1]:
         with suppress(OutOfTime):
             if (placement := Placement(counts, costs[0], clock)).is_feasible:
@@ -73,7 +73,7 @@ def promising_sites(
 def _grid_costs(
     relaxed: RelaxedNode, counts: SubtreeUnitBounds, allowance: float
 ) -> list[list[GridCost]]:
-    """Each inner list is one bound: the sum of its costs' minima."""
+    """Return the near and far costs that apply. Each inner list's minima add up to one bound."""
     problem = relaxed.source.problem
     if not fits_in_memory(counts, GRID_STEPS) or not problem.solar.any():
         return []

@@ -1,1 +1,1 @@
-"""Ipopt, from whichever package brings it to this machine. `interface.py` is the way in."""
+"""Ipopt, through whichever of cyipopt and casadi is installed. Start at `interface.minimise`."""

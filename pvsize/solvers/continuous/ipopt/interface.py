@@ -1,4 +1,4 @@
-"""One call to Ipopt. It comes with cyipopt where that has wheels, and with casadi elsewhere."""
+"""Call Ipopt, which comes with cyipopt where that has wheels and with casadi elsewhere."""
 
 import math
 import os
@@ -28,7 +28,7 @@ _QUIET: Options = {
 
 
 class Equations(Protocol):
-    """A smooth problem. Sparse derivatives are (rows, columns) and values; repeats add up."""
+    """A smooth nonlinear program. Repeated entries of a sparse derivative are added up."""
 
     def objective(self, x: Floats) -> float: ...
 
@@ -41,7 +41,7 @@ class Equations(Protocol):
     def jacobian(self, x: Floats) -> Floats: ...
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
-        """The lower triangle of the Lagrangian's Hessian."""
+        """Return the rows and columns of the lower triangle of the Lagrangian's Hessian."""
 
     def hessian(self, x: Floats, duals: Floats, objective_weight: float) -> Floats: ...
 
@@ -62,7 +62,7 @@ class LocalOptimum:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """With duals, Ipopt checks the optimality conditions there before it takes any step."""
+    """A starting point. If it has duals, Ipopt tests it for optimality before taking a step."""
 
     x: Floats
     row_duals: Floats | None = None
@@ -76,7 +76,10 @@ def minimise(
     options: Options,
     stop: Callable[[], bool] = lambda: False,
 ) -> LocalOptimum | None:
-    """None unless Ipopt converges. `stop` is asked once an iteration, and may raise."""
+    """Return Ipopt's local optimum, or None if it does not converge.
+
+    `stop` is called once an iteration, and may raise an exception.
+    """
     package = import_module(f"pvsize.solvers.continuous.ipopt.with_{ipopt_package()}")
     with _errors_held() as errors:
         callbacks = Callbacks(equations, stop, errors)
@@ -84,7 +87,7 @@ def minimise(
 
 
 class Callbacks:
-    """The methods of `Equations`, and `intermediate`. An error in one is noted, and stops Ipopt."""
+    """The methods of `Equations` as Ipopt calls them. An exception is saved, and stops Ipopt."""
 
     def __init__(
         self, equations: Equations, stop: Callable[[], bool], errors: list[BaseException]
@@ -95,7 +98,7 @@ class Callbacks:
         return partial(self._guarded, getattr(self._equations, name))
 
     def intermediate(self, *_: object) -> bool:
-        """Whether to go on."""
+        """Tell Ipopt whether to go on to another iteration."""
         return not (self._errors or self._guarded(self._stop))
 
     def _guarded(self, function: Callable[..., Any], *arguments: object) -> Any:
@@ -107,7 +110,7 @@ class Callbacks:
 
 
 def ipopt_package() -> str:
-    """The first that is installed, unless the environment names one."""
+    """Return the package that the environment names, or else the first that is installed."""
     chosen = os.environ.get(CHOICE_VARIABLE)
     if chosen and chosen not in PACKAGES:
         raise InputError(f"must be {' or '.join(PACKAGES)}, not {chosen!r}", CHOICE_VARIABLE)
@@ -121,7 +124,10 @@ def ipopt_package() -> str:
 
 @contextmanager
 def _errors_held() -> Iterator[list[BaseException]]:
-    """Raises the first afterwards. Inside Ipopt, an error or Ctrl-C passes for a failed step."""
+    """Collect exceptions and Ctrl-C while Ipopt runs, and raise the first afterwards.
+
+    Ipopt itself would take either for a failed step, and go on.
+    """
     errors: list[BaseException] = []
     handler: Any = signal.getsignal(signal.SIGINT)
     relayed = callable(handler) and threading.current_thread() is threading.main_thread()
@@ -133,7 +139,7 @@ def _errors_held() -> Iterator[list[BaseException]]:
             handler(*arguments)
         except BaseException as error:
             errors.append(error)
-        handler = signal.signal(signal.SIGINT, relay)  # it may have put another in its place
+        handler = signal.signal(signal.SIGINT, relay)  # the handler may have replaced itself
 
     if relayed:
         signal.signal(signal.SIGINT, relay)

@@ -27,7 +27,7 @@ _SETTINGS = {
 
 
 class _Function(casadi.Callback):
-    """A Python function of vectors, which returns the entries of one matrix."""
+    """Wrap a Python function that takes vectors and returns the entries of one matrix."""
 
     def __init__(self, function: Callable[..., Any], sizes: Sequence[int], shape: Any) -> None:
         super().__init__()
@@ -55,7 +55,7 @@ class _Function(casadi.Callback):
 
 
 def _by_column(rows: Ints, columns: Ints, height: int, width: int) -> tuple[Any, Ints]:
-    """casadi's pattern, which lists no entry twice, and the place in it of each given entry."""
+    """Return casadi's sparsity pattern, which has no repeats, and each given entry's place."""
     entries, place = np.unique(np.asarray(columns, np.int64) * height + rows, return_inverse=True)
     starts = np.searchsorted(entries, np.arange(width + 1) * height)
     return casadi.Sparsity(height, width, starts.tolist(), (entries % height).tolist()), place

@@ -1,5 +1,8 @@
-"""The exact equations with the network eliminated: a quick way to an optimum and its duals.
+"""A quick AC OPF in the devices' variables alone. Flows and voltages follow from them by sweeps.
 
-Nothing here is trusted. Its answers are checked against the model's own matrices, by weak duality
-for a bound and by Ipopt for a plan. docs/search.md has the method.
+Start at `solution.solve_reduced`. It runs the interior-point method of `barrier.py` on the problem
+in `equations.py`. `relaxation.py` turns its duals into a bound on the SOCP relaxation.
+
+Nothing here is trusted. A bound is checked by weak duality on the model's own matrices, and a plan
+by Ipopt. docs/search.md has the method.
 """

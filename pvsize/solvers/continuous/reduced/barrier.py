@@ -1,7 +1,7 @@
 """A primal-dual interior-point method, with Mehrotra's predictor and corrector.
 
-It minimises a smooth cost over columns and row values that each lie in a range. Slopes must be
-exact; the curvature may be an estimate.
+It minimises a smooth cost, with each column and each row's value within a range. The gradients must
+be exact, but the Hessian may be an estimate.
 """
 
 from collections.abc import Iterator
@@ -13,17 +13,20 @@ from scipy import sparse
 
 from pvsize.core.arrays import Floats, Ints
 
-_MOST_ITERATIONS = 70  # more rescue a few slow solves, and delay Clarabel on all that fail
-_TO_BOUNDARY = 0.995  # longer steps save iterations, until one lands so near a bound that it jams
-# Among limits that are almost parallel, long steps cycle. Once the error rises by this factor,
-# they are cut to that share until it has fallen well below.
-_RISE, _WARY = 1.2, 0.7
-_SHORTEST_STEP = 1e-4  # below this the method has jammed, as on a problem with no solution
-# Of each entry's own scale; they only damp the steps. More costs iterations, and where their
-# product nears the rounding error the factorisation breaks down.
+# More would rescue a few slow solves, but delay Clarabel on all those that fail.
+_MOST_ITERATIONS = 70
+# The share of the way to a bound that a step may go. More saves iterations, but can stall.
+_TO_BOUNDARY = 0.995
+# Long steps cycle among limits that are almost parallel. Once the error rises by the first factor,
+# steps are multiplied by the second until the error has fallen well below its old low.
+_CYCLING_RISE, _CYCLING_STEP = 1.2, 0.7
+_SHORTEST_STEP = 1e-4  # below this the method has stalled, as on an infeasible problem
+# Regularisation, relative to each entry's own scale. More costs iterations, and the factorisation
+# breaks down if the product of the two nears the rounding error.
 _COLUMN_DAMPING, _ROW_DAMPING = 1e-10, 1e-5
-# The barrier may fall to this share of the errors, which an estimated curvature cuts more slowly.
-_LEAD = 0.02
+# The complementarity gap is kept above this share of the residuals, which fall slowly because the
+# Hessian is only an estimate.
+_LEAST_GAP_SHARE = 0.02
 
 Entries = tuple[Ints, Ints, Floats]  # rows, columns and values; repeats add up
 
@@ -37,17 +40,20 @@ class Linearised(NamedTuple):
 
 
 class Smooth(Protocol):
-    """Arrays list the columns and then the rows."""
+    """A smooth problem. Its arrays list the columns first, and then the rows."""
 
     lower: Floats
     upper: Floats
     start: Floats
     scale: Floats  # the usual distance from a bound
-    weight: Floats  # that distance times the usual price of the bound
+    weight: Floats  # that distance times the bound's usual multiplier
     first_duals: Floats  # by row
 
     def linearised(self, columns: Floats, duals: Floats, error: float) -> Linearised:
-        """`error` is the last iterate's: far from the optimum, rough values will do."""
+        """Evaluate the problem at a point.
+
+        While the last `error` is large, rough values will do.
+        """
 
 
 class Iterate(NamedTuple):
@@ -57,7 +63,7 @@ class Iterate(NamedTuple):
 
 
 def iterates(problem: Smooth) -> Iterator[Iterate]:
-    """Ever better points, for as long as the caller wants them and the method gets on."""
+    """Yield the iterates, until the caller has had enough or the method stalls."""
     lower, upper, scale, duals = problem.lower, problem.upper, problem.scale, problem.first_duals
     width, is_fixed = len(lower) - len(duals), lower == upper
     margin = np.minimum(scale, (upper - lower) / 2)
@@ -84,45 +90,46 @@ def iterates(problem: Smooth) -> Iterator[Iterate]:
         yield Iterate(point[:width], duals, error := max(errors, gap))
 
         least_error = min(least_error, error)
-        if error > _RISE * least_error:
+        if error > _CYCLING_RISE * least_error:
             cycles_at = least_error
         ratio = price / slack
         barrier = summed(ratio)
-        give = np.divide(1, barrier[width:], np.zeros(len(duals)), where=~is_fixed[width:])
+        row_inverse = np.divide(1, barrier[width:], np.zeros(len(duals)), where=~is_fixed[width:])
         system.factorise(
             entries,
             np.r_[
                 barrier[:width] + _COLUMN_DAMPING * stiffness[:width],
-                -give - _ROW_DAMPING / stiffness[width:],
+                -row_inverse - _ROW_DAMPING / stiffness[width:],
             ],
         )
-        aim = np.zeros(len(at))  # for each slack times its price, over the slack
+        aim = np.zeros(len(at))  # the target for each slack times its multiplier, over the slack
         for is_final in (False, True):
             pull = summed(sign * aim) - gradient
-            step = system.solve(np.r_[pull[:width], pull[width:] * give - missed])
+            step = system.solve(np.r_[pull[:width], pull[width:] * row_inverse - missed])
             dual_step = step[width:].copy()
-            step[width:] = (pull[width:] + dual_step) * give
+            step[width:] = (pull[width:] + dual_step) * row_inverse
             slack_step = sign * step[at]
             price_step = aim - price - ratio * slack_step
             primal, dual = _longest(slack, slack_step), _longest(price, price_step)
             if not is_final:
                 reached = (slack + primal * slack_step) @ (price + dual * price_step)
-                target = max(reached**3 / (gap**2 or 1.0), min(_LEAD * errors, gap))
+                target = max(reached**3 / (gap**2 or 1.0), min(_LEAST_GAP_SHARE * errors, gap))
                 aim = (target / total_weight * weight - slack_step * price_step) / slack
         if not max(primal, dual) > _SHORTEST_STEP:
             return
         if error > cycles_at / 10:
-            primal, dual = _WARY * primal, _WARY * dual
+            primal, dual = _CYCLING_STEP * primal, _CYCLING_STEP * dual
         point, slack = point + primal * step, slack + primal * slack_step
         duals, price = duals + dual * dual_step, price + dual * price_step
 
 
 def _longest(values: Floats, steps: Floats) -> float:
+    """Return the longest step, up to 1, that keeps all the values positive."""
     return _TO_BOUNDARY / max(float(-(steps / values).min(initial=0)), _TO_BOUNDARY)
 
 
 class _NewtonSystem:
-    """A quasi-definite matrix, so one ordering serves all iterations without pivoting."""
+    """Newton's matrix. It is quasi-definite, so one ordering serves with no pivoting."""
 
     def __init__(self) -> None:
         self.solver: qdldl.Solver | None = None

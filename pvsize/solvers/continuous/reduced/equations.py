@@ -1,7 +1,7 @@
-"""A program over its devices' columns alone, in the form that the barrier method takes.
+"""The AC OPF in the devices' columns alone, in the form that the interior-point method takes.
 
-Its rows are the reduced program's own, its cones, the substation's two balances in each period,
-and the limits in the active set. Flows and voltages follow from the columns.
+Its rows are of five kinds, in this order: the devices' linear rows, their cones, the substation's
+active and its reactive balance in each period, and the limits in the active set.
 """
 
 from itertools import pairwise
@@ -16,10 +16,13 @@ from pvsize.solvers.continuous.reduced.limits import Limits
 from pvsize.solvers.continuous.reduced.program import ReducedProgram
 from pvsize.solvers.continuous.reduced.sweeps import Flows, Slopes, Weights
 
-_START_SHARE = 0.6  # of the usual size; more saves iterations, until no first power flow converges
-_SWEEPS = 2  # an iteration; one more costs about as much time as the iterations that it saves
-# By the error: above the first one sweep will do, and below the second the slopes of the rows,
-# which only shape the steps, have stopped changing.
+# Columns start at this share of their usual size. More saves iterations, but the first power flow
+# may then diverge.
+_START_SHARE = 0.6
+# Sweeps in each iteration. A third costs about as much time as it saves.
+_SWEEPS = 2
+# While the error is above the first, one sweep will do. Below the second, the rows' gradients have
+# stopped changing, and they only shape the steps.
 _FAR, _SETTLED = 1e-2, 1e-5
 
 
@@ -40,7 +43,7 @@ class Equations:
         first, (fed_p, fed_q) = width + ends[-1], (each.tocoo() for each in reduced.injections)
         self.active = Junctions(flows.feeder, fed_p, self.places[2], first)
         self.reactive = Junctions(flows.feeder, fed_q, self.places[3], first + self.active.count)
-        # For each limit of the active set, the entries of the injections in its period.
+        # Each limit in the active set depends only on the injections in its own period.
         self.seen = [
             np.nonzero(active_set[1, :, None] == each.period)
             for each in (self.active, self.reactive)
@@ -93,12 +96,14 @@ class Equations:
         return np.concatenate([self.reduced.matrix @ y, cones, *balances, active_set])
 
     def _sweep_limited(self) -> None:
+        """Update the gradient of each voltage or current in the active set."""
         if count := self.active_set.shape[1]:
             picked = np.zeros((2, *self.limited.r.shape))
             picked[self.active_set[0], np.arange(count), self.active_set[2]] = 1
             self.limited.sweep(Weights(v2=picked[0], i2=picked[1]))
 
     def _sweep_slopes(self, on_p: Floats, on_q: Floats, on_active_set: Floats, sweeps: int) -> None:
+        """Update the gradient of the Lagrangian, given the duals of the balances and limits."""
         weights = Weights(-on_p[:, None], -on_q[:, None], i2=self.on_i2)
         if on_active_set.size:
             priced = np.zeros((2, *self.on_i2.shape))
@@ -120,7 +125,7 @@ class Equations:
         gradient += self.cost + self.transposed @ on_linear
         gradient -= active.gathered(costs.by_p) + reactive.gathered(costs.by_q)
 
-        # What an injection saves at the substation stands for what it moves on the way there.
+        # An injection's effect at the substation approximates its effect on each branch on the way.
         curvature, saved = 2 * costs.by_current / self.flows.sending, self.supply.by_p
         entries += active.entries(active.times(saved), curvature / saved**2)
         entries += reactive.entries(reactive.injection.data, curvature)

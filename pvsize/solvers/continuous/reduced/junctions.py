@@ -1,8 +1,9 @@
-"""The curvature of the losses in one kind of injection, as rows of Newton's matrix.
+"""An estimate of the losses' Hessian in active or reactive injections, as sparse Newton rows.
 
-Between two buses that inject or where paths to such buses part, every branch sees the same change
-in flow, so the stretch counts as one. The unknowns are the changes in the marginal price at those
-junctions. They differ across a stretch by its curvature times its change in flow.
+A junction is a bus that injects, or at which the paths to such buses part. All branches between two
+junctions see the same change in flow, so that stretch counts as one branch. The unknowns are the
+changes in the marginal price at the junctions. Across a stretch they differ by its curvature times
+its change in flow.
 """
 
 import numpy as np
@@ -12,15 +13,17 @@ from pvsize.core.arrays import Floats, Ints
 from pvsize.network.feeder import Feeder
 from pvsize.solvers.continuous.reduced.barrier import Entries
 
-# Of a period's largest curvature. Stiffer stretches cost digits, and softer ones iterations.
+# The least curvature of a stretch, as a share of the largest in its period. Less loses digits, and
+# more costs iterations.
 _FLATTEST = 1e-6
 
 
 class Junctions:
     def __init__(self, feeder: Feeder, injection: sparse.coo_array, root: Ints, first: int) -> None:
-        """`injection` maps columns to (period, bus), flattened.
+        """Find the junctions of `injection`, which maps columns to flattened (period, bus).
 
-        In the matrix, the substation's unknowns are at `root`, and the others start at `first`.
+        In Newton's matrix, the substation's unknowns are at `root`, and the others start at
+        `first`.
         """
         self.injection, buses = injection, len(feeder)
         self.period, self.bus = np.divmod(injection.row, buses)
@@ -42,16 +45,16 @@ class Junctions:
         self.fed = unknown[self.period, np.searchsorted(junctions, self.bus)]
 
     def times(self, values: Floats) -> Floats:
-        """Each entry of the injection times the value at its (period, bus)."""
+        """Multiply each entry of the injection by the value at its (period, bus)."""
         return self.injection.data * values.take(self.injection.row)
 
     def gathered(self, values: Floats) -> Floats:
-        """The same, summed by column."""
+        """Sum those products by column."""
         sums = np.bincount(self.injection.col, self.times(values), self.injection.shape[1])
         return sums.astype(float, copy=False)
 
     def entries(self, factors: Floats, curvature: Floats) -> list[Entries]:
-        """`factors` are by entry of the injection, and `curvature` by (period, branch)."""
+        """Return the Newton entries, from `factors` by injection and `curvature` by branch."""
         total = np.abs(self.to_stretches @ curvature.T).T
         floor = _FLATTEST * total.max(axis=1, keepdims=True, initial=0) + _FLATTEST**2
         ease = 1 / np.maximum(total, floor).ravel()

@@ -1,4 +1,4 @@
-"""The limits on voltages and currents. Few ever bind, so only the violated ones become rows."""
+"""The voltage and current limits. Few ever bind, so only those that are violated become rows."""
 
 from dataclasses import dataclass, field
 
@@ -15,16 +15,16 @@ _LEAST_VOLTAGE_ROOM = 1e-5  # for a bus that no device moves at all
 
 @dataclass
 class ActiveSet:
-    """The limits that were binding in the last solve of one search, for the next to start with.
+    """The limits that were binding in a search's last solve, with which its next solve starts.
 
-    Its programs mostly share them, and each round of adding limits costs a whole solve.
+    The programs of one search mostly share them, and each round of adding limits is a whole solve.
     """
 
     limits: Ints = field(default_factory=lambda: NONE)
 
 
 class Limits:
-    """Arrays are by (voltage or current, period, bus), squared and referred like `Flows`."""
+    """Squared limits by (voltage or current, period, bus), referred as in `Flows`."""
 
     def __init__(self, program: Program, flows: Flows) -> None:
         self.feeder, turns2 = flows.feeder, flows.turns2
@@ -36,9 +36,10 @@ class Limits:
         self.lower[1] = -np.inf  # no real current is negative
 
     def usual_room(self, active_set: Ints, fed: Bools, power: float) -> Floats:
-        """No more than this `power` through the `fed` branches can use.
+        """Return the usual distance from each limit, which sets its scale.
 
-        A limit that the devices barely move has a very high price, and must be scaled for it.
+        It is at most what `power` through the `fed` branches can change. A limit that the devices
+        barely move has a very high multiplier, and must be scaled for that.
         """
         kind, _, bus = active_set
         swing = 2 * power * self.feeder.sum_above(fed * np.hypot(self.feeder.r, self.feeder.x))
@@ -48,9 +49,10 @@ class Limits:
         )
 
     def violated(self, flows: Flows, active_set: Ints, by: Floats, parts: int) -> Ints:
-        """Of the limits violated `by` each period's share, the worst in each part of the feeder.
+        """Return the worst violated limit in each period and each of `parts` runs of buses.
 
-        Neighbours are violated together, and holding the worst of them mostly holds the others.
+        A limit counts if it is passed by more than the share `by` for its period. Neighbours are
+        violated together, and enforcing the worst of them mostly enforces the others.
         """
         share = np.array([flows.v2, flows.i2]) / self.upper
         np.maximum(share[0], self.lower[0] / flows.v2, out=share[0])

@@ -1,4 +1,4 @@
-"""What stays of a program when its network is eliminated: the devices and the substation."""
+"""What remains of a program once its network is eliminated: the devices and the substation."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ BALANCES = ("active_balance", "reactive_balance")
 
 
 def can_eliminate(program: Program) -> bool:
-    """Whether only the network's own rows and cones touch its variables, and no flow is bounded."""
+    """Return whether no flow is bounded, and only DistFlow rows use the network's variables."""
     flows = np.r_[program.columns["p"][:, 1:], program.columns["q"][:, 1:]]
     if np.isfinite(program.lower[flows]).any() or np.isfinite(program.upper[flows]).any():
         return False
@@ -23,7 +23,7 @@ def can_eliminate(program: Program) -> bool:
 
 
 class ReducedProgram:
-    """`columns`, `rows` and `cones` are the program's own that are left after a presolve."""
+    """The `columns`, `rows` and `cones` outside the network that remain after a presolve."""
 
     def __init__(self, program: Program) -> None:
         self.program, in_network = program, _in_network(program)
@@ -47,14 +47,17 @@ class ReducedProgram:
         self.side_at = np.where(presolved.free[self.sides], at, ABSENT)
 
     def drawn(self, y: Floats) -> list[Floats]:
-        """Active and reactive power by (period, bus), less what these `columns` feed in."""
+        """Return the net active and reactive load by (period, bus), with the columns at `y`."""
         pairs = zip(self.demands, self.injections, strict=True)
         return [demand - (fed @ y).reshape(demand.shape) for demand, fed in pairs]
 
     def cones_at(
         self, y: Floats, duals: Floats, rows: Ints
     ) -> tuple[Floats, Floats, list[Entries]]:
-        """Each as `(a**2 + b**2) / (factor * u) <= v`: values, share of the gradient, entries."""
+        """Evaluate the devices' cones, each in the form `(a**2 + b**2) / (factor * u) <= v`.
+
+        Return their values, their part of the Lagrangian's gradient, and their Newton entries.
+        """
         if not self.cones.size:
             return duals, np.zeros(len(y)), []
         at, factor = self.side_at, self.program.cone_factor[self.cones]
@@ -73,10 +76,10 @@ class ReducedProgram:
         return (slopes * x).sum(axis=0), gradient.astype(float), entries
 
     def usual_sizes(self, share: float) -> tuple[Floats, Floats]:
-        """Of the columns, rows and cones, and their weights.
+        """Return the usual size and the barrier weight of each column, row and cone.
 
-        A device's sites divide a `share` of its magnitude between them, and each named variable or
-        row weighs the same in all. With equal weights for every entry, the substation's few would
+        A device's sites divide a `share` of its typical size between them. Each named variable or
+        row has the same total weight. If every entry weighed the same, the substation's few would
         block step after step.
         """
         program = self.program
@@ -94,7 +97,10 @@ class ReducedProgram:
 
 
 def tangents(sides: Floats, factor: Floats) -> Floats:
-    """Weights on (a, b, u, v) whose sum is never negative in the cone, and touches it there."""
+    """Return the tangent of each cone at this point, as weights on (a, b, u, v).
+
+    The weighted sum is zero at the point, and is never negative within the cone.
+    """
     a, b = sides[:2] / sides[2]
     return np.array([-2 * a, -2 * b, a**2 + b**2, factor]) / factor
 
@@ -116,9 +122,9 @@ def _mask(length: int, layouts: list[Ints]) -> Bools:
 
 
 def _kind_sizes(length: int, layouts: dict[str, Ints], chosen: Ints) -> tuple[Floats, Floats]:
-    """For each chosen position: how many of its variable or row are, and at how many sites.
+    """Count, for each chosen position, the chosen entries and sites of its variable or row.
 
-    Those without a name count as one kind.
+    Positions that belong to no named variable or row count as one kind.
     """
     is_chosen, sizes = np.zeros(length + 1, bool), np.ones((2, length + 1))
     is_chosen[chosen] = True

@@ -1,4 +1,4 @@
-"""Where the cones are tight, the exact equations' optimum is the relaxation's too."""
+"""Solve the SOCP relaxation by the reduced AC OPF, which gives its optimum where it is exact."""
 
 import numpy as np
 
@@ -16,18 +16,23 @@ from pvsize.solvers.continuous.reduced.solution import Stationary, solve_reduced
 from pvsize.solvers.program.matrices import ABSENT
 from pvsize.solvers.program.presolve import Presolved
 
-# Of adding violated voltage and current limits while sites are open. Leaving limits out keeps the
-# bound valid, and the last few take the most rounds for the least gain.
+# Rounds of adding violated limits while the sites are undecided. Leaving limits out keeps the bound
+# valid, and the last few take the most rounds for the least gain.
 _ROUNDS = 2
-_ROUGH_GAP = 3e-6  # a bound that is so much too low costs less than a solve on Clarabel
-# Of the dearest cone. The site bound divides by each price, and a switch has none.
+# A bound that is this much too low, relatively, costs less than a solve on Clarabel.
+_ROUGH_GAP = 3e-6
+# The least dual of a cone, as a share of the largest. The site bound divides by each, and that of a
+# switch would be zero.
 _LEAST_PRICE = 1e-14
 
 
 def relax_reduced(
     presolved: Presolved, box: Box, clock: Clock = NO_LIMIT, active_set: ActiveSet | None = None
 ) -> Relaxation | None:
-    """None where the duals prove no optimum. `box` lies within the program's own bounds."""
+    """Return the relaxation's result, or None unless the AC OPF's duals prove it optimal.
+
+    `box` must lie within the program's own bounds.
+    """
     program = presolved.program
     built = [each for name, each in program.columns.items() if name.endswith(".built")]
     has_sites = not any(presolved.free[each[each != ABSENT]].any() for each in built)
@@ -36,7 +41,8 @@ def relax_reduced(
         return None
     if proven := _if_optimal(found, presolved, box, has_sites):
         return proven
-    # Limits that false losses can meet add little to the bound, and Clarabel is slow on so much.
+    # Limits that fictitious losses can meet add little to the bound, so a model that is too large
+    # for Clarabel drops them in its loose periods.
     loose = found.cone_prices[program.cone_rows["flow_cone"][:, 1:]].min(axis=1) < 0
     if len(program.cones) < program.tuning.slow_clarabel_from_cones or not loose.any():
         return None
@@ -47,11 +53,11 @@ def relax_reduced(
 def _if_optimal(
     found: Stationary, presolved: Presolved, box: Box, within_limits: bool
 ) -> Relaxation | None:
-    """A solution of the exact equations solves the relaxation too, if its duals prove it."""
+    """Accept an AC OPF solution as the relaxation's optimum if its dual bound meets its cost."""
     program, x = presolved.program, found.x
     prices = found.cone_prices.clip(_LEAST_PRICE * found.cone_prices.max(initial=1.0))
     cone_duals = prices[:, None] * found.tangents
-    # Rounding must not put a price on an end that a row lacks.
+    # Rounding must not give a row a dual on a side where it has no limit.
     duals = found.row_duals.clip(
         np.where(np.isfinite(program.row_lower), -np.inf, 0),
         np.where(np.isfinite(program.row_upper), np.inf, 0),

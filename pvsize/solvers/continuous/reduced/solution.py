@@ -1,4 +1,4 @@
-"""Solve a program in its devices' columns, and spell the answer out in all of them."""
+"""Solve the AC OPF in the devices' columns, and expand the answer to all the program's columns."""
 
 import time
 from collections.abc import Callable
@@ -19,22 +19,24 @@ from pvsize.solvers.continuous.reduced.program import (
 )
 from pvsize.solvers.program.matrices import ABSENT, Program
 
-_TOLERANCE = 1e-10  # of the cost; Ipopt then has nothing left to do
+_TOLERANCE = 1e-10  # relative to the cost; Ipopt then has nothing left to do
 _TOLERANCE_OF_BOUND = 1e-8  # where the answer may violate limits, and so is no plan
 _GOOD_ENOUGH = 1e-7  # where rounding stops the method short of that
-_PATIENCE = 4  # iterations that do not halve the error, which show that it has stopped
-_ROUGH = 1e-2  # from here on, a violated limit is one that the optimum would violate too
-# Of the feeder, each of which adds a limit in the first round. Later rounds double them.
+_PATIENCE = 4  # the method has stalled after this many iterations that do not halve the error
+_ROUGH = 1e-2  # below this error, a violated limit is one that the optimum would violate too
+# The feeder is cut into this many parts, each of which may add one limit a period in the first
+# round. Each later round doubles the parts.
 _FIRST_PARTS = 4
-_FIRST_STEP = 4  # it cannot be stopped for about this many times the time of its set-up
-_WORK_PER_CONE, _OVERHEAD_IN_CONES = 0.1, 1000  # of an iteration, measured against Clarabel's
+_FIRST_STEP = 4  # the first step takes about this many times as long as the set-up
+# The work of one iteration, measured against one of Clarabel's.
+_WORK_PER_CONE, _OVERHEAD_IN_CONES = 0.1, 1000
 _MOST_ROUNDS = 10  # each is a whole solve; a program that needs more goes to Clarabel
-_MOST_ACTIVE = 25  # a period on average; with more, Clarabel is quicker
+_MOST_ACTIVE = 25  # limits a period, on average; with more, Clarabel is quicker
 
 
 @dataclass(frozen=True, eq=False)
 class Stationary:
-    """A point that meets the exact equations, with multipliers that balance the cost's slope."""
+    """A point that meets the exact equations and the first-order optimality conditions."""
 
     x: Floats
     row_duals: Floats  # positive on a row's upper end
@@ -51,10 +53,11 @@ def solve_reduced(
     unlimited: Bools | None = None,
     good_enough: float = _GOOD_ENOUGH,
 ) -> Stationary | None:
-    """Integrality is ignored. None if the method does not apply or fails, which proves nothing.
+    """Return a stationary point, or None if the method fails or does not apply.
 
-    After so many `rounds` of adding limits, those that are not yet active may stay violated.
-    So may all in the `unlimited` periods. An error of `good_enough` will do once progress slows.
+    None proves nothing, and integrality is ignored. Violated limits are added in rounds, starting
+    from the `known` ones. After so many `rounds`, and in the `unlimited` periods, limits may stay
+    violated. Once progress slows, an error of `good_enough` is accepted.
     """
     conditions = program.conditions
     if (
@@ -76,7 +79,7 @@ def solve_reduced(
         if clock.must_stop(_FIRST_STEP * (time.perf_counter() - started)):
             break
         parts = 0 if done == rounds else min(_FIRST_PARTS * 2**done, len(conditions.feeder))
-        last, violated = _run(
+        last, violated = _iterate(
             equations, limited, parts, (tolerance, good_enough), clock.each_iteration(work)
         )
         if last is not None:
@@ -89,14 +92,14 @@ def solve_reduced(
     return None
 
 
-def _run(
+def _iterate(
     equations: Equations,
     limited: Bools,
     parts: int,
     tolerances: tuple[float, float],
     stop: Callable[[], bool],
 ) -> tuple[Iterate | None, Ints]:
-    """The optimum, or the limits to make active in another round."""
+    """Iterate to the optimum and return it, or stop early and return the violated limits."""
     (tolerance, good_enough), last, errors = tolerances, None, [np.inf] * _PATIENCE
     try:
         for last in iterates(equations):

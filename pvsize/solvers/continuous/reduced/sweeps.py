@@ -1,7 +1,7 @@
-"""Flows from injections, and marginal prices from flows, by sweeps over all periods at once.
+"""DistFlow sweeps over all periods at once: flows from injections, and their adjoint.
 
-Arrays are by (period, bus), referred to the substation's side of all taps. Each sweep starts
-from the last one, and cuts its error by about the share of the power that is lost.
+Arrays are by (period, bus), referred to the substation's side of all taps. Each sweep starts from
+the last one, and multiplies its error by about the share of the power that is lost.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,10 @@ from pvsize.network.conditions import Conditions
 
 
 class Flows:
-    """Equations (14)-(16) and (8). Entry 0 of `p` and `q` is what the substation supplies."""
+    """The DistFlow equations (14)-(16) and (8).
+
+    Entry 0 of `p` and `q` is the substation's supply.
+    """
 
     def __init__(self, conditions: Conditions) -> None:
         self.feeder = feeder = conditions.feeder
@@ -43,7 +46,7 @@ class Flows:
 
 
 class Weights(NamedTuple):
-    """A sum of what the substation supplies, of squared voltages and of squared currents."""
+    """The weights of a sum of the substation's supply, squared voltages and squared currents."""
 
     supply_p: Floats | float = 0.0
     supply_q: Floats | float = 0.0
@@ -52,15 +55,15 @@ class Weights(NamedTuple):
 
 
 class Slopes:
-    """How fast a weighted sum rises with each bus's load: the adjoint of `Flows`."""
+    """The derivatives of a weighted sum by each bus's load, from the adjoint of `Flows`."""
 
     def __init__(self, flows: Flows, periods: Ints | None = None) -> None:
         self.flows, self.periods = flows, slice(None) if periods is None else periods
         self.r, self.x, self.z2 = (each[self.periods] for each in (flows.r, flows.x, flows.z2))
         nothing = np.zeros(self.r.shape)
         self.by_p = self.by_q = nothing
-        self.by_rise = nothing  # with the voltage of a bus and of all below it
-        self.by_current = nothing  # with a current above what the branch's power needs
+        self.by_rise = nothing  # by a rise in the squared voltage of a whole subtree
+        self.by_current = nothing  # by a squared current above what the branch's power needs
 
     def sweep(self, weights: Weights) -> None:
         flows, periods, feeder = self.flows, self.periods, self.flows.feeder
