@@ -23,7 +23,7 @@ from pvsize.solvers.program.affordable import (
     with_usual_sizes,
 )
 from pvsize.solvers.program.problem import Problem
-from pvsize.solvers.search.gap import BoundError, gap_to
+from pvsize.solvers.search.gap import BoundError, bound_slack, gap_to
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.polish import UNCONFIRMED
 from pvsize.solvers.site_search import MOST_OF_THE_TIME, search_sites
@@ -89,13 +89,14 @@ def find_plan(
     proven = reached is not None and reached <= max(options.gap, 3 * _SMALLEST_GAP)
     ranked, warnings = [(outcome.plan, proven)], list(outcome.warnings)
     if ranking and outcome.search.stopped_by != "error":
+        errors, known_errors = incumbents.audit.errors, len(incumbents.audit.errors)
         ranked += rank_alternatives(study, outcome.plan, proven, solver, incumbents, warnings)
-        try:
-            # A runner-up is a witness against the bound on rank 1.
-            least = min(_objective(study, plan) for plan, _ in ranked)
-            gap_to(least, -np.inf if outcome.bound.lower is None else outcome.bound.lower)
-        except BoundError as error:
-            warnings.append(cause := Coded("proof_contradicted", str(error)))
+        cause = _contradiction(study, [plan for plan, _ in ranked], outcome.bound)
+        warnings += [cause] if cause else []
+        if not cause and len(errors) > known_errors:
+            # The ranking has warned of a faulty step, on which the bound on rank 1 may rest too.
+            cause = Coded("proof_contradicted", str(errors[-1]))
+        if cause:
             outcome, proven = replace(outcome, bound=Bound(), cause=cause), False
             ranked = [(plan, False) for plan, _ in ranked]
     ended = outcome_of("feasible", None, None, monitor, name, outcome.search.stopped_by)
@@ -106,6 +107,19 @@ def find_plan(
         ranked=tuple(ranked),
         warnings=tuple(warnings),
     )
+
+
+def _contradiction(study: Study, plans: list[Plan], bound: Bound) -> Coded | None:
+    """Return a warning if any of these verified plans is clearly below the bound."""
+    if bound.lower is None:
+        return None
+    cheapest = min(plans, key=lambda plan: _objective(study, plan))
+    slack = bound_slack(study, assess(study, cheapest))
+    try:
+        gap_to(_objective(study, cheapest), bound.lower, slack=slack)
+    except BoundError as error:
+        return Coded("proof_contradicted", str(error))
+    return None
 
 
 def _verified_first_plan(

@@ -8,7 +8,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from pvsize.checks.assessment import assess
 from pvsize.core.monitor import Monitor
+from pvsize.core.result import Bound
 from pvsize.model import branch_flow
 from pvsize.planning.steps import evaluate_study, solve_study
 from pvsize.solvers import siting
@@ -16,6 +18,7 @@ from pvsize.solvers.continuous.duality import Relaxation
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.placement import Marginals, Placement
 from pvsize.solvers.search import incumbents
+from pvsize.solvers.search.gap import bound_slack
 from pvsize.solvers.search.interval_flow import IntervalFlow
 from pvsize.solvers.search.linear_limits import LinearLimits
 from pvsize.solvers.search.witness import ProofError, Step
@@ -129,6 +132,31 @@ def test_a_step_at_fault_is_left_out_of_the_ranking_too(monkeypatch):
     SABOTAGE[Step.SITE_BOUND][1](monkeypatch)
     found = solve_study(study).alternatives
     assert [each.objective for each in found] == pytest.approx(expected, rel=2e-6)
+
+
+def test_a_step_that_the_ranking_finds_at_fault_takes_the_bound_from_rank_one(monkeypatch):
+    search = tree.Search.run
+
+    def faulty_in_a_ranking(self):
+        if self.problem.has_exclusions:
+            raise ProofError(Step.RELAXATION, 0.0)
+        return search(self)
+
+    monkeypatch.setattr(tree.Search, "run", faulty_in_a_ranking)
+    result = solve_study(random_study(1, (), 6, alternatives={"count": 2}))
+    assert (result.status, result.cause_code) == ("feasible", "proof_contradicted")
+    assert result.bound.lower is None
+
+
+@pytest.mark.parametrize(("slacks", "is_contradicted"), [(0.9, False), (1.1, True)])
+def test_a_runner_up_contradicts_a_bound_only_beyond_its_slack(slacks, is_contradicted):
+    study = random_study(4, ("paid_export", "prices"), 6)
+    plan = find_plan(study, Monitor()).plan
+    assessment = assess(study, plan)
+    objective, slack = assessment.cost.objective, bound_slack(study, assessment)
+    assert slack > 1.5e-6 * abs(objective)  # export revenue offsets the costs
+    found = siting._contradiction(study, [plan], Bound(lower=objective + slacks * slack))
+    assert (found is not None) == is_contradicted
 
 
 def test_a_step_that_cannot_be_left_out_gives_way_to_the_earlier_bound(monkeypatch):
