@@ -91,13 +91,13 @@ def find_plan(
     if ranking and outcome.search.stopped_by != "error":
         errors, known_errors = incumbents.audit.errors, len(incumbents.audit.errors)
         ranked += rank_alternatives(study, outcome.plan, proven, solver, incumbents, warnings)
-        cause = _contradiction(study, [plan for plan, _ in ranked], outcome.bound)
-        warnings += [cause] if cause else []
-        if not cause and len(errors) > known_errors:
+        fault = _contradiction(study, [plan for plan, _ in ranked], outcome.bound)
+        warnings += [fault] if fault else []
+        if not fault and len(errors) > known_errors:
             # The ranking has warned of a faulty step, on which the bound on rank 1 may rest too.
-            cause = Coded("proof_contradicted", str(errors[-1]))
-        if cause:
-            outcome, proven = replace(outcome, bound=Bound(), cause=cause), False
+            fault = Coded("proof_contradicted", str(errors[-1]))
+        if fault:
+            outcome, proven = replace(outcome, bound=Bound(), cause=fault), False
             ranked = [(plan, False) for plan, _ in ranked]
     ended = outcome_of("feasible", None, None, monitor, name, outcome.search.stopped_by)
     return replace(
