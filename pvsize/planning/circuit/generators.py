@@ -17,7 +17,6 @@ from pvsize.solvers.program.sites import Sites
 
 Generator = Callable[[CalibrationLoop], Iterator[Plan]]
 
-_NEAR_ENOUGH = 0.01  # of the cheapest forecast; a large circuit's other sites seldom gain more
 _MOST_GROWTH = 4  # rounds with a dead band's more room
 _MOVES = 8  # of one unit to another site; each costs a replay
 
@@ -43,7 +42,7 @@ def sites_within_voltage_limits(loop: CalibrationLoop) -> Iterator[Plan]:
     unbuilt = None if loop.validator.given else loop.validator.unbuilt
     steps = (loop.latest, 0), (unbuilt, 0.5), (unbuilt, 1), (None, 0.5)  # None is the best by then
     for basis, bands in steps[:2] if loop.is_large or loop.validator.given else steps:
-        if (loop.simulator.dead_band or not bands) and _needs_more(loop):
+        if (loop.simulator.dead_band or not bands) and loop.needs_other_plans():
             model = loop.model(basis or loop.basis, bands)
             yield from loop.if_promising(model, model.draft(loop.monitor, loop.gap_for(model)))
 
@@ -51,7 +50,7 @@ def sites_within_voltage_limits(loop: CalibrationLoop) -> Iterator[Plan]:
 def sites_near_sources(loop: CalibrationLoop) -> Iterator[Plan]:
     """Next to a regulator, which takes up the rise, or to the substation, which has none."""
     for with_regulators in (True, False):
-        if loop.simulator.dead_band and _needs_more(loop):
+        if loop.simulator.dead_band and loop.needs_other_plans():
             model = loop.bounding_model()
             feeder, pv = model.study.feeder, model.study.pv
             resistance = np.where(pv.allowed, feeder.sum_above(feeder.r), np.inf)
@@ -66,7 +65,7 @@ def sites_near_sources(loop: CalibrationLoop) -> Iterator[Plan]:
 def larger_sizes(loop: CalibrationLoop) -> Iterator[Plan]:
     """The best plan with a dead band's more room, for as long as the regulators make it."""
     for _ in range(_MOST_GROWTH):
-        if not (best := loop.best) or not loop.simulator.dead_band or not _needs_more(loop):
+        if not (best := loop.best) or not loop.simulator.dead_band or not loop.needs_other_plans():
             return
         model = loop.model(best, 1)
         yield from loop.if_promising(model, model.resized(best.plan, loop.monitor))
@@ -111,8 +110,3 @@ FOR_SITES: tuple[Generator, ...] = (
     optimum_at_own_taps,
 )
 FOR_DISPATCH: tuple[Generator, ...] = (bounding_optimum, sites_within_voltage_limits, larger_sizes)
-
-
-def _needs_more(loop: CalibrationLoop) -> bool:
-    is_dear = loop.is_large and loop.simulator.dead_band
-    return not (is_dear and loop.best and loop.shortfall < _NEAR_ENOUGH) and loop.is_held_back()

@@ -14,6 +14,7 @@ from pvsize.simulation.validator import CircuitValidator, Trial
 
 _MOST_ROUNDS = 8  # smooth corrections need three or four; taps that jump may never settle
 _CURABLE_PU = 0.005  # by a little curtailment, however narrow the regulators' bands
+_NEAR_ENOUGH = 0.01  # a smaller shortfall is seldom made up where regulators cause it
 _SEARCH_GAP = 0.8  # of the gap asked for; the rest is for the model's error
 _MOST_HELD = 3  # plans to fall back on, besides building nothing; each costs an independent run
 
@@ -24,6 +25,7 @@ class CalibrationLoop:
     def __init__(self, validator: CircuitValidator, monitor: Monitor) -> None:
         self.validator, self.simulator, self.monitor = validator, validator.simulator, monitor
         self.study, self.is_large = validator.study, is_large(validator.study)
+        self._is_dear = self.is_large and self.simulator.dead_band > 0  # to curtail a plan in
         self.searches: list[Solved] = []  # of the bounding model, the most trusted last
         self.at_own_taps: Solved | None = None  # of a model with no extra room
         self.faults: list[Coded] = []  # why the independent run rejected a plan
@@ -53,6 +55,12 @@ class CalibrationLoop:
         voltage = np.abs(model.flow(self._ideal[1].injection).voltage)
         excess = np.maximum(voltage - model.v_max, model.v_min - voltage)
         return bool((excess[:, reached] > TOLERANCE).any())
+
+    def needs_other_plans(self) -> bool:
+        return not self._is_near_enough() and self.is_held_back()
+
+    def _is_near_enough(self) -> bool:
+        return self._is_dear and self.best is not None and self.shortfall < _NEAR_ENOUGH
 
     def gap_for(self, model: Model) -> float:
         """For a search. One that is far finer than the shortfall is slow, and closes nothing."""
@@ -93,8 +101,7 @@ class CalibrationLoop:
     def is_hopeless(self, plan: Plan) -> bool:
         """Whether, in a large circuit, regulators leave it too far over a limit to be cut back."""
         curable = max(self.simulator.dead_band / 2, _CURABLE_PU)
-        is_dear = self.is_large and self.simulator.dead_band > 0
-        return is_dear and self.validator.overvoltage_at_peak(plan) > curable
+        return self._is_dear and self.validator.overvoltage_at_peak(plan) > curable
 
     def improve(self, plan: Plan, clock: Clock) -> None:
         """Replay the plan, and size it again on the same sites for as long as that pays."""
@@ -108,7 +115,8 @@ class CalibrationLoop:
             trial = self.keep(self.validator.shrink(trial, clock.must_stop, to_beat))
             is_better = trial.holds and self._gains(trial.objective, before)
             setbacks_left -= bool(before and before.sites and not is_better)
-            if not setbacks_left or clock.must_stop():
+            is_done = not setbacks_left or (self._is_near_enough() and self.is_held_back())
+            if is_done or clock.must_stop():
                 return
             model = self.model(trial)
             if not (sized := self.if_promising(model, model.resized(trial.plan, self.monitor))):
