@@ -222,6 +222,7 @@ def test_a_plan_is_not_written_where_it_does_not_belong(net, tmp_path):
     spec = FeederSpec(path=saved(net, tmp_path))
     with pytest.raises(InputError, match="own file"):
         check_net_file(spec, spec.path)
+    (tmp_path / "a.csv").write_text("from_bus,to_bus,r_ohm,p_kw\n1,2,0.1,10\n")
     with pytest.raises(InputError, match="only a plan for a pandapower"):
         check_net_file(FeederSpec(path=tmp_path / "a.csv"), tmp_path / "out.json")
     with pytest.raises(InputError, match="infeasible"):

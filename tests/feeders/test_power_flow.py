@@ -80,7 +80,7 @@ def test_a_dc_feeder_agrees_with_a_nodal_dc_power_flow(tmp_path):
     assert flow.currents_a == pytest.approx(amperes)
     assert flow.losses_kw == pytest.approx(volts @ conductance @ volts / 1e3)
     assert flow.max_loading_percent == pytest.approx(max(amperes.values()) / 2)
-    assert flow.warnings == ()
+    assert [each.code for each in flow.warning_details] == ["negative_loads"]
 
 
 def test_an_ac_file_read_as_dc_names_what_it_drops():
