@@ -121,7 +121,8 @@ def merge_parallel(
         ]
         if len(circuits) > 1 and len(ends) == 2 and _share_current(aligned):
             kept.append(_combined(aligned))
-            merged.append(" with ".join(circuit.label for circuit in circuits))
+            others = circuits[1].label if len(circuits) == 2 else f"{len(circuits) - 1} others"
+            merged.append(f"{circuits[0].label} with {others}")
         else:
             kept.extend(circuits)
     return kept, merged

@@ -69,6 +69,8 @@ def gap(share: float | None) -> str:
     """A relative gap as a percentage with two significant digits: `0.00093 %`."""
     if not _exists(share):
         return MISSING
+    if share > 10:  # of an objective near zero, where the digits mean nothing
+        return "> 1,000 %"
     return "< 0.00001 %" if 0 < share < 1e-7 else significant(100 * share, 2, "%")
 
 

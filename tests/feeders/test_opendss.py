@@ -146,7 +146,7 @@ def test_a_disabled_tie_can_be_closed_from_the_scenario(script):
         ("redirect master.dss\n", "leads back to itself"),
         ("! nothing\n", "defines no circuit"),
         (BODY + "new isource.i bus1=b amps=1\n" + BASES, "Isource.i: .*cannot be represented"),
-        (BODY + "set defaultbasefrequency=50\n" + BASES, "60 Hz.*50 Hz.*before New Circuit"),
+        (BODY + "set frequency=50\n" + BASES, "60 Hz.*50 Hz.*before New Circuit"),
     ],
 )
 def test_refusals_name_their_cause(script, text, message):

@@ -23,6 +23,16 @@ def is_users_own(feeder: Feeder) -> bool:
     return path.resolve().parent != bundled_root() / "feeders"
 
 
+def missing_load(feeder: Feeder) -> list[Coded]:
+    if feeder.nominal_load.any():
+        return []
+    message = (
+        "the feeder has no load, so a plant can only export. If another file or a program adds "
+        "the loads, put them in the feeder's own file"
+    )
+    return [Coded("no_load", message, "feeder")]
+
+
 def unrated_lines(feeder: Feeder) -> list[Coded]:
     """Switches and other links with no impedance or no length do not count."""
     is_line = (feeder.r != 0) | (feeder.x != 0)

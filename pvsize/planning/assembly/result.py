@@ -18,7 +18,12 @@ from pvsize.core.result import VERIFIED, Alternative, Cost, ProfileFacts, Result
 from pvsize.core.study import Study
 from pvsize.core.violations import worst_first
 from pvsize.network.profile_facts import demand_kw, profile_facts
-from pvsize.planning.assembly.doubts import implausible_base_case, is_users_own, unrated_lines
+from pvsize.planning.assembly.doubts import (
+    implausible_base_case,
+    is_users_own,
+    missing_load,
+    unrated_lines,
+)
 from pvsize.planning.assembly.finance import finance_of
 from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.assembly.tables import (
@@ -37,7 +42,8 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     outcome = _as_verified(study, outcome, assessment, given)
     verified = outcome.status in VERIFIED
     warnings = [*implausible_base_case(study, baseline_of(study).flow.readings), *outcome.warnings]
-    warnings += unrated_lines(study.feeder) if is_users_own(study.feeder) else []
+    if is_users_own(study.feeder):
+        warnings += [*missing_load(study.feeder), *unrated_lines(study.feeder)]
     bound = outcome.bound
     if study.profile.year is not None and not given:
         bound = bound.model_copy(update={"scope": "reduced year"})

@@ -14,7 +14,7 @@ from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.feeder import Feeder
 from pvsize.network.profile import Profile
 from pvsize.network.topology import LoopError
-from pvsize.planning.assembly.doubts import implausible_base_case, unrated_lines
+from pvsize.planning.assembly.doubts import implausible_base_case, missing_load, unrated_lines
 from pvsize.planning.powerflow import feeder_spec
 from pvsize.simulation.opening import open_simulator
 
@@ -53,6 +53,7 @@ def first_look(path: Path, settings: dict[str, Any]) -> FirstLook:
             "its voltages, and the units of its loads and impedances"
         )
         warnings.append(Coded("base_case_unsolved", message, "feeder"))
+    warnings += missing_load(feeder)
     warnings += [*implausible_base_case(study, run.readings), *unrated_lines(feeder)]
     warnings += [each for each in study.warnings if each in feeder.warnings]
     return FirstLook(feeder, settings, simulator.dead_band, warnings)

@@ -10,7 +10,7 @@ from pvsize.core.errors import InputError
 from pvsize.core.result import DISTANCE_COLUMNS, PHASE_COLUMNS, Result
 from pvsize.reports.geography import Geography, geography_of
 
-_ALWAYS_KNOWN = ("hour", "hours_per_year", "demand_kw")  # the rest may lack a power flow
+_ALWAYS_KNOWN = ("hour", "hours_per_year")
 
 
 class Network(NamedTuple):
@@ -43,8 +43,11 @@ def network_of(result: Result) -> Network | None:
     periods = result.periods.sort_values("period", ignore_index=True)
     if not periods["period"].is_unique:
         raise InputError("a period appears twice", "periods.csv")
-    for column in _ALWAYS_KNOWN:
-        if not np.isfinite(periods[column].to_numpy(float)).all():
+    # A circuit's loads vary with voltage, so it has no demand in a period with no power flow.
+    solved = periods.dropna(subset="substation_kw")
+    for column in (*_ALWAYS_KNOWN, "demand_kw"):
+        rows = periods if column in _ALWAYS_KNOWN else solved
+        if not np.isfinite(rows[column].to_numpy(float)).all():
             raise InputError("a number is missing", "periods.csv", f"column {column}")
     numbers = periods["period"]
     v, v_before, v_min, v_max = grids(

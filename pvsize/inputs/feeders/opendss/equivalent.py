@@ -21,6 +21,12 @@ from pvsize.inputs.feeders.opendss.script import Script
 from pvsize.inputs.feeders.opendss.stock import refuse_unsupported, take_stock
 from pvsize.network.builder import FeederBuilder
 
+_BUILT_IN_HZ = 60
+_FREQUENCY_LATE = Coded(
+    "frequency_set_late",
+    "Set DefaultBaseFrequency comes after New Circuit, so a new OpenDSS session has no voltage "
+    "until it compiles the script again. The circuit is read as on that second run",
+)
 _BASES_UNFIT = Coded(
     "voltage_bases_unfit",
     "the script's voltage bases fit no winding at some buses, which take the rated voltage instead",
@@ -42,8 +48,7 @@ def read_equivalent(
 ) -> tuple[FeederBuilder, Reference | None, Recipe, list[Path]]:
     """The last are the files that the script calls."""
     builder = FeederBuilder(file=path, allow_parallel=True, allow_cut_off_sections=True)
-    script = Script(new_engine(), encoding)
-    script.run(path)
+    script = _run_script(path, encoding)
     dss, recipe = script.dss, script.recipe
     circuit = Circuit(dss, path, recipe.states_bases)
     refuse_unsupported(circuit)
@@ -63,6 +68,21 @@ def read_equivalent(
         if solve_nominal(dss)[0]:
             reference = replace(reference, misread=supplied - complex(*dss.Circuit.TotalPower()))
     return builder, reference, recipe, script.files[1:]
+
+
+def _run_script(path: Path, encoding: str | None) -> Script:
+    """OpenDSS keeps its default frequency, so a script that sets it late works on a second run."""
+    script = Script(new_engine(), encoding)
+    script.run(path)
+    dss = script.dss
+    if dss.Basic.NumCircuits():
+        dss.Text.Command("get defaultbasefrequency")
+        hertz = float(dss.Text.Result())
+        if hertz != _BUILT_IN_HZ and any(each.Frequency() != hertz for each in dss.Vsources):
+            script = Script(new_engine(), encoding)
+            script.run(path, hertz)
+            script.notes[_FREQUENCY_LATE].append(f"{hertz:g} Hz")
+    return script
 
 
 def _add_buses(builder: FeederBuilder, circuit: Circuit, script: Script) -> None:

@@ -45,6 +45,8 @@ def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
     has_classes = len({load.Class() for load in loads}) > 1
     growth = cache(lambda shape: _growth(dss, shape))
     supplied: dict[str, tuple[float, float]] = {}  # the kW that each states and draws
+    mean_of = cache(lambda shape: _mean_multiplier(dss, shape))
+    shaped: dict[str, tuple[float, float]] = {}  # the kW that each states, and its shape's mean
     for load in loads:
         name, bus = circuit.element.Name(), circuit.buses()[0]
         if circuit.element.IsOpen(1, 0):
@@ -61,15 +63,39 @@ def add_loads(builder: FeederBuilder, circuit: Circuit) -> None:
             builder.note(Simplification.LOADS, name)
         if power.real > 0 and circuit.voltages[bus]:
             supplied[name] = power.real, drawn.real
-    builder.warnings[:0] = _doubts_about(supplied)
+            if load.Status() != 1 and (shape := load.Daily() or load.Yearly()):
+                shaped[name] = power.real, power.real * mean_of(shape)
+    total = sum(stated for stated, _ in supplied.values())
+    builder.warnings[:0] = [*_doubts_about(supplied, total), *_doubts_about_shapes(shaped, total)]
     for name in circuit.enabled("indmach012"):
         drawn = circuit.power_drawn()
         builder.add_load(circuit.buses()[0], drawn.real, drawn.imag, "1" * has_classes, name)
 
 
-def _doubts_about(loads: dict[str, tuple[float, float]]) -> Iterator[Coded]:
+def _mean_multiplier(dss: Any, shape: str) -> float:
+    """A shape in actual kW multiplies nothing: OpenDSS makes its peak the load's kW."""
+    dss.Text.Command(f"? loadshape.{shape}.useactual")
+    if dss.Text.Result().lower().startswith(("y", "t")):
+        return 1.0
+    dss.Text.Command(f"? loadshape.{shape}.mean")
+    return float(dss.Text.Result() or 1)
+
+
+def _doubts_about_shapes(loads: dict[str, tuple[float, float]], total: float) -> Iterator[Coded]:
+    """Some scripts give each load a token kW, and keep its real size in its shape."""
+    names = [name for name, (stated, mean) in loads.items() if mean > stated * _FAR_OFF]
+    stated, mean = (sum(loads[name][part] for name in names) for part in (0, 1))
+    if mean - stated > (_FAR_OFF - 1) * total:
+        message = (
+            f"loads that state {stated:,.1f} kW average {mean:,.1f} kW on their own shapes, which "
+            f"a study does not use, so every plan is sized for too little: {listing(names, 4)}. "
+            "Give each its peak as its kW"
+        )
+        yield Coded("loads_sized_by_shapes", message, names[0])
+
+
+def _doubts_about(loads: dict[str, tuple[float, float]], total: float) -> Iterator[Coded]:
     """A replay has these loads as OpenDSS has them, so it does not put them right."""
-    total = sum(stated for stated, _ in loads.values())
     less = [name for name, (stated, drawn) in loads.items() if drawn * _FAR_OFF < stated]
     more = [name for name, (stated, drawn) in loads.items() if drawn > stated * _FAR_OFF]
     for code, how, names in (("loads_draw_less", "less", less), ("loads_draw_more", "more", more)):

@@ -17,6 +17,10 @@ _LIVE_SHARE = 0.3  # of the level; below it, a node is a neutral or has no suppl
 _NEUTRAL_SHARE = 0.7  # for a node numbered as a neutral, which may stand well above earth
 # Windings are rated up to 10 % off their system's voltage. A base further off is another level's.
 _SAME_LEVEL = 1.125
+# A winding further than this from its own voltage is misrated, as is a regulator to neutral that
+# is given the kV between lines. Only its ratio matters to OpenDSS.
+_MISRATED = 1.4
+_LOADED_LEVEL = 1.25  # how far load may take a zone's highest voltage from its base
 _DEAD_KV = 0.01  # a zone below it has no supply: above stray voltages, below any real level
 _NEUTRAL_SHIFT = 0.2  # of the phase voltage; a delta with an earthed centre tap has 0.46
 
@@ -42,6 +46,7 @@ def settle_levels(
     """Each bus's base, line to line in kV, and the buses whose voltages count between lines.
 
     A bus keeps the script's base unless it has none, or one that no winding of its zone fits.
+    A misrated winding does not overrule a base that fits the zone's voltage.
     It is 0 in a zone that has no winding, and so no supply.
     """
     voltages = {bus: _from_neutral(nodes) for bus, nodes in voltages.items()}
@@ -66,6 +71,8 @@ def settle_levels(
             rated = {_level_of(winding, voltages[winding.bus], level) for winding in own}
         stated = {bases[bus] for bus in buses}
         fitting = {base for base in stated if _ratio(base, _nearest(base, rated)) < _SAME_LEVEL}
+        if not fitting and _ratio(level, _nearest(level, rated)) > _MISRATED:
+            fitting = {base for base in stated if _ratio(base, level) < _LOADED_LEVEL}
         usual = _nearest(level, fitting or rated)
         kv.update({bus: bases[bus] if bases[bus] in fitting else usual for bus in buses})
     return kv, frozenset(line_to_line)

@@ -77,11 +77,12 @@ class Script:
         self._commands = tuple(names.Command(n + 1).lower() for n in range(names.NumCommands()))
         self._options = tuple(names.Option(n + 1).lower() for n in range(names.NumOptions()))
 
-    def run(self, path: Path) -> str:
-        """Gives the name of the file's copy in the recipe."""
+    def run(self, path: Path, hertz: float | None = None) -> str:
+        """Gives the name of the file's copy in the recipe. `hertz` is set before its first line."""
         text, copy = self._read(path), f"script_{len(self.recipe.files)}.dss"
-        self.recipe.files[copy], lines = b"", []
+        self.recipe.files[copy] = b""
         self._open.append(path)
+        lines = [self._passed(f"set defaultbasefrequency={hertz:g}")] if hertz else []
         self._enter(path.parent)
         for number, line in statements(text):
             self._place = f"line {number}"
