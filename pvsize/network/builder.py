@@ -26,6 +26,7 @@ from pvsize.network.per_unit import as_direct_current, to_per_unit
 from pvsize.network.supply import Supply
 from pvsize.network.topology import merge_parallel, refuse_loops, walk
 
+LOWEST_TAP, HIGHEST_TAP = 0.5, 2.0
 LARGEST_VALUE = 1e12
 # In per unit. A limit outside its range is a slip of units, and would bind never or always.
 V_MIN_RANGE = (0.5, 1.2)
@@ -132,7 +133,7 @@ class FeederBuilder:
                 "or left out for no limit",
                 place,
             )
-        if not 0.5 <= tap <= 2:
+        if not LOWEST_TAP <= tap <= HIGHEST_TAP:
             raise self._error(
                 f"{what} has a tap of {tap:g}: it must be the ratio in per unit, near 1", place
             )

@@ -81,3 +81,9 @@ def test_a_period_with_no_power_flow_still_gets_its_page(scenario_of, tmp_path):
     assert result.periods.demand_kw.isna().tolist() == [False, False, True]
     page = pvsize.write_result(result, tmp_path / "out") / "report.html"
     assert "period 3" in page.read_text(encoding="utf-8")
+
+
+def test_a_source_left_at_its_default_voltage_is_named(scenario_of):
+    script = "New Circuit.c\nNew Transformer.t buses=[sourcebus a] kvs=[22 0.4] kvas=[630 630]\n"
+    with pytest.raises(pvsize.InputError, match=r"Transformer\.t.*115 kV at bus sourcebus.*BasekV"):
+        prepare_study(scenario_of(script + "New Load.a bus1=a kv=0.4 kw=9\n"))

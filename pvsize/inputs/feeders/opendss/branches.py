@@ -6,10 +6,11 @@ from dataclasses import replace
 from statistics import fmean
 
 from pvsize.core.coded import Coded
+from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.opendss.circuit import SERIES_CLASSES, Circuit
 from pvsize.inputs.feeders.opendss.parts import Part, parts_of
 from pvsize.inputs.feeders.opendss.routes import join_routes
-from pvsize.network.builder import FeederBuilder
+from pvsize.network.builder import HIGHEST_TAP, LOWEST_TAP, FeederBuilder
 
 _FURTHER_WINDING = Coded(
     "further_windings", "each further winding is read as a transformer of its own"
@@ -51,6 +52,17 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> frozenset[str]:
         noise = _ROUNDING * 1e3 * circuit.kv.get(branch.end, 0) ** 2  # in kVA times ohms
         if branch.closed and 0 < _NOTABLE_NOISE * load_kva * abs(branch.ohms) < noise:
             builder.note(_TOO_SHORT, branch.elements[0])
+        if not LOWEST_TAP <= branch.tap <= HIGHEST_TAP:
+            levels = (
+                f"{circuit.kv.get(bus, 0):.4g} kV at bus {bus}"
+                for bus in (branch.start, branch.end)
+            )
+            raise InputError(
+                f"its ratio does not fit the {' and the '.join(levels)}: check its kVs and taps, "
+                "and the source's BasekV, which is 115 if it is left out",
+                circuit.path,
+                branch.place,
+            )
         builder.add_branch(
             branch.start,
             branch.end,
