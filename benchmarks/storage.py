@@ -17,7 +17,6 @@ PRICES = {
     "demand charge": ("economics.demand_charge_per_kw_month=20",),
     "cheap": ("storage.capex_per_kw=300", "storage.capex_per_kwh=120"),
 }
-GUIDE_S = {"ieee33": 15, "ieee69": 45, "year": 180}
 
 
 def solve(scenario: str, settings: Sequence[str]) -> tuple[Usage, dict[str, Any]]:
@@ -38,7 +37,7 @@ def row(case: str, prices: str, year: Sequence[str]) -> str:
     error = f"{summary['replay']['saving_error']:+.1%}" if summary["replay"] else ""
     return (
         f"| {case} | {prices} | {' '.join(built) or 'none'} | {summary['status']} "
-        f"| {summary['search']['relaxations']} | {usage.cpu_s:.0f} | {GUIDE_S[case]} "
+        f"| {summary['search']['relaxations']} | {usage.cpu_s:.0f} "
         f"| {usage.cpu_s / alone.cpu_s:.1f} | {error} |"
     )
 
@@ -50,11 +49,11 @@ def main() -> None:
     keys = ("profile.path", "profile.solar_path")
     year = [f"{key}={path.resolve()}" for key, path in zip(keys, files, strict=False)]
     print(
-        "| Case | Prices | Battery | Status | Relaxations | CPU, s | Guide, s "
+        "| Case | Prices | Battery | Status | Relaxations | CPU, s "
         "| Times the plants alone | Error in the saving |"
     )
-    print("| --- " * 9 + "|")
-    for case in GUIDE_S:
+    print("| --- " * 8 + "|")
+    for case in ("ieee33", "ieee69", "year"):
         for prices in PRICES if year or case != "year" else ():
             print(row(case, prices, year), flush=True)
 

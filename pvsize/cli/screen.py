@@ -263,7 +263,9 @@ def _check(result: Result) -> list[str]:
 
 def _source_check(check: SourceCheck, result: Result) -> list[str]:
     phases = ", on every phase" * (check.program == "OpenDSS")
-    lines = [f"{'holds' if check.passed else 'fails'} in {check.program}{phases}, controls active"]
+    lines = [
+        f"{'holds' if check.passed else 'fails'} in {check.program}{phases}, with its controls"
+    ]
     if check.annual_cost is not None:
         export = formats.number(check.max_export_kw, 1, "kW")
         cost = f", cost {formats.money(check.annual_cost, result.currency)}"

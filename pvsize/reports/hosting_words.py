@@ -88,7 +88,7 @@ def method(study: Hosting) -> list[str]:
     phases = ", on every phase" * (study.confirmed_in == "OpenDSS")
     where = (
         f"confirmed in {study.confirmed_in}: a fresh run of your model, with a plant of that size "
-        f"added and its controls active, keeps every limit{phases}"
+        f"added and its controls as you set them, keeps every limit{phases}"
     )
     lines = [f"{claim} in {periods}.", f"Every bus was {where}."]
     if len(names) < len(study.buses):

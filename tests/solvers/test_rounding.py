@@ -15,7 +15,7 @@ from pvsize.solvers.continuous.duality import weak_duality
 from pvsize.solvers.program.presolve import Presolved, implied_box
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
-from tests.solvers.trees import random_feeder, random_study
+from tests.solvers.trees import day, random_feeder, random_study
 
 VERDICTS = Path(__file__).parent / "verdicts"
 seeds = st.integers(0, 100_000)
@@ -80,6 +80,18 @@ def test_required_plants_that_use_up_the_budget_exactly_are_feasible(capex):
     money = {"pv_capex_per_kw": capex, "budget": 2 * 333.3 * capex}
     problem = Problem(random_study(1, (), 3, pv=pv, economics=money))
     assert not Presolved(problem.at_sites(Sites((1, 2)))).infeasible
+
+
+@pytest.mark.parametrize("demand", [1e-14, 1e-9])
+def test_a_feeder_whose_load_is_only_noise_is_proven_like_one_with_none(demand):
+    selling = {"limits": {"export_kw": 500}, "economics": {"export_price": 0.13}}
+    study = random_study(1, (), 5, **selling)
+    none, noise = (
+        solve_study(replace(study, profile=day([each] * 4, study.profile.solar)))
+        for each in (0, demand)
+    )
+    assert noise.status == "optimal" and noise.units
+    assert noise.cost.objective == pytest.approx(none.cost.objective, rel=2e-5)
 
 
 def with_bus(study, position, parent):

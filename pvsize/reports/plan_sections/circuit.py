@@ -23,7 +23,7 @@ def source_check_section(result: Result) -> Section:
     phases = "on every phase, " * (check.program == "OpenDSS")
     words = (
         f"{check.program} ran your own model through {periods} in order, {phases}with its "
-        "controls active. The costs, voltages and currents on this page come from that run. "
+        "controls as you set them. The figures on this page come from that run. "
         + ("Every limit holds in it." if check.passed else "It does not keep every limit.")
     )
     rows = [

@@ -24,6 +24,8 @@ from pvsize.solvers.program.presolve import implied_box
 from pvsize.solvers.program.sites import Sites
 from pvsize.solvers.program.tiling import tile
 
+_NO_LOAD = 1e-4  # per unit, where a load is about 1; less is noise, and no scale for the flows
+
 
 def controllable_periods(study: Study) -> Ints:
     """Return the periods that a plan can change. The rest are the same for every plan."""
@@ -101,7 +103,7 @@ class Problem:
         drawn = np.abs(conditions_of(self.study).net_load).max(axis=0) + np.abs(feeder.shunt)
         flow = feeder.sum_below(drawn)
         unit = max(float((siting.max_size * siting.allowed).max()) for siting in self.sitings)
-        whole = flow[0] or unit or 1.0
+        whole = flow[0] if flow[0] > _NO_LOAD else unit or 1.0
         unit = min(unit, whole) or whole
         # A plant's output may pass through any branch that is strong enough to carry it.
         carried = 0.1 / (feeder.sum_above(np.hypot(feeder.r, feeder.x)) + 1e-9)
