@@ -21,7 +21,7 @@ from benchmarks.process import Usage, run_module
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 RELEASE = "7a9f738"  # the commit of 0.2.0
-REPEAT_UNDER_S, REPEATS = 2.5, 3  # a short run is noisy, so its median counts
+REPEAT_UNDER_S, REPEATS = 7.0, 3  # other load on the machine only adds time, so the best counts
 SCIP_TIME = 110  # times pvsize's; the target is 100
 TENFOLD = (("ieee69-1", "periods240"), ("tree500", "tree5000"))
 
@@ -48,7 +48,7 @@ class Measured:
 def measure(
     scenario: Path, *more: str, module: str = "pvsize", source: Path = CHECKOUT
 ) -> Measured:
-    """The median run of the `pvsize` package in the folder `source`."""
+    """The fastest run of the `pvsize` package in the folder `source`."""
     runs: list[Measured] = []
     while not runs or (len(runs) < REPEATS and runs[0].usage.wall_s < REPEAT_UNDER_S):
         with tempfile.TemporaryDirectory() as out:
@@ -57,7 +57,7 @@ def measure(
             if (summary := next(Path(out).rglob("summary.json"), None)) is None:
                 raise SystemExit(f"{scenario.parent.name} in {source}: exit code {usage.exit_code}")
             runs.append(Measured(usage, json.loads(summary.read_text())))
-    return sorted(runs, key=lambda run: run.usage.wall_s)[len(runs) // 2]
+    return min(runs, key=lambda run: run.usage.working_s)
 
 
 def unpack_release(folder: Path) -> Path:

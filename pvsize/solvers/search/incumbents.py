@@ -172,7 +172,8 @@ class Incumbents:
     def keep(self, x: Floats) -> float:
         """Rank a solution's plan if the power flow passes it. Return its objective, or else inf."""
         plan = self.problem.plan_of(x)
-        if (objective := assess(self.problem.study, plan).verified_objective) is None:
+        assessment = assess(self.problem.study, plan)
+        if (objective := assessment.verified_objective) is None:
             return np.inf
         found = Incumbent(objective, self.problem.sites_of(x), plan, x)
         best_on: dict[Sites, Incumbent] = {}
@@ -180,7 +181,7 @@ class Incumbents:
             best_on.setdefault(each.sites, each)
         self.ranked = list(best_on.values())[: self.wanted]
         if found is self.best and not self.problem.has_exclusions:
-            self.audit.add("best", plan)
+            self.audit.add("best", plan, assessment)
         self.monitor.note_plan(found.objective)
         self.monitor.report("searching")
         return found.objective

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pvsize.checks.assessment import assess
+from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Bools, Complexes, Floats
 from pvsize.core.plan import Plan
@@ -67,10 +67,12 @@ class Witness:
         return self.objective + 2 * self.slack
 
     @classmethod
-    def of(cls, problem: Problem, plan: Plan) -> "Witness | None":
+    def of(
+        cls, problem: Problem, plan: Plan, assessment: Assessment | None = None
+    ) -> "Witness | None":
         """Return the plan as a witness, or None unless it keeps every limit almost exactly."""
         study = problem.study
-        assessment = assess(study, plan)
+        assessment = assessment or assess(study, plan)
         excess = network_excess(conditions_of(study), assessment.flow, WITNESS_EXCESS)
         if (objective := assessment.verified_objective) is None or excess[problem.periods].any():
             return None
@@ -160,9 +162,9 @@ class Audit:
     def distrusted(self) -> frozenset[Step]:
         return frozenset(error.step for error in self.errors)
 
-    def add(self, role: str, plan: Plan) -> None:
+    def add(self, role: str, plan: Plan, assessment: Assessment | None = None) -> None:
         """Make the plan the witness in that role, if it is fit to be one."""
-        if (witness := Witness.of(self._problem, plan)) is not None:
+        if (witness := Witness.of(self._problem, plan, assessment)) is not None:
             self._own[role] = witness
 
     def trace(self, plans: PlanSet) -> Trace:
