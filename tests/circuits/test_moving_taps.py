@@ -45,7 +45,8 @@ def test_no_plan_that_holds_is_below_the_bound(tmp_path, seed):
     assert_no_worse(circuit, best)
     assert result.bound.lower <= objective(best)
     assert objective(result) <= 1.005 * objective(best)
-    assert result.status == "optimal" or "hold the plan back" in result.message
+    # Only limits that the taps act on may leave the gap wide open.
+    assert result.bound.gap < 0.005 or result.cause_code == "held_back_by_controls"
 
 
 def objective(result):
