@@ -73,7 +73,7 @@ def find_plan(
     else:
         problem = Problem(study)
     incumbents = Incumbents(problem, monitor, gap, witnesses=witnesses)
-    incumbents.audit.add("nothing built", nothing)
+    incumbents.audit.carry("nothing built", nothing)
     if first is not None:
         incumbents.keep(problem.point_of(first))
     monitor.report("searching")

@@ -181,7 +181,7 @@ class Incumbents:
             best_on.setdefault(each.sites, each)
         self.ranked = list(best_on.values())[: self.wanted]
         if found is self.best and not self.problem.has_exclusions:
-            self.audit.add("best", plan, assessment)
+            self.audit.carry("best", plan, assessment)
         self.monitor.note_plan(found.objective)
         self.monitor.report("searching")
         return found.objective

@@ -162,7 +162,7 @@ class Audit:
     def distrusted(self) -> frozenset[Step]:
         return frozenset(error.step for error in self.errors)
 
-    def add(self, role: str, plan: Plan, assessment: Assessment | None = None) -> None:
+    def carry(self, role: str, plan: Plan, assessment: Assessment | None = None) -> None:
         """Make the plan the witness in that role, if it is fit to be one."""
         if (witness := Witness.of(self._problem, plan, assessment)) is not None:
             self._own[role] = witness
