@@ -49,8 +49,8 @@ class LinearLimits:
             buses = np.arange(len(self.feeder))
             on_path = (buses <= buses[:, None]) & (buses[:, None] < self.feeder.subtree_end)
             shared_r, shared_x = (self.feeder.sum_above(on_path * each) for each in (r, x))
-            per_i2 = on_path * (r**2 + x**2) - 2 * (shared_r * r + shared_x * x)
             own_terms = on_path * (r**2 + x**2)
+            per_i2 = own_terms - 2 * (shared_r * r + shared_x * x)
             shared_terms = shared_r * r + self.feeder.sum_above(on_path * np.abs(x)) * np.abs(x)
             self.per_i2_size = np.concatenate([r, own_terms + 2 * shared_terms], axis=1)
             self.per_output = np.concatenate([self.per_output, 2 * shared_r], axis=1)
@@ -112,10 +112,9 @@ class LinearLimits:
         )
         # A subtree's sum may rise by the room over its smallest positive rate, plus the whole range
         # of the outputs that use no room.
-        slowest = self.flow.levels.least_below(
-            np.where((own[1] > own[0])[:, None] & (rate > 0), rate, np.inf)
-        )
-        free = self.feeder.sum_below(np.where((rate > 0) & (own[1] > own[0])[:, None], low, high))
+        raises_row = (own[1] > own[0])[:, None] & (rate > 0)
+        slowest = self.flow.levels.least_below(np.where(raises_row, rate, np.inf))
+        free = self.feeder.sum_below(np.where(raises_row, low, high))
         top = np.fmin.reduce(free + room / slowest, axis=1)
         own = within(own, np.array([high[:, 0] - fall, low[:, 0] + rise]))
         return Totals(own, within(below, np.array([below[0], top]))), least
