@@ -14,14 +14,20 @@ SUMMARY, TABLE, MAP, PAGE = (f"hosting.{kind}" for kind in ("json", "csv", "geoj
 FILES = FileSet(SUMMARY, (TABLE, MAP, PAGE))
 
 
-def write_hosting(study: Hosting, folder: Path, report: bool = True) -> None:
-    """Write the files as one set. They may share their folder with those of a plan."""
+def hosting_files(study: Hosting, report: bool = True) -> dict[str, str]:
+    """Return the text of each file, by name."""
     summary = study.model_dump()
     files = {SUMMARY: strict_json(summary), TABLE: to_csv(study.table)}
     if places := geography(study):
         by_bus = {row["bus"]: row for row in summary["buses"]}
         lines = {bus: {"capacity_kw": row["capacity_kw"]} for bus, row in by_bus.items()}
         files[MAP] = geojson_text(places, by_bus.items(), lines)
+    return files | ({PAGE: render_page(hosting_page(study))} if report else {})
+
+
+def write_hosting(study: Hosting, folder: Path, report: bool = True) -> None:
+    """Write the files as one set. They may share their folder with those of a plan."""
+    files = hosting_files(study, report=False)
     try:
         if report:
             files[PAGE] = render_page(hosting_page(study))

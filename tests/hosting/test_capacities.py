@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from pvsize.network.builder import FeederBuilder
 from pvsize.planning.hosting import balanced
+from pvsize.planning.hosting.options import HostingOptions
 from pvsize.planning.hosting.steps import host_study
 from pvsize.solvers.hosting import thresholds as threshold_search
 from tests.hosting.stepping import KINDS, broken, random_study, thresholds
@@ -15,7 +16,7 @@ from tests.solvers.trees import day, study_of
 
 
 def hosted(study, share=0.05):
-    return {row.bus: row for row in host_study(study, share, None).buses}
+    return {row.bus: row for row in host_study(study, HostingOptions(share), None).buses}
 
 
 def assert_matches_stepping(study, bus):
@@ -85,7 +86,7 @@ def test_a_switch_at_the_substation_has_a_capacity():
 
 def test_a_limit_broken_after_dark_leaves_no_capacity():
     study = line(5, 5, demand=[1, 0.1], solar=[0, 1], limits={"v_min_pu": 0.97})
-    result = host_study(study, 0.05, None)
+    result = host_study(study, HostingOptions(), None)
     (row,) = result.buses
     assert (row.capacity_kw, row.limit, row.where, row.period) == (0, "v_min", "bus a", 1)
     assert row.with_curtailment_kw == row.v_min_kw == 0 < row.v_max_kw
@@ -96,7 +97,7 @@ def test_no_worse_gives_the_room_up_to_the_worst_value_with_nothing_built():
     limits = {"v_min_pu": 0.97, "existing_violations": "no_worse"}
     study = line(5, 0, demand=[1, 0.1], solar=[0, 1], limits=limits)
     study = replace(study, feeder=replace(study.feeder, i_max=np.array([np.inf, 1e-3])))
-    result = host_study(study, 0.05, None)
+    result = host_study(study, HostingOptions(), None)
     assert {eased.limit for eased in result.existing_violations} == {"v_min", "current"}
     night_amperes = 1000 / (0.5 + np.sqrt(0.25 - 0.05))  # times the base voltage
     backward_kw = night_amperes * (1 + 0.05 * night_amperes / 1000)

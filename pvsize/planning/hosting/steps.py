@@ -11,6 +11,7 @@ from pvsize.checks.existing import eased_limits, little_room, margin_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
 from pvsize.core.coded import Coded
+from pvsize.core.errors import InputError
 from pvsize.core.hosting import BusCapacity, Hosting
 from pvsize.core.keys.context import Context
 from pvsize.core.monitor import Monitor
@@ -25,6 +26,7 @@ from pvsize.planning.assembly.doubts import implausible_base_case, unrated_lines
 from pvsize.planning.assembly.provenance import provenance_of, warning_fields
 from pvsize.planning.hosting.balanced import balanced_capacities
 from pvsize.planning.hosting.confirming import confirmed, confirmed_without_trials
+from pvsize.planning.hosting.options import HostingOptions
 from pvsize.planning.hosting.trials import HostingCircuit
 from pvsize.planning.year.chunks import eased_for_year
 from pvsize.planning.year.violations import merged_violations
@@ -37,7 +39,15 @@ _BUS_PERIODS = 100_000  # checked at once
 _MOST_PLACES = 5  # of those that set capacities, that are looked at for a lack of room
 
 
-def host_study(study: Study, curtailed_share: float, progress: ProgressCallback | None) -> Hosting:
+def host_study(
+    study: Study, options: HostingOptions | float, progress: ProgressCallback | None
+) -> Hosting:
+    """A number in place of the options is their `curtailed_share`."""
+    if not isinstance(options, HostingOptions):
+        options = HostingOptions(options)
+    if options.load or options.volt_var:
+        raise InputError("capacities for load and with volt-var are not available yet")
+    curtailed_share = options.curtailed_share
     monitor = Monitor(study.scenario.solver.time_limit_s, progress)
     buses, year = _candidates(study), study.profile.whole
     if not year.solar.any():
