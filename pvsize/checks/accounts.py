@@ -84,7 +84,7 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
         float(part.sum()) for part in operating_cost(study, plan, flow, baseline.prices)
     )
     om += fixed_om(study, plan)
-    investment = sum(
+    investment = study.upgrades_annual_cost + sum(
         device.annuity(study) * float(device.investment(study, units).sum())
         for device, units in installed(plan)
     )
@@ -104,6 +104,7 @@ def annual_cost(study: Study, plan: Plan, flow: Flow) -> Cost:
         objective=objective,
         baseline=float(before.energy.sum()) + charge_before if has_baseline else None,
         demand_charge=charge,
+        upgrades=study.upgrades_annual_cost,
         baseline_demand_charge=charge_before if has_baseline else None,
     )
 

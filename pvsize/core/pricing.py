@@ -29,6 +29,13 @@ def escalation_sum(economics: Economics) -> float:
     return _present_worth(economics, economics.price_escalation)
 
 
+def year_weights(economics: Economics) -> tuple[Floats, Floats]:
+    """Return what each year's costs count for in the annual cost: plain, and if they escalate."""
+    years = np.arange(1, economics.years + 1, dtype=float)
+    plain = capital_recovery_factor(economics) / (1 + economics.discount_rate) ** years
+    return plain, plain * (1 + economics.price_escalation) ** years
+
+
 class OperatingCost(NamedTuple):
     """Each period's part of the annual figures."""
 
@@ -97,6 +104,7 @@ def annual_prices(study: Study) -> Rates:
     economics, profile = study.scenario.economics, study.profile
     annuity = capital_recovery_factor(economics)
     levelled = annuity * escalation_sum(economics)
+    level = levelled if profile.price_level is None else profile.price_level
     kwh = study.feeder.base_kva * profile.daily_hours * economics.days_per_year
     buy = economics.energy_price if profile.import_price is None else profile.import_price
     sell = economics.export_price if profile.export_price is None else profile.export_price
@@ -105,8 +113,8 @@ def annual_prices(study: Study) -> Rates:
     return Rates(
         annuity=annuity,
         kwh=kwh,
-        bought=kwh * buy * levelled,
-        sold=kwh * sell * levelled,
+        bought=kwh * buy * level,
+        sold=kwh * sell * level,
         # A negative price must not turn the penalty into a reward for losses.
         loss_penalty=kwh * np.maximum(buy, 0) * study.scenario.beta,
         per_peak=study.feeder.base_kva * economics.demand_charge_per_kw_month * levelled,

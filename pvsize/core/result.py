@@ -56,10 +56,14 @@ class Cost(Record):
     baseline: float | None  # None where the feeder has no power flow without the plan
     demand_charge: float = 0
     baseline_demand_charge: float | None = 0  # the part of `baseline` that is no energy
+    upgrades: float = 0  # the part of `investment` that is for lines and transformers
+    baseline_upgrades: float = 0  # likewise of `baseline`, where that is the plan of wires alone
 
     @property
     def baseline_energy(self) -> float | None:
-        return None if self.baseline is None else self.baseline - (self.baseline_demand_charge or 0)
+        if self.baseline is None:
+            return None
+        return self.baseline - (self.baseline_demand_charge or 0) - self.baseline_upgrades
 
     @property
     def saving(self) -> float | None:

@@ -10,6 +10,7 @@ import numpy as np
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.coded import Coded
 from pvsize.core.tuning import Tuning
+from pvsize.core.upgrades import Upgrades
 
 if TYPE_CHECKING:
     from pvsize.core.result import Violation
@@ -115,6 +116,7 @@ class Study:
     handover: Handover | None = None  # without one, each day ends where it began
     existing: tuple[Violation, ...] = ()  # the limits that are violated with nothing built
     eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
+    upgrades: Upgrades | None = None  # the options of the branches, if any has one
     tuning: Tuning = Tuning()
 
     @property
@@ -123,7 +125,26 @@ class Study:
         feeder = self.feeder
         export = self.scenario.limits.export_kw / feeder.base_kva
         stated = self.v_min, self.v_max, feeder.i_max, export, feeder.substation_s_max
-        return self.eased or NetworkLimits(*stated)
+        if self.eased is None or self.upgrades is None:
+            return self.eased or NetworkLimits(*stated)
+        is_new = self.upgrades.chosen > 0  # and so held to its own rating
+        return self.eased._replace(
+            i_max=np.where(is_new, feeder.i_max, self.eased.i_max),
+            substation_s_max=(feeder if is_new[0] else self.eased).substation_s_max,
+        )
+
+    @property
+    def chooses_upgrades(self) -> bool:
+        return self.upgrades is not None and self.upgrades.is_open
+
+    @property
+    def is_reinforced(self) -> bool:
+        return self.upgrades is not None and bool(self.upgrades.chosen.any())
+
+    @property
+    def upgrades_annual_cost(self) -> float:
+        """That of the upgrades in the feeder, which every plan on it must pay."""
+        return self.upgrades.annuity * self.upgrades.investment() if self.upgrades else 0.0
 
     @property
     def pv(self) -> Siting:

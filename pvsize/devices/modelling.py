@@ -30,6 +30,7 @@ class Injections:
 
     active: Terms = field(default_factory=lambda: defaultdict(list))
     reactive: Terms = field(default_factory=lambda: defaultdict(list))
+    v2: Terms = field(default_factory=lambda: defaultdict(list))  # gained along an upgraded branch
 
 
 def axis(kind: str, members: Iterable[int]) -> Set:

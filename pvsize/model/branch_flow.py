@@ -46,8 +46,11 @@ def current_ceiling(study: Study) -> Floats:
         ceiling += np.abs(device.reach(study))[:, None] * np.minimum(feeder.sum_below(each), most)
     # (C3): however large the devices are, the voltage across a branch drives its current.
     across = (v_max * turns)[:, feeder.parent] + v_max * turns
+    impedance = np.hypot(feeder.r, feeder.x)
+    if study.upgrades and study.chooses_upgrades:
+        impedance = np.hypot(study.upgrades.r, study.upgrades.x).min(axis=0)
     with np.errstate(divide="ignore"):
-        driven = across / (np.hypot(feeder.r, feeder.x) * turns**2)
+        driven = across / (impedance * turns**2)
     ceiling[:, 1:] = np.minimum(ceiling, driven)[:, 1:]
     supplied = drawn[:, 0] / turns[:, 0] + feeder.sum_over_children(ceiling)[:, 0]
     ceiling[:, 0] = np.minimum(ceiling[:, 0], supplied)
@@ -72,7 +75,7 @@ def add_power_balance(model: ConcreteModel, study: Study, injections: Injections
     model.reactive_balance = balance(model.q, feeder.x, -shunt.imag, load.imag, injections.reactive)
 
 
-def add_voltage_drop(model: ConcreteModel, study: Study) -> None:
+def add_voltage_drop(model: ConcreteModel, study: Study, injections: Injections) -> None:
     feeder = study.feeder
     r, x, parent = Data(feeder.r), Data(feeder.x), Data(feeder.parent)
     stepped = Data(conditions_of(study).tap ** -2.0)
@@ -83,6 +86,7 @@ def add_voltage_drop(model: ConcreteModel, study: Study) -> None:
             - 2 * r[j] * m.p[h, j]
             - 2 * x[j] * m.q[h, j]
             + (r[j] ** 2 + x[j] ** 2) * m.i2[h, j]
+            + sum(injections.v2.get((h, j), ()))
             - m.v2[h, j]
             == 0
         )
@@ -96,6 +100,8 @@ def add_cone(model: ConcreteModel, study: Study) -> None:
 
     def rule(m: ConcreteModel, h: int, j: int) -> Any:
         sending = stepped[h, j] * lookup(m.v2, h, parent[j])
+        if study.chooses_upgrades:
+            sending = m.option_0.sending_v2[h, j]
         return m.p[h, j] ** 2 + m.q[h, j] ** 2 <= sending * m.i2[h, j]
 
     model.flow_cone = Constraint(model.periods, model.branches, rule=rule)

@@ -13,6 +13,7 @@ from pvsize.model import branch_flow, economics, substation
 from pvsize.model.alternatives import Exclusions, add_exclusions
 from pvsize.model.demand_charge import add_demand_charge
 from pvsize.model.siting import add_siting
+from pvsize.model.upgrades import add_upgrades
 
 
 def build_model(
@@ -44,8 +45,10 @@ def build_model(
         substation.add_rating(model, study)
 
         branch_flow.add_variables(model, study)
+        if study.chooses_upgrades:
+            add_upgrades(model, study, injections)
         branch_flow.add_power_balance(model, study, injections)
-        branch_flow.add_voltage_drop(model, study)
+        branch_flow.add_voltage_drop(model, study, injections)
         branch_flow.add_cone(model, study)
 
         add_exclusions(model, study, exclusions)

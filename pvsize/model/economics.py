@@ -18,10 +18,14 @@ def _investment(model: ConcreteModel, study: Study, device: Device) -> Any:
 def add_budget(model: ConcreteModel, study: Study) -> None:
     budget, devices = study.scenario.economics.budget, devices_in(study)
     largest = sum(study.sitings[device.key].largest_investment for device in devices)
+    upgrades = 0.0
+    if study.upgrades and study.chooses_upgrades:
+        largest += study.upgrades.price.max(axis=0).sum()
+        upgrades = model.upgrades.price
     # A limit that is out of reach would only upset the solvers' scaling.
     if budget is not None and budget < largest:
         invested = quicksum(_investment(model, study, device) for device in devices)
-        model.budget = Constraint(expr=invested <= budget)
+        model.budget = Constraint(expr=invested + upgrades <= budget)
 
 
 def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
@@ -41,6 +45,11 @@ def add_objective(model: ConcreteModel, study: Study, other_costs: Any) -> None:
         for (h, _), output in model.component(device.key).output.items()
     )
     loss_penalty = quicksum(penalty[h] * r[j] * i2 for (h, j), i2 in model.i2.items())
+    if study.upgrades and study.chooses_upgrades:
+        investment += study.upgrades.annuity * model.upgrades.price
+        for resistance, currents in model.upgrades.losses:
+            own = Data(resistance)
+            loss_penalty += quicksum(penalty[h] * own[j] * i2 for (h, j), i2 in currents.items())
     if study.scenario.minimises_losses:
         g = Data(study.feeder.shunt.real)
         loss_penalty += quicksum(penalty[h] * g[j] * v2 for (h, j), v2 in model.v2.items())

@@ -8,6 +8,7 @@ from pvsize.core.study import Study
 from pvsize.devices.modelling import BUS, Data, Injections, axis
 from pvsize.model.branch_flow import current_ceiling
 from pvsize.network.conditions import conditions_of
+from pvsize.network.reinforcement import ratings_by_option
 
 
 def most_exchanged(study: Study) -> Floats:
@@ -35,6 +36,8 @@ def add_rating(model: ConcreteModel, study: Study) -> None:
     rating = conditions_of(study).substation_s_max
     if not np.isfinite(rating).any():
         return
+    if study.chooses_upgrades:
+        rating = ratings_by_option(study)[..., 0].max(axis=0)
     rating = np.minimum(rating, most_exchanged(study))
     model.grid_p = Var(model.periods)
     model.grid_s = Var(model.periods, bounds=lambda _, h: (0, Data(rating)[h]))

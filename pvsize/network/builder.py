@@ -121,6 +121,8 @@ class FeederBuilder:
         place: str | None = None,
         elements: tuple[str, ...] = (),
         length_km: float = math.nan,
+        transformer_kva: float = math.nan,
+        wiring_factor: float = 1.0,
     ) -> None:
         """Add a branch. Its ohms, amperes and total shunt are at the voltage level of `to_bus`."""
         what = f"branch {from_bus}-{to_bus}"
@@ -142,6 +144,7 @@ class FeederBuilder:
         branch = Branch(
             from_bus, to_bus, complex(r_ohm, x_ohm), siemens, tap, shift_deg, i_max_a, s_max_kva,
             closed, live_end, place, elements, length_km if length_km >= 0 else math.nan,
+            transformer_kva, wiring_factor,
         )  # fmt: skip
         self.branches.append(branch)
 

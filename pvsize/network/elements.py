@@ -51,6 +51,9 @@ class Branch:
     place: str | None = None
     elements: tuple[str, ...] = ()  # what makes the branch, as the file's own program names it
     length_km: float = math.nan
+    transformer_kva: float = math.nan  # the nameplate; inf for a unit that cannot be enlarged
+    # A new line's `ohms` for each ohm of one of its wires. It is above 1 with fewer than 3 phases.
+    wiring_factor: float = 1.0
 
     @property
     def name(self) -> str:

@@ -48,6 +48,8 @@ class Feeder:
     coordinates: Floats | None = None  # (buses, 2): x and y, nan where unknown
     geographic: bool = False  # whether x and y are longitude and latitude, in degrees
     length_km: Floats | None = None  # of each branch; nan where the file gives none
+    transformer_kva: Floats | None = None  # each branch's nameplate; nan unless it is a transformer
+    wiring_factor: Floats | None = None  # as in `Branch`
     v_substation: float = 1.0
     substation_s_max: float = np.inf
     kind: Literal["ac", "dc"] = "ac"

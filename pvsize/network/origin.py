@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import ReprEnum
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pvsize.core.arrays import Floats
 from pvsize.core.coded import Coded
@@ -41,6 +41,15 @@ class Simplification(Coded, ReprEnum):
 NOT_IN_A_REPLAY = frozenset(each.code for each in Simplification)
 
 
+class Replacement(NamedTuple):
+    """An upgrade of one branch, in the terms that the user's own model needs."""
+
+    elements: tuple[str, ...]
+    ohms: complex  # of the balanced equivalent
+    amperes: float
+    kva_ratio: float  # of the new transformer to the old one; nan for a line
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """The user's own model of a feeder. It pickles, so that a sweep's workers need no file."""
@@ -49,3 +58,10 @@ class Origin:
     model: Any  # a script's `history`, or a copy of the net
     i_max: Floats  # the ratings as the model states them
     switched: dict[str, bool] = field(default_factory=dict)  # elements that the scenario closes
+    replacements: tuple[Replacement, ...] = ()
+    upgraded_i_max: Floats | None = None
+
+    @property
+    def ratings(self) -> Floats:
+        """As the model states them once it has the replacements in it."""
+        return self.i_max if self.upgraded_i_max is None else self.upgraded_i_max

@@ -49,16 +49,21 @@ def to_per_unit(
     def power(terms_by_bus: list[list[complex]]) -> Complexes:
         return np.array([exact_sum(terms) / base_kva for terms in terms_by_bus], complex)
 
+    parent = np.array([-1, *(index[branch.start] for branch in branches[1:])], np.int64)
+    rated_kva = np.array([branch.i_max_a for branch in branches]) * math.sqrt(3) * kv
+    # A table marks a transformer only by the voltages at its ends, and its rating is its nameplate.
+    nameplate = np.array([branch.transformer_kva for branch in branches], float)
+    is_unmarked = np.isnan(nameplate) & ~np.isclose(kv, kv[parent]) & (parent >= 0)
     classes = sorted({name for bus in ordered for name in bus.loads}) or [DEFAULT_CLASS]
     return Feeder(
         buses=tuple(names),
-        parent=np.array([-1, *(index[branch.start] for branch in branches[1:])], np.int64),
+        parent=parent,
         base_kva=base_kva,
         base_kv=kv,
         r=impedance.real.copy(),
         x=impedance.imag.copy(),
         tap=np.array([branch.tap for branch in branches], float),
-        i_max=np.array([branch.i_max_a for branch in branches]) * math.sqrt(3) * kv / base_kva,
+        i_max=rated_kva / base_kva,
         shunt=power([shunts[name] for name in names]),
         loads={name: power([bus.loads.get(name, []) for bus in ordered]) for name in classes},
         firm_generation=power([bus.firm for bus in ordered]),
@@ -69,6 +74,8 @@ def to_per_unit(
         default_candidates=np.arange(len(names)) > 0,
         elements=tuple(branch.elements for branch in branches),
         length_km=np.array([branch.length_km for branch in branches], float),
+        transformer_kva=np.where(is_unmarked, rated_kva, nameplate),
+        wiring_factor=np.array([branch.wiring_factor for branch in branches], float),
     )
 
 

@@ -31,6 +31,10 @@ class Profile:
     warnings: tuple[Coded, ...] = ()
     billing: Months | None = None  # where the days' own dates do not give the months
     length_h: Floats | None = None  # of each period, where that is not always `step_h`
+    # Where demand grows, the periods of `today` are repeated for several years of the plan's life.
+    today: Profile | None = None
+    plan_year: Ints | None = None  # from 1
+    price_level: Floats | None = None  # the prices of a period's year, as a multiple of today's
 
     @classmethod
     def nominal(cls) -> Profile:
@@ -62,6 +66,9 @@ class Profile:
     @property
     def cycles(self) -> list[Ints]:
         """The periods of each day in order. A part of a day at each end is joined into one."""
+        if self.today is not None:
+            firsts = range(0, len(self), len(self.today))
+            return [first + day for first in firsts for day in self.today.cycles]
         names = np.array(self.day)
         days = np.split(np.arange(len(self)), np.flatnonzero(names[1:] != names[:-1]) + 1)
         if (
@@ -72,9 +79,16 @@ class Profile:
             return [np.concatenate([days[-1], days[0]]), *days[1:-1]]
         return days
 
+    @property
+    def future_periods(self) -> Ints:
+        """Those after the plan's first year."""
+        return np.flatnonzero([] if self.plan_year is None else self.plan_year > 1)
+
     def label(self, period: int) -> str:
         """Return a period's name as messages give it."""
         day = f"{self.day[period]}, " if self.day[0] != self.day[-1] else ""
+        if self.plan_year is not None:
+            return f"{self.day[period]}, hour {self.hour[period]:g}"
         return f"period {period + 1} ({day}hour {self.hour[period]:g})"
 
     def load(self, feeder: Feeder) -> Complexes:
@@ -108,4 +122,7 @@ class Profile:
             year=None,
             billing=self.months.during(periods),
             length_h=None if self.length_h is None else self.length_h[periods],
+            today=None,
+            plan_year=None if self.plan_year is None else self.plan_year[periods],
+            price_level=None if self.price_level is None else self.price_level[periods],
         )

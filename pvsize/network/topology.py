@@ -145,6 +145,7 @@ def _combined(circuits: list[Branch]) -> Branch:
         ohms=ohms,
         elements=tuple(name for circuit in circuits for name in circuit.elements),
         siemens=exact_sum(circuit.siemens for circuit in circuits),
+        transformer_kva=sum(circuit.transformer_kva for circuit in circuits),
         # The total current at which the first circuit reaches its own rating.
         i_max_a=min(circuit.i_max_a * abs(circuit.ohms / ohms) for circuit in circuits),
     )

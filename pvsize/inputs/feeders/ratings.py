@@ -12,7 +12,7 @@ from pvsize.network.feeder import Feeder
 def apply_ratings(feeder: Feeder, spec: FeederSpec) -> Feeder:
     """`rating_scale` multiplies the file's ratings. One in `ratings` stands as it is written."""
     i_max = feeder.i_max * spec.rating_scale
-    branches = _branches_by_name(feeder) if spec.ratings else {}
+    branches = branches_by_name(feeder) if spec.ratings else {}
     for name, rating in spec.ratings.items():
         branch = branches.get(name) or branches.get(name.casefold())
         if branch is None:
@@ -28,7 +28,7 @@ def apply_ratings(feeder: Feeder, spec: FeederSpec) -> Feeder:
     return replace(feeder, i_max=i_max)
 
 
-def _branches_by_name(feeder: Feeder) -> dict[str, int]:
+def branches_by_name(feeder: Feeder) -> dict[str, int]:
     """By their buses, in either order, and by their elements' names in lower case."""
     branches = range(1, len(feeder))
     return {

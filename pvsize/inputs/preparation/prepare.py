@@ -5,9 +5,11 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import consistency
 from pvsize.inputs.preparation.inputs import Inputs, read_inputs
+from pvsize.inputs.preparation.inputs import _hashes as file_hashes
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario
+from pvsize.inputs.upgrades.options import upgrade_options
 from pvsize.network.origin import NOT_IN_A_REPLAY
 
 
@@ -28,6 +30,7 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
             text = f"No bus may take a {device.noun}, so the plan has none."
             context.warn("no_site", device.key, text)
     consistency.warn_of_idle_prices(context, profile)
+    upgrades = upgrade_options(context)
     return Study(
         scenario=scenario.model_copy(update={"limits": limits}),
         feeder=feeder,
@@ -35,6 +38,7 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
         sitings=sitings,
         v_min=v_min,
         v_max=v_max,
-        hashes=dict(inputs.hashes),
+        hashes=inputs.hashes | file_hashes(scenario.upgrades.files()),
+        upgrades=upgrades,
         warnings=tuple(dict.fromkeys(context.warnings)),
     )

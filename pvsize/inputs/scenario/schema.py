@@ -12,6 +12,7 @@ from pvsize.devices.pv.keys import Pv
 from pvsize.devices.storage.keys import Storage
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
+from pvsize.inputs.scenario.upgrades_spec import UpgradesSpec
 
 
 class VoltageBand(Section):
@@ -35,6 +36,7 @@ class Economics(Section):
     demand_charge_per_kw_month: float = Field(default=0, ge=0)
     discount_rate: float = Field(default=0.10, ge=0, lt=1)
     price_escalation: float = Field(default=0.02, gt=-1, lt=1)
+    demand_growth: float = Field(default=0, gt=-0.5, le=0.5)
     years: int = Field(default=20, ge=1, le=100)
     days_per_year: float = Field(default=365, gt=0, le=366)
     pv_capex_per_kw: float = Field(default=1036.49, ge=0)
@@ -99,6 +101,7 @@ class Scenario(Section):
     pv: Pv = Pv()
     compensators: Compensators = Compensators()
     storage: Storage = Storage()
+    upgrades: UpgradesSpec = UpgradesSpec()
     limits: Limits = Limits()
     economics: Economics = Economics()
     alternatives: Alternatives = Alternatives()
@@ -126,6 +129,11 @@ class Scenario(Section):
                 "objective",
             )
         return self
+
+    @property
+    def demand_grows(self) -> bool:
+        """Whether the years differ in their demand, which may also fall."""
+        return self.economics.demand_growth != 0 and self.economics.years > 1
 
     @property
     def minimises_losses(self) -> bool:

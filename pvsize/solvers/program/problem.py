@@ -17,7 +17,7 @@ from pvsize.devices.device import Device
 from pvsize.devices.registry import DEVICES, devices_in, installed
 from pvsize.model.alternatives import Exclusions
 from pvsize.model.build import build_model
-from pvsize.network.conditions import conditions_of
+from pvsize.network.conditions import Conditions, conditions_of
 from pvsize.network.power_flow import Flow
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.presolve import implied_box
@@ -29,7 +29,7 @@ _NO_LOAD = 1e-4  # per unit, where a load is about 1; less is noise, and no scal
 
 def controllable_periods(study: Study) -> Ints:
     """Return the periods that a plan can change. The rest are the same for every plan."""
-    acting = np.zeros(len(study.profile), bool)
+    acting = np.full(len(study.profile), study.chooses_upgrades)
     for device in DEVICES:
         if study.sitings[device.key].allowed.any():
             acting |= device.acting_periods(study)
@@ -79,12 +79,13 @@ class Problem:
         return 2e-6 * float(self.program.magnitude[self.program.columns["bought"]].max())
 
     def _settled_cost(self) -> float:
-        """Return the operating cost of the periods that are not modelled."""
+        """Return what no plan changes: the periods that are not modelled, and any upgrades."""
         baseline = baseline_of(self.study)
         losses = penalised_losses(self.study, baseline.flow)
         cost = baseline.rates.operating_cost(baseline.flow.substation.real, losses)
         # A period with no power flow has no cost; verification rejects every plan for it.
-        return float(np.nansum(np.delete(cost.objective, self.periods)))
+        running = float(np.nansum(np.delete(cost.objective, self.periods)))
+        return running + baseline.rates.per_money * self.study.upgrades_annual_cost
 
     def _exclusive(self, program: Program) -> Ints:
         pairs = []
@@ -151,10 +152,13 @@ class Problem:
     def has_only_sizes_to_choose(self) -> bool:
         return not any(device.is_dispatched(self.study) for device in self.devices)
 
-    def point_of(self, plan: Plan, tolerance: float = 1e-11) -> Floats:
-        """Return the model's variables for a plan, from its power flow."""
-        flow = self.conditions.flow(plan.injection[self.periods], tolerance)
-        sent, supply = flow.sent(self.study.feeder, self.conditions.tap), flow.substation
+    def point_of(
+        self, plan: Plan, tolerance: float = 1e-11, conditions: Conditions | None = None
+    ) -> Floats:
+        """Return the model's variables for a plan, from its power flow under `conditions`."""
+        conditions = conditions or self.conditions
+        flow = conditions.flow(plan.injection[self.periods], tolerance)
+        sent, supply = flow.sent(self.study.feeder, conditions.tap), flow.substation
         values = {
             "p": sent.real, "q": sent.imag,
             "i2": abs(flow.current) ** 2, "v2": abs(flow.voltage) ** 2, "grid_p": supply.real,

@@ -76,6 +76,8 @@ def add_branches(builder: FeederBuilder, circuit: Circuit) -> frozenset[str]:
             place=branch.place,
             elements=branch.elements,
             length_km=branch.length_km,
+            transformer_kva=branch.transformer_kva,
+            wiring_factor=branch.wiring_factor,
         )
     each = (part.branch for bank in banks.values() for part in bank)
     return frozenset(branch.elements[0].lower() for branch in each if math.isinf(branch.i_max_a))
@@ -124,6 +126,8 @@ def _joined(bank: list[Part], circuit: Circuit) -> Part:
         siemens=sum(branch.siemens for branch in branches),
         tap=1 / fmean(1 / branch.tap for branch in branches),
         i_max_a=sum(branch.i_max_a for branch in branches),
+        transformer_kva=sum(branch.transformer_kva for branch in branches),
+        wiring_factor=1 / sum(1 / branch.wiring_factor for branch in branches),
         elements=tuple(name for part in bank for name in part.branch.elements),
     )
     nodes = {bus: frozenset().union(*(part.nodes[bus] for part in bank)) for bus in (start, end)}

@@ -38,6 +38,8 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
     if not live.size or not circuit.balanced_phasors(1).any():
         return []  # a neutral, or an earthing conductor
     phases = len(live)
+    # Every wire that carries current counts, the neutral too.
+    wiring_factor = 3 * (phases + abs(phasors.sum()) ** 2) / phases**2
     for terminal, bus in enumerate((start, end) if phases < 3 else ()):
         if (neutral := circuit.neutrals.get(bus)) in (nodes := circuit.nodes(terminal)):
             if not phasors[wire := nodes.index(neutral)] and wire not in live:
@@ -56,6 +58,7 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
     ):  # out on one wire, and back on the other
         loop = np.array([1, -1])
         ohms = complex(loop @ np.linalg.pinv(series) @ loop)
+        wiring_factor = 2.0
     start_kv, end_kv = (circuit.kv.get(bus) for bus in (start, end))
     branch = Branch(
         start,
@@ -67,6 +70,7 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
         place=name,
         elements=(name,),
         length_km=_length_km(circuit, name),
+        wiring_factor=round(float(wiring_factor), 6),
     )
     return [Part(branch, _phases(circuit, 0, 1))]
 
@@ -120,6 +124,7 @@ def _transformer(circuit: Circuit, name: str) -> list[Part]:
             i_max_a=overload * kva[0 if is_alone else first] / (ROOT_3 * levels[first]),
             place=name,
             elements=(name,),
+            transformer_kva=kva[0] if is_alone and math.isfinite(overload) else math.inf,
         )
         core_kva = complex(core, -magnetising) / 100 * kva[0] * (levels[first] / kv[first]) ** 2
         parts.append(Part(branch, _phases(circuit, 0, first), True, 0j if parts else core_kva))
@@ -157,6 +162,7 @@ def _autotransformer(circuit: Circuit, name: str) -> Part:
         i_max_a=_amperes(circuit) * turns * phases / 3 if _states_kva(circuit) else math.inf,
         place=name,
         elements=(name,),
+        transformer_kva=math.inf,
     )
     return Part(branch, _phases(circuit, 0, 1), is_transformer=True)
 

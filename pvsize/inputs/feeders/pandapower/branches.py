@@ -134,6 +134,7 @@ def _transformer(trafo: Element) -> dict[str, Any]:
         "siemens": siemens,
         "tap": kv["hv"] / kv["lv"] * trafo.bus_kv("lv_bus") / trafo.bus_kv("hv_bus"),
         "shift_deg": shift,
+        "transformer_kva": 1e3 * mva,
         "i_max_a": _rating(trafo, amperes),
     }
 

@@ -1,0 +1,188 @@
+"""Find the cheapest mix of upgrades and devices, or the upgrades for given devices."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pvsize.checks.assessment import assess
+from pvsize.core.arrays import Ints
+from pvsize.core.coded import NO_CAUSE, Coded
+from pvsize.core.monitor import Monitor
+from pvsize.core.plan import Plan
+from pvsize.core.result import VERIFIED, Bound
+from pvsize.core.study import Study
+from pvsize.model.flow_ranges import flow_ranges
+from pvsize.network.reinforcement import reinforced, upgrades_of
+from pvsize.solvers.backends import siting_solver
+from pvsize.solvers.dispatch import GIVEN, given_outcome, with_sizes_fixed
+from pvsize.solvers.outcome import Outcome, Proof
+from pvsize.solvers.program.affordable import has_huge_sizes, with_affordable_sizes
+from pvsize.solvers.search.gap import BoundError, bound_slack, gap_to
+from pvsize.solvers.search.witness import ProofError, Step
+from pvsize.solvers.site_search import _WORK_PER_EFFORT as WORK_PER_EFFORT
+from pvsize.solvers.site_search import MORE_TIME
+from pvsize.solvers.siting import find_plan
+from pvsize.solvers.upgrades.incumbents import Mix, MixIncumbents
+from pvsize.solvers.upgrades.problem import UpgradeProblem
+from pvsize.solvers.upgrades.search import MixSearch
+from pvsize.solvers.upgrades.selection import cheapest_for, strongest
+
+_SMALLEST_GAP = 1e-6  # the ranges' margins hold the bound about this far down
+_FOR_THE_CHOICE = 0.8  # of the time left; the rest is for the final plan on the chosen upgrades
+
+
+def find_mix(
+    study: Study,
+    monitor: Monitor,
+    given: Plan | None = None,
+    known: Iterable[Ints] = (),
+    witnesses: Iterable[Mix] = (),
+) -> tuple[Study, Outcome]:
+    """Return the study with the best upgrades in it, and the outcome there.
+
+    The outcome's bound covers every choice of upgrades. `known` choices are good ones to start
+    from. The `witnesses` are for tests, as in `find_plan`.
+    """
+    searched = study if given is None else with_sizes_fixed(study, given)
+    with monitor.part(_FOR_THE_CHOICE) as part:
+        best, proof = _search(searched, part, known, list(witnesses))
+    for _, objective in part.incumbents:
+        monitor.note_plan(objective)
+    choice = best[0] if best else _closest_choice(searched, given, monitor)
+    chosen = reinforced(study, choice)
+    final = chosen.with_keys("solver", name="tree", effort=0.0)
+    if given is None:
+        outcome = find_plan(final, monitor.overtime(), best[1] if best else None)
+    else:
+        outcome = given_outcome(final, given, monitor.overtime())
+    if best and _objective(chosen, best[1]) < _objective(chosen, outcome.plan) * (1 - 1e-6):
+        outcome = replace(outcome, status="feasible", plan=best[1], binding=(), violation=None)
+    record = {
+        "solver": study.scenario.solver.chosen,
+        "relaxations": monitor.relaxations + outcome.search.relaxations,
+        "stopped_by": proof.stopped_by,
+    }
+    outcome = replace(outcome, search=outcome.search.model_copy(update=record))
+    if _objective(chosen, outcome.plan) == np.inf:
+        return chosen, _without_plan(outcome, proof, monitor)
+    return chosen, _with_bound(chosen, outcome, proof, monitor, given is not None)
+
+
+def _search(
+    study: Study, monitor: Monitor, known: Iterable[Ints], witnesses: list[Mix]
+) -> tuple[Mix | None, Proof]:
+    options, solver = upgrades_of(study), study.scenario.solver
+    last_work = monitor.work + solver.most_effort * WORK_PER_EFFORT
+    is_open = replace(study, upgrades=replace(options, is_open=True))
+    if flow_ranges(is_open, options.offered) is None:
+        return None, Proof(np.inf, "exhausted")
+    monitor.report("choosing upgrades")
+    gap = max(solver.gap, _SMALLEST_GAP)
+    incumbents = MixIncumbents(UpgradeProblem(study), monitor, gap, witnesses)
+    incumbents.find_first_plans(known)
+    if has_huge_sizes(study) and (first := incumbents.best) and not study.scenario.minimises_losses:
+        choice = incumbents.problem.choice_of(first.sites)
+        capped = with_affordable_sizes(is_open, first.objective)
+        problem = UpgradeProblem(study.with_sitings(**capped.sitings))
+        incumbents = MixIncumbents(problem, monitor, gap, witnesses)
+        incumbents.keep_mix(choice, first.plan)
+    try:
+        proof = _prove(incumbents, last_work)
+    except ProofError as error:
+        if witnesses:
+            raise
+        proof = Proof(-np.inf, "error", Coded("proof_contradicted", str(error)))
+    best = incumbents.best
+    return best and (incumbents.problem.choice_of(best.sites), best.plan), proof
+
+
+def _prove(incumbents: MixIncumbents, last_work: float) -> Proof:
+    """Run the solver that was asked for. Loose cones, and "infeasible", are left to the tree."""
+    problem, name, bound = incumbents.problem, incumbents.study.scenario.solver.chosen, -np.inf
+    if best := incumbents.best:
+        own = incumbents.witness(problem.choice_of(best.sites), best.plan)
+        incumbents.audit.given += [own] if own else []
+    if name != "tree":
+        proof = siting_solver(name)(incumbents)
+        if any(proof.bound > each.objective + each.slack for each in incumbents.audit.witnesses):
+            raise ProofError(Step.EXTERNAL, incumbents.threshold)
+        if incumbents.best and (proof.bound >= incumbents.cutoff or proof.message):
+            return proof
+        bound = proof.bound if proof.bound < np.inf else bound
+    return MixSearch(incumbents, last_work).run(bound)
+
+
+def _objective(study: Study, plan: Plan | None) -> float:
+    """Return the objective of a plan whose network limits hold, or else inf."""
+    objective = None if plan is None else assess(study, plan, given=True).verified_objective
+    return np.inf if objective is None else objective
+
+
+def _closest_choice(study: Study, given: Plan | None, monitor: Monitor) -> Ints:
+    """Return the upgrades on which to show what fails: all of them, or what the budget allows."""
+    options, budget = upgrades_of(study), study.scenario.economics.budget
+    if budget is None or options.investment(strongest(study)) <= budget:
+        return strongest(study)
+    plan = given or Plan.empty(len(study.profile), len(study.feeder))
+    choice = cheapest_for(study, plan.injection, options.nothing, monitor.overtime())
+    return options.nothing if choice is None or options.investment(choice) > budget else choice
+
+
+def _without_plan(outcome: Outcome, proof: Proof, monitor: Monitor) -> Outcome:
+    scope = outcome.bound.scope
+    if proof.bound == np.inf:
+        text = (
+            "no plan keeps every limit, whichever upgrades it has. The closest one violates a limit"
+        )
+        cause = Coded("no_upgrades_suffice", text)
+    elif monitor.was_cut_short:
+        cause = Coded(monitor.stop_code, f"no plan was found before the {monitor.stop_reason}")
+    else:
+        text = "no mix of upgrades and devices was found that holds, but none is proven impossible"
+        cause = proof.message or Coded("no_plan_found", f"{text}. {MORE_TIME}")
+    return replace(
+        outcome,
+        status="infeasible" if proof.bound == np.inf else "failed",
+        cause=cause,
+        bound=Bound(scope=scope),
+    )
+
+
+def _with_bound(
+    study: Study, outcome: Outcome, proof: Proof, monitor: Monitor, is_given: bool
+) -> Outcome:
+    """Replace what was proven on the chosen upgrades by what holds for all of them."""
+    assert outcome.plan is not None and outcome.status in VERIFIED
+    assessment, scope = assess(study, outcome.plan, given=True), outcome.bound.scope
+    assert assessment.cost is not None
+    warnings = outcome.warnings
+    try:
+        slack = bound_slack(study, assessment)
+        bound = gap_to(assessment.cost.objective, proof.bound, scope, slack)  # type: ignore[arg-type]
+    except BoundError as error:
+        bound = Bound(scope=scope)
+        proof = Proof(-np.inf, "error", Coded("proof_contradicted", str(error)))
+    if proof.message and proof.stopped_by == "error":
+        warnings += (proof.message,)
+    is_closed = bound.gap is not None and bound.gap <= max(study.scenario.solver.gap, 3e-6)
+    if is_given:
+        cause = GIVEN
+    elif is_closed:
+        cause = NO_CAUSE
+    elif proof.stopped_by in ("time limit", "interrupt"):
+        cause = Coded(monitor.stop_code, f"the {monitor.stop_reason} came before the gap closed")
+    else:
+        text = f"the effort ran out before every choice of upgrades was ruled out. {MORE_TIME}"
+        cause = proof.message or Coded("upgrades_open", text)
+    return replace(
+        outcome,
+        status="optimal" if is_closed and not is_given else "feasible",
+        cause=cause,
+        bound=bound,
+        # The runners-up have the best plan's upgrades, and might do better with others.
+        ranked=tuple(
+            (plan, is_closed and not rank) for rank, (plan, _) in enumerate(outcome.ranked)
+        ),
+        warnings=warnings,
+    )

@@ -1,0 +1,196 @@
+"""Choose upgrades for a dispatch that is given. This proves nothing, and is quick at any size.
+
+An upgrade hardly changes the flows. With them held, its effect on the losses, the ratings and the
+voltages is linear, and the choice is a small integer programme.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from pvsize.checks.baseline import baseline_of
+from pvsize.checks.network_limits import network_checks
+from pvsize.core.arrays import Bools, Complexes, Floats, Ints
+from pvsize.core.clock import NO_LIMIT, Clock
+from pvsize.core.study import Study
+from pvsize.core.upgrades import picked
+from pvsize.core.violations import TOLERANCE
+from pvsize.network.conditions import conditions_of
+from pvsize.network.feeder import Feeder
+from pvsize.network.power_flow import Flow
+from pvsize.network.reinforcement import ratings_by_option, reinforced, upgrades_of
+
+_ROUNDS = 8  # of a choice and its power flow; most settle in three
+_NODES, _GAP = 200, 1e-3  # for the integer programme, whose gap is a share of the upgrades' cost
+_WORK = 30  # of one entry of that programme, in the units of `Clock.work`
+# Missing a voltage limit by 0.01 pu costs about as much as every upgrade together.
+_PENALTY = 50.0
+
+
+def strongest(study: Study) -> Ints:
+    """Return the choice with the highest ratings, and among those the least impedance."""
+    options = upgrades_of(study)
+    ratings = np.where(np.isfinite(options.rating), options.rating, 0)
+    impedance = np.hypot(options.r, options.x)
+    return np.lexsort((impedance, -ratings, ~options.offered), axis=0)[0]
+
+
+def cheapest_for(
+    study: Study, injection: Complexes, start: Ints, clock: Clock = NO_LIMIT
+) -> Ints | None:
+    """Return the cheapest choice found that carries this dispatch, or else the closest one.
+
+    The export limit is left to the next dispatch. Return None if no choice gives a power flow.
+    """
+    tried: dict[bytes, tuple[float, float, Ints]] = {}
+    choice, margin = start, 0.0
+    for _ in range(_ROUNDS):
+        upgraded = reinforced(study, choice)
+        flow = conditions_of(upgraded).flow(injection)
+        if not flow.converged.all():
+            if np.array_equal(choice, strongest(study)):
+                break
+            choice = strongest(study)
+            continue
+        excess, is_repeat = worst_excess(upgraded, flow), choice.tobytes() in tried
+        tried[choice.tobytes()] = excess, _cost(upgraded, flow), choice
+        if (is_repeat and (margin or not excess)) or clock.must_stop():
+            break
+        # A choice that comes back, and still fails, shows how far the linear model is out.
+        margin += is_repeat * (excess + TOLERANCE)
+        choice = linearised_choice(upgraded, flow, margin, clock=clock)
+    return min(tried.values(), key=lambda each: each[:2])[2] if tried else None
+
+
+def worst_excess(study: Study, flow: Flow) -> float:
+    """Return the largest violation of a voltage limit or a rating, as a share of that limit."""
+    checks = (c for c in network_checks(conditions_of(study), flow) if c.limit != "export")
+    with np.errstate(invalid="ignore"):  # an unrated branch gives nan
+        return max(float(np.where(c.violated(), c.excess / c.allowed, 0).max()) for c in checks)
+
+
+def _cost(study: Study, flow: Flow) -> float:
+    rates, supply = baseline_of(study).rates, flow.substation.real
+    if (study.scenario.economics.budget or 0) < 0:
+        return np.inf
+    running = rates.operating_cost(supply, flow.losses).objective.sum() + rates.demand_charge(
+        supply
+    )
+    return float(running) + rates.per_money * study.upgrades_annual_cost
+
+
+def linearised_choice(
+    study: Study,
+    flow: Flow,
+    margin: float = 0.0,
+    held: Bools | None = None,
+    clock: Clock = NO_LIMIT,
+) -> Ints:
+    """Return the best choice if the flows stayed as they are, with a `margin` to every limit.
+
+    `held` marks the (period, bus) whose voltage a regulator holds, whatever is upgraded above it.
+    """
+    options, rates = upgrades_of(study), baseline_of(study).rates
+    current = np.abs(flow.current)
+    carried = np.column_stack([np.abs(flow.substation), current[:, 1:]])
+    loading = np.where(options.offered, (carried / ratings_by_option(study)).max(axis=1), np.inf)
+    # Where no option is large enough, the largest is the closest.
+    fits = loading <= np.maximum(1 + TOLERANCE - margin, loading.min(axis=0))
+    price = (
+        np.where(flow.substation.real > TOLERANCE, rates.bought, rates.sold) + rates.loss_penalty
+    )
+    cost = rates.per_money * options.annuity * options.price + options.r * (price @ current**2)
+    cost += 1e-9 * options.price  # of two options that tie, the cheaper
+    cost -= np.where(fits, cost, np.inf).min(axis=0)
+
+    option, bus = np.nonzero(fits)
+    gains, needs = _voltage_rows(study, flow, fits, margin, held)
+    budget = study.scenario.economics.budget
+    if not len(needs) and budget is None:
+        return np.where(fits, cost, np.inf).argmin(axis=0)
+    count, slacks = len(bus), len(needs)
+    one_each = sparse.csr_array(
+        (np.ones(count), (bus, np.arange(count))), (len(study.feeder), count + slacks)
+    )
+    rows = [LinearConstraint(one_each, 1, 1)]
+    if slacks:
+        in_thousandths = 1e3 * sparse.hstack([gains, 1e-3 * sparse.eye_array(slacks)])
+        rows.append(LinearConstraint(in_thousandths, 1e3 * needs))
+    if budget is not None:
+        prices = np.pad(options.price[fits], (0, slacks))
+        rows.append(LinearConstraint(prices, ub=budget + options.investment()))
+    scale = float(np.where(fits, cost, 0).max(axis=0).sum()) or 1.0
+    clock.count(_WORK * (gains.nnz + count))
+    found = milp(
+        1e4 * np.append(cost[fits] / scale, np.full(slacks, 1e-3 * _PENALTY)),
+        integrality=np.arange(count + slacks) < count,
+        bounds=Bounds(0, np.inf),
+        constraints=rows,
+        options={"node_limit": _NODES, "mip_rel_gap": _GAP, "time_limit": clock.remaining_s},
+    )
+    choice = options.nothing
+    if found.x is not None:
+        taken = found.x[:count] > 0.5
+        choice[bus[taken]] = option[taken]
+    return choice
+
+
+def _voltage_rows(
+    study: Study, flow: Flow, fits: Bools, margin: float, held: Bools | None
+) -> tuple[sparse.csr_array, Floats]:
+    """Return rows `gains @ chosen >= needs`, for the limits that some choice could violate.
+
+    Each bus has a row for each limit, in the period in which it is furthest past it.
+    """
+    feeder, conditions, options = study.feeder, conditions_of(study), upgrades_of(study)
+    turns2, v2 = conditions.turns**2, np.abs(flow.voltage) ** 2
+    # The drop is reckoned from the power that arrives, which an upgrade leaves as it is.
+    arriving, i2 = flow.voltage * flow.current.conj(), np.abs(flow.current) ** 2
+    r, x = options.r[:, None], options.x[:, None]
+    drop = turns2 * (2 * (r * arriving.real + x * arriving.imag) + (r**2 + x**2) * i2)
+    rise = picked(drop.transpose(0, 2, 1), options.chosen).T - drop  # by (option, period, bus)
+    column = np.cumsum(fits).reshape(fits.shape) - 1
+    held = np.zeros(v2.shape, bool) if held is None else held
+    top = _nearest_above(feeder, held)
+    entries, needs = [], []
+    for sign, limit in ((1, conditions.v_min + margin), (-1, conditions.v_max - margin)):
+        need = sign * (limit**2 - v2) * turns2
+        least = np.where(fits[:, None], sign * rise, np.inf).min(axis=0)
+        most = np.where(fits[:, None], sign * rise, -np.inf).max(axis=0)
+        worst = need - _along_path(feeder, least, top)
+        # A limit that is out of every upgrade's reach would draw them all in, to no end.
+        worst[need > _along_path(feeder, most, top) + 2 * margin + TOLERANCE] = -np.inf
+        worst[:, 0] = -np.inf
+        period, buses = worst.argmax(axis=0), np.arange(len(feeder))
+        # A bus further down that needs more in the same period stands for this one.
+        by_bus, parent = need[period, buses], feeder.parent[1:]
+        is_row = worst.max(axis=0) > 0
+        covers = is_row[1:] & (period[1:] == period[parent]) & ~held[period[1:], buses[1:]]
+        covers &= by_bus[1:] - most[period[1:], buses[1:]] >= by_bus[parent]
+        is_row[parent[covers]] = False
+        for bus in np.flatnonzero(is_row).tolist():
+            at = period[bus]
+            path = np.flatnonzero(
+                (buses > top[at, bus]) & (buses <= bus) & (bus < feeder.subtree_end)
+            )
+            own = fits[:, path]
+            values = sign * rise[:, at, path][own]
+            entries.append((np.full(len(values), len(needs)), column[:, path][own], values))
+            needs.append(by_bus[bus])
+    if not needs:
+        return sparse.csr_array((0, int(fits.sum()))), np.zeros(0)
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (rows, columns)), (len(needs), fits.sum())), np.array(needs)
+
+
+def _nearest_above(feeder: Feeder, held: Bools) -> Ints:
+    """Return, by (period, bus), the nearest bus on the way to the substation that is held, or 0."""
+    top = np.zeros(held.shape, np.int64)
+    for bus in np.flatnonzero(held.any(axis=0)).tolist():
+        top[held[:, bus], bus : feeder.subtree_end[bus]] = bus
+    return top
+
+
+def _along_path(feeder: Feeder, values: Floats, top: Ints) -> Floats:
+    summed = feeder.sum_above(values)
+    return summed - np.take_along_axis(summed, top, axis=1)
