@@ -1,7 +1,8 @@
 """Solving and pricing from Python. docs/api.md describes each function."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 from pvsize.core.errors import InputError
@@ -14,6 +15,7 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import prepare_study, read_inputs
 from pvsize.inputs.scenario.loading import ScenarioSource, load_scenario
+from pvsize.planning.hosting.options import hosting_options
 
 _WITHOUT_FEEDER_FILES = {"feeder.path": None, "feeder.bus_path": None}
 
@@ -99,11 +101,14 @@ def hosting(
     scenario: ScenarioSource,
     *,
     curtailed_share: float = 0.05,
+    load: bool | str | PathLike[str] = False,
+    volt_var: bool | Sequence[tuple[float, float]] = False,
+    workers: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     net: Any = None,
     progress: ProgressCallback | None = None,
 ) -> Hosting:
-    """Find how much PV each candidate bus can take, with no plant at any other.
+    """Find how much PV, or new load, each candidate bus can take, with nothing new at any other.
 
     A bus's capacity is the largest uncurtailed plant such that it and every smaller one keep
     the scenario's network limits in every period, to 0.1 %. `pv.max_kw` does not cap it.
@@ -112,6 +117,12 @@ def hosting(
         scenario: A YAML file, a bundled name, a mapping of keys or a `Scenario`.
         curtailed_share: The share of its yearly energy, from 0 to 0.5, that a plant gives up
             for `with_curtailment_kw`.
+        load: True for the capacity for a constant new load at unity power factor, in place of
+            PV; or the file of a demand profile, whose shape the new load follows.
+        volt_var: True for `with_volt_var_kw` on IEEE 1547's curve for category B; or four points,
+            each a voltage in per unit and the vars supplied as a share of the inverter's kVA.
+        workers: How many OpenDSS circuits run at a time; by default, one a core. The result
+            does not depend on it.
         overrides: Values by dotted scenario key.
         net: A pandapower net, which replaces the feeder's file.
         progress: Called with a `Progress` as the study advances.
@@ -128,14 +139,11 @@ def hosting(
         >>> study.table.set_index("bus").loc["18", "limit"]
         'v_max'
     """
-    if not isinstance(curtailed_share, Real) or not 0 <= curtailed_share <= 0.5:
-        raise InputError(
-            f"must be a share from 0 to 0.5, not {shown(curtailed_share)}", place="curtailed_share"
-        )
+    options = hosting_options(curtailed_share, load, volt_var, workers)
     study = _study(scenario, overrides, net)
     from pvsize.planning.hosting.steps import host_study
 
-    return host_study(study, float(curtailed_share), progress)
+    return host_study(study, options, progress)
 
 
 def _study(source: ScenarioSource, overrides: Mapping[str, Any] | None, net: Any) -> Study:
