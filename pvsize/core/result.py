@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from pvsize.core.coded import Coded, WarningDetail, details_of
+from pvsize.core.curve_record import CurveRecord
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -226,6 +227,7 @@ class ProfileFacts(Record):
     solar_noon_h: float | None  # on the profile's clock
     mean_import_price: float | None  # per kWh; None where the profile has none
     mean_export_price: float | None
+    curves: list[CurveRecord] = []  # empty before release 0.3.0
 
 
 class Search(Record):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pvsize.core.arrays import Complexes, Floats, Ints
 from pvsize.core.coded import Coded
+from pvsize.core.curve_record import CurveRecord
 from pvsize.core.months import Months
 from pvsize.network.feeder import Feeder
 
@@ -31,6 +32,7 @@ class Profile:
     warnings: tuple[Coded, ...] = ()
     billing: Months | None = None  # where the days' own dates do not give the months
     length_h: Floats | None = None  # of each period, where that is not always `step_h`
+    records: tuple[CurveRecord, ...] = ()  # how each curve was read
     # Where demand grows, the periods of `today` are repeated for several years of the plan's life.
     today: Profile | None = None
     plan_year: Ints | None = None  # from 1
