@@ -44,8 +44,12 @@ def with_existing_violations(study: Study, unbuilt: Readings | None = None) -> S
 
     Each limit becomes the looser of itself and the worst value in `unbuilt` plus the margin, so a
     year can be eased one part after another. By default, `unbuilt` is the balanced power flow's.
+    What growth will violate does not exist yet, and an upgraded feeder keeps the old one's list.
     """
-    checks = network_checks(conditions_of(study), unbuilt or baseline_of(study).flow.readings)
+    if study.is_reinforced:
+        return study
+    unbuilt = (unbuilt or baseline_of(study).flow.readings).without(study.profile.future_periods)
+    checks = network_checks(conditions_of(study), unbuilt)
     if existing := violations_of(checks, study.profile):
         study = replace(study, existing=tuple(worst_first(existing)))
     if study.scenario.limits.existing_violations == "refuse":
