@@ -7,12 +7,18 @@ from typing import Any
 import click
 
 from pvsize.cli import exit_codes
+from pvsize.cli.hosting_options import hosting_flags
 from pvsize.cli.options import no_report_option, out_option, set_option
 from pvsize.core.errors import InputError
 
 
 @click.command()
 @click.argument("scenarios", metavar="[SCENARIO]...", nargs=-1)
+@click.option(
+    "--question",
+    type=click.Choice(["solve", "hosting"], case_sensitive=False),
+    help="What to find in each run: the best plan, or every bus's capacity.  [default: solve]",
+)
 @click.option("--beta", metavar="VALUES", multiple=True, help="Short for --vary beta=VALUES.")
 @click.option(
     "--vary",
@@ -21,6 +27,7 @@ from pvsize.core.errors import InputError
     help="Values of a dotted scenario key: 1,2,4 or START:STOP[:STEP], ends included. Repeatable.",
 )
 @set_option
+@hosting_flags
 @click.option(
     "--jobs",
     metavar="N",
@@ -31,34 +38,41 @@ from pvsize.core.errors import InputError
 @out_option
 @click.option("--dry-run", is_flag=True, help="Validate and list the runs, and write nothing.")
 @click.option("--force", is_flag=True, help="Solve finished runs again.")
+@click.option("--keep-going", is_flag=True, help="Make a run with bad input a failed row.")
 @no_report_option
 def sweep(
     scenarios: tuple[str, ...],
+    question: str | None,
     beta: tuple[str, ...],
     vary: tuple[str, ...],
     overrides: dict[str, Any],
+    asked: dict[str, Any],
     jobs: int | None,
     scheduler: str | None,
     out: Path | None,
     dry_run: bool,
     force: bool,
+    keep_going: bool,
     no_report: bool,
 ) -> None:
-    """Solve scenarios over a grid of values, and resume where it stopped.
+    """Run scenarios or feeders over a grid of values, and resume where it stopped.
 
     SCENARIO is a path or a bundled name; without one, ieee33 and ieee69 are run. It may also be
-    a sweep file, which declares the grid.
+    a feeder's file, a folder of scenarios and feeders, or a sweep file, which declares the grid.
 
     \b
       pvsize sweep --beta 0,0.5,1
       pvsize sweep mine.yaml --vary pv.max_units=1:4 --vary limits.export_kw=0,500
       pvsize sweep studies/pv-price
+      pvsize sweep feeders/ --question hosting --keep-going
 
-    Exits 0 only if every run has a verified plan or a proof of infeasibility.
+    The flags for curtailment, load and volt-var are those of pvsize hosting.
+
+    Exits 0 only if every run has its answer, which may be a proof of infeasibility.
     """
     from pvsize.cli import sweep_screen as screen
+    from pvsize.experiments.sweep.asking import question_of
     from pvsize.experiments.sweep.grid import build_grid
-    from pvsize.experiments.sweep.rows import ANSWERED
     from pvsize.experiments.sweep.runner import Options, Runner, check_solvers
     from pvsize.experiments.sweep.runs import list_runs
 
@@ -68,11 +82,12 @@ def sweep(
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that the sweep reports
     grid = build_grid(scenarios, _varied(beta, vary), overrides)
     options = Options(jobs, scheduler, force, report=not no_report)
-    folder = out or grid.default_folder
+    chosen = question_of(question or grid.question, asked)
+    folder = out or grid.default_folder(chosen.name)
     with screen.LiveSweep(grid.columns) as live:
-        listed = list_runs(grid, live.checked)
+        listed = list_runs(grid, chosen, keep_going, live.checking)
         check_solvers(listed, options)
-        live.warn(listed.warnings)
+        live.warn_of_inputs(listed)
         runner = Runner(listed, folder, options, live.update)
         if not dry_run:
             runner.run()
@@ -80,12 +95,11 @@ def sweep(
         screen.print_dry_run(listed, runner.store, force)
         return
 
-    rows = runner.rows()
-    live.warn(warning for row in rows for warning in row["warnings"])
-    screen.print_results(rows, runner)
+    live.warn_of_results(runner)
+    screen.print_results(runner)
     if runner.interrupts:
         raise SystemExit(exit_codes.INTERRUPTED)
-    if runner.fault or any(row["status"] not in ANSWERED for row in rows):
+    if not runner.complete:
         raise SystemExit(exit_codes.FAILED)
 
 

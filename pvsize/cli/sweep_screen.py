@@ -11,15 +11,18 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 from pvsize.cli.layout import table
+from pvsize.core.keys.places import listing
 from pvsize.core.safe_text import terminal_text
 from pvsize.experiments.sweep.progress import SweepProgress
 from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row
 from pvsize.experiments.sweep.runner import Runner
-from pvsize.experiments.sweep.runs import RunList, run_label, value_text
+from pvsize.experiments.sweep.runs import BadRun, RunList, SweepRun, run_label
 from pvsize.experiments.sweep.store import SWEEP_CSV, Store
+from pvsize.experiments.sweep.values import value_text
 from pvsize.outputs.files import REPORT
-from pvsize.reports import formats
+from pvsize.reports import area_rows, formats
 from pvsize.reports.units import TotalColumn, total_columns
+from pvsize.reports.wording import listed as in_words
 
 _OUTCOMES = {"cost": ("Annual cost", "Saving"), "losses": ("Mean losses", "Cut")}
 MOST_WARNINGS = 20
@@ -55,8 +58,8 @@ class LiveSweep:
             with suppress(OSError):
                 self._bar.stop()
 
-    def checked(self, done: int, total: int) -> None:
-        self._bar.update(self._task, description=f"checking run {done:,} of {total:,}")
+    def checking(self, number: int, total: int) -> None:
+        self._bar.update(self._task, description=f"checking run {number:,} of {total:,}")
 
     def update(self, state: SweepProgress) -> None:
         counts = f"{state.done:,} of {state.total:,} done, {state.failed:,} failed"
@@ -71,7 +74,22 @@ class LiveSweep:
             reason = f" ({terminal_text(row['reason'])})" if row["reason"] else ""
             self._say(f"[{counts}] {_described(row, self._varied)}: {row['status']}{reason}")
 
-    def warn(self, warnings: Iterable[str]) -> None:
+    def warn_of_inputs(self, listed: RunList) -> None:
+        if listed.left_out:
+            self._warn([f"not understood as feeders, and so left out: {listing(listed.left_out)}"])
+        if listed.question.name == "solve":
+            self._warn(listed.warnings)
+
+    def warn_of_results(self, runner: Runner) -> None:
+        """Hundreds of feeders each have warnings of their own, so there each kind is said once."""
+        rows = runner.rows()
+        if runner.listed.question.name == "solve":
+            self._warn(warning for row in rows for warning in row["warnings"])
+            return
+        kinds = area_rows.warnings_by_kind(area_rows.area_runs(rows, self._varied))
+        self._warn(f"{area_rows.named(runs)}: {message}" for _, message, runs in kinds)
+
+    def _warn(self, warnings: Iterable[str]) -> None:
         new = [warning for warning in dict.fromkeys(warnings) if warning not in self._warned]
         self._warned.update(new)
         for warning in new[:MOST_WARNINGS]:
@@ -88,35 +106,25 @@ class LiveSweep:
 
 
 def print_dry_run(listed: RunList, store: Store, force: bool) -> None:
-    stored = {run.key for run in listed.runs if store.finished(run.key)}
-    lines = [
-        [
-            *_identity(run.columns, listed.varied, "name"),
-            "solve" if run.key not in stored else "redo" if force else "keep",
-            run.key,
-        ]
-        for run in listed.runs
-    ]
+    valid = [run for run in listed.runs if isinstance(run, SweepRun)]
+    stored = {run.key for run in valid if store.finished(run)}
+
+    def action(run: SweepRun | BadRun) -> list[str]:
+        if isinstance(run, BadRun):
+            return ["fail", run.reason]
+        return ["solve" if run.key not in stored else "redo" if force else "keep", run.key]
+
+    title = _title([run.columns for run in listed.runs])
+    lines = [[*_identity(run.columns, listed.varied, title), *action(run)] for run in listed.runs]
     _print_table(["Scenario", *_own_columns(listed.varied), "Action", "Run"], lines, ())
-    to_solve = len({run.key for run in listed.runs} - (set() if force else stored))
-    runs, folder = formats.counted(len(lines), "valid run"), terminal_text(store.folder)
+    to_solve = len({run.key for run in valid} - (set() if force else stored))
+    runs, folder = formats.counted(len(valid), "valid run"), terminal_text(store.folder)
     click.echo(f"\n{runs}; {to_solve:,} to solve into {folder}")
 
 
-def print_results(rows: Sequence[Row], runner: Runner) -> None:
-    varied = runner.listed.varied
-    # Two files may give their scenarios one name.
-    names = {(row["name"], row["scenario"]) for row in rows}
-    title = "name" if len(names) == len({name for name, _ in names}) else "scenario"
-    totals = [column for column in total_columns() if any(row[column.name] for row in rows)]
-    minimised = sorted({row["minimised"] for row in rows} - {None}) or ["cost"]
-    lines = [
-        [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals, minimised)]
-        for row in rows
-    ]
-    outcomes = [heading for each in minimised for heading in _OUTCOMES[each]]
-    figures = ["kW", *(column.heading for column in totals), *outcomes, "Gap", "Time"]
-    _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *figures], lines, figures)
+def print_results(runner: Runner) -> None:
+    rows, varied, question = runner.rows(), runner.listed.varied, runner.listed.question
+    (_print_plans if question.name == "solve" else _print_ranking)(rows, varied)
 
     by_reason: dict[str, list[Row]] = {}
     for row in rows:
@@ -130,13 +138,45 @@ def print_results(rows: Sequence[Row], runner: Runner) -> None:
     tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     reused = f" ({runner.reused:,} stored earlier)" if runner.reused else ""
     click.echo(f"{formats.counted(len(rows), 'run')}{reused}: {tally}")
-    written = [runner.store.folder / name for name in (SWEEP_CSV, REPORT)]
+    written = [runner.store.folder / name for name in (SWEEP_CSV, *question.combined, REPORT)]
     if not runner.fault:
-        click.echo(terminal_text(f"Wrote {' and '.join(str(p) for p in written if p.exists())}"))
+        click.echo(terminal_text(f"Wrote {in_words([str(p) for p in written if p.exists()])}"))
     if runner.fault or runner.interrupts:
         why = f"Error: {terminal_text(runner.fault)}" if runner.fault else "Interrupted."
         resume = "Without --force, the same" if runner.options.force else "The same"
         click.echo(f"{why}\nFinished runs are kept. {resume} command solves the rest.", err=True)
+
+
+def _print_plans(rows: Sequence[Row], varied: Sequence[str]) -> None:
+    title = _title(rows)
+    totals = [column for column in total_columns() if any(row[column.name] for row in rows)]
+    minimised = sorted({row["minimised"] for row in rows} - {None}) or ["cost"]
+    lines = [
+        [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals, minimised)]
+        for row in rows
+    ]
+    outcomes = [heading for each in minimised for heading in _OUTCOMES[each]]
+    figures = ["kW", *(column.heading for column in totals), *outcomes, "Gap", "Time"]
+    _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *figures], lines, figures)
+
+
+def _print_ranking(rows: Sequence[Row], varied: Sequence[str]) -> None:
+    runs = area_rows.area_runs(rows, varied)
+    lines = [
+        [run.label, run.status, *area_rows.figures(run), formats.duration(run.time_s)]
+        if run.has_capacities
+        else [run.label, run.status, *[""] * (len(area_rows.FIGURES) + 1)]
+        for run in area_rows.ranked(runs)
+    ]
+    header = ["Feeder", "Status", *area_rows.FIGURES, "Time"]
+    _print_table(header, lines, [*area_rows.FIGURES[:-1], "Time"])
+    click.echo(" ".join([area_rows.legend(runs), *area_rows.export_caution(runs)]))
+
+
+def _title(rows: Sequence[Row]) -> str:
+    """Return the column that tells the scenarios apart, as two files may give theirs one name."""
+    names = {(row["name"], row["scenario"]) for row in rows}
+    return "name" if len(names) == len({name for name, _ in names}) else "scenario"
 
 
 def _own_columns(varied: Sequence[str]) -> list[str]:

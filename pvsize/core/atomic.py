@@ -13,6 +13,8 @@ from pvsize.core.errors import InputError
 
 TEMPORARY_PREFIX = ".pvsize-"
 
+Content = str | bytes | Iterable[str]  # in pieces where the whole would not fit in memory
+
 
 class WriteError(InputError):
     """A file or folder could not be written."""
@@ -42,15 +44,16 @@ def temporary_in(folder: Path) -> Path:
     return folder / f"{TEMPORARY_PREFIX}{secrets.token_hex(6)}.tmp"
 
 
-def write_new(path: Path, content: str | bytes) -> None:
+def write_new(path: Path, content: Content) -> None:
     """Create a file and wait until it is on disk. Text is UTF-8, with its line ends kept."""
     with path.open("xb") as file:
-        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        for piece in [content] if isinstance(content, str | bytes) else content:
+            file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
         file.flush()
         os.fsync(file.fileno())
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: Content) -> None:
     """Afterwards `path` holds all of `content`, or what it held before. Makes its folder."""
     temporary = temporary_in(path.parent)
     with writing_to(path):

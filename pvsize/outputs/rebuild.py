@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from pvsize.core.atomic import WriteError, write_atomically, writing_to
 from pvsize.core.errors import InputError
 from pvsize.outputs.file_set import current_path
 from pvsize.outputs.files import REPORT, SUMMARY, load_result, read_json
+from pvsize.outputs.hosting_files import PAGE, TABLE
+from pvsize.reports.area_page import area_page
 from pvsize.reports.charts.render import save_figure
 from pvsize.reports.page import Page, render_page
 from pvsize.reports.plan_page import plan_page
@@ -22,13 +25,28 @@ def stored_page(folder: Path) -> tuple[Page, list[Path]]:
     if (folder / SWEEP_FILE).is_file():
         stored = read_json(folder / SWEEP_FILE)
         with _naming_files_in(folder):
+            page = page_of_sweep(stored, folder)
+            if _is_of_hosting(stored):
+                return page, []
             runs = dict.fromkeys(folder / run.folder for run in sweep_of(stored).runs if run.folder)
-        return sweep_page(stored), [run for run in runs if (run / SUMMARY).is_file()]
+        return page, [run for run in runs if (run / SUMMARY).is_file()]
     if not current_path(folder, SUMMARY).is_file():
         raise InputError(_why_no_result(folder), folder)
     result = load_result(folder)
     with _naming_files_in(folder):
         return plan_page(result), []
+
+
+def page_of_sweep(stored: Any, folder: Path) -> Page:
+    """Draw the page for the contents of sweep.json, whichever question it asked."""
+    if not _is_of_hosting(stored):
+        return sweep_page(stored)
+    # A run that was stored without its page is linked by its table.
+    return area_page(stored, lambda run: PAGE if (folder / run / PAGE).is_file() else TABLE)
+
+
+def _is_of_hosting(stored: Any) -> bool:
+    return isinstance(stored, dict) and stored.get("question") == "hosting"
 
 
 @contextmanager

@@ -109,6 +109,8 @@ def test_an_infeasible_scenario_exits_3_and_says_why(scenario):
         (["--evaluations", "0"], "evaluations: 0 is not"),
         (["--methods", ""], "at least one"),
         (["--set", "compensators.max_units=1"], "compensators.max_units"),
+        (["--set", "economics.demand_growth=0.02"], "economics.demand_growth"),
+        (["--set", "upgrades.branches={1-2: [{name: a, r_ohm: 0.1, cost: 1}]}"], "no upgrades"),
         (["--out", "."], "would replace runs.csv"),
     ],
 )

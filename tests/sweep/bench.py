@@ -9,9 +9,11 @@ from pathlib import Path
 
 import psutil
 
+from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.runner import Options, Runner
 from pvsize.experiments.sweep.runs import list_runs
+from pvsize.experiments.sweep.solving import Solving
 from tests.sweep import stand_in
 
 ROOT = Path(__file__).parents[2]
@@ -52,6 +54,26 @@ def snapshot(folder):
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
 
 
+class InlinePool:
+    """Solves in this process, which spares these tests the start of a worker."""
+
+    def __init__(self, jobs):
+        self.tasks = []
+
+    def capacity(self):
+        return 1
+
+    def start(self, key, task, deadline_s):
+        self.tasks.append((key, task))
+
+    def collect(self, timeout_s):
+        key, task = self.tasks.pop()
+        return key, Attempt(task())
+
+    def close(self):
+        self.tasks.clear()
+
+
 class Bench:
     def __init__(self, folder):
         self.folder, self.out, self.control = folder, folder / "out", folder / "control"
@@ -85,8 +107,9 @@ class Bench:
         return [row["status"] for row in self.rows()]
 
     def sweep(self, betas, progress=None, overrides=None, **options):
-        listed = list_runs(build_grid([self.scenario], {"beta": betas}, overrides or {}))
-        options = {"jobs": 1, "report": False, "solve": stand_in.solve} | options
+        grid = build_grid([self.scenario], {"beta": betas}, overrides or {})
+        listed = list_runs(grid, Solving(stand_in.solve))
+        options = {"jobs": 1, "report": False} | options
         runner = Runner(listed, self.out, Options(**options), progress)
         runner.run()
         return runner

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.sweep.bench import Bench
+from pvsize.experiments.sweep import runner
+from tests.sweep.bench import Bench, InlinePool
 from tests.sweep.stand_in import CONTROL
 
 
@@ -11,3 +12,8 @@ def bench(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def inline(monkeypatch):
+    monkeypatch.setattr(runner, "LocalPool", InlinePool)

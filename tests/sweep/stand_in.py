@@ -65,8 +65,8 @@ if __name__ == "__main__":
     from functools import partial
 
     from pvsize.cli.main import main
-    from pvsize.experiments.sweep import runner
+    from pvsize.experiments.sweep import asking
     from tests.sweep import stand_in
 
-    runner.Options = partial(runner.Options, solve=stand_in.solve)
+    asking.Solving = partial(asking.Solving, stand_in.solve)
     main()

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from pvsize.experiments.pool import process
+from pvsize.experiments.sweep.solving import Solving
 from pvsize.outputs.files import load_result
 from tests.sweep.bench import is_gone, snapshot, until
 
@@ -33,9 +34,10 @@ def test_only_the_run_that_crashed_is_blamed(bench, monkeypatch):
     assert all(is_gone(pid) for _, pid in bench.starts())
 
 
-def test_a_hung_solver_is_ended(bench):
+def test_a_hung_solver_is_ended(bench, monkeypatch):
     bench.order(1, "hang")
-    bench.sweep("0:2", deadline_s=lambda study: 0.5 if study.scenario.beta == 1 else 600)
+    monkeypatch.setattr(Solving, "deadline_s", lambda _, s: 0.5 if s.scenario.beta == 1 else 600)
+    bench.sweep("0:2")
     assert bench.statuses() == ["optimal", "failed", "optimal"]
     assert bench.rows()[1]["reason"].startswith("hung")
 

@@ -12,12 +12,13 @@ from pvsize.cli.main import main
 from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.runs import list_runs
+from pvsize.experiments.sweep.solving import Solving
 from pvsize.experiments.sweep.values import values_of
 from tests.sweep.bench import FEEDER, PROFILE, SCENARIO, write_scenario
 
 
 def runs_of(*sources, vary=None, overrides=None):
-    return list_runs(build_grid(sources, vary or {}, overrides or {})).runs
+    return list_runs(build_grid(sources, vary or {}, overrides or {}), Solving()).runs
 
 
 def key_of(source, **overrides):

@@ -9,36 +9,11 @@ import pandas as pd
 import pytest
 
 from pvsize.core.errors import InputError
-from pvsize.experiments.pool.worker import Attempt
-from pvsize.experiments.sweep import runner
 from pvsize.outputs.files import load_result
 from tests.platforms.excel import open_in_excel
 from tests.sweep.bench import FEEDER, snapshot
 
-
-class InlinePool:
-    """Solves in this process, which spares these tests the start of a worker."""
-
-    def __init__(self, jobs):
-        self.tasks = []
-
-    def capacity(self):
-        return 1
-
-    def start(self, key, task, deadline_s):
-        self.tasks.append((key, task))
-
-    def collect(self, timeout_s):
-        key, task = self.tasks.pop()
-        return key, Attempt(task())
-
-    def close(self):
-        self.tasks.clear()
-
-
-@pytest.fixture(autouse=True)
-def inline(monkeypatch):
-    monkeypatch.setattr(runner, "LocalPool", InlinePool)
+pytestmark = pytest.mark.usefixtures("inline")
 
 
 def test_the_tables_agree_with_each_other_and_with_the_stored_runs(bench):

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from pvsize.core.errors import InputError
+from pvsize.experiments.sweep.asking import question_of
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.progress import SweepCallback
-from pvsize.experiments.sweep.rows import ANSWERED
 from pvsize.experiments.sweep.runner import Options, Runner, check_solvers
 from pvsize.experiments.sweep.runs import list_runs
 from pvsize.inputs.scenario.loading import ScenarioSource
@@ -24,7 +24,8 @@ class SweepResult:
     Attributes:
         folder: Where the runs and the tables are stored. `load_result(folder / run)` opens a run.
         table: The rows of sweep.json, one a run.
-        complete: Whether every run has a verified plan or a proof of infeasibility, and is stored.
+        complete: Whether every run is stored with its answer: a verified plan, a proof of
+            infeasibility, or its hosting capacities.
         message: What stopped the sweep early, or empty.
 
     Example:
@@ -49,19 +50,27 @@ def sweep(
     force: bool = False,
     report: bool = True,
     progress: SweepCallback | None = None,
+    question: str | None = None,
+    hosting: Mapping[str, Any] | None = None,
+    keep_going: bool = False,
 ) -> SweepResult:
     """Solve each scenario with every combination of `vary`, except the runs stored in `out`.
 
     Args:
-        scenarios: A sweep file, a scenario in any form that `solve` takes, or a list of them.
+        scenarios: A sweep file, a scenario in any form that `solve` takes, a feeder's file, a
+            folder of scenarios and feeders, or a list of them.
         vary: Values by dotted scenario key: a collection, or text such as `"0:1:0.25"`.
         overrides: One value by dotted scenario key, for every run.
         out: The sweep's folder; by default `results/sweep`, or `results/sweep-NAME` for a file.
+            The question "hosting" adds `-hosting`.
         jobs: Runs at once; by default one a core, or one a Dask worker thread.
         scheduler: The address of a Dask scheduler to solve on, such as `tcp://HOST:8786`.
         force: Whether to solve finished runs again.
         report: Whether to draw the HTML pages.
         progress: Called with a `SweepProgress` several times a second.
+        question: "solve" or "hosting"; by default the sweep file's, or else "solve".
+        hosting: Arguments of `pvsize.hosting` for every run, such as `curtailed_share`.
+        keep_going: Whether a run with bad input is a failed row, instead of an error.
 
     Returns:
         A `SweepResult`. A run that fails or crashes is a row with the status "failed".
@@ -81,13 +90,12 @@ def sweep(
     if not sources:
         raise InputError("lists no scenario", place="scenarios")
     grid = build_grid(sources, vary or {}, overrides or {})
-    listed, options = list_runs(grid), Options(jobs, scheduler, force, report)
+    asked = question_of(question or grid.question, hosting or {})
+    listed, options = list_runs(grid, asked, keep_going), Options(jobs, scheduler, force, report)
     check_solvers(listed, options)
-    folder = grid.default_folder if out is None else Path(out)
+    folder = grid.default_folder(asked.name) if out is None else Path(out)
     runner = Runner(listed, folder, options, progress)
     runner.run()
     if runner.interrupts:
         raise KeyboardInterrupt
-    table = pd.DataFrame(runner.rows())
-    complete = bool(table["status"].isin(ANSWERED).all()) and not runner.fault
-    return SweepResult(folder, table, complete, runner.fault)
+    return SweepResult(folder, pd.DataFrame(runner.rows()), runner.complete, runner.fault)

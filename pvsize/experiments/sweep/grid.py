@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,15 @@ from pvsize.core.errors import InputError
 from pvsize.core.keys.places import Key, Place, nearest, shown
 from pvsize.core.keys.scalars import as_typed
 from pvsize.core.safe_text import file_name
+from pvsize.experiments.sweep.sources import Source, sources_at
 from pvsize.experiments.sweep.values import values_of
 from pvsize.inputs.scenario.loading import ScenarioSource
-from pvsize.inputs.scenario.locating import bundled_configs, locate
+from pvsize.inputs.scenario.locating import bundled_configs
 from pvsize.inputs.scenario.yaml_file import Document, read_yaml
 
 DEFAULT_SCENARIOS = ("ieee33", "ieee69")
-SWEEP_FILE_KEYS = ("scenarios", "vary", "set")
+QUESTIONS = ("solve", "hosting")
+SWEEP_FILE_KEYS = ("scenarios", "vary", "set", "question")
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,15 @@ class Setting:
 
 @dataclass
 class Grid:
-    scenarios: list[tuple[str | None, ScenarioSource]] = field(default_factory=list)  # as typed
+    sources: list[Source] = field(default_factory=list)
+    question: str | None = None  # as the sweep file has it
     settings: dict[str, Setting] = field(default_factory=dict)
-    default_folder: Path = Path("results", "sweep")
+    name: str = ""  # the sweep file's
+    left_out: list[str] = field(default_factory=list)  # a folder's files that were not understood
+
+    def default_folder(self, question: str) -> Path:
+        parts = "sweep", self.name, "" if question == "solve" else question
+        return Path("results", file_name("-".join(filter(None, parts))))
 
     @property
     def varied(self) -> list[str]:
@@ -61,21 +70,26 @@ def build_grid(
     sources: Sequence[ScenarioSource], vary: Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> Grid:
     """One of `sources` may be a sweep file. Whatever is given beside it replaces its own."""
-    grid = Grid()
-    given: list[tuple[str | None, ScenarioSource]] = []
-    sweep_file = None
-    for source in sources:
-        if not isinstance(source, str | os.PathLike):
-            given.append((None, source))
-        elif not _declares_sweep(document := read_yaml(file := locate(source))):
-            given.append((os.fspath(source), file))
-        elif sweep_file:
-            raise InputError(f"a second sweep file, after {sweep_file}; run one at a time", file)
-        else:
-            sweep_file = file
-            _add_sweep_file(grid, document, file)
-    bundled = [(name, bundled_configs()[name]) for name in DEFAULT_SCENARIOS]
-    grid.scenarios = given or grid.scenarios or [*bundled]
+    grid, sweep_file = Grid(), None
+    given: list[Source] = []
+    left_out: list[str] = []
+    for stated in sources:
+        if not isinstance(stated, str | os.PathLike):
+            given.append(Source(None, stated))
+            continue
+        for source in sources_at(os.fspath(stated), Path.cwd(), left_out):
+            if not (document := _sweep_file(source)):
+                given.append(source)
+            elif sweep_file:
+                cause = f"a second sweep file, after {sweep_file}; run one at a time"
+                raise InputError(cause, source.scenario)
+            else:
+                sweep_file = Path(str(source.scenario))
+                _add_sweep_file(grid, document, sweep_file)
+    if given:
+        grid.sources, grid.left_out = given, left_out
+    elif not grid.sources:
+        grid.sources = [Source(name, bundled_configs()[name]) for name in DEFAULT_SCENARIOS]
 
     for key, value in overrides.items():
         if key in vary:
@@ -86,9 +100,14 @@ def build_grid(
     return grid
 
 
-def _declares_sweep(document: Document) -> bool:
-    keys = set(document.data) if isinstance(document.data, dict) else set()
-    return bool(keys.intersection(SWEEP_FILE_KEYS)) and not keys & {"feeder", "extends"}
+def _sweep_file(source: Source) -> Document | None:
+    with suppress(InputError):  # it comes up again when the scenario is loaded
+        if isinstance(source.scenario, Path) and not source.is_feeder:
+            document = read_yaml(source.scenario)
+            keys = set(document.data) if isinstance(document.data, dict) else set()
+            if keys.intersection(SWEEP_FILE_KEYS) and not keys & {"feeder", "extends"}:
+                return document
+    return None
 
 
 def _add_sweep_file(grid: Grid, document: Document, file: Path) -> None:
@@ -98,9 +117,12 @@ def _add_sweep_file(grid: Grid, document: Document, file: Path) -> None:
             match = nearest(key, SWEEP_FILE_KEYS)
             hint = f"did you mean '{match}'?" if match else "scenario keys go under 'vary' or 'set'"
             raise places.error((key,), f"unknown key in a sweep file; {hint}")
-    grid.default_folder = Path("results", file_name(f"sweep-{file.stem}"))
+    grid.name, grid.question = file.stem, data.get("question")
+    if grid.question not in (None, *QUESTIONS):
+        cause = f"must be {' or '.join(QUESTIONS)}, not {shown(grid.question)}"
+        raise places.error(("question",), cause)
     if "scenarios" in data:
-        grid.scenarios = list(_listed_scenarios(document, file.parent))
+        grid.sources = list(_listed_sources(document, file.parent, grid.left_out))
     for section in ("set", "vary"):
         entries = data.get(section) or {}
         if not isinstance(entries, dict):
@@ -114,7 +136,7 @@ def _add_sweep_file(grid: Grid, document: Document, file: Path) -> None:
             grid.add(key, stated, section == "vary", places.find(at), file.parent)
 
 
-def _listed_scenarios(document: Document, folder: Path) -> Iterator[tuple[str, Path]]:
+def _listed_sources(document: Document, folder: Path, left_out: list[str]) -> Iterator[Source]:
     stated = document.data["scenarios"]
     if not stated:
         raise document.places.error(("scenarios",), "lists no scenario")
@@ -122,13 +144,11 @@ def _listed_scenarios(document: Document, folder: Path) -> Iterator[tuple[str, P
         at, name = ("scenarios", index), as_typed(entry)
         if not isinstance(name, str):
             raise document.places.error(at, f"must be a path or a bundled name, not {shown(name)}")
-        try:
-            file = locate(name, folder)
-        except InputError as error:
-            raise document.places.error(at, str(error)) from None
-        if _declares_sweep(read_yaml(file)):
-            raise document.places.error(at, f"{name} is a sweep file, not a scenario")
-        yield name, file
+        for source in sources_at(name, folder, left_out):
+            if _sweep_file(source):
+                raise document.places.error(at, f"{name} is a sweep file, not a scenario")
+            error = source.error and document.places.error(at, str(source.error))
+            yield replace(source, error=error)
 
 
 def _leaves(entries: dict[str, Any], above: Key) -> Iterator[tuple[Key, Any]]:

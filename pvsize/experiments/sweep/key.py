@@ -12,9 +12,13 @@ from pvsize.core.study import Study
 KEY_DIGITS = 16  # a short folder name; two of 100,000 runs collide with odds below 1e-9
 
 
-def run_key(study: Study) -> str:
-    """The scenario's name, then a digest of the scenario, its files' contents and the version."""
-    facts = [pvsize.__version__, map_values(study.scenario.model_dump(), _canonical), study.hashes]
+def run_key(study: Study, *asked: object) -> str:
+    """The scenario's name, then a digest of the scenario, its files' contents and the version.
+
+    `asked` is whatever else decides the answer, such as a question's options.
+    """
+    scenario, options = map_values([study.scenario.model_dump(), asked], _canonical)
+    facts = [pvsize.__version__, scenario, study.hashes, *options]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
     return f"{file_name(study.scenario.name)}-{digest[:KEY_DIGITS]}"
 

@@ -11,8 +11,8 @@ class SweepProgress:
 
     Attributes:
         total: The number of runs.
-        done: Runs with a verified plan or a proof of infeasibility.
-        failed: Runs that ended with neither.
+        done: Runs with a verified plan, a proof of infeasibility, or their hosting capacities.
+        failed: Runs that ended with none of these.
         reused: How many of `done` an earlier sweep stored.
         running: Runs in progress.
         left_s: Seconds left, from the mean time of the runs so far. None until one has ended.

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -14,16 +14,12 @@ from pathlib import Path
 from pvsize.core.atomic import FileInUseError, WriteError
 from pvsize.core.coded import Coded
 from pvsize.core.errors import import_extra
-from pvsize.core.result import Result, Search, Timing
-from pvsize.core.study import Study
 from pvsize.experiments.pool.local import LocalPool, Pool, PoolLostError, worker_count
 from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep.progress import SweepCallback, SweepProgress
-from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row, without_result
-from pvsize.experiments.sweep.runs import RunList, SweepRun
+from pvsize.experiments.sweep.rows import ANSWERED, PENDING, Row
+from pvsize.experiments.sweep.runs import BadRun, RunList, SweepRun
 from pvsize.experiments.sweep.store import Store
-from pvsize.experiments.sweep.task import deadline_s, files_of, run_task, solve_in_worker
-from pvsize.solvers.outcome import Outcome
 
 TABLES_EVERY_S = 5.0  # how stale the tables may be, against the time spent writing them
 _TABLES_TIME_SHARE = 0.02  # in a large sweep they are written more seldom, to stay within this
@@ -38,12 +34,11 @@ class Options:
     scheduler: str | None = None
     force: bool = False
     report: bool = True
-    solve: Callable[[Study], Result] = solve_in_worker
-    deadline_s: Callable[[Study], float] = deadline_s
 
 
 def check_solvers(listed: RunList, options: Options) -> None:
-    if not options.scheduler and any(run.solver == "gurobi" for run in listed.runs):
+    solvers = {run.solver for run in listed.runs if isinstance(run, SweepRun)}
+    if "gurobi" in solvers and listed.question.name == "solve" and not options.scheduler:
         import_extra("gurobipy", "gurobi", "the gurobi solver")
 
 
@@ -54,11 +49,12 @@ class Runner:
         self, listed: RunList, folder: Path, options: Options, progress: SweepCallback | None = None
     ) -> None:
         self.listed, self.options, self.progress = listed, options, progress
-        self.store = Store(folder)
+        self.store = Store(folder, listed)
         self.interrupts = 0
         self.fault = ""
         self.reused = self.solved = self.failed = 0
-        self._runs = {run.key: run for run in reversed(listed.runs)}
+        self._runs = {run.key: run for run in reversed(listed.runs) if isinstance(run, SweepRun)}
+        self._bad = [run for run in listed.runs if isinstance(run, BadRun)]
         self._results: dict[str, Row] = {}
         self._waiting: deque[str] = deque()
         self._running: dict[str, float] = {}  # since when
@@ -66,12 +62,14 @@ class Runner:
 
     def run(self) -> None:
         with self.store.opened(lambda: self._tell("waiting for another sweep in this folder")):
-            for key in dict.fromkeys(run.key for run in self.listed.runs):
-                if stored := self.store.finished(key):
+            for key in dict.fromkeys(run.key for run in self.listed.runs if run.key in self._runs):
+                if stored := self.store.finished(self._runs[key]):
                     self._results[key] = stored
                 if self.options.force or not stored:
                     self._waiting.append(key)
             self.reused = len(self._runs) - len(self._waiting)
+            for bad in self._bad:
+                self._record(bad, self.store.without_result("failed", bad.reason))
             if self._waiting:
                 with closing(self._pool()) as pool, self._counting_interrupts():
                     self._write_tables()
@@ -81,16 +79,23 @@ class Runner:
                         self.fault = str(error)
             try:
                 self._write_tables()
-                if self.options.report and self.interrupts < 2:
-                    self.store.write_page(self.listed.varied, self.rows())
+                if self.interrupts < 2:
+                    self.store.write_combined(self.rows())
+                    if self.options.report:
+                        self.store.write_page(self.rows())
             except WriteError as error:
                 self.fault = self.fault or str(error)
 
     def rows(self) -> list[Row]:
         return [self._row(run) for run in self.listed.runs]
 
-    def _row(self, run: SweepRun) -> Row:
-        result = self._results.get(run.key) or without_result(PENDING, _NOT_SOLVED)
+    @property
+    def complete(self) -> bool:
+        """Whether every run has its answer, and all is stored."""
+        return not self.fault and all(row["status"] in ANSWERED for row in self.rows())
+
+    def _row(self, run: SweepRun | BadRun) -> Row:
+        result = self._results.get(run.key) or self.store.without_result(PENDING, _NOT_SOLVED)
         return {"run": None} | run.columns | result
 
     def _pool(self) -> Pool:
@@ -122,12 +127,12 @@ class Runner:
             self._collect(pool)
 
     def _fill(self, pool: Pool) -> None:
-        options = self.options
+        question = self.listed.question
         while self._waiting and len(self._running) < pool.capacity() and not self.interrupts:
             key = self._waiting[0]
             study = self._runs[key].study()
-            task = partial(run_task, study, options.solve, options.report)
-            pool.start(key, task, options.deadline_s(study))
+            task = partial(question.answer, study, self.options.report)
+            pool.start(key, task, question.deadline_s(study))
             self._running[self._waiting.popleft()] = time.monotonic()
 
     def _collect(self, pool: Pool) -> bool:
@@ -141,44 +146,43 @@ class Runner:
         with suppress(PoolLostError):  # the next call raises it again, once this run is stored
             self._fill(pool)  # the worker need not wait for the disk
         self._busy_s += seconds
+        run = self._runs[key]
         try:
-            files = attempt.value or self._failure_files(key, attempt, seconds)
-            self._record(key, self.store.put(key, files))
+            self._record(run, self._stored(run, attempt, seconds))
         except WriteError as error:
             reason = Coded("not_stored", f"not stored: {error.cause}")
-            self._record(key, without_result("failed", reason))
+            self._record(run, self.store.without_result("failed", reason))
             if getattr(error.__cause__, "errno", None) in _DISK_FULL:
                 raise  # the runs after it would be solved and lost too
         return True
 
-    def _failure_files(self, key: str, attempt: Attempt, seconds: float) -> dict[str, str | bytes]:
-        from pvsize.planning.assembly.result import build_result
-
-        study = self._runs[key].study()
-        search = Search(solver=study.scenario.solver.name, stopped_by="error")
+    def _stored(self, run: SweepRun, attempt: Attempt, seconds: float) -> Row:
         reason = Coded("worker_failed", attempt.error or "stopped from outside the sweep")
-        result = build_result(study, Outcome("failed", search, Timing(total_s=seconds), reason))
-        return files_of(result, self.options.report)
+        question, report = self.listed.question, self.options.report
+        if files := attempt.value or question.failure(run.study(), reason, seconds, report):
+            return self.store.put(run, files)
+        return self.store.without_result("failed", reason) | {"time_s": seconds}
 
-    def _record(self, key: str, result: Row) -> None:
-        self._results[key] = result
+    def _record(self, run: SweepRun | BadRun, result: Row) -> None:
+        self._results[run.key] = result
         if result["status"] in ANSWERED:
             self.solved += 1
         else:
             self.failed += 1
-        self._tell(row=self._row(self._runs[key]))
+        self._tell(row=self._row(run))
 
     def _write_tables(self) -> None:
-        self.store.write_tables(self.listed.varied, self.rows())
+        self.store.write_tables(self.rows())
 
     def _tell(self, note: str = "", row: Row | None = None) -> None:
         if self.progress:
+            total = len(self._runs) + len(self._bad)
             counts = self.reused + self.solved, self.failed, self.reused, len(self._running)
-            self.progress(SweepProgress(len(self._runs), *counts, self._left_s(), note, row))
+            self.progress(SweepProgress(total, *counts, self._left_s(), note, row))
 
     def _left_s(self) -> float | None:
         """Estimate the time left, as if each remaining run took the mean time so far."""
-        if not (ended := self.solved + self.failed):
+        if (ended := self.solved + self.failed - len(self._bad)) <= 0:
             return None
         mean, now = self._busy_s / ended, time.monotonic()
         remaining = [max(0.0, mean - (now - since)) for since in self._running.values()]

@@ -1,5 +1,6 @@
 """The values of one varied key, from lists and ranges."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
@@ -38,6 +39,13 @@ def values_of(key: str, stated: object) -> list[object]:
     if not values:
         raise InputError("has no values")
     return values
+
+
+def value_text(value: object) -> str:
+    """A varied value as it would be typed."""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _split(text: str) -> Iterator[str]:

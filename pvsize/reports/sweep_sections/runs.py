@@ -14,6 +14,11 @@ SWEEP_FILE = "sweep.json"
 SCENARIO = "scenario"
 
 
+def folder_inside(run: str | None) -> str | None:
+    """Return a run's folder, or None unless it lies directly inside that of the sweep."""
+    return run if run and run.strip(".") and not set(run) & set("/\\:\0") else None
+
+
 class SweepRow(BaseModel):
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
@@ -47,9 +52,7 @@ class SweepRow(BaseModel):
 
     @property
     def folder(self) -> str | None:
-        """Return the run's folder, or None unless it lies directly inside that of the sweep."""
-        inside = self.run and self.run.strip(".") and not set(self.run) & set("/\\:\0")
-        return self.run if inside else None
+        return folder_inside(self.run)
 
 
 class _File(BaseModel):

@@ -29,6 +29,13 @@ def widest_angle(study: Study) -> float:
 def refuse_inexpressible(study: Study) -> None:
     """Name the scenario key that asks for more than one kind of unit, run at full output."""
     scenario, error, encoded = study.scenario, study.scenario._places.error, encoded_device(study)
+    if scenario.demand_grows:
+        raise error(
+            ("economics", "demand_growth"),
+            "the metaheuristics price a single year; set it to 0 to compare",
+        )
+    if study.upgrades:
+        raise error(("upgrades",), "the metaheuristics encode no upgrades; remove them to compare")
     for device in DEVICES:
         if device is not encoded and study.sitings[device.key].max_units > 0:
             raise error(
