@@ -61,7 +61,9 @@ def sources_at(typed: str, start: Path, left_out: list[str]) -> list[Source]:
     files, unknown = search_folder(folder)
     patterns = {file: file.with_name(f"*{file.suffix}") for file in unknown}
     counts = Counter(patterns.values())
-    unread = {label(file if counts[each] <= _MOST_NAMED else each) for file, each in patterns.items()}
+    unread = {
+        label(file if counts[each] <= _MOST_NAMED else each) for file, each in patterns.items()
+    }
     if not files:
         others = f"; not understood: {listing(sorted(unread))}" if unread else ""
         raise InputError(f"this folder holds no scenario and no feeder{others}", typed)
