@@ -87,7 +87,9 @@ def deliver(
         from pvsize.outputs.network_with_plan import check_net_file
 
         folder = out or default_folder(scenario.name, "-evaluate" if is_given else "")
-        check_result_folder(folder, not no_report, scenario.alternatives.count > 1 and not is_given)
+        ranks = scenario.alternatives.count > 1 and not is_given
+        looks_ahead = scenario.demand_grows or scenario.upgrades.has_options
+        check_result_folder(folder, not no_report, ranks, looks_ahead)
         if write_net:
             check_net_file(scenario.feeder, write_net)
         result = plan(scenario, progress)

@@ -6,17 +6,33 @@ from operator import attrgetter
 import click
 
 from pvsize.cli.layout import labelled, more_in, wrapped
-from pvsize.cli.screen_tables import accounts_tables, alternatives_table, sites_table
+from pvsize.cli.screen_tables import (
+    accounts_tables,
+    alternatives_table,
+    sites_table,
+    upgrades_table,
+    wires_table,
+)
 from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
 from pvsize.reports import formats
 from pvsize.reports.objective import loss_change, measure_of
 from pvsize.reports.units import totals_of
+from pvsize.reports.upgrades import (
+    against_wires,
+    counted_upgrades,
+    growth_words,
+    invested_in,
+    unbuilt_words,
+)
 from pvsize.reports.warning_groups import warning_groups
 from pvsize.reports.wording import (
+    WIRES,
+    baseline_name,
     each_kind_first,
     is_given,
     is_too_steep,
+    is_unbuilt,
     limit_name,
     listed,
     margin_words,
@@ -40,6 +56,9 @@ def render_screen(result: Result, width: int = 80) -> str:
     """Return the screen with its styles, which `click.echo` drops off a terminal."""
     facts = [
         *labelled("Finance", _finance(result), width),
+        *labelled("Wires", against_wires(result), width),
+        *labelled("Growth", growth_words(result), width),
+        *labelled("Unbuilt", unbuilt_words(result), width),
         *labelled("Peak", _peak(result), width),
         *labelled("Voltage", _voltage(result), width),
         *labelled("Eased", _eased(result), width),
@@ -56,6 +75,8 @@ def render_screen(result: Result, width: int = 80) -> str:
         labelled("Violation", _violations(result), width, "red"),
         labelled("Caution", _year_violations(result), width, "red"),
         sites_table(result),
+        upgrades_table(result),
+        wires_table(result),
         accounts_tables(result, width),
         alternatives_table(result, width),
         facts,
@@ -100,10 +121,15 @@ def _reason(result: Result) -> str:
 
 
 def _decision(result: Result) -> str:
-    if not (totals := totals_of(result)):
+    totals, upgraded = totals_of(result), counted_upgrades(result.upgrades)
+    if upgraded and not totals:
+        invested = formats.money(invested_in(result.upgrades), result.currency)
+        return f"upgrade {upgraded} for {invested}"
+    if not totals:
         lost = result.energy.lost_kwh if result.energy and result.objective == "losses" else None
         return "with nothing built" + f": losses of {measure_of(result).amount(lost)}" * bool(lost)
     built = [f"{one.rated(formats.power)} of {one.device.in_bulk}" for one in totals]
+    built += [formats.counted(len(result.upgrades), "upgrade")] * bool(upgraded)
     text, cost = listed(built), result.cost
     if result.objective == "losses" and result.energy:
         verb, change = loss_change(measure_of(result), result.energy)
@@ -113,8 +139,9 @@ def _decision(result: Result) -> str:
     saving = cost.baseline - cost.total
     amount = f"{formats.money(abs(saving), result.currency)} a year"
     share = f" ({formats.percent(abs(saving) / cost.baseline)})" if cost.baseline > 0 else ""
+    against = " against wires alone" * (baseline_name(result) == WIRES)
     verb = ("save" if saving >= 0 else "cost") + ("" if len(built) > 1 else "s")
-    return f"{text} {verb} {amount}{'' if saving >= 0 else ' more'}{share}"
+    return f"{text} {verb} {amount}{'' if saving >= 0 else ' more'}{share}{against}"
 
 
 def _violation_lines(violations: list[Violation], most: int = _MOST_VIOLATIONS) -> list[str]:
@@ -126,7 +153,7 @@ def _violations(result: Result) -> list[str]:
     items = _violation_lines(result.verification.violations)
     if not items or is_given(result):
         return items
-    return ["with nothing built:" if result.dispatch.empty else "in the closest attempt:", *items]
+    return ["with nothing built:" if is_unbuilt(result) else "in the closest attempt:", *items]
 
 
 def _year_violations(result: Result) -> list[str]:
@@ -143,13 +170,17 @@ def _finance(result: Result) -> list[str]:
     if (finance := result.finance) is None or not finance.investment or result.objective != "cost":
         return []
     currency = result.currency
+    instead = f" in place of {formats.money(finance.baseline_investment)}"
+    instead *= bool(finance.baseline_investment)
     returns = [
-        f"invest {formats.money(finance.investment, currency)}",
+        f"invest {formats.money(finance.investment, currency)}{instead}",
         f"NPV {formats.money(finance.npv, currency)}",
         f"IRR {formats.percent(finance.irr)}",
     ]
     others = [f"payback {formats.number(finance.payback_years, 1, 'years')}"]
-    if finance.payback_years is None and finance.npv is not None:
+    if finance.investment <= finance.baseline_investment:
+        others = ["nothing to pay back"]
+    elif finance.payback_years is None and finance.npv is not None:
         others = ["no payback within its life"]
     if finance.lcoe_per_kwh is not None:
         others.append(f"LCOE {formats.significant(finance.lcoe_per_kwh, 3, currency)}/kWh")
@@ -280,7 +311,8 @@ def _proof(result: Result) -> list[str]:
         return []
     if is_given(result):
         is_open = bound.gap is not None and bound.gap > _CLOSED_GAP
-        return [f"no dispatch is better by more than {formats.gap(bound.gap)}"] if is_open else []
+        what = "choice of upgrades or dispatch" if result.wires_only else "dispatch"
+        return [f"no {what} is better by more than {formats.gap(bound.gap)}"] if is_open else []
     if bound.lower is None:
         return ["no lower bound was proven"]
     measure = measure_of(result)

@@ -7,6 +7,8 @@ from pvsize.core.result import Alternative, Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.objective import Measure, is_nominal, measure_of
 from pvsize.reports.units import outputs_of, plan_rows, units_of
+from pvsize.reports.upgrades import upgrade_rows, wires_comparison
+from pvsize.reports.wording import WIRES, baseline_name
 
 _MOST_ROWS = 10
 
@@ -28,28 +30,45 @@ def sites_table(result: Result) -> list[str]:
     return table(rows, left=(0, 1)) + rest
 
 
+def upgrades_table(result: Result) -> list[str]:
+    if not result.upgrades:
+        return []
+    header = ["Branch", "Upgrade", "Rating", result.currency, "Relieves", "From year"]
+    lines = table([header, *upgrade_rows(result.upgrades[:_MOST_ROWS])], left=(0, 1, 4))
+    return lines + more_in("upgrades.csv", len(result.upgrades), _MOST_ROWS)
+
+
+def wires_table(result: Result) -> list[str]:
+    rows = wires_comparison(result)
+    return table([[result.currency, "Wires alone", "This plan"], *rows]) if rows else []
+
+
 def accounts_tables(result: Result, width: int) -> list[str]:
     if result.cost is None or result.energy is None or is_nominal(result):
         return []
+    without = "Wires" if baseline_name(result) == WIRES else "Without"
+    energies = _energies(result.energy, without)
     if result.objective == "losses":
-        return _energies(result.energy)
-    return side_by_side(_costs(result.cost, result.currency), _energies(result.energy), width)
+        return energies
+    return side_by_side(_costs(result.cost, result.currency, without), energies, width)
 
 
-def _costs(cost: Cost, currency: str) -> list[str]:
+def _costs(cost: Cost, currency: str, without: str) -> list[str]:
     charges = [("Demand charge", cost.baseline_demand_charge, cost.demand_charge)]
+    upgrades = [("Upgrades", cost.baseline_upgrades, cost.upgrades)]
     rows = [
         ("Energy", cost.baseline_energy, cost.energy),
         *charges * cost.has_demand_charge,
-        ("Investment", 0, cost.investment),
+        *upgrades * bool(cost.upgrades or cost.baseline_upgrades),
+        ("Investment", 0, cost.investment - cost.upgrades),
         ("O&M", 0, cost.om),
         ("Total", cost.baseline, cost.total),
     ]
     body = [[name, formats.money(before), formats.money(after)] for name, before, after in rows]
-    return table([[f"{currency} a year", "Without", "With plan"], *body])
+    return table([[f"{currency} a year", without, "With plan"], *body])
 
 
-def _energies(energy: Energy) -> list[str]:
+def _energies(energy: Energy, without: str) -> list[str]:
     unit, kwh = formats.energy_unit(energy.demand_kwh)
     rows = [
         ("Bought", energy.baseline_bought_kwh, energy.bought_kwh),
@@ -65,7 +84,7 @@ def _energies(energy: Energy) -> list[str]:
         [name, *(formats.number(None if part is None else part / kwh) for part in parts)]
         for name, *parts in rows
     ]
-    return table([[f"{unit} a year", "Without", "With plan"], *body])
+    return table([[f"{unit} a year", without, "With plan"], *body])
 
 
 def alternatives_table(result: Result, width: int) -> list[str]:

@@ -79,7 +79,7 @@ class Bound(Record):
     lower: float | None = None
     gap: float | None = None
     absolute_gap: float | None = None  # in the objective's own unit
-    scope: Literal["profile", "reduced year", "given plan"] = "profile"
+    scope: Literal["profile", "reduced year", "representative years", "given plan"] = "profile"
 
 
 class Energy(Record):
@@ -110,6 +110,7 @@ class Finance(Record):
     avoided_co2_t_per_year: float | None
     replacement: float = 0  # paid again within the plan's life, undiscounted
     residual_value: float = 0  # of the life that is left at its end
+    baseline_investment: float = 0  # that of wires alone, where the return is measured against them
 
 
 class Violation(Record):
@@ -176,6 +177,7 @@ class Verification(Record):
     max_mismatch_pu: float | None = None  # the exact equations' solution against the power flow
     max_cone_slack_pu: float | None = None  # in the relaxation at the chosen sites
     violations: list[Violation] = []
+    upgrades_in_place: int = 0  # in the feeder that was checked, even if only as an attempt
 
 
 class Alternative(Record):
@@ -230,6 +232,67 @@ class ProfileFacts(Record):
     curves: list[CurveRecord] = []  # empty before release 0.3.0
 
 
+class Upgrade(Record):
+    """A line or transformer that the plan replaces. The substation has its bus at both ends."""
+
+    from_bus: str
+    to_bus: str
+    option: str
+    investment: float
+    kind: Literal["line", "transformer"]
+    length_km: float | None
+    old_rating: float | None  # None where there is none
+    rating: float | None
+    unit: Literal["A", "kVA"]
+    r_ohm: float  # the new impedance, of one phase
+    x_ohm: float
+    limit: LimitName | None  # that it relieves; None if it pays for itself in lower losses
+    where: str  # that limit's place
+    first_year: int | None  # in which it is needed
+    elements: list[str] = []  # as OpenDSS or pandapower names them
+
+
+class WiresOnly(Record):
+    """The cheapest plan with upgrades and no devices."""
+
+    status: Status
+    message: str
+    upgrades: list[Upgrade]
+    cost: Cost | None
+    bound: Bound
+    is_baseline: bool  # for the saving and the finance, as the feeder cannot stay as it is
+
+
+class FirstViolation(Record):
+    """A limit that the feeder comes to violate with nothing built."""
+
+    year: int
+    violation: Violation
+
+
+class Year(Record):
+    """One year of the plan's life. Its money is not discounted, and is at today's prices."""
+
+    year: int
+    peak_demand_kw: float
+    bills: float  # purchases and demand charges, less export revenue
+    baseline_bills: float | None
+    om: float
+    pv_kwh: float
+    curtailed_kwh: float
+    lost_kwh: float
+    v_min_pu: float
+    v_max_pu: float
+    max_loading_percent: float | None
+
+
+class Growth(Record):
+    rate: float
+    modelled_years: list[int]  # those of the search, and of the tables
+    aggregation_error: float  # (their objective - that of all years) / that of all years
+    years: list[Year]  # empty without a verified plan
+
+
 class Search(Record):
     solver: str
     relaxations: int = 0
@@ -258,6 +321,7 @@ class Summary(Record):
     units: list[Unit] = []
     compensators: list[Compensator] = []
     storage: list[Battery] = []
+    upgrades: list[Upgrade] = []
     cost: Cost | None = None
     bound: Bound = Bound()
     energy: Energy | None = None
@@ -270,6 +334,9 @@ class Summary(Record):
     binding: list[Binding] = []
     alternatives: list[Alternative] = []
     replay: Replay | None = None
+    growth: Growth | None = None
+    first_violations: list[FirstViolation] = []  # only in a study with growth or upgrades
+    wires_only: WiresOnly | None = None
     profile: ProfileFacts | None = None
     search: Search
     timing: Timing

@@ -96,6 +96,14 @@ class Feeder:
         in_three = self.base_kva / (self.base_kv * (np.sqrt(3) if self.kind == "ac" else 1.0))
         return in_three * (3 / self.phases)
 
+    def wire_ohms(self, branch: int) -> complex:
+        """The impedance of one of the branch's wires, if all that carry current are alike."""
+        per_unit = complex(self.r[branch], self.x[branch]) / self.wiring(branch)
+        return per_unit * 1e3 * float(self.base_kv[branch]) ** 2 / self.base_kva
+
+    def wiring(self, branch: int) -> float:
+        return 1.0 if self.wiring_factor is None else float(self.wiring_factor[branch])
+
     def branch_name(self, branch: int) -> str:
         return f"{self.buses[self.parent[branch]]}-{self.buses[branch]}"
 

@@ -45,7 +45,7 @@ class Replacement(NamedTuple):
     """An upgrade of one branch, in the terms that the user's own model needs."""
 
     elements: tuple[str, ...]
-    ohms: complex  # of the balanced equivalent
+    ohms: complex  # of one wire
     amperes: float
     kva_ratio: float  # of the new transformer to the old one; nan for a line
 

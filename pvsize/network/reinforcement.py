@@ -67,27 +67,22 @@ def _upgraded(feeder: Feeder, options: Upgrades, choice: Ints) -> Feeder:
         picked(each, choice) for each in (options.r, options.x, options.rating, options.kva)
     )
     i_max = np.append(feeder.i_max[0], rating[1:])
-    if origin := feeder.origin:
-        ohms = (r + 1j * x) * 1e3 * feeder.base_kv**2 / feeder.base_kva
-        replacements = tuple(
-            Replacement(
-                feeder.elements[bus],
-                complex(ohms[bus]),
-                float(rating[bus] * feeder.base_amperes[bus]),
-                float(kva[bus] / options.kva[0, bus]),
-            )
-            for bus in (np.flatnonzero(choice[1:]) + 1).tolist()
-        )
-        with np.errstate(invalid="ignore"):
-            stated = np.where(np.isnan(kva), i_max, origin.i_max * kva / options.kva[0])
-        stated = np.where(choice > 0, stated, origin.i_max)
-        origin = replace(origin, replacements=replacements, upgraded_i_max=stated)
-    return replace(
-        feeder,
-        r=r,
-        x=x,
-        i_max=i_max,
-        transformer_kva=kva,
-        substation_s_max=float(rating[0]),
-        origin=origin,
+    feeder = replace(
+        feeder, r=r, x=x, i_max=i_max, transformer_kva=kva, substation_s_max=float(rating[0])
     )
+    if (origin := feeder.origin) is None:
+        return feeder
+    with np.errstate(invalid="ignore"):  # a transformer that cannot be enlarged gives nan
+        larger = kva / options.kva[0]
+    replacements = tuple(
+        Replacement(
+            feeder.elements[bus],
+            feeder.wire_ohms(bus),
+            float(i_max[bus] * feeder.base_amperes[bus]),
+            float(larger[bus]),
+        )
+        for bus in (np.flatnonzero(choice[1:]) + 1).tolist()
+    )
+    stated = np.where(np.isnan(larger), i_max, origin.i_max * larger)
+    stated = np.where(choice > 0, stated, origin.i_max)
+    return replace(feeder, origin=replace(origin, replacements=replacements, upgraded_i_max=stated))

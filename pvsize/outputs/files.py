@@ -33,6 +33,7 @@ from pvsize.reports.stored import validated
 
 SUMMARY = "summary.json"
 ALTERNATIVES = "alternatives.csv"
+UPGRADES, YEARS = "upgrades.csv", "years.csv"
 POSITIONS = "bus_positions.csv"
 GEOJSON = "plan.geojson"
 UNVERIFIED = "unverified"  # the subfolder for a run that must not replace a verified result
@@ -48,6 +49,11 @@ def result_files(result: Result, report: bool = True) -> dict[str, str | bytes]:
     }
     if result.alternatives:
         files[ALTERNATIVES] = to_csv(alternatives_table(result.alternatives))
+    if result.upgrades:
+        rows = (each.model_dump() for each in result.upgrades)
+        files[UPGRADES] = to_csv([row | {"elements": " ".join(row["elements"])} for row in rows])
+    if result.growth and result.growth.years:
+        files[YEARS] = to_csv([each.model_dump() for each in result.growth.years])
     if geojson := plan_geojson(result):
         files |= {POSITIONS: to_csv(result.bus_positions), GEOJSON: geojson}
     if report:
@@ -89,10 +95,13 @@ def write_result(result: Result, folder: str | PathLike[str], report: bool = Tru
     return _store(Path(folder), files, verified)
 
 
-def check_result_folder(folder: Path, report: bool = True, alternatives: bool = False) -> None:
+def check_result_folder(
+    folder: Path, report: bool = True, alternatives: bool = False, looks_ahead: bool = False
+) -> None:
     """Raise now what `write_result` would raise after the solve."""
     check_writable(folder)
     names = [*_ALWAYS_WRITTEN, *[REPORT] * report, *[ALTERNATIVES] * alternatives]
+    names += [UPGRADES, YEARS] * looks_ahead
     names += [POSITIONS, GEOJSON]  # the feeder, which may have coordinates, is not read yet
     with settled(folder, SUMMARY):
         check_replaceable(folder, sorted(_replaceable(folder, names)))
@@ -124,6 +133,9 @@ def _own_files(folder: Path) -> set[str]:
     if not (summary := _stored_summary(folder)):
         return set()
     names = {*_ALWAYS_WRITTEN, *([ALTERNATIVES] if summary.get("alternatives") else [])}
+    growth = summary.get("growth")
+    names |= {UPGRADES} if summary.get("upgrades") else set()
+    names |= {YEARS} if isinstance(growth, dict) and growth.get("years") else set()
     if summary.get("coordinates"):
         names |= {POSITIONS, GEOJSON}
     if (folder / REPORT).is_file() and b"pvsize" in (folder / REPORT).read_bytes():

@@ -22,7 +22,7 @@ _NOT_ON_THE_GLOBE = {
 
 
 def plan_geojson(result: Result) -> str | None:
-    """Each row of plan.csv as a point, and each branch's extremes. None without coordinates."""
+    """Each row of plan.csv as a point, and each branch's extremes and upgrade."""
     network = network_of(result) if result.coordinates else None
     if network is None or network.geography is None:
         return None
@@ -39,6 +39,16 @@ def plan_geojson(result: Result) -> str | None:
         for bus, row in zip(network.buses, rows, strict=True)
     }
     units = [(row["bus"], row) for row in result.plan.to_dict("records")]
+    for each in result.upgrades:
+        fields = each.model_dump(include={"investment", "limit", "where", "first_year"})
+        branches[each.to_bus] |= {"upgrade": each.option, **fields}
+        bus = network.buses.index(each.to_bus)
+        # A branch with no length, such as most transformers, has no line of its own.
+        if (
+            network.geography.points[[bus, max(network.parent[bus], 0)]]
+            == network.geography.points[bus]
+        ).all():
+            units.append((each.to_bus, {"from_bus": each.from_bus, **branches[each.to_bus]}))
     return geojson_text(network.geography, units, branches)
 
 

@@ -5,6 +5,8 @@ from pvsize.core.study import Study
 from pvsize.devices.registry import PV
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.schema import Scenario
+from pvsize.network.growth import over_years
+from pvsize.network.reinforcement import reinforced
 from pvsize.simulation.opendss.plan_script import Unit
 from pvsize.simulation.opendss.simulator import open_opendss
 
@@ -21,8 +23,21 @@ def plan_file(scenario: Scenario, result: Result) -> bytes:
     return study.feeder.origin.model.encode(_script(study, result))
 
 
+def _as_planned(study: Study, result: Result) -> Study:
+    """The study with the result's upgrades in it, over the years that its tables have."""
+    if result.growth:
+        study = over_years(study, result.growth.modelled_years)
+    if study.upgrades is None:
+        return study
+    choice = study.upgrades.nothing
+    for each in result.upgrades:
+        bus = study.feeder.index[each.to_bus]
+        choice[bus] = study.upgrades.names[:, bus].tolist().index(each.option)
+    return reinforced(study, choice)
+
+
 def _script(study: Study, result: Result) -> str:
-    units, rows = [], result.dispatch
+    study, units, rows = _as_planned(study, result), [], result.dispatch
     for unit in result.plan.itertuples():
         own = rows[(rows.bus == unit.bus) & (rows.device == unit.device)]
         kva = own.p_kw.to_numpy() + 1j * own.q_kvar.to_numpy()

@@ -1,16 +1,18 @@
 """A plan written back to a pandapower net."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 from pvsize.core.errors import InputError
-from pvsize.core.result import VERIFIED, Summary
+from pvsize.core.result import VERIFIED, Summary, Upgrade
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.feeders.pandapower.branches import add_branches
-from pvsize.inputs.feeders.pandapower.editing import add_units, switch_elements
+from pvsize.inputs.feeders.pandapower.editing import add_units, replace_branches, switch_elements
 from pvsize.inputs.feeders.pandapower.json_file import load_net, read_document
 from pvsize.network.builder import FeederBuilder
+from pvsize.network.origin import Replacement
 
 # The tables that a plan may change, each with the columns that the change needs.
 _CHANGED_TABLES = {
@@ -26,7 +28,8 @@ def add_plan_to_net(net: Any, result: Summary) -> list[int]:
     A PV plant is a static generator with `p_mw` at its full size. A compensator is one with its
     size in `sn_mva`, and no output unless that is fixed. A battery is an idle row of `net.storage`.
     Beside voltage-dependent loads, whose shares runpp would apply to it, a unit gets a bus of its
-    own behind a closed switch. The scenario's switching and substation voltage are applied too.
+    own behind a closed switch. The plan's upgrades, and the scenario's switching and substation
+    voltage, are applied too.
 
     Args:
         net: The pandapower net, which is changed in place.
@@ -53,7 +56,19 @@ def add_plan_to_net(net: Any, result: Summary) -> list[int]:
             )
     scenario = result.provenance.get("scenario", {})
     _set_as_planned(net, scenario.get("feeder", {}))
+    replace_branches(net, [_replacement(net, each) for each in result.upgrades])
     return [index for _, index in add_units(net, units, scenario)]
+
+
+def _replacement(net: Any, upgrade: Upgrade) -> Replacement:
+    for table, index in map(str.split, upgrade.elements):
+        if table not in ("line", "trafo") or int(index) not in net[table].index:
+            raise InputError(f"the plan upgrades {table} {index}, which this net does not have")
+    rating = upgrade.rating or math.inf
+    ratio = rating / (upgrade.old_rating or 1) if upgrade.kind == "transformer" else math.nan
+    return Replacement(
+        tuple(upgrade.elements), complex(upgrade.r_ohm, upgrade.x_ohm), rating, ratio
+    )
 
 
 def _set_as_planned(net: Any, section: dict[str, Any]) -> None:
@@ -86,10 +101,14 @@ def net_json_with_plan(path: Path, result: Summary) -> str:
         for column, dtype in tables[name].get("dtype", {}).items():
             if dtype == "bool" and column in rows:
                 rows[column] = rows[column].eq(True)
-        for column in _CHANGED_TABLES[name] & {"closed", "in_service", "vm_pu"}:
-            at = stored["columns"].index(column)
-            for cells, value in zip(stored["data"], rows[column].loc[stored["index"]], strict=True):
-                cells[at] = value
+        kept, was = (
+            rows.loc[stored["index"]],
+            old.reindex(stored["index"], columns=stored["columns"]),
+        )
+        is_changed = (kept.astype(object).fillna("") != was.astype(object).fillna("")).to_numpy()
+        now = json.loads(kept.to_json(orient="values", double_precision=15))
+        for row, column in zip(*is_changed.nonzero(), strict=True):
+            stored["data"][row][column] = now[row][column]
         added = rows.drop(old.index)
         stored["index"] += added.index.tolist()
         stored["data"] += json.loads(added.to_json(orient="values", double_precision=15))

@@ -14,6 +14,12 @@ from pvsize.reports.plan_sections.money import cost_section, finance_section, re
 from pvsize.reports.plan_sections.network import network_of
 from pvsize.reports.plan_sections.operation import operation_section
 from pvsize.reports.plan_sections.proof import proof_section
+from pvsize.reports.plan_sections.upgrades import (
+    first_and_last_year,
+    growth_section,
+    upgrades_section,
+    wires_section,
+)
 from pvsize.reports.plan_sections.voltages import voltage_section
 from pvsize.reports.warning_groups import warnings_section
 
@@ -24,12 +30,15 @@ def plan_page(result: Result) -> Page:
         source_check_section(result),
         existing_violations_section(result),
     ]
-    if network := network_of(result):
+    drawn = first_and_last_year(result)
+    if network := network_of(drawn):
+        sections += [feeder_section(drawn, network), upgrades_section(drawn, network)]
+    sections += [wires_section(result), growth_section(result)]
+    if network:
         sections += [
-            feeder_section(result, network),
-            *([] if is_nominal(result) else [operation_section(result, network)]),
-            voltage_section(result, network),
-            loading_section(result, network),
+            *([] if is_nominal(result) else [operation_section(drawn, network)]),
+            voltage_section(drawn, network),
+            loading_section(drawn, network),
         ]
     sections += [
         cost_section(result),

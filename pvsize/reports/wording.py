@@ -14,6 +14,7 @@ _Found = TypeVar("_Found", Violation, ExistingViolation)
 
 WITHOUT = "Without the plan"
 WITH = "With the plan"
+WIRES = "Wires alone"
 NOTHING = "With nothing built"
 
 _LIMIT_NAMES: dict[str, str] = {
@@ -53,6 +54,16 @@ def is_given(result: Summary) -> bool:
     return result.bound.scope == "given plan"
 
 
+def is_unbuilt(result: Result) -> bool:
+    """Whether the tables hold the feeder as it stands."""
+    return result.dispatch.empty and not result.verification.upgrades_in_place
+
+
+def baseline_name(result: Summary) -> str:
+    """What the money and the energy are compared with."""
+    return WIRES if result.wires_only and result.wires_only.is_baseline else WITHOUT
+
+
 def is_attempt(result: Summary) -> bool:
     """Whether the tables hold only an attempt that shows which limits fail."""
     return not result.verification.passed and not is_given(result)
@@ -63,7 +74,7 @@ def labels(result: Result) -> tuple[str, str]:
 
     The first is empty where the two are the same, and there is nothing to compare.
     """
-    if result.dispatch.empty:
+    if is_unbuilt(result):
         return "", NOTHING
     return (NOTHING, "In the attempt") if is_attempt(result) else (WITHOUT, WITH)
 

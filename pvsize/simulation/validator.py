@@ -86,7 +86,7 @@ class CircuitValidator:
 
     def replay(self, plan: Plan, start: Floats | None = None) -> Trial:
         """The plan as it is dispatched."""
-        return self._trial(plan, self.simulator.run(self.study.profile, plan.injection, start))
+        return self.trial_of(plan, self.simulator.run(self.study.profile, plan.injection, start))
 
     def curtail(
         self, plan: Plan, must_stop: Callable[[], bool] = lambda: False, start: Floats | None = None
@@ -94,7 +94,7 @@ class CircuitValidator:
         """The plan, with the units that can be curtailed cut back where the circuit needs that."""
         start = self.simulator.start if start is None else start
         curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
-        return replace(self._trial(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
+        return replace(self.trial_of(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
 
     def overvoltage_at_peak(self, plan: Plan) -> float:
         """From one power flow, in the period of the plan's highest output."""
@@ -186,7 +186,7 @@ class CircuitValidator:
         """For reports: a study whose power flows are these trials' runs."""
         return as_replayed(self.study, *(trial.flow for trial in trials), self._unbuilt)
 
-    def _trial(self, plan: Plan, run: CircuitRun) -> Trial:
+    def trial_of(self, plan: Plan, run: CircuitRun) -> Trial:
         self.replays += 1
         return self._judged(plan, CircuitFlow.of(self.study.feeder, run, plan.injection))
 

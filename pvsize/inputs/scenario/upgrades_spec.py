@@ -50,6 +50,10 @@ class UpgradesSpec(Section):
     life_years: int = Field(default=40, ge=1, le=100)
     invented: bool = False
 
+    @property
+    def has_options(self) -> bool:
+        return bool(self.conductors or self.transformers or self.branches)
+
     def files(self) -> dict[str, Path]:
         """Every file that is read, by its role."""
         stated = {"conductors": self.conductors, "transformers": self.transformers}

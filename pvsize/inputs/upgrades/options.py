@@ -34,7 +34,7 @@ def upgrade_options(context: Context) -> Upgrades | None:
     spec, feeder = context.scenario.upgrades, context.feeder
     conductors = read_catalogue(spec.conductors, Conductor)
     transformers = read_catalogue(spec.transformers, Transformer)
-    if not (conductors or transformers or spec.branches):
+    if not spec.has_options:
         if spec.candidates:
             raise context.error(
                 ("upgrades", "candidates"),
@@ -63,6 +63,10 @@ def upgrade_options(context: Context) -> Upgrades | None:
         for bus, option in _transformer_options(context, transformers, is_open):
             found[bus].append(option)
     if (most := max(map(len, found))) == 1:
+        text = (
+            "No entry of the catalogue is better than a branch that it fits, so none is upgraded."
+        )
+        context.warn("not_upgradable", "upgrades", text)
         return None
     rows = [[own[k if k < len(own) else 0] for own in found] for k in range(most)]
     names, impedance, rating, kva, price = (
@@ -99,14 +103,9 @@ def _per_unit(feeder: Feeder, bus: int, r_ohm: float, x_ohm: float) -> complex:
     return ohms * feeder.base_kva / (1e3 * feeder.base_kv[bus] ** 2)
 
 
-def _wiring(feeder: Feeder, bus: int) -> float:
-    """Return the branch's balanced impedance for each ohm of one of its wires."""
-    return 1.0 if feeder.wiring_factor is None else float(feeder.wiring_factor[bus])
-
-
 def _own(feeder: Feeder, bus: int, entry: BranchOption) -> _Option:
     now = _present(feeder, bus)
-    new = _wiring(feeder, bus) * _per_unit(feeder, bus, entry.r_ohm or 0.0, entry.x_ohm or 0.0)
+    new = feeder.wiring(bus) * _per_unit(feeder, bus, entry.r_ohm or 0.0, entry.x_ohm or 0.0)
     r = now.impedance.real if entry.r_ohm is None else new.real
     x = now.impedance.imag if entry.x_ohm is None else new.imag
     rating = entry.i_max_a / feeder.base_amperes[bus] if entry.i_max_a else now.rating
@@ -132,7 +131,7 @@ def _conductor_options(
             "a table a length_km column or OpenDSS lines their units, or list each branch's own "
             "options under upgrades.branches",
         )
-    if (left_out := np.flatnonzero(is_line & ~usable)).size:
+    if left_out := np.flatnonzero(is_line & ~usable).tolist():
         context.warn(
             "not_upgradable",
             "upgrades.conductors",
@@ -148,7 +147,7 @@ def _conductor_options(
                 continue
             fitted.add(each.name)
             impedance = _per_unit(feeder, bus, each.r_ohm_per_km, each.x_ohm_per_km)
-            impedance *= km[bus] * _wiring(feeder, bus)
+            impedance *= km[bus] * feeder.wiring(bus)
             rating = each.i_max_a / feeder.base_amperes[bus]
             if max(now.impedance.real / impedance.real, rating / now.rating) > 1 + _BETTER:
                 yield (

@@ -1,4 +1,6 @@
-"""Investment figures against building nothing. docs/finance.md derives them from the objective."""
+"""Investment figures against the baseline. docs/finance.md derives them from the objective."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +16,35 @@ from pvsize.inputs.scenario.schema import Economics
 from pvsize.planning.bisection import bisect
 
 
-def finance_of(study: Study, plan: Plan, cost: Cost, energy: Energy) -> Finance:
+class Comparison(NamedTuple):
+    """A plan's cash flows against its baseline's, by year."""
+
+    savings: Floats | float  # on the bills, at today's prices
+    om: Floats | float
+    baseline_investment: float = 0.0
+
+
+def finance_of(
+    study: Study, plan: Plan, cost: Cost, energy: Energy, by_year: Comparison | None = None
+) -> Finance:
+    """Without `by_year`, every year has the same demand and the baseline builds nothing."""
     economics = study.scenario.economics
-    annuity, investment = capital_recovery_factor(economics), total_investment(study, plan)
-    replacements, residual_value = _renewals(study, plan)
+    if by_year is None:
+        levelled = capital_recovery_factor(economics) * escalation_sum(economics)
+        saved = (cost.baseline or 0) - cost.energy - cost.demand_charge
+        by_year = Comparison(saved / levelled, cost.om)
+    upgrades = study.upgrades.investment() if study.upgrades else 0.0
+    investment = total_investment(study, plan) + upgrades
+    extra = investment - by_year.baseline_investment
+    replacements, residual_value = _renewals(study, plan, upgrades - by_year.baseline_investment)
     npv = irr = payback = None
     if cost.baseline is not None:
-        bills = cost.energy + cost.demand_charge
-        saving_today = (cost.baseline - bills) / (annuity * escalation_sum(economics))
         years = np.arange(1, economics.years + 1, dtype=np.float64)
-        inflows: Floats = saving_today * (1 + economics.price_escalation) ** years - cost.om
+        inflows: Floats = by_year.savings * (1 + economics.price_escalation) ** years - by_year.om
         lumps = residual_value * (years == economics.years) - replacements
-        npv = float((inflows + lumps) @ (1 + economics.discount_rate) ** -years) - investment
-        irr = internal_rate(investment, inflows + lumps)
-        payback = payback_years(investment, inflows, lumps)
+        npv = float((inflows + lumps) @ (1 + economics.discount_rate) ** -years) - extra
+        irr = internal_rate(extra, inflows + lumps)
+        payback = payback_years(extra, inflows, lumps)
     return Finance(
         investment=investment,
         npv=npv,
@@ -37,6 +54,7 @@ def finance_of(study: Study, plan: Plan, cost: Cost, energy: Energy) -> Finance:
         avoided_co2_t_per_year=_avoided_co2_t(economics, energy),
         replacement=float(replacements.sum()),
         residual_value=residual_value,
+        baseline_investment=by_year.baseline_investment,
     )
 
 
@@ -52,16 +70,19 @@ def _levelised_cost(study: Study, plan: Plan) -> float | None:
     return cost / delivered if delivered > 0 else None
 
 
-def _renewals(study: Study, plan: Plan) -> tuple[Floats, float]:
+def _renewals(study: Study, plan: Plan, upgrades: float) -> tuple[Floats, float]:
     """What is bought again at each year's end, and what the life left after the last is worth."""
     economics = study.scenario.economics
     replacements, residual_value = np.zeros(economics.years), 0.0
-    for device, units in installed(plan):
-        invested, life = float(device.investment(study, units).sum()), device.life_years(study)
+    assets = [
+        (float(device.investment(study, units).sum()), device.life_years(study))
+        for device, units in installed(plan)
+    ]
+    for invested, life in [*assets, (upgrades, study.scenario.upgrades.life_years)]:
         replacements[life - 1 : -1 : life] += invested
         # The annuities that are still to run, which is what makes the NPV agree with the objective.
         if left := -economics.years % life:
-            annuities = invested * device.annuity(study)
+            annuities = invested * capital_recovery_factor(economics, life)
             residual_value += annuities / capital_recovery_factor(economics, left)
     return replacements, residual_value
 

@@ -41,7 +41,8 @@ def build_result(study: Study, outcome: Outcome) -> Result:
     assessment = None if plan is None else assess(study, plan, given)
     outcome = _as_verified(study, outcome, assessment, given)
     verified = outcome.status in VERIFIED
-    warnings = [*implausible_base_case(study, baseline_of(study).flow.readings), *outcome.warnings]
+    today = baseline_of(study).flow.readings.without(study.profile.future_periods)
+    warnings = [*implausible_base_case(study, today), *outcome.warnings]
     if is_users_own(study.feeder):
         warnings += [*missing_load(study.feeder), *unrated_lines(study.feeder)]
     bound = outcome.bound
@@ -97,7 +98,7 @@ def _cause_fields(study: Study, outcome: Outcome) -> dict[str, Any]:
 
 
 def _profile_facts(study: Study) -> ProfileFacts:
-    whole = study.profile.whole
+    whole = (study.profile.today or study.profile).whole
     days_per_year = study.scenario.economics.days_per_year
     return profile_facts(whole, demand_kw(whole, study.feeder), days_per_year)
 
@@ -162,6 +163,7 @@ def _verification(study: Study, outcome: Outcome, assessment: Assessment) -> Ver
         max_mismatch_pu=outcome.max_mismatch_pu,
         max_cone_slack_pu=outcome.max_cone_slack_pu,
         violations=assessment.violations,
+        upgrades_in_place=int(np.count_nonzero(study.upgrades.chosen)) if study.upgrades else 0,
         **extremes,
     )
 

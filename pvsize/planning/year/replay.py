@@ -117,7 +117,7 @@ def replay_year(
     typical = planned.cost
     if typical is None or not accounts:
         raise _NoReplay(Coded("no_power_flow", "the feeder has no power flow with this plan"))
-    sums = _yearly(each.cost for each in accounts), _yearly(each.energy for each in accounts)
+    sums = summed(each.cost for each in accounts), summed(each.energy for each in accounts)
     # Periods with no power flow are violations; they are priced like the average of the others.
     share = sum(account.share for account in accounts)
     running, energy = ({k: v and v / share for k, v in each.items()} for each in sums)
@@ -130,10 +130,12 @@ def replay_year(
         lost = annual_energy(study, plan, planned.flow)
         on_days = lost.lost_kwh, lost.baseline_lost_kwh
         over_year = energy["lost_kwh"], energy["baseline_lost_kwh"]
-    peak_kw, baseline_peak_kw = (study.feeder.base_kva * year.months.peaks(supply)).tolist()
+    peak_kw, baseline_peak_kw = (study.feeder.base_kva * year.months.peaks(supply))[
+        :, -len((year.today or year).months.count) :
+    ].tolist()
     return Replay(
         periods=len(year),
-        typical_days=len(set(study.profile.day)),
+        typical_days=len(set((study.profile.today or study.profile).day)),
         cost=cost,
         energy=Energy(**energy),
         aggregation_error=_error(on_days[0], over_year[0]),
@@ -162,6 +164,7 @@ def _whole_cost(running: Cost, typical: Cost, charge: float, charge_before: floa
         objective=total + running.loss_penalty,
         baseline=None if baseline is None else baseline + charge_before,
         demand_charge=charge,
+        upgrades=typical.upgrades,
         baseline_demand_charge=None if baseline is None else charge_before,
     )
 
@@ -184,7 +187,7 @@ def _account(study: Study, plan: Plan, assessment: Assessment) -> _Account:
     )
 
 
-def _yearly(parts: Iterable[Cost | Energy]) -> dict[str, Any]:
+def summed(parts: Iterable[Cost | Energy]) -> dict[str, Any]:
     """Each figure's sum; None where a part lacks it."""
     rows = [part.model_dump() for part in parts]
     columns = {name: [row[name] for row in rows] for name in rows[0]}

@@ -33,6 +33,7 @@ _ROOMY_ROW = 50.0
 _ROOMY_COLUMN = 120.0
 _MAX_HEIGHT = 620.0  # a taller map is clearer, but no longer shares a printed page with its caption
 _MAX_SCALED_HEIGHT = 520.0
+_STRETCH = 5.0
 
 
 class _Layout(NamedTuple):
@@ -54,8 +55,9 @@ def draw_map(diagram: FeederMap) -> Figure:
     pitch = min(across, down)
     starts = places[[0, *diagram.parent[1:]]]
     bends = np.column_stack([starts[:, 0], places[:, 1]]) if on_grid else (starts + places) / 2
-    _draw_network(axes, diagram, np.stack([starts, bends, places], axis=1), shades, pitch)
-    notes = _draw_sites(axes, diagram, places, pitch)
+    routes = np.stack([starts, bends, places], axis=1)
+    _draw_network(axes, diagram, routes, shades, pitch)
+    notes = _draw_stretches(axes, diagram, routes) | _draw_sites(axes, diagram, places, pitch)
     if not on_grid:
         names = names_apart(diagram, places, set(notes))
     else:
@@ -76,6 +78,8 @@ def draw_map(diagram: FeederMap) -> Figure:
     keys: Keys = {"Substation": Line2D([], [], **marks(INK, "square", 4.5))}
     for sites in filter(lambda sites: sites.notes, diagram.sites):
         keys[sites.label] = Line2D([], [], **marks(sites.colour, sites.marker, 4.5))
+    for stretch in filter(lambda stretch: stretch.notes, diagram.stretches):
+        keys[stretch.label] = Line2D([], [], **stroke(stretch.colour, _STRETCH))
     add_legend(figure, [keys, classes], _MARGIN - 6, (PAGE_WIDTH, height))
     place_axes(figure, 0, 0, PAGE_WIDTH, height)
     return figure
@@ -151,6 +155,21 @@ def _draw_network(
             dots[1::3, 0] += 0.02
             style = stroke(GREY if shade < 0 else colour, 2 * radius)
             axes.plot(*dots.T, solid_capstyle="round", zorder=2.1, **style)
+
+
+def _draw_stretches(axes: Axes, diagram: FeederMap, routes: Floats) -> dict[int, list[str]]:
+    """Return the notes for each bus that has any. A branch with no length shows as a dot."""
+    index = {name: bus for bus, name in enumerate(diagram.buses)}
+    notes: dict[int, list[str]] = {}
+    for stretch in filter(lambda stretch: stretch.notes, diagram.stretches):
+        own = routes[[index[name] for name in stretch.notes]]
+        own[:, 0, 0] -= 0.02
+        points = np.pad(own, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+        axes.plot(
+            *points.T, solid_capstyle="round", zorder=2.15, **stroke(stretch.colour, _STRETCH)
+        )
+        notes |= {index[name]: [note] for name, note in stretch.notes.items() if note}
+    return notes
 
 
 def _draw_sites(

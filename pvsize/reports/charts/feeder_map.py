@@ -20,6 +20,14 @@ class Sites(NamedTuple):
     marker: Marker = "circle"
 
 
+class Stretch(NamedTuple):
+    """Branches that stand out, each named by the bus that it feeds."""
+
+    label: str
+    notes: Mapping[str, str]  # an empty note gives no callout
+    colour: str
+
+
 class BusValues(NamedTuple):
     """A value that colours each bus and the branch that feeds it, in classes with a legend."""
 
@@ -38,6 +46,7 @@ class FeederMap(NamedTuple):
     flow: Values = ()  # into each bus, in any unit; it sets the branch's thickness
     colours: BusValues | None = None
     positions: Floats | None = None  # east and north of every bus, both in one unit
+    stretches: Sequence[Stretch] = ()
 
     @classmethod
     def of(cls, title: str, feeder: "Feeder", sites: Sequence[Sites] = ()) -> "FeederMap":

@@ -9,8 +9,11 @@ from pvsize.reports.objective import is_nominal, loss_change, measure_of
 from pvsize.reports.page import Block, Fact, Facts, Notice, Section, Table, Tone
 from pvsize.reports.plan_sections.limits import violations_table
 from pvsize.reports.units import outputs_of, plan_rows, totals_of
+from pvsize.reports.upgrades import counted_upgrades, invested_in
 from pvsize.reports.warning_groups import leading_warnings
 from pvsize.reports.wording import (
+    WIRES,
+    baseline_name,
     capital,
     is_given,
     labels,
@@ -36,7 +39,10 @@ def verdict(result: Result) -> tuple[str, Tone]:
     if result.status == "feasible":
         return "Verified, not proven optimal", "caution"
     model = " for the balanced model" * (result.source_check is not None)
-    days = " on typical days" * (result.bound.scope == "reduced year")
+    days = {
+        "reduced year": " on typical days",
+        "representative years": " on representative years",
+    }.get(result.bound.scope, "")
     return f"Proven optimal{model}{days}", "good"
 
 
@@ -47,6 +53,11 @@ def headline(result: Result) -> str:
     if result.status == "infeasible":
         return "This plan violates the feeder's limits" if given else "No plan meets the limits"
     built, saving = _built(result), result.cost.saving if result.cost else None
+    if not built and result.upgrades:
+        invested = unbroken(formats.money(invested_in(result.upgrades), result.currency))
+        return f"Upgrade {counted_upgrades(result.upgrades)}, for {invested}"
+    if built and result.upgrades:
+        built += f", {'with' if given else 'and'} upgrades of {counted_upgrades(result.upgrades)}"
     if not built:
         if given:
             return "The feeder meets its limits with nothing built"
@@ -62,11 +73,12 @@ def headline(result: Result) -> str:
     if saving is None:
         return f"This plan, {built}, meets the limits" if given else f"Build {built}"
     amount = unbroken(formats.money(abs(saving), result.currency))
+    against = " against wires alone" * (baseline_name(result) == WIRES)
     if given:
         effect = f"saves {amount}" if saving >= 0 else f"costs an extra {amount}"
-        return f"This plan, {built}, {effect} a year"
+        return f"This plan, {built}, {effect} a year{against}"
     effect = "and save" if saving >= 0 else "at an extra cost of"
-    return f"Build {built}, {effect} {amount} a year"
+    return f"Build {built}, {effect} {amount} a year{against}"
 
 
 def decision_section(result: Result) -> Section:
@@ -119,7 +131,7 @@ def _buses(names: list[str]) -> str:
 def _facts(result: Result, cost: Cost) -> list[Fact]:
     currency, finance, saving = result.currency, result.finance, cost.saving
     total = formats.money(cost.total, currency)
-    if result.plan.empty:
+    if result.plan.empty and not result.upgrades:
         return [Fact("Annual cost", total, "of the feeder as it stands")]
     if saving is None:
         facts = [Fact("Annual cost", total, "no power flow exists without the plan")]
@@ -128,9 +140,10 @@ def _facts(result: Result, cost: Cost) -> list[Fact]:
         if cost.baseline and cost.baseline > 0:
             share = f"{formats.percent(abs(saving) / cost.baseline)} of the annual cost"
         label = "Annual saving" if saving >= 0 else "Extra annual cost"
+        without = "with wires alone" if baseline_name(result) == WIRES else "without it"
         facts = [
             Fact(label, formats.money(abs(saving), currency), share),
-            Fact("Annual cost", total, f"against {formats.money(cost.baseline)} without it"),
+            Fact("Annual cost", total, f"against {formats.money(cost.baseline)} {without}"),
         ]
     if finance:
         facts.append(Fact("Investment", formats.money(finance.investment, currency), "on day one"))

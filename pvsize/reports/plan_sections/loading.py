@@ -18,6 +18,9 @@ def loading_section(result: Result, network: Network) -> Section:
     rated = network.rating > 0
     scale = 100 / np.where(rated, network.rating, np.nan) if rated.any() else 1.0
     old, new = highest(network.baseline_current) * scale, highest(network.current) * scale
+    for each in result.upgrades if rated.any() else ():  # the old branch had its own rating
+        if each.to_bus in network.buses and each.rating:
+            old[network.buses.index(each.to_bus)] *= each.rating / (each.old_rating or np.nan)
     known = np.flatnonzero(np.isfinite(new))
     if not known.size:
         return Section("Loading", [])

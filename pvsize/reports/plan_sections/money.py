@@ -3,11 +3,11 @@
 from pvsize.core.result import Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Bars, Chart
-from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PURPLE
+from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, PURPLE, VERMILION
 from pvsize.reports.objective import is_nominal, measure_of
 from pvsize.reports.page import Block, Exhibit, Section, Table
 from pvsize.reports.plan_sections.limits import violations_table
-from pvsize.reports.wording import WITH, WITHOUT, setting
+from pvsize.reports.wording import WITH, baseline_name, setting
 
 Pair = tuple[str, float | None, float | None]
 
@@ -23,22 +23,28 @@ def cost_section(result: Result) -> Section:
             "without it."
         )
         return Section(
-            "Energy", [] if is_nominal(result) else [_energy_table(result.energy), words]
+            "Energy",
+            []
+            if is_nominal(result)
+            else [_energy_table(result.energy, baseline_name(result)), words],
         )
     charges = [("Demand charge", cost.baseline_demand_charge, cost.demand_charge)]
+    upgrades = [("Upgrades, as an annuity", cost.baseline_upgrades, cost.upgrades)]
+    without = baseline_name(result)
     parts: list[Pair] = [
         ("Energy, net of export revenue", cost.baseline_energy, cost.energy),
         *charges * cost.has_demand_charge,
-        ("Investment, as an annuity", 0, cost.investment),
+        *upgrades * bool(cost.upgrades or cost.baseline_upgrades),
+        ("Investment, as an annuity", 0, cost.investment - cost.upgrades),
         ("Operation and maintenance", 0, cost.om),
         ("Annual cost", cost.baseline, cost.total),
     ]
     blocks: list[Block] = [
-        _cost_exhibit(cost, unit),
-        _comparison([f"Cost ({unit})", WITHOUT, WITH], parts)._replace(strong=[len(parts) - 1]),
+        _cost_exhibit(cost, unit, without),
+        _comparison([f"Cost ({unit})", without, WITH], parts)._replace(strong=[len(parts) - 1]),
     ]
     if result.energy:
-        blocks.append(_energy_table(result.energy))
+        blocks.append(_energy_table(result.energy, baseline_name(result)))
     if not result.verification.passed:
         blocks.insert(0, "These figures price the plan as if its violations could be ignored.")
     return Section("Cost and energy", blocks)
@@ -55,22 +61,24 @@ def _comparison(header: list[str], pairs: list[Pair], divisor: float = 1.0) -> T
     return Table([*header, "Change"], rows, "lrrr")
 
 
-def _cost_exhibit(cost: Cost, unit: str) -> Exhibit:
+def _cost_exhibit(cost: Cost, unit: str, without: str) -> Exhibit:
     totals = [formats.money(cost.baseline), formats.money(cost.total)]
     charges = [Bars("Demand charge", [cost.baseline_demand_charge, cost.demand_charge], PURPLE)]
+    upgrades = [Bars("Upgrades", [cost.baseline_upgrades, cost.upgrades], VERMILION)]
     series = [
         Bars("Energy", [cost.baseline_energy, cost.energy], BLUE),
         *charges * cost.has_demand_charge,
-        Bars("Investment", [0, cost.investment], ORANGE),
+        *upgrades * bool(cost.upgrades or cost.baseline_upgrades),
+        Bars("Investment", [0, cost.investment - cost.upgrades], ORANGE),
         Bars("Operation and maintenance", [0, cost.om], GREEN, totals),
     ]
-    cases = Axis("", categories=[WITHOUT, WITH])
+    cases = Axis("", categories=[without, WITH])
     chart = Chart("Annual cost", Axis(f"Cost ({unit})", zero=True), cases, series, stacked=True)
     caption = "Each cost is spread evenly over the plan's life, with rising energy prices included."
     return Exhibit("cost", chart, caption)
 
 
-def _energy_table(energy: Energy) -> Table:
+def _energy_table(energy: Energy, without: str) -> Table:
     unit, kwh = formats.energy_unit(energy.demand_kwh)
     existing = energy.existing_generation_kwh
     pairs: list[Pair] = [
@@ -85,22 +93,35 @@ def _energy_table(energy: Energy) -> Table:
         ("Discharged from batteries", 0, energy.discharged_kwh),
     ]
     seen = [pair for pair in pairs if max(abs(pair[1] or 0), abs(pair[2] or 0)) >= kwh / 2]
-    return _comparison([f"Energy ({unit} a year)", WITHOUT, WITH], seen, kwh)
+    return _comparison([f"Energy ({unit} a year)", without, WITH], seen, kwh)
 
 
 def finance_section(result: Result) -> Section:
     heading, finance, currency = "Return on the investment", result.finance, result.currency
     is_for_money = result.objective == "cost" and result.verification.passed
-    if finance is None or result.plan.empty or not is_for_money:
+    if finance is None or not finance.investment or not is_for_money:
         return Section(heading, [])
     years, rate = setting(result, "economics.years"), setting(result, "economics.discount_rate")
     terms = f", over {years} years at {100 * rate:g} %" if isinstance(rate, int | float) else ""
     payback = formats.number(finance.payback_years, 1, "years")
-    if finance.payback_years is None and finance.npv is not None and finance.investment > 0:
+    if (
+        finance.payback_years is None
+        and finance.npv is not None
+        and finance.investment > finance.baseline_investment
+    ):
         payback = "never"
     renewals = [
-        ("Replacement", "Paid again as batteries reach the end of their life", finance.replacement),
-        ("Residual value", "Of the battery life left after the last year", finance.residual_value),
+        (
+            "Wires alone",
+            "The investment that the plan takes the place of",
+            finance.baseline_investment,
+        ),
+        ("Replacement", "Paid again as equipment reaches the end of its life", finance.replacement),
+        (
+            "Residual value",
+            "Of the equipment's life left after the last year",
+            finance.residual_value,
+        ),
     ]
     rows = [
         ["Investment", "Paid on day one", formats.money(finance.investment, currency)],

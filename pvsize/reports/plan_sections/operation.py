@@ -47,6 +47,8 @@ def operation_section(result: Result, network: Network) -> Section:
     if len(days) > 1:
         blocks.append(_days_table(periods, days))
     blocks += _reactive_exhibit(result, periods, timeline_of(periods, days))
+    if result.growth:
+        return Section("The first and the last year", blocks)
     if len(days) == 1:
         return Section("The day", blocks)
     typical = result.replay or result.bound.scope == "reduced year"

@@ -4,7 +4,7 @@ from pvsize.core.result import Result
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
 from pvsize.reports.page import Block, Section, Table
-from pvsize.reports.wording import is_attempt, is_given, most_to_gain, setting
+from pvsize.reports.wording import is_attempt, is_given, is_unbuilt, most_to_gain, setting
 
 _STOPPED = {
     "gap": "",
@@ -39,11 +39,12 @@ def _claim(result: Result) -> str:
     if is_given(result):
         words = "The sites and sizes were given, so nothing is claimed about other plans."
         if result.verification.passed and (most := most_to_gain(result)):
-            words += f" No other way to run these plants could gain more than {most}."
+            other = "upgrades, or other way" if result.wires_only else "way"
+            words += f" No other {other} to run these plants could gain more than {most}."
         return words
     stopped = _STOPPED[result.search.stopped_by]
     if result.status == "infeasible":
-        return "No choice of sites and sizes that the scenario allows can meet its limits."
+        return "No plan that the scenario allows can meet its limits."
     if result.status == "failed" or result.cost is None:
         return f"The search found no verified plan, which does not prove that none exists.{stopped}"
     if result.bound.lower is None:
@@ -63,6 +64,8 @@ def _claim(result: Result) -> str:
         words += f" The search did not close that gap to {asked}.{stopped}"
     if result.bound.scope == "reduced year":
         words += " The proof is for the typical days, not for every period of the year."
+    if result.bound.scope == "representative years":
+        words += " The bound is that of the representative years, less their error on this plan."
     if check := result.source_check:
         words += (
             f" The bound is for the balanced model, as calibrated on a run in {check.program}: "
@@ -75,7 +78,7 @@ def _claim(result: Result) -> str:
 def _check(result: Result) -> str:
     kind = "DC" if setting(result, "feeder.kind") == "dc" else "AC"
     periods = formats.counted(len(result.periods), "period")
-    if is_attempt(result) and result.dispatch.empty:
+    if is_attempt(result) and is_unbuilt(result):
         return f"The figures above come from the {kind} power flow with nothing built."
     if is_attempt(result):
         return (

@@ -19,6 +19,7 @@ from pvsize.simulation.opendss import commands
 from pvsize.simulation.opendss.daily_run import DailyRun, run_the_day
 from pvsize.simulation.opendss.history import Beginning, History
 from pvsize.simulation.opendss.plan_script import Unit, script_of
+from pvsize.simulation.opendss.replacements import replacing
 from pvsize.simulation.opendss.survey import Changes, survey
 from pvsize.simulation.opendss.trials import Outcome, Step, TrialEngine
 from pvsize.simulation.simulator import CircuitRun, Simulator
@@ -49,12 +50,17 @@ class OpenDssCircuit(Simulator):
             feeder.files["feeder"],
             commands.demand_shapes(study.profile.class_curves),
         )
-        self._circuit = origin.model, replace(feeder, origin=None, warnings=()), origin.i_max
+        self._circuit = origin.model, replace(feeder, origin=None, warnings=()), origin.ratings
         asked = Changes(
             origin.switched, spec.substation_v_pu, spec.existing_generation,
             spec.negative_loads == "solar", self._demand_shapes,
         )  # fmt: skip
         self._survey = found = process.run(survey, *self._circuit, self._path, asked)
+        if origin.replacements:
+            edits = process.run(
+                replacing, origin.model, origin.replacements, origin.switched, found.share < 1
+            )
+            self._survey = replace(found, changes=[*found.changes, *edits])
         self.regulated[:] = [
             any(name.lower() in found.regulators for name in names) for names in feeder.elements
         ]

@@ -14,6 +14,7 @@ from pvsize.inputs.feeders.pandapower.controllers import tap_controllers
 from pvsize.inputs.feeders.pandapower.editing import (
     add_units,
     connection_points,
+    replace_branches,
     voltage_dependent_busbars,
 )
 from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
@@ -46,8 +47,8 @@ class PandapowerNet(Simulator):
             or options.only_in_replay(net)
         )
         self._powers = Powers(net, self.spec.negative_loads == "solar", self.plants_level)
-        is_as_stated = np.isclose(feeder.i_max, origin.i_max * self.spec.rating_scale)
-        self._rating = np.where(is_as_stated, origin.i_max, np.inf)
+        is_as_stated = np.isclose(feeder.i_max, origin.ratings * self.spec.rating_scale)
+        self._rating = np.where(is_as_stated, origin.ratings, np.inf)
 
         self._net = copy.deepcopy(net)
         points = connection_points(self._net, [int(bus) for bus in feeder.buses])
@@ -58,6 +59,7 @@ class PandapowerNet(Simulator):
 
     def _as_studied(self, origin: Origin) -> Any:
         net = copy.deepcopy(origin.model)
+        replace_branches(net, origin.replacements)
         net.controller["in_service"] = net.controller.index.isin(list(tap_controllers(net)))
         net.trafo["tap_pos"] = net.trafo.tap_pos.fillna(net.trafo.tap_neutral).astype(float)
         if self.spec.existing_generation == "ignore":  # with no output, one could still give vars

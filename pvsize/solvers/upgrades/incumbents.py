@@ -149,7 +149,8 @@ class MixIncumbents(Incumbents):
         """
         study, problem = self.study, self.problem
         nothing = Plan.empty(len(study.profile), len(study.feeder))
-        starts = [*known] or [cheapest_for(study, nothing.injection, problem.options.nothing)]
+        starts: list[Ints | None] = [*known]
+        starts = starts or [cheapest_for(study, nothing.injection, problem.options.nothing)]
         for choice in starts:
             if choice is not None:
                 self.keep_mix(choice, nothing)

@@ -8,7 +8,7 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.core.arrays import Ints
 from pvsize.core.coded import NO_CAUSE, Coded
-from pvsize.core.monitor import Monitor
+from pvsize.core.monitor import Monitor, relative_gap
 from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Bound
 from pvsize.core.study import Study
@@ -51,7 +51,10 @@ def find_mix(
         monitor.note_plan(objective)
     choice = best[0] if best else _closest_choice(searched, given, monitor)
     chosen = reinforced(study, choice)
-    final = chosen.with_keys("solver", name="tree", effort=0.0)
+    # A far finer search on these upgrades than on the choice itself would close nothing.
+    left = relative_gap(_objective(chosen, best[1]), proof.bound) if best else 0.0
+    gap = max(study.scenario.solver.gap, 0.1 * min(left, 0.01))
+    final = chosen.with_keys("solver", name="tree", effort=0.0, gap=gap)
     if given is None:
         outcome = find_plan(final, monitor.overtime(), best[1] if best else None)
     else:
@@ -94,7 +97,7 @@ def _search(
             raise
         proof = Proof(-np.inf, "error", Coded("proof_contradicted", str(error)))
     best = incumbents.best
-    return best and (incumbents.problem.choice_of(best.sites), best.plan), proof
+    return ((incumbents.problem.choice_of(best.sites), best.plan) if best else None), proof
 
 
 def _prove(incumbents: MixIncumbents, last_work: float) -> Proof:

@@ -59,7 +59,7 @@ def _with_options_priced(
     """Give each cone that was left out its best tangent at these prices, and bound the whole."""
     duals = optimum.row_duals.copy()
     for name, rows in restricted.rows.items():
-        for option in np.flatnonzero(left_out.any(axis=1)):
+        for option in np.flatnonzero(left_out.any(axis=1)).tolist():
             if name.startswith(f"{block_name(option)}."):
                 own = rows[:, left_out[option]]
                 duals[own[own != ABSENT]] = 0

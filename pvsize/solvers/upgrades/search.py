@@ -51,7 +51,7 @@ class MixSearch:
     def __init__(self, incumbents: MixIncumbents, last_work: float) -> None:
         self.incumbents, self.problem = incumbents, incumbents.problem
         self.last_work, self.nodes, self.trace = last_work, 0, Trace()
-        self.queue: BestBoundQueue[MixNode] = BestBoundQueue(incumbents)  # type: ignore[type-var]
+        self.queue: BestBoundQueue[MixNode] = BestBoundQueue(incumbents)
 
     def run(self, known_bound: float = -np.inf) -> Proof:
         incumbents, monitor, queue = self.incumbents, self.incumbents.monitor, self.queue

@@ -152,7 +152,7 @@ def _voltage_rows(
     column = np.cumsum(fits).reshape(fits.shape) - 1
     held = np.zeros(v2.shape, bool) if held is None else held
     top = _nearest_above(feeder, held)
-    entries, needs = [], []
+    entries, needs = [], list[float]()
     for sign, limit in ((1, conditions.v_min + margin), (-1, conditions.v_max - margin)):
         need = sign * (limit**2 - v2) * turns2
         least = np.where(fits[:, None], sign * rise, np.inf).min(axis=0)

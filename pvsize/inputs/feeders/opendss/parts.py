@@ -70,7 +70,7 @@ def _line(circuit: Circuit, name: str) -> list[Part]:
         place=name,
         elements=(name,),
         length_km=_length_km(circuit, name),
-        wiring_factor=round(float(wiring_factor), 6),
+        wiring_factor=1.0 if circuit.copies() > 1 else round(float(wiring_factor), 6),
     )
     return [Part(branch, _phases(circuit, 0, 1))]
 

@@ -1,5 +1,6 @@
-"""The changes that a study makes to a net: its switching, and its plan's units."""
+"""The changes that a study makes to a net: its switching, and its plan's upgrades and units."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ from pvsize.devices.device import Device
 from pvsize.inputs.feeders.pandapower.json_file import import_pandapower, quietly
 from pvsize.inputs.feeders.pandapower.options import options_of
 from pvsize.network.elements import Branch
+from pvsize.network.origin import Replacement
 from pvsize.network.topology import Groups
 
 _LINK_PU = 1e-5  # on 1 MVA, like a few metres of cable; with much less, runpp can diverge
@@ -20,6 +22,43 @@ def switch_elements(net: Any, switched: Mapping[str, bool]) -> None:
         if closed and table in ("line", "trafo"):
             its_own = (net.switch.et == table[0]) & (net.switch.element == int(index))
             net.switch.loc[its_own, "closed"] = True
+
+
+def replace_branches(net: Any, replacements: Iterable[Replacement]) -> None:
+    """Put upgrades into the net. An element's own switches are upgraded with it."""
+    for each in replacements:
+        for table, index in map(str.split, each.elements):
+            old = net[table].loc[int(index)]
+            new = _new_line(old, each) if table == "line" else _larger_transformer(old, each)
+            for column in new.keys() & set(net[table].columns):
+                net[table].loc[int(index), column] = new[column]
+            if "in_ka" in net.switch:
+                own = (net.switch.et == table[0]) & (net.switch.element == int(index))
+                rated = net.switch.in_ka[own]
+                larger = each.amperes / 1e3 if table == "line" else rated * each.kva_ratio
+                if table != "line" or math.isfinite(each.amperes):
+                    net.switch.loc[own, "in_ka"] = rated.clip(lower=larger)
+
+
+def _new_line(old: Any, new: Replacement) -> dict[str, Any]:
+    """One circuit of the new conductor, with the capacitance that the line had."""
+    per_km, circuits = new.ohms / old["length_km"], old.get("parallel", 1)
+    shunts = {key: old[key] * circuits for key in ("c_nf_per_km", "g_us_per_km") if key in old}
+    rating = {"max_i_ka": new.amperes / 1e3, "df": 1.0, "max_loading_percent": 100.0}
+    return {
+        "r_ohm_per_km": per_km.real, "x_ohm_per_km": per_km.imag, "alpha": 0.0, "parallel": 1,
+        "std_type": None, **shunts, **(rating if math.isfinite(new.amperes) else {}),
+    }  # fmt: skip
+
+
+def _larger_transformer(old: Any, new: Replacement) -> dict[str, Any]:
+    """Its impedance stays the same in per cent, and its core's draw the same in kW and kvar."""
+    ratio = new.kva_ratio
+    return {
+        "sn_mva": old["sn_mva"] * ratio,
+        "i0_percent": old["i0_percent"] / ratio,
+        "std_type": None,
+    }
 
 
 def voltage_dependent_busbars(net: Any) -> dict[int, int]:
