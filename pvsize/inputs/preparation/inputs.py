@@ -35,7 +35,7 @@ def read_inputs(scenario: Scenario, net: Any = None) -> Inputs:
     feeder = read_feeder(scenario.feeder, net)
     spec = scenario.profile
     profile = read_profile(spec, feeder) if spec else Profile.nominal()
-    hashes = _hashes(feeder.files | (spec.files() if spec else {}))
+    hashes = file_hashes(feeder.files | (spec.files() if spec else {}))
     if net is not None:
         hashes["net"] = _content_hash(feeder)
     return Inputs(feeder, profile, hashes)
@@ -58,7 +58,7 @@ def _file_names(folder: Path) -> list[str]:
         return []
 
 
-def _hashes(files: Mapping[str, Path]) -> dict[str, str]:
+def file_hashes(files: Mapping[str, Path]) -> dict[str, str]:
     hashes = {}
     for role, path in files.items():
         try:
@@ -75,3 +75,6 @@ def _content_hash(feeder: Feeder) -> str:
     content = {name: getattr(feeder, name) for name in names}
     text = json.dumps(content, sort_keys=True, default=lambda array: repr(array.tolist()))
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+_hashes = file_hashes  # until prepare.py follows

@@ -32,7 +32,7 @@ _WANTED = {
 }
 _FRACTIONS = {
     "discount_rate", "price_escalation", "gap", "min_power_factor",
-    "round_trip_efficiency", "min_soc", "om_fraction",
+    "round_trip_efficiency", "min_soc", "om_fraction", "demand_growth",
 }  # fmt: skip
 
 
