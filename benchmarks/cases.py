@@ -71,7 +71,7 @@ def _ieee8500(_: Path, outside: Path) -> Keys:
     }
 
 
-def _synthetic_tree(buses: int, folder: Path, _: Path) -> Keys:
+def synthetic_tree(buses: int, folder: Path, _: Path) -> Keys:
     """Runs of about five buses branch off at random. It draws 6 MW, and drops about 6 %."""
     random, base_kv = np.random.default_rng(buses), 12.66
     parent = [j - 1 if random.random() < 0.8 else random.integers(j) for j in range(1, buses)]
@@ -91,7 +91,7 @@ def _synthetic_tree(buses: int, folder: Path, _: Path) -> Keys:
 
 
 def _tree(buses: int) -> Case:
-    source = partial(_synthetic_tree, buses)
+    source = partial(synthetic_tree, buses)
     return Case(f"tree{buses}", f"Synthetic, {buses:,} buses", 1e-3, (source,))
 
 

@@ -28,13 +28,20 @@ def upgrade_rows(upgrades: Sequence[Upgrade]) -> list[list[str]]:
         [
             place_of(each),
             each.option,
-            f"{formats.number(each.old_rating)} to {formats.number(each.rating, 0, each.unit)}",
+            _ratings(each),
             formats.money(each.investment),
             reason_for(each),
             str(each.first_year or "-"),
         ]
         for each in upgrades
     ]
+
+
+def _ratings(upgrade: Upgrade) -> str:
+    if upgrade.rating is None:
+        return "unrated"
+    old = "unrated" if upgrade.old_rating is None else formats.number(upgrade.old_rating)
+    return f"{old} to {formats.number(upgrade.rating, 0, upgrade.unit)}"
 
 
 def counted_upgrades(upgrades: Sequence[Upgrade]) -> str:

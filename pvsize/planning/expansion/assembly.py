@@ -15,7 +15,8 @@ from pvsize.planning.assembly.finance import Comparison, finance_of
 from pvsize.planning.assembly.provenance import provenance_of
 from pvsize.planning.assembly.tables import network_tables
 from pvsize.planning.expansion.needs import first_violations, upgrade_records
-from pvsize.planning.expansion.years import AsItStands, Life
+from pvsize.planning.expansion.unbuilt import AsItStands
+from pvsize.planning.expansion.years import Life
 from pvsize.solvers.search.gap import gap_to
 
 # The tables' columns for the feeder with nothing built, which has no upgrades in it either.
@@ -103,7 +104,7 @@ def assembled(
     if result.cost and result.cost.baseline is not None and not baseline.holds:
         text = (
             "the saving is measured against the feeder with nothing built, although that violates "
-            f"a limit in year {result.first_violations[0].year}"
+            f"a limit in year {next(run.year for run in baseline.runs if run.violations)}"
         )
         if wires:
             text += ", as no plan of wires alone was found"

@@ -1,14 +1,16 @@
 """Why each upgrade is in a plan, and from which year. And when each limit is first violated."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.checks.network_limits import network_checks
+from pvsize.checks.network_limits import network_checks, network_violations
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.result import FirstViolation, LimitName, Upgrade
 from pvsize.core.study import Study
 from pvsize.core.upgrades import picked
+from pvsize.core.violations import worst_first
 from pvsize.network.conditions import conditions_of
 from pvsize.network.reinforcement import ratings_by_option, reinforced, upgrades_of
 from pvsize.planning.expansion.years import Life, YearRun
@@ -25,10 +27,11 @@ class _Need(NamedTuple):
 
 
 def first_violations(unbuilt: Life) -> list[FirstViolation]:
-    """List each limit that is ever violated, as it is in the first year in which that happens."""
+    """List each stated limit that is ever violated, as it is in the first year of that."""
     found: dict[tuple[str, str], FirstViolation] = {}
     for run in unbuilt.runs:
-        for each in run.violations:
+        stated = replace(run.study, eased=None, calibration=None)
+        for each in worst_first(network_violations(stated, run.assessment.flow)):
             found.setdefault(
                 (each.limit, each.where), FirstViolation(year=run.year, violation=each)
             )

@@ -20,7 +20,8 @@ from pvsize.network.reinforcement import upgrades_of
 from pvsize.planning.answers import Answer, answered, result_of, searching
 from pvsize.planning.expansion.assembly import Planned, assembled, over_all_years
 from pvsize.planning.expansion.in_circuit import mix_in_circuit
-from pvsize.planning.expansion.years import AsItStands, as_it_stands, life_of
+from pvsize.planning.expansion.unbuilt import AsItStands, as_it_stands
+from pvsize.planning.expansion.years import life_of
 from pvsize.simulation.opening import has_circuit
 from pvsize.solvers.upgrades.incumbents import has_devices
 from pvsize.solvers.upgrades.questions import find_mix

@@ -1,7 +1,6 @@
 """A plan checked and priced in every year of its life."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from pvsize.checks.accounts import annual_energy, demand, fixed_om
 from pvsize.checks.assessment import Assessment, assess
-from pvsize.checks.existing import with_existing_violations
 from pvsize.core.arrays import Bools, Floats
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
@@ -22,7 +20,6 @@ from pvsize.network.growth import in_year
 from pvsize.planning.answers import Answer
 from pvsize.planning.year.replay import summed
 from pvsize.simulation.calibration import calibrated
-from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.validator import CircuitValidator, Trial
 from pvsize.solvers.dispatch import best_dispatch
 
@@ -119,40 +116,13 @@ def _record(run: YearRun, bills: float, om: float, baseline_bills: float) -> Yea
     )
 
 
-class AsItStands(NamedTuple):
-    """The feeder with nothing built. Its `study` has the limits that the first year has eased."""
-
-    study: Study
-    life: Life
-    is_balanced_model: bool
-
-
-def as_it_stands(study: Study, monitor: Monitor) -> AsItStands:
-    runs, is_balanced = [], True
-    with ExitStack() as stack:
-        circuit = has_circuit(study.feeder)
-        simulator = stack.enter_context(open_simulator(study)) if circuit else None
-        for year in _years(study):
-            monitor.report(f"running year {year} with nothing built")
-            own = _in(study, year)
-            if simulator is None:
-                own = with_existing_violations(own)
-                runs.append(_on_table(year, own, Plan.empty(len(own.profile), len(own.feeder))))
-            else:
-                validator = CircuitValidator(simulator, own)
-                runs.append(_in_circuit(year, validator, validator.unbuilt))
-                own, is_balanced = validator.study, simulator.is_balanced_model
-            study = replace(study, existing=own.existing, eased=own.eased)
-    return AsItStands(study, Life(runs), is_balanced)
-
-
 def life_of(answer: Answer, monitor: Monitor) -> Life:
     """Run a verified plan through every year. Those that were modelled keep their dispatch."""
     study, plan, validator = answer.study, answer.outcome.plan, answer.validator
     assert plan is not None
     stated, modelled, runs = validator.study if validator else study, study.profile.plan_year, []
-    for year in _years(study):
-        own = _in(stated, year)
+    for year in years_of(study):
+        own = study_in(stated, year)
         periods = (
             np.arange(len(own.profile)) if modelled is None else np.flatnonzero(modelled == year)
         )
@@ -162,7 +132,7 @@ def life_of(answer: Answer, monitor: Monitor) -> Life:
             dispatches = (
                 [plan.during(periods)] if periods.size else _dispatches(own, study, plan, monitor)
             )
-            runs.append(_first_that_holds(_on_table(year, own, each) for each in dispatches))
+            runs.append(_first_that_holds(run_on_table(year, own, each) for each in dispatches))
             continue
         unbuilt = validator.unbuilt.flow.run.during(periods) if periods.size else None
         in_that_year = CircuitValidator(validator.simulator, own, True, unbuilt)
@@ -171,15 +141,15 @@ def life_of(answer: Answer, monitor: Monitor) -> Life:
             trial = in_that_year.trial_of(plan.during(periods), run)
         else:
             trial = in_that_year.confirm(_dispatched_in_circuit(in_that_year, study, plan, monitor))
-        runs.append(_in_circuit(year, in_that_year, trial))
+        runs.append(run_in_circuit(year, in_that_year, trial))
     return Life(runs)
 
 
-def _years(study: Study) -> Sequence[int]:
+def years_of(study: Study) -> Sequence[int]:
     return range(1, study.scenario.economics.years + 1) if study.scenario.demand_grows else [1]
 
 
-def _in(study: Study, year: int) -> Study:
+def study_in(study: Study, year: int) -> Study:
     return in_year(study, year) if study.scenario.demand_grows else study
 
 
@@ -235,11 +205,11 @@ def _dispatched_in_circuit(
     return min(first, second, key=lambda trial: (not trial.holds, trial.objective))
 
 
-def _on_table(year: int, study: Study, plan: Plan) -> YearRun:
+def run_on_table(year: int, study: Study, plan: Plan) -> YearRun:
     return YearRun(year, study, plan, assess(study, plan, given=True), study)
 
 
-def _in_circuit(year: int, validator: CircuitValidator, trial: Trial) -> YearRun:
+def run_in_circuit(year: int, validator: CircuitValidator, trial: Trial) -> YearRun:
     assessment, regulated = trial.assessment, validator.simulator.regulated
     if trial.fault and assessment.passed:
         doubt = violated_rule("power_flow", trial.fault.place or "feeder", str(trial.fault))
