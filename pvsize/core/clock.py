@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
+from pvsize.core.coded import Coded
+
 # The overtime, as a share of the time limit. A run may pass its limit by a tenth, and the rest of
 # that is for the power flow and the tables.
 _OVERTIME = 0.05
@@ -72,6 +74,10 @@ class Clock:
     def stop_code(self) -> str:
         return "interrupted" if self.interrupted else "time_limit"
 
+    def came_before(self, event: str) -> Coded:
+        """Return the cause of a result that the time limit or Ctrl-C cut short."""
+        return Coded(self.stop_code, f"the {self.stop_reason} came before {event}")
+
     def has_time_for(self, needed_s: float) -> bool:
         """Return whether there is time to begin a step that cannot be stopped for this long."""
         now = self.elapsed_s
@@ -86,9 +92,9 @@ class Clock:
         self._has_stopped = self._has_stopped or not self.has_time_for(needed_s)
         return self._has_stopped
 
-    def check(self, needed_s: float = 0.0) -> None:
+    def check(self) -> None:
         """Raise OutOfTime if `must_stop` is true."""
-        if self.must_stop(needed_s):
+        if self.must_stop():
             raise OutOfTime
 
     @property

@@ -1,7 +1,6 @@
 """Turn the end of a search into an `Outcome`, claiming no more than was proven."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, Search, Status, StoppedBy
 from pvsize.solvers.outcome import Outcome, Proof
-from pvsize.solvers.search.gap import BoundError, gap_to
+from pvsize.solvers.search.gap import BoundError, Scope, gap_of
 from pvsize.solvers.search.incumbents import Incumbent, Incumbents
 from pvsize.solvers.search.polish import polish
-from pvsize.solvers.site_search import MORE_TIME, proof_warnings
+from pvsize.solvers.site_search import MORE_TIME
 
 
 def outcome_of(
@@ -24,13 +23,17 @@ def outcome_of(
     solver: str,
     stopped_by: StoppedBy = "exhausted",
 ) -> Outcome:
-    search = Search(
+    search = search_so_far(monitor, solver, stopped_by)
+    return Outcome(status, search, monitor.timing, cause or NO_CAUSE, plan)
+
+
+def search_so_far(monitor: Monitor, solver: str, stopped_by: StoppedBy) -> Search:
+    return Search(
         solver=solver,
         relaxations=monitor.relaxations,
         stopped_by="interrupt" if monitor.interrupted else stopped_by,
         incumbents=monitor.incumbents,
     )
-    return Outcome(status, search, monitor.timing, cause or NO_CAUSE, plan)
 
 
 def with_best_plan(
@@ -38,35 +41,34 @@ def with_best_plan(
     best: Incumbent,
     proof: Proof,
     solver: str,
-    scope: Literal["profile", "given plan"] = "profile",
+    scope: Scope = "profile",
 ) -> Outcome:
     """Polish the incumbent, and return it as `feasible` with its gap.
 
     The cause says why the gap may be open. The caller promotes the status if it is closed.
     """
-    cone_slack, polished = incumbents.cone_slack_of(best), polish(incumbents, best)
-    warnings = proof_warnings(incumbents)
+    cone_slack = incumbents.cone_slack_of(best)
+    best, mismatch, binding, unconfirmed = polish(incumbents, best)
+    warnings = incumbents.audit.warnings
     try:
-        bound = gap_to(polished.objective, proof.bound, scope, polished.slack)
+        bound = gap_of(incumbents.problem.study, best.assessment, proof.bound, scope)
     except BoundError as error:
-        warnings.append(Coded("proof_contradicted", str(error)))
-        bound, proof = Bound(scope=scope), Proof(-np.inf, "error", warnings[-1])
+        warnings.append(error.warning)
+        bound, proof = Bound(scope=scope), Proof(-np.inf, "error", error.warning)
     cause = _why_open(incumbents, proof)
     return replace(
-        outcome_of("feasible", cause, polished.plan, incumbents.monitor, solver, proof.stopped_by),
+        outcome_of("feasible", cause, best.plan, incumbents.monitor, solver, proof.stopped_by),
         bound=bound,
-        max_mismatch_pu=polished.max_mismatch_pu,
+        max_mismatch_pu=mismatch,
         max_cone_slack_pu=cone_slack,
-        binding=polished.binding,
-        warnings=(*warnings, *polished.warnings),
+        binding=binding,
+        warnings=(*warnings, *unconfirmed),
     )
 
 
 def _why_open(incumbents: Incumbents, proof: Proof) -> Coded:
-    if proof.stopped_by == "interrupt":
-        return Coded("interrupted", "the search was interrupted before the gap closed")
-    if proof.stopped_by == "time limit":
-        return Coded("time_limit", "the time limit ended the search before the gap closed")
+    if proof.stopped_by in ("time limit", "interrupt"):
+        return incumbents.monitor.came_before("the gap closed")
     if proof.message:
         return proof.message
     if proof.stopped_by == "effort":

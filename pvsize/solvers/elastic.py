@@ -4,6 +4,7 @@ The network's limits become soft: they may be violated, at a high price.
 """
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -24,12 +25,21 @@ _PENALTY = 300.0
 # The largest violation, in typical sizes of the variable. Wider ranges scale badly.
 _WIDEST = 100.0
 
+_FOUND: WeakKeyDictionary[Problem, Plan | None] = WeakKeyDictionary()
+
 
 def closest_plan(problem: Problem, clock: Clock = NO_LIMIT) -> Plan | None:
     """Return a plan that violates the limits little, though not provably least.
 
-    Return None if the relaxation has no solution even with soft limits.
+    Return None if the relaxation has no solution even with soft limits. It is found once a
+    problem, as both the proof of infeasibility and its explanation need it.
     """
+    if problem not in _FOUND:
+        _FOUND[problem] = _closest_plan(problem, clock)
+    return _FOUND[problem]
+
+
+def _closest_plan(problem: Problem, clock: Clock) -> Plan | None:
     program = problem.program
     if (optimum := closest_relaxed(program, clock)) is None:
         return None

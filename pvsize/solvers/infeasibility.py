@@ -19,7 +19,7 @@ from pvsize.solvers.elastic import closest_plan
 from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.program.problem import Problem, controllable_periods
 from pvsize.solvers.search.incumbents import Incumbents
-from pvsize.solvers.site_search import MORE_TIME, proof_warnings
+from pvsize.solvers.site_search import MORE_TIME
 
 
 def is_certain(study: Study, violation: Violation, injection: np.ndarray | float = 0.0) -> bool:
@@ -92,5 +92,5 @@ def explain_no_plan(incumbents: Incumbents, proof: Proof, solver: str) -> Outcom
         outcome_of(status, cause, attempt, monitor, solver, proof.stopped_by),
         violation=worst,
         bound=Bound(lower=proof.bound if np.isfinite(proof.bound) else None),
-        warnings=tuple(proof_warnings(incumbents)),
+        warnings=tuple(incumbents.audit.warnings),
     )

@@ -25,7 +25,8 @@ from pvsize.solvers.tree import search as tree
 
 # Moves of a unit to a neighbouring bus, on a large model. Each costs an AC OPF.
 _MOVES = 6
-_WORK_PER_EFFORT = 2.5e7  # in the units of `Clock.work`; about a minute
+WORK_PER_EFFORT = 2.5e7  # in the units of `Clock.work`; about a minute
+_WORK_PER_EFFORT = WORK_PER_EFFORT
 # The spatial search gets at least this share of the effort, however much was spent before it.
 _LEAST_LEFT = 0.1
 # The search's share of the effort and of the time left. The rest is for verifying the plan.
@@ -83,7 +84,7 @@ def search_sites(
 def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
     """Raise a known `bound` by spatial branch and bound, unless it already closes the gap."""
     monitor, problem = incumbents.monitor, incumbents.problem
-    allowed = problem.study.scenario.solver.most_effort * _WORK_PER_EFFORT
+    allowed = problem.study.scenario.solver.most_effort * WORK_PER_EFFORT
     last_work = monitor.work + share * max(allowed - monitor.work, _LEAST_LEFT * allowed)
     clock = monitor.share(share)
 
@@ -97,13 +98,6 @@ def close_gap(incumbents: Incumbents, bound: float, share: float) -> Proof:
         return Proof(search.bound, "effort" if monitor.work >= last_work else monitor.stop_reason)
 
     return _audited(incumbents, spatial_search, bound)
-
-
-def proof_warnings(incumbents: Incumbents) -> list[Coded]:
-    return [
-        Coded("proof_contradicted", f"{error}. No bound in this result rests on that step")
-        for error in incumbents.audit.errors
-    ]
 
 
 def _audited(
@@ -143,13 +137,13 @@ def _audited(
         _check_bound(incumbents, bound, Step.RELAXATION)
     except (ProofError, _UsesTolerance):
         bound = -np.inf
-    return Proof(bound, "error", Coded("proof_contradicted", str(audit.errors[-1])))
+    return Proof(bound, "error", audit.errors[-1].warning)
 
 
 def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
     """Raise ProofError if the bound is above a plan that it should cover."""
     for witness in incumbents.audit.witnesses:
-        if bound > witness.objective + witness.slack:
+        if bound > witness.highest_bound:
             raise ProofError(step, witness.objective)
     if (best := incumbents.best) is None:
         return
@@ -160,9 +154,8 @@ def _check_bound(incumbents: Incumbents, bound: float, step: Step) -> None:
     if max(own, bound) <= best.objective:
         return
     study = incumbents.problem.study
-    assessment = assess(study, best.plan)
-    most = best.objective + bound_slack(study, assessment)
-    if limit_excess(study, assessment) > _SOLVER_NOISE:
+    most = best.objective + bound_slack(study, best.assessment)
+    if limit_excess(study, best.assessment) > _SOLVER_NOISE:
         if bound > most:
             raise _UsesTolerance
     elif max(own, bound) > most:
@@ -178,16 +171,15 @@ def _look_for_any_plan(incumbents: Incumbents) -> None:
     for plan in (nothing, closest_plan(problem, incumbents.monitor.overtime())):
         if plan is not None and assess(study, plan).passed:
             incumbents.keep(problem.point_of(plan))
-    if incumbents.best is None and study.scenario.pv.dispatch == "mppt":
+    if incumbents.best is None:
         _attempt_all(incumbents, mppt_descents(incumbents))
 
 
 def _local_searches(incumbents: Incumbents) -> Iterable[Candidate]:
     """Return the heuristics' candidates for a better incumbent before spatial branching."""
     problem = incumbents.problem
-    is_mppt = problem.study.scenario.pv.dispatch == "mppt"
-    descents = mppt_descents(incumbents) if is_mppt else ()
-    covers_all = is_mppt and problem.has_only_sizes_to_choose and not problem.has_modules
+    descents = mppt_descents(incumbents)
+    covers_all = problem.has_only_sizes_to_choose and not problem.has_modules
     if covers_all or len(problem.program.cones) < problem.study.tuning.moves_from_cones:
         return descents
     return chain(descents, islice(moved_units(incumbents), _MOVES))

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.assessment import assess
-from pvsize.core.coded import NO_CAUSE, Coded
+from pvsize.core.coded import NO_CAUSE
 from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound
 from pvsize.core.study import Study
-from pvsize.solvers.alternatives import rank_alternatives
+from pvsize.solvers.alternatives import with_alternatives
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.conclusion import outcome_of, with_best_plan
 from pvsize.solvers.heuristics.first_plan import first_plan
@@ -23,7 +23,6 @@ from pvsize.solvers.program.affordable import (
     with_usual_sizes,
 )
 from pvsize.solvers.program.problem import Problem
-from pvsize.solvers.search.gap import BoundError, bound_slack, gap_to
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.polish import UNCONFIRMED
 from pvsize.solvers.site_search import MOST_OF_THE_TIME, search_sites
@@ -60,9 +59,8 @@ def find_plan(
     started_s = monitor.elapsed_s
     first, objective = _verified_first_plan(study, known, monitor)
     if first is not None and monitor.must_stop(_BUILDING * (monitor.elapsed_s - started_s)):
-        reason = monitor.stop_reason
-        cause = Coded(monitor.stop_code, f"the {reason} came before the search could begin")
-        outcome = outcome_of("feasible", cause, first, monitor, name, reason)
+        cause = monitor.came_before("the search could begin")
+        outcome = outcome_of("feasible", cause, first, monitor, name, monitor.stop_reason)
         return replace(outcome, warnings=(UNCONFIRMED,))
 
     monitor.report("building the model")
@@ -87,39 +85,12 @@ def find_plan(
     assert outcome.plan is not None
     reached = outcome.bound.gap
     proven = reached is not None and reached <= max(options.gap, 3 * _SMALLEST_GAP)
-    ranked, warnings = [(outcome.plan, proven)], list(outcome.warnings)
+    outcome = replace(outcome, ranked=((outcome.plan, proven),))
+    if proven:
+        outcome = replace(outcome, status="optimal", cause=NO_CAUSE)
     if ranking and outcome.search.stopped_by != "error":
-        errors, known_errors = incumbents.audit.errors, len(incumbents.audit.errors)
-        ranked += rank_alternatives(study, outcome.plan, proven, solver, incumbents, warnings)
-        fault = _contradiction(study, [plan for plan, _ in ranked], outcome.bound)
-        warnings += [fault] if fault else []
-        if not fault and len(errors) > known_errors:
-            # The ranking has warned of a faulty step, on which the bound on rank 1 may rest too.
-            fault = Coded("proof_contradicted", str(errors[-1]))
-        if fault:
-            outcome, proven = replace(outcome, bound=Bound(), cause=fault), False
-            ranked = [(plan, False) for plan, _ in ranked]
-    ended = outcome_of("feasible", None, None, monitor, name, outcome.search.stopped_by)
-    return replace(
-        replace(outcome, status="optimal", cause=NO_CAUSE) if proven else outcome,
-        search=ended.search,
-        timing=ended.timing,
-        ranked=tuple(ranked),
-        warnings=tuple(warnings),
-    )
-
-
-def _contradiction(study: Study, plans: list[Plan], bound: Bound) -> Coded | None:
-    """Return a warning if any of these verified plans is clearly below the bound."""
-    if bound.lower is None:
-        return None
-    cheapest = min(plans, key=lambda plan: _objective(study, plan))
-    slack = bound_slack(study, assess(study, cheapest))
-    try:
-        gap_to(_objective(study, cheapest), bound.lower, slack=slack)
-    except BoundError as error:
-        return Coded("proof_contradicted", str(error))
-    return None
+        return with_alternatives(study, outcome, solver, incumbents)
+    return outcome
 
 
 def _verified_first_plan(

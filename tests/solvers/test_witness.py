@@ -13,10 +13,11 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.result import Bound
 from pvsize.model import branch_flow
 from pvsize.planning.steps import evaluate_study, solve_study
-from pvsize.solvers import siting
+from pvsize.solvers import alternatives, siting
 from pvsize.solvers.continuous.duality import Relaxation
 from pvsize.solvers.outcome import Proof
 from pvsize.solvers.placement.placement import Marginals, Placement
+from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search import incumbents
 from pvsize.solvers.search.gap import bound_slack
 from pvsize.solvers.search.interval_flow import IntervalFlow
@@ -149,14 +150,20 @@ def test_a_step_that_the_ranking_finds_at_fault_takes_the_bound_from_rank_one(mo
 
 
 @pytest.mark.parametrize(("slacks", "is_contradicted"), [(0.9, False), (1.1, True)])
-def test_a_runner_up_contradicts_a_bound_only_beyond_its_slack(slacks, is_contradicted):
+def test_a_runner_up_contradicts_a_bound_only_beyond_its_slack(
+    slacks, is_contradicted, monkeypatch
+):
     study = random_study(4, ("paid_export", "prices"), 6)
-    plan = find_plan(study, Monitor()).plan
-    assessment = assess(study, plan)
+    outcome = find_plan(study, Monitor())
+    assessment = assess(study, outcome.plan)
     objective, slack = assessment.cost.objective, bound_slack(study, assessment)
     assert slack > 1.5e-6 * abs(objective)  # export revenue offsets the costs
-    found = siting._contradiction(study, [plan], Bound(lower=objective + slacks * slack))
-    assert (found is not None) == is_contradicted
+    outcome = replace(outcome, bound=Bound(lower=objective + slacks * slack))
+    monkeypatch.setattr(alternatives, "_ranking", lambda _, ranked, *__: 2 * ranked)
+    first = incumbents.Incumbents(Problem(study), Monitor(), 1e-6)
+    found = alternatives.with_alternatives(study, outcome, tree.search, first)
+    assert (found.cause.code == "proof_contradicted") == is_contradicted
+    assert (found.bound.lower is None) == is_contradicted
 
 
 def test_a_step_that_cannot_be_left_out_gives_way_to_the_earlier_bound(monkeypatch):

@@ -33,8 +33,10 @@ _FINALISTS = 3  # site sets tried beyond the number wanted; each costs an AC OPF
 
 
 def mppt_descents(incumbents: Incumbents) -> Iterator[Candidate]:
-    """Yield the best local optima reached from the incumbent and from seeded random sites."""
+    """Yield the best local optima under MPPT, from the incumbent and from seeded random sites."""
     problem, best, siting = incumbents.problem, incumbents.best, incumbents.problem.study.pv
+    if PV.is_curtailable(problem.study):
+        return
     starts = [] if best is None else [best.plan.pv.size]
     capacity = starts[0].sum() if starts else 0.0
     capacity = capacity or float(conditions_of(problem.study).net_load.real.sum(axis=1).mean())

@@ -7,12 +7,15 @@ import numpy as np
 from pvsize.checks.assessment import Assessment
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_excess
+from pvsize.core.coded import Coded
 from pvsize.core.monitor import gap_scale, relative_gap
 from pvsize.core.result import Bound
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.program.rounding import ROUNDING
+
+Scope = Literal["profile", "given plan"]
 
 # The highest shadow price that a network limit is assumed to have, in turnovers for each per unit.
 # It only decides when a bound is called wrong, and never lowers one.
@@ -21,6 +24,10 @@ _HIGHEST_SHADOW_PRICE = 100
 
 class BoundError(Exception):
     """A lower bound lies clearly above a verified plan, so it is no bound."""
+
+    @property
+    def warning(self) -> Coded:
+        return Coded("proof_contradicted", str(self))
 
 
 def bound_slack(study: Study, assessment: Assessment) -> float:
@@ -44,12 +51,13 @@ def limit_excess(study: Study, assessment: Assessment) -> float:
     return float(network_excess(conditions_of(study), assessment.flow, ROUNDING).max())
 
 
-def gap_to(
-    objective: float,
-    lower: float,
-    scope: Literal["profile", "given plan"] = "profile",
-    slack: float = 0.0,
-) -> Bound:
+def gap_of(study: Study, assessment: Assessment, lower: float, scope: Scope = "profile") -> Bound:
+    """Return a plan's gap. Raise BoundError if the bound is above it by more than its slack."""
+    assert assessment.cost is not None
+    return gap_to(assessment.cost.objective, lower, scope, bound_slack(study, assessment))
+
+
+def gap_to(objective: float, lower: float, scope: Scope = "profile", slack: float = 0.0) -> Bound:
     """Return the gap from a plan's objective down to a lower bound.
 
     Raise BoundError if the bound is above the objective by more than `slack`.

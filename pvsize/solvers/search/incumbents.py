@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvsize.checks.assessment import assess
+from pvsize.checks.assessment import Assessment, assess
 from pvsize.core.arrays import Floats
 from pvsize.core.monitor import Monitor, gap_scale
 from pvsize.core.plan import Plan
@@ -45,6 +45,7 @@ class Incumbent:
     sites: Sites
     plan: Plan
     x: Floats
+    assessment: Assessment = None  # type: ignore[assignment]
 
 
 class Incumbents:
@@ -169,19 +170,24 @@ class Incumbents:
                 if program.objective(exact.x) < self.threshold:  # rounding only adds to that
                     self._solve_exactly(Candidate(sites, whole), exact.x)
 
-    def keep(self, x: Floats) -> float:
-        """Rank a solution's plan if the power flow passes it. Return its objective, or else inf."""
+    def verified(self, x: Floats) -> Incumbent | None:
+        """Return a solution's plan if the power flow passes it."""
         plan = self.problem.plan_of(x)
         assessment = assess(self.problem.study, plan)
         if (objective := assessment.verified_objective) is None:
+            return None
+        return Incumbent(objective, self.problem.sites_of(x), plan, x, assessment)
+
+    def keep(self, x: Floats) -> float:
+        """Rank a solution's plan if the power flow passes it. Return its objective, or else inf."""
+        if (found := self.verified(x)) is None:
             return np.inf
-        found = Incumbent(objective, self.problem.sites_of(x), plan, x)
         best_on: dict[Sites, Incumbent] = {}
         for each in sorted([*self.ranked, found], key=lambda each: each.objective):
             best_on.setdefault(each.sites, each)
         self.ranked = list(best_on.values())[: self.wanted]
         if found is self.best and not self.problem.has_exclusions:
-            self.audit.carry("best", plan, assessment)
+            self.audit.carry("best", found.plan, found.assessment)
         self.monitor.note_plan(found.objective)
         self.monitor.report("searching")
         return found.objective

@@ -1,14 +1,11 @@
 """Finish a plan: solve the AC OPF at its sites, and verify that on the phasor power flow."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from pvsize.checks.assessment import assess
 from pvsize.core.coded import Coded
-from pvsize.core.plan import Plan
 from pvsize.core.result import Binding
 from pvsize.solvers.continuous.ac_opf import solve_exact
 from pvsize.solvers.continuous.sensitivity import binding_limits
-from pvsize.solvers.search.gap import bound_slack
 from pvsize.solvers.search.incumbents import Incumbent, Incumbents
 
 # Ipopt may end this much above a plan that used the power-flow check's tolerance.
@@ -20,11 +17,8 @@ UNCONFIRMED = Coded(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Polished:
-    plan: Plan
-    objective: float
-    slack: float  # by which a valid bound may exceed the objective
+class Polished(NamedTuple):
+    found: Incumbent
     max_mismatch_pu: float
     binding: tuple[Binding, ...] = ()
     warnings: tuple[Coded, ...] = ()
@@ -37,19 +31,9 @@ def polish(incumbents: Incumbents, incumbent: Incumbent) -> Polished:
     if not clock.must_stop() and (
         exact := solve_exact(program, incumbent.x, True, clock, active_set=incumbents.active_set)
     ):
-        plan = problem.plan_of(exact.x)
-        assessment = assess(problem.study, plan)
-        objective = assessment.verified_objective
-        allowed = incumbent.objective + _NO_WORSE * abs(incumbent.objective)
-        if objective is not None and objective <= allowed:
-            mismatch = problem.mismatch(exact.x, assessment.flow)
-            slack = bound_slack(problem.study, assessment)
-            return Polished(plan, objective, slack, mismatch, binding_limits(problem, exact))
-    assessment = assess(problem.study, incumbent.plan)
-    return Polished(
-        incumbent.plan,
-        incumbent.objective,
-        bound_slack(problem.study, assessment),
-        problem.mismatch(incumbent.x, assessment.flow),
-        warnings=(UNCONFIRMED,),
-    )
+        found = incumbents.verified(exact.x)
+        if found and found.objective <= incumbent.objective + _NO_WORSE * abs(incumbent.objective):
+            mismatch = problem.mismatch(found.x, found.assessment.flow)
+            return Polished(found, mismatch, binding_limits(problem, exact))
+    mismatch = problem.mismatch(incumbent.x, incumbent.assessment.flow)
+    return Polished(incumbent, mismatch, warnings=(UNCONFIRMED,))

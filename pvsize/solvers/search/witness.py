@@ -14,6 +14,7 @@ import numpy as np
 from pvsize.checks.assessment import Assessment, assess
 from pvsize.checks.network_limits import network_excess
 from pvsize.core.arrays import Bools, Complexes, Floats
+from pvsize.core.coded import Coded
 from pvsize.core.plan import Plan
 from pvsize.network.conditions import conditions_of
 from pvsize.solvers.placement.unit_bounds import units_to_place
@@ -60,6 +61,11 @@ class Witness:
     x: Floats
     injection: Complexes  # by (modelled period, bus)
     built: tuple[Bools, ...]  # by device, with empty units where the search places them all
+
+    @property
+    def highest_bound(self) -> float:
+        """Any bound above this has cut the plan off."""
+        return self.objective + self.slack
 
     @property
     def just_above(self) -> float:
@@ -113,8 +119,8 @@ class Trace:
         """Raise ProofError unless the `parts` keep every witness that is under the cutoff."""
 
         def holds(witness: Witness, tolerance: float) -> bool:
-            most = witness.objective + witness.slack
-            return any(part.bound <= most and part.holds(witness, tolerance) for part in parts)
+            low_enough = (part for part in parts if part.bound <= witness.highest_bound)
+            return any(part.holds(witness, tolerance) for part in low_enough)
 
         self.check_ranges(step, holds, cutoff)
 
@@ -126,9 +132,7 @@ class Trace:
         for witness in self.witnesses:
             if holds and holds(witness, _INSIDE):
                 inside.append(witness)
-            elif witness.objective + witness.slack < cutoff and not (
-                holds and holds(witness, _OUTSIDE)
-            ):
+            elif witness.highest_bound < cutoff and not (holds and holds(witness, _OUTSIDE)):
                 raise ProofError(step, witness.objective)
         self.witnesses = inside
 
@@ -161,6 +165,13 @@ class Audit:
     @property
     def distrusted(self) -> frozenset[Step]:
         return frozenset(error.step for error in self.errors)
+
+    @property
+    def warnings(self) -> list[Coded]:
+        return [
+            Coded("proof_contradicted", f"{error}. No bound in this result rests on that step")
+            for error in self.errors
+        ]
 
     def carry(self, role: str, plan: Plan, assessment: Assessment | None = None) -> None:
         """Make the plan the witness in that role, if it is fit to be one."""

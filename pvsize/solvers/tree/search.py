@@ -65,7 +65,7 @@ class Search:
         if node.holds(best, 0.0) and self.incumbents.monitor.remaining_s:
             own = SubtreeUnitBounds.only(self.problem.study.feeder, best.built[0])
             found = bound_sites(relaxed, own, best.just_above, self.incumbents.monitor)
-            if found is not None and found.marginals.least > best.objective + best.slack:
+            if found is not None and found.marginals.least > best.highest_bound:
                 raise ProofError(Step.SITE_BOUND, best.objective)
 
     def split(self, children: list[Node]) -> None:
