@@ -73,7 +73,7 @@ def sweep(
     from pvsize.cli import sweep_screen as screen
     from pvsize.experiments.sweep.asking import question_of
     from pvsize.experiments.sweep.grid import build_grid
-    from pvsize.experiments.sweep.runner import Options, Runner, check_solvers
+    from pvsize.experiments.sweep.runner import Options, Runner
     from pvsize.experiments.sweep.runs import list_runs
 
     if scheduler is not None and not scheduler.strip():
@@ -82,11 +82,10 @@ def sweep(
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that the sweep reports
     grid = build_grid(scenarios, _varied(beta, vary), overrides)
     options = Options(jobs, scheduler, force, report=not no_report)
-    chosen = question_of(question or grid.question, asked)
+    chosen = question_of(question or grid.question, asked, is_local=not scheduler)
     folder = out or grid.default_folder(chosen.name)
     with screen.LiveSweep(grid.columns) as live:
         listed = list_runs(grid, chosen, keep_going, live.checking)
-        check_solvers(listed, options)
         live.warn_of_inputs(listed)
         runner = Runner(listed, folder, options, live.update)
         if not dry_run:

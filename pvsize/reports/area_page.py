@@ -13,18 +13,8 @@ from pvsize.reports.area_rows import X_AND_Y, Area, AreaRun
 from pvsize.reports.charts.chart import Axis, Chart, Line, Points, Series
 from pvsize.reports.charts.style import BLUE, ORANGE, SILVER
 from pvsize.reports.hosting_words import CAVEATS
-from pvsize.reports.page import (
-    Block,
-    Exhibit,
-    Fact,
-    Facts,
-    Link,
-    Notice,
-    Page,
-    Section,
-    Table,
-    Tone,
-)
+from pvsize.reports.page import Block, Exhibit, Fact, Facts, Link, Notice, Page, Section, Table
+from pvsize.reports.sweep_page import status_facts, verdict
 from pvsize.reports.sweep_sections.runs import folder_inside
 from pvsize.reports.wording import capital, sentence, size, unbroken
 
@@ -34,7 +24,6 @@ _STATUSES = {
     "partial": ("Partial", "some buses estimated"),
     "infeasible": ("No room", "a limit is violated already"),
     "failed": ("Failed", "no capacities"),
-    "pending": ("Pending", "not run yet"),
 }
 
 
@@ -43,15 +32,17 @@ def area_page(stored: dict[str, Any], file_in: Callable[[str], str]) -> Page:
     area = area_rows.area_of(stored)
     noun = "run" if area.varied else "feeder"
     ranked = [run for run in area_rows.ranked(area.runs) if run.has_capacities]
+    statuses: Counter[str] = Counter(run.status for run in area.runs)
     sections = [
-        Section("", _summary(area, ranked, noun)),
+        Section("", _summary(area, statuses, ranked, noun)),
         Section(f"{capital(noun)}s that need attention", _trouble(area.runs)),
         Section("The ranking", [*_chart(ranked), *_ranking(ranked, file_in)]),
         Section("The table and the map", _files(ranked)),
         Section("Warnings", _warnings(area.runs)),
     ]
     subject = f"Hosting capacity of {formats.counted(len(area.runs), noun)}"
-    return Page(subject, _headline(ranked), *_verdict(area, noun), sections, "Computed by pvsize.")
+    outcome = verdict(statuses, noun, "with estimates" * bool(statuses["partial"]))
+    return Page(subject, _headline(ranked), *outcome, sections, "Computed by pvsize.")
 
 
 def _headline(ranked: Sequence[AreaRun]) -> str:
@@ -63,24 +54,12 @@ def _headline(ranked: Sequence[AreaRun]) -> str:
     return f"The median bus can take {span} of {area_rows.subject(ranked)}"
 
 
-def _verdict(area: Area, noun: str) -> tuple[str, Tone]:
-    statuses = Counter(run.status for run in area.runs)
-    if statuses["failed"]:
-        return f"{formats.counted(statuses['failed'], noun)} failed", "bad"
-    if statuses["pending"]:
-        return "Unfinished", "caution"
-    return ("Finished, with estimates", "caution") if statuses["partial"] else ("Finished", "good")
-
-
-def _summary(area: Area, ranked: Sequence[AreaRun], noun: str) -> list[Block]:
-    statuses: Counter[str] = Counter(run.status for run in area.runs)
+def _summary(
+    area: Area, statuses: Counter[str], ranked: Sequence[AreaRun], noun: str
+) -> list[Block]:
     buses = formats.counted(sum(run.candidates or 0 for run in ranked), "bus", "buses")
     facts = [Fact(f"{capital(noun)}s", formats.number(len(area.runs)), f"{buses} studied")]
-    facts += [
-        Fact(label, formats.number(statuses[status]), meaning)
-        for status, (label, meaning) in _STATUSES.items()
-        if statuses[status]
-    ]
+    facts += status_facts(statuses, _STATUSES)
     cautions = [*CAVEATS, "Each feeder is studied alone, even where several share a substation."]
     if eased := sum(bool(run.existing_violations) for run in ranked):
         cautions.append(

@@ -1,10 +1,11 @@
 """A sweep's page, built from the contents of sweep.json alone."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from pvsize.reports import formats
-from pvsize.reports.page import Block, Fact, Facts, Page, Section, Tone, render_page
+from pvsize.reports.page import Block, Fact, Facts, Page, Section, Tone
 from pvsize.reports.sweep_sections.choices import choices_section
 from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, sweep_of
 from pvsize.reports.sweep_sections.tables import ranges_table, runs_section, trouble_section
@@ -16,7 +17,6 @@ _STATUSES = {
     "feasible": ("Feasible", "verified, gap open"),
     "infeasible": ("Infeasible", "no plan meets the limits"),
     "failed": ("Failed", "no verified plan"),
-    "pending": ("Pending", "not run yet"),
 }
 
 
@@ -24,12 +24,7 @@ def sweep_page(stored: dict[str, Any]) -> Page:
     sweep = sweep_of(stored)
     statuses: Counter[str] = Counter(run.status for run in sweep.runs)
     facts = [Fact("Runs", formats.number(len(sweep.runs)), "in all")]
-    facts += [
-        Fact(label, formats.number(statuses[status]), meaning)
-        for status, (label, meaning) in _STATUSES.items()
-        if statuses[status]
-    ]
-    overview: list[Block] = [Facts(facts), *ranges_table(sweep)]
+    overview: list[Block] = [Facts(facts + status_facts(statuses, _STATUSES)), *ranges_table(sweep)]
     sections = [
         Section("", overview),
         trouble_section(sweep),
@@ -40,11 +35,9 @@ def sweep_page(stored: dict[str, Any]) -> Page:
     names = list(dict.fromkeys(sweep.labels[SCENARIO]))
     few = 0 < len(names) <= 3
     subject = f"PV sweep of {listed(names) if few else formats.counted(len(names), 'scenario')}"
-    return Page(subject, _headline(sweep), *_verdict(statuses), sections, "Computed by pvsize.")
-
-
-def render_sweep_page(sweep: dict[str, Any]) -> str:
-    return render_page(sweep_page(sweep))
+    gaps = f"{formats.counted(statuses['feasible'], 'gap')} open" * bool(statuses["feasible"])
+    outcome = verdict(statuses, "run", gaps)
+    return Page(subject, _headline(sweep), *outcome, sections, "Computed by pvsize.")
 
 
 def _headline(sweep: Sweep) -> str:
@@ -56,11 +49,18 @@ def _headline(sweep: Sweep) -> str:
     return f"How the plan changes with {keys}"
 
 
-def _verdict(statuses: Counter[str]) -> tuple[str, Tone]:
+def status_facts(statuses: Counter[str], meanings: Mapping[str, tuple[str, str]]) -> list[Fact]:
+    """Count the runs of each status that occurs, under its label and its meaning."""
+    return [
+        Fact(label, formats.number(statuses[status]), meaning)
+        for status, (label, meaning) in {**meanings, "pending": ("Pending", "not run yet")}.items()
+        if statuses[status]
+    ]
+
+
+def verdict(statuses: Counter[str], noun: str, reservation: str) -> tuple[str, Tone]:
     if statuses["failed"]:
-        return f"{formats.counted(statuses['failed'], 'run')} failed", "bad"
+        return f"{formats.counted(statuses['failed'], noun)} failed", "bad"
     if statuses["pending"]:
         return "Unfinished", "caution"
-    if statuses["feasible"]:
-        return f"Finished, {formats.counted(statuses['feasible'], 'gap')} open", "caution"
-    return "Finished", "good"
+    return (f"Finished, {reservation}", "caution") if reservation else ("Finished", "good")

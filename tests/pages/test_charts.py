@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pvsize.reports.charts.chart import Axis, Band, Bars, Chart, Line, Points, Rule
+from pvsize.reports.charts.export import pdf_of
 from pvsize.reports.charts.feeder_map import BusValues, FeederMap, Sites
-from pvsize.reports.charts.render import to_pdf, to_svg
+from pvsize.reports.charts.render import to_svg
 from pvsize.reports.charts.style import BLUE, GREEN, ORANGE, SHADES, SILVER, VERMILION, WHITE
 from pvsize.reports.charts.text import fitted, text_width
 from pvsize.reports.charts.ticks import scale_of
@@ -180,13 +181,13 @@ def test_the_users_matplotlib_settings_and_threads_change_nothing_and_are_kept()
 
 
 def test_pdf_is_repeatable_with_embedded_outline_fonts_at_column_width():
-    pdf = to_pdf(NAMED)
-    assert pdf == to_pdf(NAMED)
+    pdf = pdf_of(NAMED)
+    assert pdf == pdf_of(NAMED)
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
     assert float(re.search(rb"/MediaBox \[ 0 0 (\S+)", pdf)[1]) == pytest.approx(7.2 * 72)
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
 def test_pdf_holds_the_same_words_as_svg_and_reads_none_as_a_formula():
-    run = subprocess.run(["pdftotext", "-", "-"], input=to_pdf(NAMED), capture_output=True)
+    run = subprocess.run(["pdftotext", "-", "-"], input=pdf_of(NAMED), capture_output=True)
     assert set(texts(to_svg(NAMED))) - {"北"} <= set(run.stdout.decode().split())

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pvsize.reports.sweep_page import render_sweep_page, sweep_page
+from pvsize.reports.page import render_page
+from pvsize.reports.sweep_page import sweep_page
 from tests.pages.reading import HOSTILE, Document, without_figures
 from tests.pages.samples import sweep_of
 
@@ -95,8 +96,8 @@ def test_names_stay_text_and_links_stay_inside_the_folder():
     folders = ["../x", "javascript:alert(1)", "//host", "..", '"><b>#?', "a\\b", "", None]
     for run, folder in zip(sweep["runs"], folders, strict=True):
         run |= {"run": folder, "buses": list(HOSTILE), "currency": HOSTILE[0]}
-    page = Document(render_sweep_page(sweep))
-    assert page.tags <= Document(render_sweep_page(sweep_of(("a", "b"), x=["c", "d"]))).tags
+    page = Document(render_page(sweep_page(sweep)))
+    assert page.tags <= Document(render_page(sweep_page(sweep_of(("a", "b"), x=["c", "d"])))).tags
     assert page.values_of("href")[1:] == ["%22%3E%3Cb%3E%23%3F/report.html"]
     assert all(name in page.text for name in HOSTILE[:3])
     assert not any("/" in name for name in figures(sweep))

@@ -12,7 +12,7 @@ from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.asking import question_of
 from pvsize.experiments.sweep.grid import build_grid
 from pvsize.experiments.sweep.progress import SweepCallback
-from pvsize.experiments.sweep.runner import Options, Runner, check_solvers
+from pvsize.experiments.sweep.runner import Options, Runner
 from pvsize.experiments.sweep.runs import list_runs
 from pvsize.inputs.scenario.loading import ScenarioSource
 
@@ -90,9 +90,8 @@ def sweep(
     if not sources:
         raise InputError("lists no scenario", place="scenarios")
     grid = build_grid(sources, vary or {}, overrides or {})
-    asked = question_of(question or grid.question, hosting or {})
+    asked = question_of(question or grid.question, hosting or {}, is_local=not scheduler)
     listed, options = list_runs(grid, asked, keep_going), Options(jobs, scheduler, force, report)
-    check_solvers(listed, options)
     folder = grid.default_folder(asked.name) if out is None else Path(out)
     runner = Runner(listed, folder, options, progress)
     runner.run()

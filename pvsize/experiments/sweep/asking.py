@@ -13,7 +13,7 @@ from pvsize.experiments.sweep.solving import Solving
 from pvsize.planning.hosting.options import HostingOptions, hosting_options
 
 
-def question_of(name: str | None, hosting: Mapping[str, Any]) -> Question:
+def question_of(name: str | None, hosting: Mapping[str, Any], is_local: bool = True) -> Question:
     """`hosting` has arguments of `pvsize.hosting`."""
     if name not in (None, *QUESTIONS):
         raise InputError(f"must be {' or '.join(QUESTIONS)}, not {shown(name)}", place="question")
@@ -27,4 +27,4 @@ def question_of(name: str | None, hosting: Mapping[str, Any]) -> Question:
         return HostingCapacity(options)
     if options != HostingOptions(workers=1):
         raise InputError("the options of a hosting study need --question hosting")
-    return Solving()
+    return Solving(is_local=is_local)

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from pvsize.core.atomic import FileInUseError, WriteError
 from pvsize.core.coded import Coded
-from pvsize.core.errors import import_extra
 from pvsize.experiments.pool.local import LocalPool, Pool, PoolLostError, worker_count
 from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep.progress import SweepCallback, SweepProgress
@@ -34,12 +33,6 @@ class Options:
     scheduler: str | None = None
     force: bool = False
     report: bool = True
-
-
-def check_solvers(listed: RunList, options: Options) -> None:
-    solvers = {run.solver for run in listed.runs if isinstance(run, SweepRun)}
-    if "gurobi" in solvers and listed.question.name == "solve" and not options.scheduler:
-        import_extra("gurobipy", "gurobi", "the gurobi solver")
 
 
 class Runner:

@@ -39,7 +39,6 @@ class SweepRun:
 
     key: str
     columns: dict[str, Any]  # scenario, name, the question's input columns and each varied key
-    solver: str
     study: Callable[[], Study]
 
 
@@ -97,7 +96,7 @@ def list_runs(
                 continue
             seen.add(identity)
             columns = _columns(grid, source, scenario.name, question.describe(study), values)
-            run = SweepRun(key, columns, scenario.solver.name, reader.keep(scenario, study, inputs))
+            run = SweepRun(key, columns, reader.keep(scenario, study, inputs))
             listed.warnings.update(dict.fromkeys(study.warnings))
         listed.runs.append(run)
     return listed

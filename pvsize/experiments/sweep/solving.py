@@ -4,8 +4,10 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pvsize.core.coded import Coded
+from pvsize.core.errors import import_extra
 from pvsize.core.result import TABLE_COLUMNS, Result, Search, Summary, Timing, with_warnings
 from pvsize.core.study import Study
 from pvsize.experiments.pool.worker import interruptible
@@ -33,6 +35,7 @@ def solve_in_worker(study: Study) -> Result:
 @dataclass(frozen=True)
 class Solving(Question):
     solve: Callable[[Study], Result] = solve_in_worker
+    is_local: bool = True  # a cluster's workers may have solvers that this machine lacks
 
     name, summary, optional = "solve", SUMMARY, frozenset({REPORT, ALTERNATIVES})
     input_columns, list_columns = ("beta",), ("buses", "sizes_kw")
@@ -42,6 +45,11 @@ class Solving(Question):
         *_COSTS, "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
         "lower", "gap", "v_min_pu", "v_max_pu", "currency",
     )  # fmt: skip
+
+    def check(self, study: Study) -> list[Any]:
+        if self.is_local and study.scenario.solver.name == "gurobi":
+            import_extra("gurobipy", "gurobi", "the gurobi solver")
+        return []
 
     def describe(self, study: Study) -> Row:
         return {"beta": float(study.scenario.beta)}

@@ -16,12 +16,8 @@ def to_svg(figure: Figure, name: str = "") -> str:
     return svg_of(figure, name)
 
 
-def to_pdf(figure: Figure) -> bytes:
-    from pvsize.reports.charts.export import pdf_of
-
-    return pdf_of(figure)
-
-
 def save_figure(figure: Figure, path: Path) -> None:
     """The path's suffix, .svg or .pdf, picks the format."""
-    write_atomically(path, to_pdf(figure) if path.suffix == ".pdf" else to_svg(figure).encode())
+    from pvsize.reports.charts.export import pdf_of
+
+    write_atomically(path, pdf_of(figure) if path.suffix == ".pdf" else to_svg(figure))

@@ -93,7 +93,11 @@ class Grid:
         by_total: Floats,
         exchange: Exchange | None = None,
     ) -> GridCost:
-        """Put the costs on this grid, less all that rounding can add to a placement's sum (G6)."""
+        """Put the costs on this grid, less all that rounding can add to a placement's sum (G6).
+
+        The substation's cost with no unit is taken from its cost by total.
+        """
+        if_empty[0] = by_total[0, self.zero]
         slopes = np.abs(per_size) + (finite_size(*exchange) if exchange else 0)
         terms = finite_size(by_total).max(axis=1), finite_size(if_empty), np.abs(per_unit)
         error = ROUNDING * float(np.sum([*terms, slopes * np.ptp(self.totals)]))

@@ -101,9 +101,10 @@ class Placement:
         for table in tables[1:]:
             merged.append(self._combine(merged[-1], table))
         merged.append(self._exchanged(merged[-1], bus))
+        cheaper = merged[-1]
         if self.counts.allowed[bus]:
-            self.built[bus] = self._add_unit(merged[-1], bus)
-        cheaper = self._either(bus, merged[-1], self.built.get(bus))
+            self.built[bus] = self._add_unit(cheaper, bus)
+            cheaper = self._either(bus, cheaper, self.built[bus])
         self.table[bus] = cheaper + self._branch_cost(bus)
 
     def _combine(self, left: Floats, right: Floats) -> Floats:
@@ -122,9 +123,7 @@ class Placement:
         taken = np.minimum.accumulate((table + down)[:, ::-1], axis=1)[:, ::-1] - down
         return np.minimum(given, taken)
 
-    def _either(self, bus: int, without: Floats, built: Floats | None) -> Floats:
-        if built is None:
-            return without
+    def _either(self, bus: int, without: Floats, built: Floats) -> Floats:
         return built if self.counts.required[bus] else np.minimum(without, built)
 
     def _branch_cost(self, bus: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from pvsize.solvers.outcome import Proof
 from pvsize.solvers.search.incumbents import Incumbents
 from pvsize.solvers.search.witness import PlanSet
 
@@ -27,6 +28,19 @@ class BestBoundQueue(Generic[Item]):
     @property
     def has_work(self) -> bool:
         return bool(self._open) and self._open[0][0] < self._incumbents.cutoff
+
+    def start(self, root: Item | None) -> None:
+        """Audit and open the root, which is None if the siting rules allow no plan."""
+        self._incumbents.audit.check_root(root, self._incumbents.threshold)
+        self.push(*[root] if root else [])
+
+    def proof(self) -> Proof:
+        """Return the bound, and why a search that has ended did so."""
+        if self.bound >= self._incumbents.cutoff:
+            return Proof(self.bound, "gap")
+        if (monitor := self._incumbents.monitor).must_stop():
+            return Proof(self.bound, monitor.stop_reason)
+        return Proof(self.bound, "effort" if self.has_work else "exhausted")
 
     def push(self, *items: Item) -> None:
         for item in items:

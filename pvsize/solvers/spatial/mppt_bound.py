@@ -94,5 +94,4 @@ def _branch_costs(
     if_empty = by_total[:, 0].copy()
     by_total -= (quadratic * solar**2).sum(axis=0) * grid.variance
     by_total[0] = prices.at_substation(drawn[0, :, 0], grid)  # (M3)
-    if_empty[0] = by_total[0, 0]
     return if_empty, by_total

@@ -52,9 +52,7 @@ class SpatialSearch:
         self.relaxations = self.plans_tried = 0
         self.visits: Counter[Sites] = Counter()
         node, no_periods = root_node(self.problem), np.zeros(len(self.problem.periods), bool)
-        root = node and Region(self.flow, node, self.flow.whole(), no_periods)
-        incumbents.audit.check_root(root, incumbents.threshold)
-        self.queue.push(*[root] if root else [])
+        self.queue.start(Region(self.flow, node, self.flow.whole(), no_periods) if node else None)
 
     @property
     def bound(self) -> float:

@@ -80,7 +80,6 @@ class BatteryCost(NearCost):
         grid = grid.widened(self.most_power * share.sum())
         if_empty, by_total = self._quadratic(grid, periods, share, follows)
         by_total[0] += self._shortfall(share, grid.totals, grid)
-        if_empty[0] = by_total[0, grid.zero]
 
         def least(on_power: Floats) -> Floats:
             """Return the least price of a battery's average power, by bus (E3)."""

@@ -32,9 +32,7 @@ def far_cost(prices: Prices, counts: SubtreeUnitBounds, grid: Grid) -> GridCost:
     for period in np.flatnonzero(prices.solar > 0).tolist():
         by_total[live] += flows.cost_by_total(period, live, grid)
     by_total[0] = prices.at_substation(flows.least_load[:, 0], grid)
-    if_empty = flows.if_empty.sum(axis=0)
-    if_empty[0] = by_total[0, 0]
-    siting = prices.problem.study.pv
+    if_empty, siting = flows.if_empty.sum(axis=0), prices.problem.study.pv
     return grid.cost(siting.min_size, prices.per_size, prices.per_unit, if_empty, by_total)
 
 

@@ -62,7 +62,6 @@ class NearCost:
             key=lambda one: self._shortfall(one, slightly_short, grid)[0],
         )
         costs[1][0] += prices.constant + self._shortfall(tightest, grid.totals, grid)
-        costs[0][0] = costs[1][0, 0]
         return grid.cost(self.siting.min_size, prices.per_size, prices.per_unit, *costs)
 
     def _output_cost(self, periods: Bools) -> GridCost:
@@ -74,7 +73,6 @@ class NearCost:
         grid = Grid.up_to(most, GRID_STEPS, self.siting, self.counts)
         costs = self._quadratic(grid, periods, share, follows=False)
         costs[1][0] += self._shortfall(share, grid.totals, grid)
-        costs[0][0] = costs[1][0, 0]
         per_size = (prices.on_output / share[:, None])[periods].min(axis=0)
         nothing = np.zeros_like(per_size)
         return grid.cost(nothing, per_size, nothing, *costs)

@@ -41,20 +41,14 @@ class Search:
 
     def run(self) -> Proof:
         incumbents, monitor, queue = self.incumbents, self.incumbents.monitor, self.queue
-        root = root_node(self.problem)
-        incumbents.audit.check_root(root, incumbents.threshold)
-        queue.push(*[root] if root else [])
+        queue.start(root_node(self.problem))
         while queue.has_work and not monitor.must_stop():
             if incumbents.loose_cones >= MOST_LOOSE_CONES:
                 break
             self._expand(queue.pop())
             monitor.report("searching", queue.bound)
         self._audit_site_bound()
-        if queue.bound >= incumbents.cutoff:
-            return Proof(queue.bound, "gap")
-        if monitor.must_stop():
-            return Proof(queue.bound, monitor.stop_reason)
-        return Proof(queue.bound, "effort" if queue.has_work else "exhausted")
+        return queue.proof()
 
     def _audit_site_bound(self) -> None:
         """Raise ProofError if the site bound on the incumbent's own sites is above its cost."""

@@ -34,7 +34,7 @@ class Scanner:
     def expect(self, pattern: str, what: str) -> str:
         found = self.take(pattern)
         if found is None:
-            raise self.error(f"{what} is expected")
+            raise ValueError(f"{what} is expected")
         return found
 
     def at_end(self) -> bool:

@@ -44,7 +44,7 @@ def case_fields(text: str, path: Path) -> dict[str, Matrix]:
     except RecursionError:
         raise program.scanner.error("the expression is nested too deeply") from None
     except ValueError as error:
-        raise (error if hasattr(error, "place") else program.scanner.error(str(error))) from None
+        raise program.scanner.error(str(error)) from None
     prefix = program.prefix
     return {
         name.removeprefix(prefix): value
