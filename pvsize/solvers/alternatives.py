@@ -14,7 +14,7 @@ from pvsize.model.alternatives import Exclusions
 from pvsize.solvers.backends import SitingSolver
 from pvsize.solvers.conclusion import search_so_far
 from pvsize.solvers.outcome import Outcome
-from pvsize.solvers.program.affordable import feeder_load
+from pvsize.solvers.program.affordable import feeder_load, has_huge_sizes, with_affordable_sizes
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.search.gap import BoundError, gap_of
 from pvsize.solvers.search.incumbents import Incumbents
@@ -65,7 +65,11 @@ def _ranking(
     wanted, monitor, gap = study.scenario.alternatives, first.monitor, first.gap
     load = feeder_load(study)
     sitings = {key: _without_empty_units(siting, load) for key, siting in study.sitings.items()}
-    study = study.with_sitings(**sitings)
+    study, ceiling = study.with_sitings(**sitings), np.inf
+    if has_huge_sizes(study) and first.best:
+        # Uncapped, they would blur every bound. The caps lose no plan under this ceiling.
+        ceiling = first.best.objective + gap_scale(first.best.objective)
+        study = with_affordable_sizes(study, ceiling)
     while len(ranked) < wanted.count and not monitor.must_stop():
         exclusions = Exclusions.after(study, [plan for plan, _ in ranked])
         if not all(buses.any() for buses in exclusions.far_buses):
@@ -78,9 +82,9 @@ def _ranking(
             incumbents.audit.errors = first.audit.errors  # a step at fault stays left out
             proof = search_sites(solver, incumbents, MOST_OF_THE_TIME / searches_left)
         for found in incumbents.ranked:
-            is_closed = found.objective - 3 * gap * gap_scale(found.objective) <= proof.bound
+            least = found.objective - 3 * gap * gap_scale(found.objective)
             plan = (found if monitor.must_stop() else polish(incumbents, found).found).plan
-            ranked.append((plan, ranked[-1][1] and bool(is_closed)))
+            ranked.append((plan, ranked[-1][1] and bool(least <= min(proof.bound, ceiling))))
         if len(incumbents.ranked) < at_once:
             break
     return ranked

@@ -51,6 +51,16 @@ def test_each_rank_is_the_best_set_with_a_site_far_from_every_better_one(distanc
         assert alternative.objective == pytest.approx(min(eligible), rel=3e-6)
 
 
+@pytest.mark.parametrize("objective", ["cost", "losses"])
+def test_a_size_that_means_no_limit_is_ranked_and_proven_like_an_ample_one(objective):
+    def objectives(max_kw):
+        keys = {"objective": objective, "alternatives": {"count": 3}}
+        study = random_study(6, (), 6, pv={"min_kw": 50, "max_kw": max_kw}, **keys)
+        return [each.objective for each in ranked(study)[0]]
+
+    assert objectives(1e12) == pytest.approx(objectives(20_000), rel=3e-6)
+
+
 def test_asking_for_more_sets_than_exist_says_so():
     study = random_study(2, ("min_size",), 3, 1, alternatives={"count": 9})
     result = solve_study(study)
