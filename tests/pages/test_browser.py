@@ -9,8 +9,9 @@ import subprocess
 
 import pytest
 
+from pvsize.reports.page import render_page
 from pvsize.reports.plan_page import render_plan_page
-from pvsize.reports.sweep_page import render_sweep_page
+from pvsize.reports.sweep_page import sweep_page
 from tests.pages.reading import HOSTILE
 from tests.pages.samples import days, full_result, large_result, sweep_of
 
@@ -44,13 +45,14 @@ def long_name(bus):
     return f"WEST_SUBSTATION_FEEDER_MV_CABLE_CABINET_NUMBER_{bus:04d}"
 
 
+LONG_SWEEP = sweep_of(
+    (long_name(1), *HOSTILE), beta=[0, 1], pv__candidates=[None, [long_name(2)] * 9]
+)
 PAGES = {
     "hostile": lambda: render_plan_page(full_result(HOSTILE, days(3))),
     "long names": lambda: render_plan_page(large_result(33, 1, 96, long_name)),
     "large": lambda: render_plan_page(large_result(500, 30)),
-    "sweep": lambda: render_sweep_page(
-        sweep_of((long_name(1), *HOSTILE), beta=[0, 1], pv__candidates=[None, [long_name(2)] * 9])
-    ),
+    "sweep": lambda: render_page(sweep_page(LONG_SWEEP)),
 }
 
 

@@ -8,7 +8,7 @@ from pvsize.core.violations import TOLERANCE, severity
 from pvsize.planning.circuit.loop import CalibrationLoop
 from pvsize.planning.circuit.model import Solved
 from pvsize.simulation.validator import Trial
-from pvsize.solvers.search.gap import BoundError, bound_slack, gap_to
+from pvsize.solvers.search.gap import BoundError, gap_of, gap_to
 
 _MOST_SEARCHES = 3  # a later one seldom finds other sites, and each is a whole solve
 _OUTDATED = 1e-4  # of a limit; a model that puts a real plan further over one is too strict
@@ -28,9 +28,8 @@ def bound_from(solved: Solved, trial: Trial) -> Bound:
     is_shut_out = any(v.limit != "export" and severity(v) > _OUTDATED for v in modelled.violations)
     if found.lower is None or modelled.cost is None or is_shut_out or not trial.holds:
         return none
-    slack = bound_slack(model.study, modelled)
     try:
-        in_model = gap_to(modelled.cost.objective, found.lower, slack=slack)
+        in_model = gap_of(model.study, modelled, found.lower)
     except BoundError:
         if modelled.passed:
             raise

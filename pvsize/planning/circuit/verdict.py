@@ -57,7 +57,7 @@ def _with_proof(loop: CalibrationLoop, outcome: Outcome) -> tuple[Outcome, Solve
         cause = _why_open(loop, solved)
         return replace(outcome, bound=bound if solved else outcome.bound, cause=cause), solved
     except BoundError as error:
-        cause = Coded("proof_contradicted", str(error))
+        cause = error.warning
         search = outcome.search.model_copy(update={"stopped_by": "error"})
         return _warned(replace(outcome, cause=cause, search=search), cause), None
 
@@ -65,7 +65,7 @@ def _with_proof(loop: CalibrationLoop, outcome: Outcome) -> tuple[Outcome, Solve
 def _why_open(loop: CalibrationLoop, solved: Solved | None) -> Coded:
     program, monitor = loop.simulator.program, loop.monitor
     if monitor.was_cut_short:
-        return Coded(monitor.stop_code, f"the {monitor.stop_reason} came before the gap closed")
+        return monitor.came_before("the gap closed")
     if solved is None:
         message = f"the plan holds in {program}, but the balanced model gave no bound for it"
         return Coded("no_bound", message)

@@ -60,11 +60,12 @@ class MixIncumbents(Incumbents):
         """Keep a plan if it is verified and the best so far. Return its objective, or else inf."""
         if plan is None or (study := self.affordable(choice)) is None:
             return np.inf
-        if (objective := assess(study, plan).verified_objective) is None:
+        assessment = assess(study, plan)
+        if (objective := assessment.verified_objective) is None:
             return np.inf
         if objective < self.threshold:
             x = self.problem.point_at(choice, plan)
-            self.ranked = [Incumbent(objective, self.problem.sites_of(x), plan, x)]
+            self.ranked = [Incumbent(objective, self.problem.sites_of(x), plan, x, assessment)]
             self.monitor.note_plan(objective)
             self.monitor.report("choosing upgrades")
         return objective

@@ -85,6 +85,13 @@ class UpgradeProblem(Problem):
             x[built[built != ABSENT]] = 1
         return self.plan_of(x)
 
+    def on_every_option(self, x: Floats) -> Floats:
+        """Return a point at which each option carries its branch's whole flow, to cut there."""
+        x, exists = x.copy(), self.flows != ABSENT
+        whole = np.where(exists, x[self.flows], 0.0).sum(axis=1, keepdims=True)
+        x[self.flows[exists]] = np.broadcast_to(whole, exists.shape)[exists]
+        return x
+
     def point_at(self, choice: Ints, plan: Plan, tolerance: float = 1e-11) -> Floats:
         """Return the model's variables for a plan on these upgrades, from its power flow."""
         conditions = replace(self.conditions, feeder=reinforced(self.closed, choice).feeder)

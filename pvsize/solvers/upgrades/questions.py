@@ -18,10 +18,9 @@ from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.dispatch import GIVEN, given_outcome, with_sizes_fixed
 from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.program.affordable import has_huge_sizes, with_affordable_sizes
-from pvsize.solvers.search.gap import BoundError, bound_slack, gap_to
+from pvsize.solvers.search.gap import BoundError, gap_of
 from pvsize.solvers.search.witness import ProofError, Step
-from pvsize.solvers.site_search import _WORK_PER_EFFORT as WORK_PER_EFFORT
-from pvsize.solvers.site_search import MORE_TIME
+from pvsize.solvers.site_search import MORE_TIME, WORK_PER_EFFORT
 from pvsize.solvers.siting import find_plan
 from pvsize.solvers.upgrades.incumbents import Mix, MixIncumbents
 from pvsize.solvers.upgrades.problem import UpgradeProblem
@@ -95,7 +94,7 @@ def _search(
     except ProofError as error:
         if witnesses:
             raise
-        proof = Proof(-np.inf, "error", Coded("proof_contradicted", str(error)))
+        proof = Proof(-np.inf, "error", error.warning)
     best = incumbents.best
     return ((incumbents.problem.choice_of(best.sites), best.plan) if best else None), proof
 
@@ -107,7 +106,10 @@ def _prove(incumbents: MixIncumbents, last_work: float) -> Proof:
         own = incumbents.witness(problem.choice_of(best.sites), best.plan)
         incumbents.audit.given += [own] if own else []
     if name != "tree":
-        proof = siting_solver(name)(incumbents)
+        known = [incumbents.best.x] if incumbents.best else []
+        root = incumbents.relax(problem.program).optimum
+        points = [problem.on_every_option(x) for x in ([root.x] if root else []) + known]
+        proof = siting_solver(name, points=points)(incumbents) if points else Proof(bound, "effort")
         if any(proof.bound > each.objective + each.slack for each in incumbents.audit.witnesses):
             raise ProofError(Step.EXTERNAL, incumbents.threshold)
         if incumbents.best and (proof.bound >= incumbents.cutoff or proof.message):
@@ -161,11 +163,10 @@ def _with_bound(
     assert assessment.cost is not None
     warnings = outcome.warnings
     try:
-        slack = bound_slack(study, assessment)
-        bound = gap_to(assessment.cost.objective, proof.bound, scope, slack)  # type: ignore[arg-type]
+        bound = gap_of(study, assessment, proof.bound, scope)  # type: ignore[arg-type]
     except BoundError as error:
         bound = Bound(scope=scope)
-        proof = Proof(-np.inf, "error", Coded("proof_contradicted", str(error)))
+        proof = Proof(-np.inf, "error", error.warning)
     if proof.message and proof.stopped_by == "error":
         warnings += (proof.message,)
     is_closed = bound.gap is not None and bound.gap <= max(study.scenario.solver.gap, 3e-6)
@@ -174,7 +175,7 @@ def _with_bound(
     elif is_closed:
         cause = NO_CAUSE
     elif proof.stopped_by in ("time limit", "interrupt"):
-        cause = Coded(monitor.stop_code, f"the {monitor.stop_reason} came before the gap closed")
+        cause = monitor.came_before("the gap closed")
     else:
         text = f"the effort ran out before every choice of upgrades was ruled out. {MORE_TIME}"
         cause = proof.message or Coded("upgrades_open", text)

@@ -68,11 +68,7 @@ class MixSearch:
                 break
             self._expand(queue.pop())
             monitor.report("choosing upgrades", queue.bound)
-        if queue.bound >= incumbents.cutoff:
-            return Proof(queue.bound, "gap")
-        if monitor.must_stop():
-            return Proof(queue.bound, monitor.stop_reason)
-        return Proof(queue.bound, "effort" if queue.has_work else "exhausted")
+        return queue.proof()
 
     def _expand(self, node: MixNode) -> None:
         incumbents, problem = self.incumbents, self.problem
