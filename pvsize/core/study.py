@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -34,6 +34,7 @@ class Siting:
     max_size: Floats
     capex: Floats  # for one per unit of size
     fixed_cost: Floats
+    max_total: float = field(default=np.inf, kw_only=True)  # of all units together
 
     @classmethod
     def uniform(

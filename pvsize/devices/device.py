@@ -47,6 +47,8 @@ class Device(ABC, Generic[Units]):
     record: ClassVar[type[Record]]  # has `bus`, and a field for each rating
     result_field: ClassVar[str]  # the summary's list of those records
 
+    # Keys of its section that restrict a choice of sizes, and so are lifted for a given plan.
+    rule_keys: ClassVar[tuple[str, ...]] = ()
     # Whether its output comes from a resource such as the sun, and so can be curtailed.
     generates: ClassVar[bool] = False
     # A bound that assumes otherwise of a device must switch itself off: plans are verified,

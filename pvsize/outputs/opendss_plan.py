@@ -2,7 +2,7 @@
 
 from pvsize.core.result import Result
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV
+from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import prepare_study
 from pvsize.inputs.scenario.schema import Scenario
 from pvsize.network.growth import over_years
@@ -38,10 +38,11 @@ def _as_planned(study: Study, result: Result) -> Study:
 
 def _script(study: Study, result: Result) -> str:
     study, units, rows = _as_planned(study, result), [], result.dispatch
+    generates = {device.name: device.generates for device in DEVICES}
     for unit in result.plan.itertuples():
         own = rows[(rows.bus == unit.bus) & (rows.device == unit.device)]
         kva = own.p_kw.to_numpy() + 1j * own.q_kvar.to_numpy()
-        kw = unit.size_kw * (unit.device == PV.name)
+        kw = unit.size_kw * generates[unit.device]
         units.append(Unit(unit.device, study.feeder.index[unit.bus], kw, kva))
     assert study.feeder.origin
     with open_opendss(study, study.feeder.origin) as circuit:

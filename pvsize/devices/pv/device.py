@@ -34,6 +34,7 @@ class PvPlants(Device):
     result_field = "units"
     generates = injects_active_power = True
     couples_periods = False
+    rule_keys = ("module_kw", "max_total_kw")
     output_violations = staticmethod(checks.output_violations)
     rule_violations = staticmethod(checks.rule_violations)
 

@@ -37,6 +37,7 @@ def pv_siting(context: Context) -> Siting:
         max_size=max_kw / base_kva,
         capex=capex * base_kva,
         fixed_cost=fixed_cost,
+        max_total=np.inf if pv.max_total_kw is None else pv.max_total_kw / base_kva,
     )
 
 

@@ -11,7 +11,7 @@ from pvsize.core.coded import Coded
 from pvsize.core.keys.places import listing
 from pvsize.core.plan import Plan
 from pvsize.core.study import Study
-from pvsize.devices.registry import PV, installed
+from pvsize.devices.registry import installed
 from pvsize.inputs.feeders.opendss.process import EngineProcess
 from pvsize.network.origin import Origin
 from pvsize.network.profile import Profile
@@ -98,7 +98,7 @@ class OpenDssCircuit(Simulator):
     def independent_run(self, study: Study, plan: Plan) -> CircuitRun:
         base = self.feeder.base_kva
         units = [
-            Unit(each.name, bus, base * own.size[bus] * (each is PV), base * own.output[:, bus])
+            Unit(each.name, bus, base * own.size[bus] * each.generates, base * own.output[:, bus])
             for each, own in installed(plan)
             for bus in own.in_use.tolist()
         ]

@@ -42,9 +42,8 @@ def with_affordable_sizes(study: Study, objective: float) -> Study:
     for device in devices_in(study):
         money = _MARGIN * min(annual / device.annuity(study), budget)
         siting = study.sitings[device.key]
+        siting = siting.at_most(_MARGIN * (siting.max_total or np.inf))
         sitings[device.key] = siting.costing_at_most(money) if money > 0 else siting
-    if total_kw := scenario.pv.max_total_kw:
-        sitings["pv"] = sitings["pv"].at_most(_MARGIN * total_kw / study.feeder.base_kva)
     study = study.with_sitings(**sitings)
     return _within_losses(study, objective) if scenario.minimises_losses else study
 

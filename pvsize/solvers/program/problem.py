@@ -181,7 +181,11 @@ class Problem:
         return Sites(*map(np.flatnonzero, built))
 
     def modules_of(self, x: Floats) -> Floats | None:
-        return np.round(self.program.read("pv.modules", x)) if self.has_modules else None
+        return np.round(self.relaxed_modules(x)) if self.has_modules else None
+
+    def relaxed_modules(self, x: Floats) -> Floats:
+        """Return each bus's number of modules, which need not be whole."""
+        return self.program.read("pv.modules", x)
 
     def fictitious_losses(self, x: Floats) -> float:
         """Return the largest cone slack, as the apparent power that it wastes in its branch."""
