@@ -135,6 +135,10 @@ class Study:
         )
 
     @property
+    def has_sites(self) -> bool:
+        return any(siting.allowed.any() for siting in self.sitings.values())
+
+    @property
     def chooses_upgrades(self) -> bool:
         return self.upgrades is not None and self.upgrades.is_open
 

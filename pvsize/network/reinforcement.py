@@ -18,6 +18,16 @@ def upgrades_of(study: Study) -> Upgrades:
     return study.upgrades
 
 
+def with_choice_open(study: Study) -> Study:
+    """Return the study for a model that chooses the upgrades."""
+    return replace(study, upgrades=replace(upgrades_of(study), is_open=True))
+
+
+def is_over_budget(study: Study) -> bool:
+    """Return whether the study's upgrades alone cost more than its budget."""
+    return (study.scenario.economics.budget or 0) < 0
+
+
 def reinforced(study: Study, choice: Ints) -> Study:
     """Return the study with these upgrades in place of any that it has.
 

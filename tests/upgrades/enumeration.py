@@ -14,8 +14,11 @@ import numpy as np
 from pvsize.checks.assessment import assess
 from pvsize.checks.existing import with_existing_violations
 from pvsize.core.monitor import Monitor
+from pvsize.core.tuning import Tuning
 from pvsize.network.growth import over_years
+from pvsize.network.reinforcement import reinforced
 from pvsize.solvers.siting import find_plan
+from pvsize.solvers.upgrades.price_bound import price_bound
 from pvsize.solvers.upgrades.questions import find_mix
 from tests.solvers.trees import FEATURES, SUBSTATION_FEATURES, random_study, study_of
 
@@ -101,6 +104,9 @@ def check_against_enumeration(study):
     """Every choice's plan is a witness, so a step that cuts one off raises ProofError."""
     found = list(every_choice(study))
     best = min((objective for *_, objective in found), default=np.inf)
+    for choice, plan, _ in found[:: len(found) // 3 + 1]:
+        at_any_size = replace(reinforced(study, choice), tuning=Tuning(reduced_from_cones=0))
+        assert price_bound(at_any_size, plan.injection) <= best + 3e-6 * max(abs(best), 1e3)
     chosen, outcome = find_mix(study, Monitor(), witnesses=[each[:2] for each in found])
     assert not [each for each in outcome.warnings if each.code == "proof_contradicted"]
     if outcome.status not in ("optimal", "feasible"):

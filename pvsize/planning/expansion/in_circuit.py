@@ -16,15 +16,16 @@ from pvsize.core.result import VERIFIED, Bound
 from pvsize.core.study import Study
 from pvsize.core.violations import TOLERANCE, severity
 from pvsize.network.conditions import conditions_of
-from pvsize.network.reinforcement import reinforced, upgrades_of
+from pvsize.network.reinforcement import is_over_budget, reinforced, upgrades_of
 from pvsize.planning.answers import Answer, answered
 from pvsize.planning.circuit.model import Model
 from pvsize.simulation.calibration import calibrated, widened
 from pvsize.simulation.opening import open_simulator
 from pvsize.simulation.validator import CircuitValidator, Trial
+from pvsize.solvers.dispatch import with_sizes_fixed
 from pvsize.solvers.outcome import Outcome
 from pvsize.solvers.search.gap import gap_to
-from pvsize.solvers.upgrades.incumbents import has_devices
+from pvsize.solvers.upgrades.price_bound import price_bound
 from pvsize.solvers.upgrades.questions import find_mix
 from pvsize.solvers.upgrades.selection import linearised_choice, strongest, worst_excess
 
@@ -69,7 +70,7 @@ def mix_in_circuit(
             if answers and _is_enough(answers[0], choices[0], choice, monitor):
                 break
             on_these = reinforced(study, choice)
-            if (on_these.scenario.economics.budget or 0) < 0:
+            if is_over_budget(on_these):
                 on_these = study
             answer = stack.enter_context(answered(on_these, given, monitor))
             answers.append(
@@ -113,7 +114,7 @@ def _carrying(study: Study, plan: Plan, start: Ints, monitor: Monitor, is_given:
         flow = conditions_of(model).flow(trial.plan.injection)
         is_solved = trial.flow.converged.all() and flow.converged.all()
         excess = worst_excess(validator.study, trial.flow) if is_solved else np.inf
-        is_dear = (upgraded.scenario.economics.budget or 0) < 0
+        is_dear = is_over_budget(upgraded)
         tried[choice.tobytes()] = is_dear, excess, trial.objective, choice
         if monitor.must_stop():
             break
@@ -131,7 +132,7 @@ def _carrying(study: Study, plan: Plan, start: Ints, monitor: Monitor, is_given:
 
 def _searched(model: Study, given: Plan | None, monitor: Monitor, known: Ints | None) -> _Proposal:
     with monitor.part(0.5) as part:
-        chosen, outcome = find_mix(model, part, given, [] if known is None else [known])
+        chosen, outcome = find_mix(model, part, given, known)
     return _Proposal(upgrades_of(chosen).chosen, outcome.plan, model, outcome)
 
 
@@ -142,7 +143,7 @@ def _proposed(study: Study, given: Plan | None, monitor: Monitor, wires: Ints) -
     """
     upgraded = reinforced(study, wires)
     is_large = len(study.feeder) * len(study.profile) > study.tuning.slow_clarabel_from_cones
-    if is_large and (given is not None or not has_devices(study)):
+    if is_large and (given is not None or not study.has_sites):
         return _Proposal(wires, given)
     with open_simulator(upgraded) as simulator:
         validator, reach = (
@@ -190,7 +191,7 @@ def _for_every_choice(answer: Answer, proposal: _Proposal, is_balanced: bool) ->
     if (
         bound.lower is None
         and (own := answer.outcome.bound.gap) is not None
-        and has_devices(answer.study)
+        and answer.study.has_sites
     ):
         text += f". On these upgrades, no other plan gains more than {own:.2%}"
     return replace(outcome, status="feasible", cause=Coded("upgrades_open", text))
@@ -199,6 +200,8 @@ def _for_every_choice(answer: Answer, proposal: _Proposal, is_balanced: bool) ->
 def _lower_bound(answer: Answer, proposal: _Proposal, objective: float) -> float:
     """As for any circuit, the gap is the plan's own in the model, plus the model's error on it."""
     plan, found = answer.outcome.plan, proposal.outcome
+    if proposal.model is None and plan is not None:
+        return _by_prices(answer, plan, objective)
     if proposal.model is None or found is None or found.bound.lower is None or plan is None:
         return -np.inf
     model = reinforced(proposal.model, upgrades_of(answer.study).chosen)
@@ -208,3 +211,16 @@ def _lower_bound(answer: Answer, proposal: _Proposal, objective: float) -> float
         return -np.inf
     in_model = max(modelled.cost.objective - found.bound.lower, 0.0)
     return objective - in_model - abs(modelled.cost.objective - objective)
+
+
+def _by_prices(answer: Answer, plan: Plan, objective: float) -> float:
+    """For a model that is too large to search. It is calibrated on the plan's own run."""
+    assert answer.validator is not None and answer.verdict is not None
+    validator, flow = answer.validator, answer.verdict.trials[0].flow
+    reach = validator.simulator.control_reach
+    model = calibrated(validator.study, flow, validator.simulator.regulated, flow.run)
+    model = widened(with_sizes_fixed(model, plan) if validator.given else model, reach, reach)
+    modelled, lower = assess(model, plan, given=True).cost, price_bound(model, plan.injection)
+    if modelled is None or lower > modelled.objective:
+        return -np.inf
+    return objective - (modelled.objective - lower) - abs(modelled.objective - objective)

@@ -23,7 +23,6 @@ from pvsize.planning.expansion.in_circuit import mix_in_circuit
 from pvsize.planning.expansion.unbuilt import AsItStands, as_it_stands
 from pvsize.planning.expansion.years import life_of
 from pvsize.simulation.opening import has_circuit
-from pvsize.solvers.upgrades.incumbents import has_devices
 from pvsize.solvers.upgrades.questions import find_mix
 
 _FEWEST_YEARS = 3  # the first and the last set the limits, and a third gives the cost's curvature
@@ -38,7 +37,7 @@ def plan_ahead(study: Study, given: Plan | None, monitor: Monitor) -> Result:
     with monitor.catching_interrupt():
         today = as_it_stands(study, monitor)
         study, wires = today.study, None
-        if study.upgrades and (given is not None or has_devices(study)):
+        if study.upgrades and (given is not None or study.has_sites):
             alone = study.with_nothing_allowed().with_keys("alternatives", count=1)
             alone = alone.with_keys("solver", effort=_FOR_WIRES * study.scenario.solver.most_effort)
             alone = replace(alone, profile=replace(alone.profile, year=None))
@@ -100,7 +99,7 @@ def _answered(
                 yield answer
         else:
             with searching(study, part) as own:
-                found = find_mix(study, own, given, [] if known is None else [known])
+                found = find_mix(study, own, given, known)
             yield Answer(*found)
 
 

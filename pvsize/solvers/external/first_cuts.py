@@ -19,6 +19,8 @@ def first_cuts(tangents: Tangents, points: list[Floats]) -> Cuts:
         return _rating_polygons(tangents)
     problem = tangents.formulation.problem
     study, centre = problem.study, points[-1]
+    if study.chooses_upgrades:  # a branch that is not chosen has no flow to centre a fan on
+        return joined([*map(tangents.at, points), _rating_polygons(tangents)])
     plan, fans = problem.plan_of(centre), []
     for device, siting in zip(problem.devices, problem.sitings, strict=True):
         reach, output = device.reach(study)[problem.periods, None], plan[device.key].output

@@ -1,11 +1,13 @@
 """Run Gurobi on the Pyomo model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from pvsize.core.arrays import Floats
 from pvsize.core.coded import Coded
 from pvsize.solvers.external.formulation import FEASIBILITY_TOLERANCE, Cuts, Formulation
 from pvsize.solvers.external.pyomo_internals import to_gurobi
@@ -23,13 +25,13 @@ _SETTINGS = {
 _ANSWERS = (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.INTERRUPTED)
 
 
-def solve(incumbents: Incumbents, plain: bool = False) -> Proof:
+def solve(incumbents: Incumbents, plain: bool = False, points: Sequence[Floats] = ()) -> Proof:
     if refusal := _refusal(len(Formulation(incumbents.problem, plain).cost)):
         # The heuristic's plan must not be reported as Gurobi's answer.
         incumbents.ranked.clear()
         incumbents.monitor.incumbents.clear()
         return Proof(-np.inf, "error", Coded("solver_failed", f"Gurobi failed: {refusal}"))
-    return solve_with(_search, "Gurobi", incumbents, plain)
+    return solve_with(_search, "Gurobi", incumbents, plain, points)
 
 
 def _quiet_environment() -> gurobipy.Env:

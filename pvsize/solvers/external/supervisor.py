@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain, islice, takewhile
 
@@ -178,14 +178,23 @@ class Supervisor:
 Driver = Callable[[Supervisor, Formulation, Cuts | None], None]
 
 
-def solve_with(driver: Driver, name: str, incumbents: Incumbents, plain: bool = False) -> Proof:
-    """Run a solver's driver under a supervisor. Unless `plain`, it gets a start and first cuts."""
+def solve_with(
+    driver: Driver,
+    name: str,
+    incumbents: Incumbents,
+    plain: bool = False,
+    points: Sequence[Floats] = (),
+) -> Proof:
+    """Run a solver's driver under a supervisor. Unless `plain`, it gets a start and first cuts.
+
+    A caller that has its own start gives the `points` at which to cut.
+    """
     supervisor = Supervisor(incumbents, name)
-    points = [] if plain else supervisor.find_start()
+    points = [] if plain else [*points] or supervisor.find_start()
 
     def search() -> None:
         formulation = Formulation(incumbents.problem, plain)
-        cuts = None if plain else first_cuts(Tangents(formulation), points)
+        cuts = None if plain else first_cuts(Tangents(formulation), [*points])
         driver(supervisor, formulation, cuts)
 
     return supervisor.supervise(search)

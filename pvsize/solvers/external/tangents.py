@@ -5,6 +5,8 @@ top >= 2*s*a + 2*t*b - (s**2 + t**2) * base`. A slope is kept as a complex numbe
 derives this as (T1), and the lift as (T2)-(T4).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -30,6 +32,8 @@ class Tangents:
         self.typical_slope = np.sqrt(program.magnitude[self.top] / program.magnitude[self.base])
 
         empty, periods = EmptySubtrees.of(study), formulation.problem.periods
+        if study.chooses_upgrades:  # a branch that is replaced carries nothing, whatever is below
+            empty = replace(empty, least_p=empty.least_p - np.inf, least_q=empty.least_q - np.inf)
         self.least_p = self.by_cone(empty.least_p[periods], -np.inf)
         self.least_q = self.by_cone(empty.least_q[periods], -np.inf)
         self.base_low = self.by_cone(empty.sending_low[periods], 1.0)

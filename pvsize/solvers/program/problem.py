@@ -29,7 +29,7 @@ _NO_LOAD = 1e-4  # per unit, where a load is about 1; less is noise, and no scal
 
 def controllable_periods(study: Study) -> Ints:
     """Return the periods that a plan can change. The rest are the same for every plan."""
-    acting = np.full(len(study.profile), study.chooses_upgrades)
+    acting = np.zeros(len(study.profile), bool)
     for device in DEVICES:
         if study.sitings[device.key].allowed.any():
             acting |= device.acting_periods(study)
@@ -42,11 +42,15 @@ class Problem:
     `conditions`, `rates` and `solar` cover only those. The others add a constant to the objective.
     """
 
-    def __init__(self, study: Study, exclusions: Exclusions | None = None) -> None:
+    def __init__(
+        self, study: Study, exclusions: Exclusions | None = None, every_period: bool = False
+    ) -> None:
         self.study, self.exclusions = study, exclusions or Exclusions()
         self.devices = devices_in(study)
         self.sitings = tuple(study.sitings[device.key] for device in self.devices)
-        controllable = controllable_periods(study)
+        controllable = (
+            np.arange(len(study.profile)) if every_period else controllable_periods(study)
+        )
         self.periods = controllable if controllable.size else np.array([0])
         self.conditions = conditions_of(study).during(self.periods)
         baseline = baseline_of(study)

@@ -9,7 +9,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.study import Study
 from pvsize.model.flow_ranges import flow_ranges
 from pvsize.model.upgrades import block_name
-from pvsize.network.reinforcement import reinforced, upgrades_of
+from pvsize.network.reinforcement import reinforced, upgrades_of, with_choice_open
 from pvsize.solvers.program.matrices import ABSENT, Program
 from pvsize.solvers.program.problem import Problem
 from pvsize.solvers.program.sites import Sites
@@ -25,9 +25,9 @@ class UpgradeProblem(Problem):
     """
 
     def __init__(self, study: Study) -> None:
-        self.options = options = replace(upgrades_of(study), is_open=True)
+        self.options = options = upgrades_of(study)
         self.closed = study
-        super().__init__(replace(study, upgrades=options))
+        super().__init__(with_choice_open(study), every_period=True)
         ranges = flow_ranges(self.study, options.offered)
         assert ranges is not None
         self.ranges = ranges

@@ -13,7 +13,7 @@ from pvsize.core.plan import Plan
 from pvsize.core.result import VERIFIED, Bound
 from pvsize.core.study import Study
 from pvsize.model.flow_ranges import flow_ranges
-from pvsize.network.reinforcement import reinforced, upgrades_of
+from pvsize.network.reinforcement import reinforced, upgrades_of, with_choice_open
 from pvsize.solvers.backends import siting_solver
 from pvsize.solvers.dispatch import GIVEN, given_outcome, with_sizes_fixed
 from pvsize.solvers.outcome import Outcome, Proof
@@ -22,12 +22,16 @@ from pvsize.solvers.search.gap import BoundError, gap_of
 from pvsize.solvers.search.witness import ProofError, Step
 from pvsize.solvers.site_search import MORE_TIME, WORK_PER_EFFORT
 from pvsize.solvers.siting import find_plan
-from pvsize.solvers.upgrades.incumbents import Mix, MixIncumbents
-from pvsize.solvers.upgrades.problem import UpgradeProblem
+from pvsize.solvers.upgrades.incumbents import MixIncumbents
+from pvsize.solvers.upgrades.mixes import Mixes
+from pvsize.solvers.upgrades.price_bound import price_bound
 from pvsize.solvers.upgrades.search import MixSearch
 from pvsize.solvers.upgrades.selection import cheapest_for, strongest
 
 _SMALLEST_GAP = 1e-6  # the ranges' margins hold the bound about this far down
+# A large model is searched only if the effort gives each of its cones this much work, which is
+# about what its first node takes.
+_WORK_PER_CONE = 600
 _FOR_THE_CHOICE = 0.8  # of the time left; the rest is for the final plan on the chosen upgrades
 
 
@@ -35,31 +39,32 @@ def find_mix(
     study: Study,
     monitor: Monitor,
     given: Plan | None = None,
-    known: Iterable[Ints] = (),
-    witnesses: Iterable[Mix] = (),
+    known: Ints | None = None,
+    witnesses: Iterable[tuple[Ints, Plan]] = (),
 ) -> tuple[Study, Outcome]:
     """Return the study with the best upgrades in it, and the outcome there.
 
-    The outcome's bound covers every choice of upgrades. `known` choices are good ones to start
-    from. The `witnesses` are for tests, as in `find_plan`.
+    The outcome's bound covers every choice of upgrades. `known` are those that the load alone
+    needs. The `witnesses` are for tests, as in `find_plan`.
     """
     searched = study if given is None else with_sizes_fixed(study, given)
     with monitor.part(_FOR_THE_CHOICE) as part:
-        best, proof = _search(searched, part, known, list(witnesses))
+        mixes = Mixes(searched, part, max(study.scenario.solver.gap, _SMALLEST_GAP), witnesses)
+        proof, best = _search(mixes, known), mixes.best
     for _, objective in part.incumbents:
         monitor.note_plan(objective)
-    choice = best[0] if best else _closest_choice(searched, given, monitor)
+    choice = best.choice if best else _closest_choice(searched, given, monitor)
     chosen = reinforced(study, choice)
     # A far finer search on these upgrades than on the choice itself would close nothing.
-    left = relative_gap(_objective(chosen, best[1]), proof.bound) if best else 0.0
+    left = relative_gap(best.objective, proof.bound) if best else 0.0
     gap = max(study.scenario.solver.gap, 0.1 * min(left, 0.01))
     final = chosen.with_keys("solver", name="tree", effort=0.0, gap=gap)
     if given is None:
-        outcome = find_plan(final, monitor.overtime(), best[1] if best else None)
+        outcome = find_plan(final, monitor.overtime(), best.plan if best else None)
     else:
         outcome = given_outcome(final, given, monitor.overtime())
-    if best and _objective(chosen, best[1]) < _objective(chosen, outcome.plan) * (1 - 1e-6):
-        outcome = replace(outcome, status="feasible", plan=best[1], binding=(), violation=None)
+    if best and best.objective + 1e-6 * abs(best.objective) < _objective(chosen, outcome.plan):
+        outcome = replace(outcome, status="feasible", plan=best.plan, binding=(), violation=None)
     record = {
         "solver": study.scenario.solver.chosen,
         "relaxations": monitor.relaxations + outcome.search.relaxations,
@@ -71,48 +76,48 @@ def find_mix(
     return chosen, _with_bound(chosen, outcome, proof, monitor, given is not None)
 
 
-def _search(
-    study: Study, monitor: Monitor, known: Iterable[Ints], witnesses: list[Mix]
-) -> tuple[Mix | None, Proof]:
-    options, solver = upgrades_of(study), study.scenario.solver
+def _search(mixes: Mixes, known: Ints | None) -> Proof:
+    """Find good plans, and bound them by prices. If that leaves a gap, search the whole model."""
+    study, monitor = mixes.study, mixes.monitor
+    solver, unchosen = study.scenario.solver, with_choice_open(study)
     last_work = monitor.work + solver.most_effort * WORK_PER_EFFORT
-    is_open = replace(study, upgrades=replace(options, is_open=True))
-    if flow_ranges(is_open, options.offered) is None:
-        return None, Proof(np.inf, "exhausted")
+    if flow_ranges(unchosen, upgrades_of(study).offered) is None:
+        return Proof(np.inf, "exhausted")
     monitor.report("choosing upgrades")
-    gap = max(solver.gap, _SMALLEST_GAP)
-    incumbents = MixIncumbents(UpgradeProblem(study), monitor, gap, witnesses)
-    incumbents.find_first_plans(known)
-    if has_huge_sizes(study) and (first := incumbents.best) and not study.scenario.minimises_losses:
-        choice = incumbents.problem.choice_of(first.sites)
-        capped = with_affordable_sizes(is_open, first.objective)
-        problem = UpgradeProblem(study.with_sitings(**capped.sitings))
-        incumbents = MixIncumbents(problem, monitor, gap, witnesses)
-        incumbents.keep_mix(choice, first.plan)
+    mixes.find_first(known)
+    bound = -np.inf
+    if best := mixes.best:
+        if has_huge_sizes(study) and not study.scenario.minimises_losses:
+            capped = with_affordable_sizes(unchosen, best.objective)
+            mixes.study = study.with_sitings(**capped.sitings)
+        if solver.chosen == "tree":
+            bound = price_bound(reinforced(mixes.study, best.choice), best.plan.injection, monitor)
+            monitor.report("choosing upgrades", bound)
+        if relative_gap(best.objective, bound) <= 0.98 * mixes.gap:
+            return Proof(bound, "gap")
+    if monitor.must_stop():
+        return Proof(bound, monitor.stop_reason)
+    cones = len(study.feeder) * len(study.profile)
+    is_slow = solver.chosen == "tree" and cones >= study.tuning.slow_clarabel_from_cones
+    if best and is_slow and solver.most_effort * WORK_PER_EFFORT < _WORK_PER_CONE * cones:
+        return Proof(bound, "effort")
     try:
-        proof = _prove(incumbents, last_work)
+        return _prove(MixIncumbents(mixes), last_work, bound)
     except ProofError as error:
-        if witnesses:
+        if mixes.witnesses:
             raise
-        proof = Proof(-np.inf, "error", error.warning)
-    best = incumbents.best
-    return ((incumbents.problem.choice_of(best.sites), best.plan) if best else None), proof
+        return Proof(-np.inf, "error", error.warning)
 
 
-def _prove(incumbents: MixIncumbents, last_work: float) -> Proof:
+def _prove(incumbents: MixIncumbents, last_work: float, bound: float) -> Proof:
     """Run the solver that was asked for. Loose cones, and "infeasible", are left to the tree."""
-    problem, name, bound = incumbents.problem, incumbents.study.scenario.solver.chosen, -np.inf
-    if best := incumbents.best:
-        own = incumbents.witness(problem.choice_of(best.sites), best.plan)
-        incumbents.audit.given += [own] if own else []
-    if name != "tree":
-        known = [incumbents.best.x] if incumbents.best else []
-        root = incumbents.relax(problem.program).optimum
-        points = [problem.on_every_option(x) for x in ([root.x] if root else []) + known]
-        proof = siting_solver(name, points=points)(incumbents) if points else Proof(bound, "effort")
+    problem, name = incumbents.problem, incumbents.problem.study.scenario.solver.chosen
+    if name != "tree" and (root := incumbents.relax(problem.program).optimum):
+        known = [root.x, *([incumbents.best.x] if incumbents.best else [])]
+        proof = siting_solver(name, points=[*map(problem.on_every_option, known)])(incumbents)
         if any(proof.bound > each.objective + each.slack for each in incumbents.audit.witnesses):
             raise ProofError(Step.EXTERNAL, incumbents.threshold)
-        if incumbents.best and (proof.bound >= incumbents.cutoff or proof.message):
+        if proof.message or (incumbents.best and proof.bound >= incumbents.cutoff):
             return proof
         bound = proof.bound if proof.bound < np.inf else bound
     return MixSearch(incumbents, last_work).run(bound)

@@ -102,7 +102,8 @@ class MixSearch:
         """Search the sites on the node's one choice: first quickly, and then with real effort."""
         incumbents = self.incumbents
         effort = self.problem.study.scenario.solver.most_effort * node.is_searched
-        outcome = incumbents.solve_on(node.allowed.argmax(axis=0), incumbents.gap, effort)
+        outcome = incumbents.mixes.solve_on(node.allowed.argmax(axis=0), incumbents.gap, effort)
+        incumbents.update()
         bound = np.inf
         if outcome is not None and outcome.status != "infeasible":
             bound = -np.inf if outcome.bound.lower is None else outcome.bound.lower
@@ -119,13 +120,14 @@ class MixSearch:
         choice, is_whole = shares.argmax(axis=0), shares.max(axis=0).min() > 1 - _WHOLE
         sites = round_to_sites(problem, optimum.x, node.sites)
         if self.nodes <= _FIRST_TRIES or not self.nodes % _TRY_EVERY:
-            incumbents.improve(choice, problem.relaxed_plan(optimum.x), sites)
+            incumbents.mixes.improve(choice, problem.relaxed_plan(optimum.x), sites)
         may_split_sites = node.sites.sites is None
         if is_whole:
             # If whole sites cost no more, it is a loose cone that holds the bound down.
-            own = incumbents.size(problem.with_choice(sites, choice))[0]
+            own = incumbents.mixes.size(choice, sites)[0]
             may_split_sites &= own > bound + 0.1 * incumbents.gap * abs(bound)
 
+        incumbents.update()
         node = self._without_dear_options(node, bound, optimum)
         if node.bound >= incumbents.cutoff or (node.allowed.sum(axis=0) == 1).all():
             self.queue.push(node)

@@ -4,9 +4,11 @@ An upgrade hardly changes the flows. With them held, its effect on the losses, t
 voltages is linear, and the choice is a small integer programme.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_checks
@@ -18,13 +20,14 @@ from pvsize.core.violations import TOLERANCE
 from pvsize.network.conditions import conditions_of
 from pvsize.network.feeder import Feeder
 from pvsize.network.power_flow import Flow
-from pvsize.network.reinforcement import ratings_by_option, reinforced, upgrades_of
+from pvsize.network.reinforcement import is_over_budget, ratings_by_option, reinforced, upgrades_of
 
 _ROUNDS = 8  # of a choice and its power flow; most settle in three
 _NODES, _GAP = 200, 1e-3  # for the integer programme, whose gap is a share of the upgrades' cost
 _WORK = 30  # of one entry of that programme, in the units of `Clock.work`
-# Missing a voltage limit by 0.01 pu costs about as much as every upgrade together.
-_PENALTY = 50.0
+_MILLI = 1e3  # a voltage row is in thousandths, to suit the solver's absolute tolerance
+# For each of those that is missed. Every upgrade together costs 10,000, or about 0.0005 pu.
+_PENALTY = 1e4
 
 
 def strongest(study: Study) -> Ints:
@@ -71,7 +74,7 @@ def worst_excess(study: Study, flow: Flow) -> float:
 
 def _cost(study: Study, flow: Flow) -> float:
     rates, supply = baseline_of(study).rates, flow.substation.real
-    if (study.scenario.economics.budget or 0) < 0:
+    if is_over_budget(study):
         return np.inf
     running = rates.operating_cost(supply, flow.losses).objective.sum() + rates.demand_charge(
         supply
@@ -90,6 +93,64 @@ def linearised_choice(
 
     `held` marks the (period, bus) whose voltage a regulator holds, whatever is upgraded above it.
     """
+    options, (fits, cost) = upgrades_of(study), _costs(study, flow, margin)
+    rows, budget = _voltage_rows(study, flow, fits, margin, held), study.scenario.economics.budget
+    if not len(rows.needs) and budget is None:
+        return np.where(fits, cost, np.inf).argmin(axis=0)
+    objective, one_each, at_least, _ = _programme(fits, cost, rows)
+    constraints = [
+        LinearConstraint(one_each, 1, 1),
+        LinearConstraint(at_least, _MILLI * rows.needs),
+    ]
+    if budget is not None:
+        prices = np.pad(options.price[fits], (0, len(rows.needs)))
+        constraints.append(LinearConstraint(prices, ub=budget + options.investment()))
+    clock.count(_WORK * (at_least.nnz + len(objective)))
+    option, bus = np.nonzero(fits)
+    found = milp(
+        objective,
+        integrality=np.arange(len(objective)) < len(bus),
+        bounds=Bounds(0, np.inf),
+        constraints=constraints,
+        options={"node_limit": _NODES, "mip_rel_gap": _GAP, "time_limit": clock.remaining_s},
+    )
+    choice = options.nothing
+    if found.x is not None:
+        taken = found.x[: len(bus)] > 0.5
+        choice[bus[taken]] = option[taken]
+    return choice
+
+
+def voltage_prices(study: Study, injection: Complexes) -> Floats:
+    """Return the cost of each squared voltage, by (period, bus), if upgrades came in fractions."""
+    flow = conditions_of(study).flow(injection)
+    (fits, cost), prices = _costs(study, flow, 0.0), np.zeros(flow.voltage.shape)
+    if len((rows := _voltage_rows(study, flow, fits, 0.0, None)).needs):
+        objective, one_each, at_least, unit = _programme(fits, cost, rows)
+        found = linprog(
+            objective, -at_least, -_MILLI * rows.needs, one_each, np.ones(fits.shape[1])
+        )
+        if found.success:
+            period, bus, sign = rows.limits.T
+            on_limit = unit * _MILLI * found.ineqlin.marginals
+            np.add.at(
+                prices,
+                (period, bus),
+                sign * on_limit * conditions_of(study).turns[period, bus] ** 2,
+            )
+    return prices
+
+
+class _VoltageRows(NamedTuple):
+    """Rows `gains @ chosen >= needs`, in squared voltage on the substation's side of all taps."""
+
+    gains: sparse.csr_array
+    needs: Floats
+    limits: Ints  # each row's period, its bus, and +1 for a lower limit or -1 for an upper one
+
+
+def _costs(study: Study, flow: Flow, margin: float) -> tuple[Bools, Floats]:
+    """Return the options that can carry the flow, and their cost over the cheapest of those."""
     options, rates = upgrades_of(study), baseline_of(study).rates
     current = np.abs(flow.current)
     carried = np.column_stack([np.abs(flow.substation), current[:, 1:]])
@@ -101,44 +162,28 @@ def linearised_choice(
     )
     cost = rates.per_money * options.annuity * options.price + options.r * (price @ current**2)
     cost += 1e-9 * options.price  # of two options that tie, the cheaper
-    cost -= np.where(fits, cost, np.inf).min(axis=0)
+    return fits, cost - np.where(fits, cost, np.inf).min(axis=0)
 
-    option, bus = np.nonzero(fits)
-    gains, needs = _voltage_rows(study, flow, fits, margin, held)
-    budget = study.scenario.economics.budget
-    if not len(needs) and budget is None:
-        return np.where(fits, cost, np.inf).argmin(axis=0)
-    count, slacks = len(bus), len(needs)
-    one_each = sparse.csr_array(
-        (np.ones(count), (bus, np.arange(count))), (len(study.feeder), count + slacks)
-    )
-    rows = [LinearConstraint(one_each, 1, 1)]
-    if slacks:
-        in_thousandths = 1e3 * sparse.hstack([gains, 1e-3 * sparse.eye_array(slacks)])
-        rows.append(LinearConstraint(in_thousandths, 1e3 * needs))
-    if budget is not None:
-        prices = np.pad(options.price[fits], (0, slacks))
-        rows.append(LinearConstraint(prices, ub=budget + options.investment()))
-    scale = float(np.where(fits, cost, 0).max(axis=0).sum()) or 1.0
-    clock.count(_WORK * (gains.nnz + count))
-    found = milp(
-        1e4 * np.append(cost[fits] / scale, np.full(slacks, 1e-3 * _PENALTY)),
-        integrality=np.arange(count + slacks) < count,
-        bounds=Bounds(0, np.inf),
-        constraints=rows,
-        options={"node_limit": _NODES, "mip_rel_gap": _GAP, "time_limit": clock.remaining_s},
-    )
-    choice = options.nothing
-    if found.x is not None:
-        taken = found.x[:count] > 0.5
-        choice[bus[taken]] = option[taken]
-    return choice
+
+def _programme(
+    fits: Bools, cost: Floats, rows: _VoltageRows
+) -> tuple[Floats, sparse.csr_array, sparse.csr_array, float]:
+    """Return the objective, the rows of one option a branch, the voltage rows, and the cost's unit.
+
+    The columns are the options that fit, and then a slack for each voltage row.
+    """
+    bus, slacks = np.nonzero(fits)[1], len(rows.needs)
+    unit = 1e-4 * float(np.where(fits, cost, 0).max(axis=0).sum()) or 1.0
+    shape = fits.shape[1], len(bus) + slacks
+    one_each = sparse.csr_array((np.ones(len(bus)), (bus, np.arange(len(bus)))), shape)
+    at_least = sparse.hstack([_MILLI * rows.gains, sparse.eye_array(slacks)], format="csr")
+    return np.append(cost[fits] / unit, np.full(slacks, _PENALTY)), one_each, at_least, unit
 
 
 def _voltage_rows(
     study: Study, flow: Flow, fits: Bools, margin: float, held: Bools | None
-) -> tuple[sparse.csr_array, Floats]:
-    """Return rows `gains @ chosen >= needs`, for the limits that some choice could violate.
+) -> _VoltageRows:
+    """Return the rows of the limits that some choice could violate.
 
     Each bus has a row for each limit, in the period in which it is furthest past it.
     """
@@ -152,7 +197,7 @@ def _voltage_rows(
     column = np.cumsum(fits).reshape(fits.shape) - 1
     held = np.zeros(v2.shape, bool) if held is None else held
     top = _nearest_above(feeder, held)
-    entries, needs = [], list[float]()
+    entries, needs, limits = [], list[float](), []
     for sign, limit in ((1, conditions.v_min + margin), (-1, conditions.v_max - margin)):
         need = sign * (limit**2 - v2) * turns2
         least = np.where(fits[:, None], sign * rise, np.inf).min(axis=0)
@@ -177,10 +222,12 @@ def _voltage_rows(
             values = sign * rise[:, at, path][own]
             entries.append((np.full(len(values), len(needs)), column[:, path][own], values))
             needs.append(by_bus[bus])
+            limits.append((at, bus, sign))
     if not needs:
-        return sparse.csr_array((0, int(fits.sum()))), np.zeros(0)
+        return _VoltageRows(sparse.csr_array((0, int(fits.sum()))), np.zeros(0), np.zeros(0, int))
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((values, (rows, columns)), (len(needs), fits.sum())), np.array(needs)
+    gains = sparse.csr_array((values, (rows, columns)), (len(needs), fits.sum()))
+    return _VoltageRows(gains, np.array(needs), np.array(limits))
 
 
 def _nearest_above(feeder: Feeder, held: Bools) -> Ints:
