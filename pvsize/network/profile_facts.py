@@ -65,6 +65,7 @@ def profile_facts(profile: Profile, kw: Floats | None, days_per_year: float) -> 
         solar_noon_h=solar_noon(profile),
         mean_import_price=mean(profile.import_price),
         mean_export_price=mean(profile.export_price),
+        curves=list(profile.records),
     )
 
 

@@ -1,18 +1,18 @@
 """Tables of whole days: one day, or several with weights."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.curve_record import Choice
 from pvsize.inputs.profiles.columns.headers import TIME_ROLES, Column
 from pvsize.inputs.profiles.times.stamps import HOUR, clock_seconds
 from pvsize.inputs.profiles.times.zone_names import without_marks
-from pvsize.inputs.profiles.values.cells import with_cells
-from pvsize.inputs.profiles.values.reader import ColumnReader
+from pvsize.inputs.profiles.values.reader import ColumnReader, Rows
 from pvsize.inputs.tables.table import Table
 
 # How a workbook's cell of 24:00 reads.
@@ -31,6 +31,7 @@ class Days:
     curves: dict[str, Floats]
     start_h: float = 0.0  # when the first period of a day starts
     zone: tzinfo | None = None  # that the file itself names
+    timing: dict[str, Choice] = field(default_factory=dict)  # its clock, step and stamped_at
 
     @property
     def step_h(self) -> float:
@@ -41,7 +42,7 @@ def read_hours(table: Table, column: int) -> Floats:
     """A column of hours, as numbers or as clock times."""
     cells = without_marks(table.texts(column))[0]
     if not re.search(r"\d[:h]\d|\d\s*[ap]\.?m|^\d\d\s*[-\u2013]\s*\d\d$", cells[0].lower()):
-        return with_cells(table, column, cells).numbers(column)
+        return table.with_texts(column, cells).numbers(column)
     seconds = {
         cell: 24 * HOUR if _END_OF_DAY.fullmatch(cell) else clock_seconds(cell)
         for cell in set(cells)
@@ -98,7 +99,7 @@ def read_days(reader: ColumnReader, names: list[str], hours: Floats, hour_column
             separator=" ",
         )
     order = np.array(days)
-    curves = reader.read(24 / order.shape[1], None)
+    curves = reader.read(Rows(24 / order.shape[1]))
     return Days(
         file=table.sheet.path,
         names=list(rows_by_name),
@@ -119,7 +120,7 @@ def _only_daylight(reader: ColumnReader, hours: Floats) -> Days | None:
         return None
     file = reader.table.sheet.path
     reader.notes.add("night_filled", file, "the hours without a row are taken as night")
-    sun = np.pad(reader.read(24 / periods, None)["solar"], (first, after))
+    sun = np.pad(reader.read(Rows(24 / periods))["solar"], (first, after))
     hour = hours[0] + (np.arange(periods) - first) * 24 / periods
     return Days(file, ["day"], None, hour[None], {"solar": sun[None]})
 

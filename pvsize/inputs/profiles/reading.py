@@ -1,6 +1,7 @@
 """From the `profile` section to the periods that are planned on."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from pvsize.inputs.profiles.checks import check_noon, class_curves
 from pvsize.inputs.profiles.columns.finding import gives
 from pvsize.inputs.profiles.days import Days
 from pvsize.inputs.profiles.files import ProfileFiles
+from pvsize.inputs.profiles.layouts.formats import open_sheets
 from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.pairing import is_whole_year, pair
+from pvsize.inputs.profiles.source import OpenSheets, scenario_clock
 from pvsize.inputs.profiles.times.matching import on_own_clock
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
+from pvsize.inputs.scenario.remedies import with_remedy
 from pvsize.inputs.typical_days.reduction import reduce_year
 from pvsize.network.feeder import Feeder
 from pvsize.network.profile import Profile
@@ -27,9 +31,7 @@ _Periods = tuple[tuple[str, ...], Floats, float, Floats]
 
 def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
     """The feeder, where given, names the load classes and weighs them in choosing extreme days."""
-    files = ProfileFiles(spec, feeder)
-    source = _with_other_files(files.demand(), files)
-    profile = _as_profile(source, files)
+    files, source, profile = with_remedy(partial(_read, feeder, cache(open_sheets), True), spec)
     reducible = isinstance(source, Series) or source.weights is None
     too_fine = isinstance(source, Series) and len(profile) > MAX_PERIODS
     if too_fine or (reducible and len(set(profile.day)) > spec.typical_days):
@@ -40,7 +42,7 @@ def read_profile(spec: ProfileSpec, feeder: Feeder | None = None) -> Profile:
             f"{len(profile):,} periods to plan on; the limit is {MAX_PERIODS:,}: {advice}",
             spec.path,
         )
-    return replace(profile, warnings=tuple(files.notes))
+    return replace(profile, warnings=tuple(dict.fromkeys(files.notes)))
 
 
 def read_whole_profile(spec: ProfileSpec, feeder: Feeder | None) -> tuple[Profile, float | None]:
@@ -48,34 +50,43 @@ def read_whole_profile(spec: ProfileSpec, feeder: Feeder | None) -> tuple[Profil
 
     Without a feeder, the file is only looked at: it may lack a curve, which is then zero.
     """
-    files = ProfileFiles(spec, feeder)
+    read = partial(_read, feeder, cache(open_sheets), feeder is not None)
+    files, _, profile = with_remedy(read, spec)
+    return replace(profile, warnings=tuple(dict.fromkeys(files.notes))), files.bases.get("demand")
+
+
+def _read(
+    feeder: Feeder | None, sheets: OpenSheets, is_planned: bool, spec: ProfileSpec
+) -> tuple[ProfileFiles, Days | Series, Profile]:
+    files = ProfileFiles(spec, feeder, sheets)
     others = {spec.solar_path: "solar", spec.price_path: "import_price"}
-    is_alone = others.keys() == {None} and feeder is None
+    is_alone = others.keys() == {None} and not is_planned
     curve = files.main_curve(spec.path) if is_alone else others.get(spec.path)
-    if curve == "solar" and feeder is None:
-        source = on_own_clock(files.solar(spec.path), files.clock("solar_"), files.notes)
-    elif curve == "import_price" and feeder is None:
+    if curve == "solar" and not is_planned:
+        source = on_own_clock(files.solar(spec.path), scenario_clock(spec, "solar_"), files.notes)
+    elif curve == "import_price" and not is_planned:
         source = files.prices(spec.path)
     else:
-        source = _with_other_files(files.demand(needs_solar=feeder is not None), files)
+        source = _with_other_files(files.demand(needs_solar=is_planned), files)
     zeros = np.zeros_like(next(iter(source.curves.values())))
     absent = ["solar"] + ["demand"] * (not gives(source.curves, "demand"))
     source = replace(source, curves=dict.fromkeys(absent, zeros) | source.curves)
-    profile = _as_profile(source, files)
-    return replace(profile, warnings=tuple(files.notes)), files.bases.get("demand")
+    return files, source, _as_profile(source, files)
 
 
 def _with_other_files(demand: Days | Series, files: ProfileFiles) -> Days | Series:
-    spec, notes, zone = files.spec, files.notes, files.clock().zone
+    spec, notes, zone = files.spec, files.notes, scenario_clock(files.spec).zone
     if spec.solar_path:
-        demand = pair(demand, files.solar(spec.solar_path), zone, files.clock("solar_"), notes)
+        demand = pair(
+            demand, files.solar(spec.solar_path), zone, scenario_clock(spec, "solar_"), notes
+        )
     if spec.price_path:
         prices = files.prices(spec.price_path)
         for role in sorted(demand.curves.keys() & prices.curves.keys()):
             notes.add(
                 "column_replaced", spec.path, f"profile.price_path replaces its {role} column"
             )
-        demand = pair(demand, prices, zone, files.clock("price_"), notes)
+        demand = pair(demand, prices, zone, scenario_clock(spec, "price_"), notes)
     files.check_named_columns()
     return demand
 
@@ -96,6 +107,7 @@ def _as_profile(source: Days | Series, files: ProfileFiles) -> Profile:
         class_curves=by_class,
         import_price=curves.get("import_price"),
         export_price=curves.get("export_price"),
+        records=tuple(notes.records.values()),
     )
     check_noon(profile, files.spec.solar_path or files.spec.path, notes)
     return profile

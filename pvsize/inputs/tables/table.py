@@ -5,8 +5,9 @@ for sheet in read_sheets(path):
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from pvsize.inputs.tables.sheets import Row, Sheet, read_sheets
 __all__ = ["Row", "Sheet", "Table", "find_table", "read_sheets"]
 
 HEADER_SEARCH_ROWS = 100
+
+
+class AmbiguousNumberError(InputError):
+    """A number such as 1,500, whose decimal mark no other cell settles."""
 
 
 @dataclass(frozen=True)
@@ -42,20 +47,47 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
-    def numbers(self, column: int, blank: float | None = None) -> Floats:
+    def with_texts(self, column: int, texts: Sequence[str]) -> Self:
+        """The table with other text in one column."""
+        rows = [
+            Row(line, (*cells[:column], text, *cells[column + 1 :]) if cells[column:] else cells)
+            for (line, cells), text in zip(self.rows, texts, strict=True)
+        ]
+        return replace(self, rows=rows)
+
+    def numbers(
+        self, column: int, blank: float | None = None, decimal: str | None = None
+    ) -> Floats:
         """A column's finite numbers. An empty cell is `blank`, or an error without one."""
         cells = self.texts(column)
         known: dict[str, float] = {} if blank is None else {"": blank}
         marks = decimal_marks(cells)
         for row, cell in enumerate(cells):
-            if cell not in known:
+            if cell in known:
+                continue
+            if not (decimal and (found := readings(cell))):
                 known[cell] = self._number(cell, marks, row, column)
+            elif decimal in found:
+                known[cell] = found[decimal]
+            else:
+                raise self.error(
+                    f"{cell!r} does not have the decimal mark {decimal!r}", row, column
+                )
         return np.array([known[cell] for cell in cells], float)
 
-    def check_widths(self) -> None:
-        """Refuse cells beyond the header: the row's other cells may have slipped too."""
+    def check_widths(self, remarks: bool = False) -> None:
+        """Refuse cells beyond the header: the row's other cells may have slipped too.
+
+        With `remarks`, text may stand there, if no number has slipped into a column of text.
+        """
+        width = len(self.header.cells)
+        ends_in_numbers = remarks and any(
+            len(cells) == width and readings(cells[-1]) for _, cells in self.rows
+        )
         for row, (_, cells) in enumerate(self.rows):
-            if len(cells) > len(self.header.cells):
+            if len(cells) > width:
+                if remarks and not any(map(readings, cells[width - (not ends_in_numbers) :])):
+                    continue
                 hint = (
                     "; if commas are also decimal marks, separate the columns with semicolons"
                     if self.sheet.delimiter == ","
@@ -78,9 +110,8 @@ class Table:
         if len(marks) == 1:
             return found[next(iter(marks))]
         low, high = sorted(found.values(), key=abs)
-        raise self.error(
-            f"{cell!r} may be {low:g} or {high:g}: write it as {low:.4f} or {high:.0f}", row, column
-        )
+        cause = f"{cell!r} may be {low:g} or {high:g}: write it as {low:.4f} or {high:.0f}"
+        raise AmbiguousNumberError(cause, self.sheet.path, self.place(row, column))
 
     @cached_property
     def _decimal_marks(self) -> set[str]:

@@ -5,46 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import CURVE_ROLES, role_of, slug, split_header
-from pvsize.inputs.profiles.columns.shapes import kind_of, rows_above
+from pvsize.inputs.profiles.columns.shapes import kind_of
 from pvsize.inputs.profiles.columns.units import POWER, is_price
 from pvsize.inputs.profiles.times.series import runs
 from pvsize.inputs.profiles.times.stamps import DAY, clock_seconds, has_times
-from pvsize.inputs.tables.table import Row, Sheet, Table
+from pvsize.inputs.tables.table import Row, Table
 
 _NUMBERED = re.compile(r"\D*?(\d{1,3})(?:\.0)?\D*")
 _FEWEST_PERIODS = 23  # the hours of the day on which clocks go forward
 
 
+class ByDay(Table):
+    """Its last column holds the values of many, under a header that the file does not have."""
+
+
 def row_a_period(table: Table, curve: str) -> Table:
     """`curve` names the values, which have no header of their own in such a table."""
     return _from_a_row_a_day(table, curve) or _from_a_column_a_day(table, curve) or table
-
-
-def nem12_table(sheet: Sheet, curve: str) -> Table | None:
-    """The first consumption stream of an Australian meter's NEM12 file, as a row a day."""
-    streams = [
-        (position, row)
-        for position, row in enumerate(sheet.rows)
-        if row.cells[0] == "200" and len(row.cells) > 8 and row.cells[8] in ("5", "15", "30")
-    ]
-    if not streams or not any(row.cells[0] == "300" for row in sheet.rows[:9]):
-        return None
-    letter = "B" if curve == "solar" else "E"  # of the stream's suffix
-    stream = next((row for _, row in streams if row.cells[4].startswith(letter)), streams[0][1])
-    count, rows, is_read = 1440 // int(stream.cells[8]), [], False
-    for line, cells in sheet.rows:
-        if cells[0] == "200":
-            is_read = all(cells[n : n + 1] == stream.cells[n : n + 1] for n in (1, 4))
-            if is_read and cells[7:9] != stream.cells[7:9]:
-                cause = "the meter's unit or interval changes here: download the later part alone"
-                raise InputError(cause, sheet.path, sheet.place(line))
-        elif cells[0] == "300" and is_read:
-            rows.append(Row(line, cells[1 : count + 2]))
-    # The market's clock is UTC+10 all year.
-    names = ("date (UTC+10)", *(f"{n + 1} ({stream.cells[7]})" for n in range(count)))
-    return Table(sheet, Row(stream.line, names), rows)
 
 
 def _from_a_row_a_day(table: Table, curve: str) -> Table | None:
@@ -60,7 +38,7 @@ def _from_a_row_a_day(table: Table, curve: str) -> Table | None:
     # Meters 1 to 24 beside a column of times are no periods.
     if not times or has_times(table.texts(0)) or role_of(slug(header[0])) == "hour":
         return None
-    table.check_widths()
+    table.check_widths(remarks=True)
     kept = [
         n
         for n, cell in enumerate(header)
@@ -73,7 +51,7 @@ def _from_a_row_a_day(table: Table, curve: str) -> Table | None:
         for position, time in times.items()
         if position < len(cells) and cells[position]
     ]
-    return Table(table.sheet, Row(table.header.line, tuple(names)), rows)
+    return ByDay(table.sheet, Row(table.header.line, tuple(names)), rows)
 
 
 def _numbered(header: Sequence[str]) -> dict[int, str]:
@@ -91,7 +69,7 @@ def _from_a_column_a_day(table: Table, curve: str) -> Table | None:
     dates = {n: cell for n, cell in enumerate(table.header.cells) if kind_of(cell) == "date"}
     if len(dates) < 2 or min(dates) != 1:
         return None
-    table.check_widths()
+    table.check_widths(remarks=True)
     rows = [
         Row(line, (date, cells[0], cells[position]))
         for position, date in dates.items()
@@ -99,18 +77,12 @@ def _from_a_column_a_day(table: Table, curve: str) -> Table | None:
         if position < len(cells) and cells[position]
     ]
     names = ("date", "hour", _curve_header(table, curve, ""))
-    return Table(table.sheet, Row(table.header.line, names), rows)
+    return ByDay(table.sheet, Row(table.header.line, names), rows)
 
 
 def _curve_header(table: Table, curve: str, own: str) -> str:
-    """With the unit that a period's header, a title, another header or a cell states."""
-    titles = [cell for row in rows_above(table) for cell in row.cells]
-    for text in (
-        own,
-        *(table.rows[0].cells[:9] if table.rows else ()),
-        *titles,
-        *table.header.cells,
-    ):
+    """With the unit that a period's header, another header or a cell states."""
+    for text in (own, *(table.rows[0].cells[:9] if table.rows else ()), *table.header.cells):
         unit = split_header(text)[1]
         if POWER.fullmatch(unit) or (is_price(unit) and "wh" in unit):
             return f"{curve} ({unit})"

@@ -5,28 +5,30 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from pvsize.core.errors import InputError
-from pvsize.inputs.profiles.columns.by_day import nem12_table, row_a_period
-from pvsize.inputs.profiles.columns.guessing import guess_curve, guess_time
+from pvsize.inputs.profiles.columns.guessing import choice_of, guess_time
 from pvsize.inputs.profiles.columns.headers import (
     PRICE_ROLES,
     Column,
+    key_of,
     named_unit,
+    positions,
     role_of,
-    slug,
     split_header,
 )
 from pvsize.inputs.profiles.columns.shapes import kind_of, only_data, table_by_content
-from pvsize.inputs.profiles.notes import Notes
+from pvsize.inputs.scenario.profile_spec import ColumnSpec
+from pvsize.inputs.scenario.remedies import described, offering
 from pvsize.inputs.tables.table import Sheet, Table, find_table
 
 TIME_OF_ROW = frozenset({"timestamp", "date", "hour", "period"})
 
 
-def find_curve_table(sheets: list[Sheet], wanted: str, named: Mapping[str, str]) -> Table:
-    """The table with the curve `wanted`. `named` gives the file's own headers by role."""
+def find_curve_table(sheets: list[Sheet], wanted: str, specs: Mapping[str, ColumnSpec]) -> Table:
+    """The table with the curve `wanted`. `specs` describe its columns, by role."""
 
     def roles(header: Sequence[str]) -> set[str]:
-        return {role for cell in header if (role := _read_header(cell, named)[0])}
+        named = {role for role, spec in specs.items() if spec.header and positions(header, spec)}
+        return named | {role for cell in header if (role := role_of(split_header(cell)[0]))}
 
     def has_time(header: Sequence[str]) -> bool:
         return not (TIME_OF_ROW - {"period"}).isdisjoint(roles(header))
@@ -38,7 +40,6 @@ def find_curve_table(sheets: list[Sheet], wanted: str, named: Mapping[str, str])
         return has_time(header) and not is_title and (has_power or gives(roles(header), wanted))
 
     for search in (
-        lambda sheet: nem12_table(sheet, wanted),
         lambda sheet: find_table(sheet, has_both),
         table_by_content,
         lambda sheet: find_table(sheet, has_time),
@@ -48,15 +49,11 @@ def find_curve_table(sheets: list[Sheet], wanted: str, named: Mapping[str, str])
     else:
         raise no_time_column(sheets[0], wanted)
     if len(tables) > 1:
-        names = ", ".join(repr(table.sheet.name) for table in tables)
-        raise InputError(
-            f"sheets {names} may each hold {wanted}: keep one, or hide the others", sheets[0].path
-        )
-    table = row_a_period(only_data(tables[0]), wanted)
-    if not table.rows:
-        raise table.error("there are no rows under the header")
-    table.check_widths()
-    return table
+        names = [table.sheet.name for table in tables]
+        cause = f"sheets {', '.join(map(repr, names))} may each hold {wanted}: name one"
+        error = InputError(cause, sheets[0].path)
+        raise offering(error, *(described(wanted, sheet=name) for name in names))
+    return only_data(tables[0])
 
 
 def gives(roles: Collection[str], wanted: str) -> bool:
@@ -65,82 +62,44 @@ def gives(roles: Collection[str], wanted: str) -> bool:
     return any(role.partition(":")[0] in kin for role in roles)
 
 
-def named_columns(table: Table, named: Mapping[str, str]) -> dict[str, Column]:
-    """The columns whose role a header or `profile.columns` gives, and the time columns."""
-    header = table.header.cells
-    columns: dict[str, Column] = {}
-    for position, cell in enumerate(header):
-        role, column = _read_header(cell, named, position)
-        if role is None or _is_passed_over(table, role, column, named):
-            continue
-        if role not in columns:
-            columns[role] = column
-        elif role == "timestamp":
-            # The first will do of a start and an end, or of UTC and local time.
-            if "end" in columns[role].name:
-                columns[role] = column
-        else:
-            raise table.error(
-                f"{header[columns[role].position]!r} and {cell!r} both give "
-                f"{role}: remove one, or choose in profile.columns"
-            )
+def named_columns(table: Table, specs: Mapping[str, ColumnSpec]) -> dict[str, Column]:
+    """The columns whose role a description or a header gives, and the time columns."""
+    header, every = table.header.cells, free_columns(table, {})
+    fitting: dict[str, list[Column]] = {}
+    for role, spec in specs.items():
+        for column in (every[n] for n in positions(header, spec)):
+            unit = named_unit(spec.header or "", header[column.position])
+            if unit and unit != column.unit:
+                column = replace(column, unit=unit, unit_source="scenario")
+            fitting.setdefault(role, []).append(column)
+    named = {column.position: role for role, found in fitting.items() for column in found}
+    for column in every:
+        role = role_of(column.name) or ""
+        # A tariff has periods too, such as `peak`.
+        is_tariff = role == "period" and kind_of(table.texts(column.position)[0]) is None
+        if role and not (role in named.values() or column.position in named or is_tariff):
+            fitting.setdefault(role, []).append(column)
+    columns = {}
+    for role, found in fitting.items():
+        # The first will do of a start and an end, or of UTC and local time.
+        columns[role] = min(found, key=lambda column: "end" in column.name)
+        if len(found) > 1 and role != "timestamp":
+            first, second = (header[column.position] for column in found[:2])
+            error = table.error(f"{first!r} and {second!r} both give {key_of(role)}: choose one")
+            raise choice_of(error, table, role, found)
     columns |= guess_time(table, columns, free_columns(table, columns))
     if TIME_OF_ROW.isdisjoint(columns) and not header[0]:
-        columns["timestamp"] = Column(0, "", "")  # pandas writes its index without a header
+        columns["timestamp"] = every[0]  # pandas writes its index without a header
     return columns
-
-
-def _is_passed_over(table: Table, role: str, column: Column, named: Mapping[str, str]) -> bool:
-    header = table.header.cells
-    if role in named and slug(named[role]) in map(slug, header):
-        return slug(header[column.position]) != slug(named[role])
-    if role in named and any(named_unit(named[role], cell) is not None for cell in header):
-        return named_unit(named[role], header[column.position]) is None
-    # A tariff has periods too, such as `peak`.
-    return role == "period" and kind_of(table.texts(column.position)[0]) is None
-
-
-def with_curve(
-    table: Table, columns: dict[str, Column], role: str, notes: Notes, must_say: str = ""
-) -> dict[str, Column]:
-    """With the column that must be the curve, if no header names it and one can be."""
-    if gives(columns, role):
-        return columns
-    guess = guess_curve(table, role, free_columns(table, columns), notes, must_say)
-    return columns | ({role: guess} if guess else {})
 
 
 def free_columns(table: Table, columns: Mapping[str, Column]) -> list[Column]:
     taken = {column.position for column in columns.values()}
     return [
-        _read_header(cell, {}, position)[1]
+        Column(position, *split_header(cell))
         for position, cell in enumerate(table.header.cells)
-        if cell and position not in taken
+        if position not in taken
     ]
-
-
-def repeats_time(table: Table, column: Column) -> bool:
-    """Whether a column that is not read gives an end of the periods, or their time elsewhere."""
-    return kind_of(table.texts(column.position)[0]) in ("date", "clock")
-
-
-def _read_header(
-    cell: str, named: Mapping[str, str], position: int = 0
-) -> tuple[str | None, Column]:
-    name, unit = split_header(cell)
-    column = Column(position, unit, name)
-    for role, header in named.items():
-        if (stated := named_unit(header, cell)) is not None:
-            return role, replace(column, unit=stated)
-    return role_of(name), column
-
-
-def missing_column(table: Table, role: str) -> InputError:
-    header = ", ".join(map(repr, table.header.cells[:12]))
-    elsewhere = ", or set profile.solar_path" if role == "solar" else ""
-    return table.error(
-        f"there is no {role!r} column among {header}; name it in profile.columns{elsewhere}"
-    )
 
 
 def no_time_column(sheet: Sheet, wanted: str, rows: int | None = None) -> InputError:

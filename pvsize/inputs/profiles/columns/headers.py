@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.units import CENTS, CURRENCIES, is_unit, tidy
+from pvsize.inputs.scenario.profile_spec import ColumnSpec, ProfileSpec, as_column
 
 TIME_ROLES = {
     "hour": "h hr hours hora hour_of_day hour_of_year hour_ending hour_beginning",
@@ -34,6 +36,7 @@ _ROLE_BY_NAME = {
     for name in (role, *others.split())
 }
 
+_LONGEST_UNIT = 12  # letters; more in brackets are a remark
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _MONEY = rf"(?:(?:{CURRENCIES})[ _])?(?:{CENTS}|{CURRENCIES})\.?"
 _PER = r"(?:\s*/\s*|[ _]per[ _]|[ _]pro[ _])"
@@ -54,8 +57,11 @@ _BARE_UNITS = [
 @dataclass(frozen=True)
 class Column:
     position: int
-    unit: str  # tidy; empty if the header names none
     name: str  # the header without its unit
+    unit: str  # tidy; empty if the header names none
+    spec: ColumnSpec = field(default=ColumnSpec(), compare=False)
+    source: str = "header"  # what names it as its curve; empty for a guess
+    unit_source: str = "header"
 
 
 def slug(text: str) -> str:
@@ -84,7 +90,7 @@ def split_header(header: str) -> tuple[str, str]:
             unit = re.sub(r"(?i)(?<=\w)(?<!per|pro) (?=[km]wh)", "_", found[0])
             return re.sub(r"_(in|en)$", "", name), tidy(unit)
     if remark:
-        return _without(header, remark), tidy(remark[1])
+        return _without(header, remark), tidy(remark[1]) * (len(remark[1]) <= _LONGEST_UNIT)
     return re.sub(r"_(utc|gmt)$", "", slug(header)), ""
 
 
@@ -99,12 +105,48 @@ def role_of(name: str) -> str | None:
     return f"{by_class[1]}:{by_class[2]}" if by_class else None
 
 
-def named_role(key: str) -> str:
-    """The role of a key of `profile.columns`."""
-    if role := role_of(slug(key)):
-        return role
-    known = ", ".join([*TIME_ROLES, *CURVE_ROLES, "demand_CLASS"])
-    raise InputError(f"{key!r} is not a profile column; they are {known}", place="profile.columns")
+def descriptions(spec: ProfileSpec, prefix: str) -> dict[str, ColumnSpec]:
+    """Those in `profile.columns` that concern the file whose keys start with `prefix`, by role."""
+    homes = dict.fromkeys(PRICE_ROLES, "price_" * bool(spec.price_path or prefix == "price_"))
+    homes["solar"] = "solar_" * bool(spec.solar_path or prefix == "solar_")
+    found: dict[str, ColumnSpec] = {}
+    for key, value in spec.columns.items():
+        column, role = as_column(value), role_of(slug(key))
+        home = homes.get(role or "", "")
+        if (
+            role is None
+            and key[:6] in ("solar_", "price_")
+            and role_of(slug(key[6:])) in TIME_ROLES
+        ):
+            home, role = key[:6], role_of(slug(key[6:]))
+        elif role in TIME_ROLES and column.stated().keys() == {"header"}:
+            home = prefix  # any file may have that header
+        if role is None:
+            known = ", ".join([*TIME_ROLES, *CURVE_ROLES, "demand_CLASS"])
+            raise InputError(
+                f"{key!r} is not a profile column; they are {known}", place="profile.columns"
+            )
+        if home == prefix:
+            found[role] = ColumnSpec(**found.get(role, column).stated() | column.stated())
+    return found
+
+
+def key_of(role: str) -> str:
+    """The role as a key of `profile.columns`."""
+    return role.replace(":", "_")
+
+
+def positions(header: Sequence[str], spec: ColumnSpec) -> list[int]:
+    """The columns that a description fits best."""
+    name = spec.header
+    among = [n for n in range(len(header)) if spec.position in (None, n + 1)]
+    if name is None:
+        return among if spec.position else []
+    return (
+        [n for n in among if header[n] == name]
+        or [n for n in among if slug(header[n]) == slug(name)]
+        or [n for n in among if named_unit(name, header[n]) is not None]
+    )
 
 
 def named_unit(named: str, header: str) -> str | None:

@@ -8,9 +8,8 @@ from itertools import zip_longest
 import numpy as np
 
 from pvsize.inputs.profiles.columns.headers import slug, split_header
-from pvsize.inputs.profiles.columns.units import POWER, is_unit, tidy
+from pvsize.inputs.profiles.columns.units import NO_VALUE, POWER, fit, is_unit, tidy
 from pvsize.inputs.profiles.times.stamps import clock_seconds, looks_like_date
-from pvsize.inputs.profiles.values.cells import NO_VALUE
 from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import HEADER_SEARCH_ROWS, Row, Sheet, Table, find_table
 
@@ -18,6 +17,7 @@ _SUMMARY = re.compile(
     r"((grand|annual|year)_)?(totals?|totale|sum|summe|suma|somme|gesamt|average|avg|mean|"
     r"mittelwert|(min|max)(imum)?|peak|count)(_\D*)?"
 )
+_FIGURE = re.compile(r"(?i)\d\s*[kmg]?(w|va|a\b)|[kmg]wh?\W+\d[\d.,]*$|\d\s*\S*/[km]wh")
 _NUMERIC_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{2,6})?|1\d{9}(000)?")
 
 
@@ -33,6 +33,30 @@ def kind_of(cell: str) -> str | None:
 def rows_above(table: Table) -> list[Row]:
     """The titles and remarks above the header."""
     return [row for row in table.sheet.rows[:HEADER_SEARCH_ROWS] if row.line < table.header.line]
+
+
+def title_unit(table: Table, position: int, role: str, is_main: bool) -> str:
+    """The unit of a column that the lines above its header state, if they leave no doubt.
+
+    A line that names the column counts first, and then a cell above it. Any other, such as
+    `UOM,kWh` or `Prices in EUR/MWh`, counts only for the file's main curve.
+    """
+    by_name, above, others = set(), set(), set()
+    for _, cells in rows_above(table):
+        for n, cell in enumerate(cells):
+            unit = split_header(cell)[1]
+            if re.search(r"(?i)\bper.unit\b", cell):
+                unit = "pu"
+            # `Peak 900 kW` and `Contract (kW),50` give the unit of their own figure.
+            has_figure = _FIGURE.search(cell) or any(map(readings, cells[max(n - 1, 0) : n + 2]))
+            is_initial = len(unit) == 1 and not re.search(r"(^|\bin |[:(\[] ?)\w\W*$", cell)
+            is_money = role.endswith("_price") and "wh" not in unit
+            if unit and fit(role, unit) is not None and not (has_figure or is_initial or is_money):
+                by_name |= {unit} if cell.startswith(f"{table.header.cells[position]} ") else set()
+                above |= {unit} if n == position else set()
+                others |= {unit} if is_main else set()
+    units = by_name or above or others
+    return units.pop() if len(units) == 1 and units != {"-"} else ""
 
 
 def table_by_content(sheet: Sheet) -> Table | None:
@@ -92,7 +116,7 @@ def _with_units_row(table: Table) -> Table:
 
 
 def _without_summaries(table: Table) -> Table:
-    """Without totals above or below the data, and lines of prose below it."""
+    """Without totals above or below the data, and lines of prose."""
 
     def is_summary(row: Row) -> bool:
         label = next((cell for cell in row.cells if cell and kind_of(cell) != "number"), "")
@@ -105,7 +129,9 @@ def _without_summaries(table: Table) -> Table:
     def is_prose(row: Row) -> bool:
         return len(row.cells) <= 2 and " " in row.cells[0] and not any(map(kind_of, row.cells))
 
-    rows = list(table.rows)
+    # A remark may have a line of its own.
+    is_wide = len(table.header.cells) > 1
+    rows = [row for row in table.rows if row.cells[1:] or not (is_wide and is_prose(row))]
     names = [row.cells[0] for row in rows]
     while rows and (is_summary(rows[-1]) or is_prose(rows[-1]) or _adds_up(rows)):
         rows.pop()

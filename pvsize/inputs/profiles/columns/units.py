@@ -9,6 +9,11 @@ PER_KW_INSTALLED = re.compile(r"(k?)w(h?)/kwp?")
 AMPERES = frozenset({"a", "ka", "amp", "amps", "ampere", "amperes"})
 PERCENT = frozenset({"%", "pct", "percent"})
 PER_UNIT = frozenset({"pu", "p_u", "p.u.", "p.u", "/unit", "-"})
+NO_VALUE = frozenset(
+    {"nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "---", "n/e", "?", "missing"}
+)
+UNIT_COLUMNS = ("unit", "units", "uom", "unit_of_measure", "einheit", "eenheid")
+BEST_FIT = 3
 KILO_IN = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 
 # Hundredths of a currency. The short names count only within a unit.
@@ -48,10 +53,31 @@ def tidy(unit: str) -> str:
     return re.sub(r"^([kmg]?wh)/(hh|halfhour|hour|interval|period|\d+min)$", r"\1", unit)
 
 
+def spelled(unit: str) -> str:
+    """Tidy text as an engineer writes it."""
+    cases = {"var": "var", "va": "VA", "w": "W", "mj": "MJ", "m": "M", "g": "G", "a": "A"}
+    unit = re.sub(r"^(eur|usd|gbp|aud|cad|chf|dkk|nok|sek)\b", lambda m: m[0].upper(), unit)
+    unit = re.sub(r"var|va|w(?=[hp]?\b)|^mj|\b[mg](?=[wv])|^a$", lambda m: cases[m[0]], unit)
+    return re.sub("^/", "per ", unit)
+
+
 def is_unit(unit: str) -> bool:
     """Whether tidy text is a unit that some curve may have."""
     patterns = (POWER, IRRADIANCE, PER_KW_INSTALLED, PRICE, MONEY)
     return unit in AMPERES | PERCENT | PER_UNIT or any(p.fullmatch(unit) for p in patterns)
+
+
+def fit(role: str, unit: str) -> int | None:
+    """How well a unit suits a curve, up to `BEST_FIT`; None if it rules the curve out."""
+    if not unit or unit in PER_UNIT:
+        return 0
+    if role.endswith("_price"):
+        return 1 if is_price(unit) else None
+    if re.fullmatch(r"[kmg]?varh?" if role.startswith("demand_q") else r"[kmg]?wh?(/kwp)?", unit):
+        return BEST_FIT
+    if not role.startswith("demand"):
+        return 1 if IRRADIANCE.fullmatch(unit) or unit.startswith("mj/") else None
+    return 2 if re.fullmatch("[kmg]?vah?", unit) else 1 if unit in AMPERES else None
 
 
 def is_price(unit: str) -> bool:

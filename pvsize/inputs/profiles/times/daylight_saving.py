@@ -16,11 +16,18 @@ _DAYS_OF_EACH_SEASON = 28
 def localise(wall: Ints, lead: int, zone: tzinfo) -> tuple[Ints, Bools]:
     """When each row's period starts in UTC, and whether the zone's clock ever shows that row.
 
-    Around a change of the clocks, meters stamp a period's end by either clock.
+    Around each change of the clocks, meters stamp a period's end by either clock.
     """
-    at_stamp, shown = to_utc(zone, wall)
-    readings = [(at_stamp - lead, shown), *([to_utc(zone, wall - lead)] if lead else [])]
-    return max(readings, key=lambda reading: len(np.unique(reading[0][reading[1]])))
+    start, shown = to_utc(zone, wall)
+    start -= lead
+    if lead:
+        by_start, shown_then = to_utc(zone, wall - lead)
+        day = (wall + HOUR) // DAY
+        for change in np.unique(day[(start != by_start) | (shown != shown_then)]):
+            rows = day == change
+            if len({*by_start[rows & shown_then]}) > len({*start[rows & shown]}):
+                start[rows], shown[rows] = by_start[rows], shown_then[rows]
+    return start, shown
 
 
 def sign_of_standard_time(

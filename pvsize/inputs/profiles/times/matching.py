@@ -14,7 +14,9 @@ from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR
 from pvsize.inputs.profiles.times.timeline import Clock
+from pvsize.inputs.profiles.times.zone_names import LIKELY_ZONES
 from pvsize.inputs.profiles.times.zones import offsets_at, standard_offset, utc_name
+from pvsize.inputs.scenario.remedies import described, offering
 from pvsize.network.profile_facts import centre_of_sun
 
 MAX_HOURS_FROM_SOLAR_TIME = 3.5  # hardly any clock is further from its sun
@@ -30,12 +32,13 @@ def in_standard_time(series: Series, zone: tzinfo | None) -> Series:
     return replace(series, start=series.start - offset, offset=np.full(len(series), offset))
 
 
-def unknown_clock(demand: Path, other: Path) -> InputError:
-    return InputError(
+def unknown_clock(demand: Path, other: Path, longitude: float | None = None) -> InputError:
+    cause = (
         f"its times are fixed to UTC, but the clock of {demand.name} is unknown: set "
-        "profile.timezone, to a name such as Europe/Rome or an offset such as UTC-5",
-        other,
+        "profile.timezone, to a name such as Europe/Rome or an offset such as UTC-5"
     )
+    nearest = utc_name(round(((longitude or 0) + 180) % 360 / 15 - 12) * HOUR)
+    return offering(InputError(cause, other), *({"timezone": z} for z in (nearest, *LIKELY_ZONES)))
 
 
 def one_day_on_clock(
@@ -46,16 +49,18 @@ def one_day_on_clock(
     The sun keeps to standard time, while a tariff follows daylight saving.
     """
     if clock.zone is None:
+        if is_sun and demand.daylight_saving:
+            notes.add(
+                "day_ignores_daylight_saving",
+                file,
+                f"its one day stays at the same clock time all year, though "
+                f"{demand.file.name} follows daylight saving: set profile.timezone",
+            )
+        elif demand.zone is None:
+            _note_shared(notes, file, demand)
         if not is_sun or demand.offset is None:
-            if is_sun and demand.daylight_saving:
-                notes.add(
-                    "day_ignores_daylight_saving",
-                    file,
-                    f"its one day stays at the same clock time all year, though "
-                    f"{demand.file.name} follows daylight saving: set profile.timezone",
-                )
             return demand.wall % DAY
-        ahead = np.full(len(demand), demand.offset.min())
+        ahead = np.full(len(demand), _standard_offset(demand))
     elif demand.offset is None:
         raise unknown_clock(demand.file, file)
     elif is_sun:
@@ -72,28 +77,29 @@ def on_clock_of(other: Series, demand: Series, clock: Clock, notes: Notes) -> tu
     """The other file, and when each period of the demand starts by the clock of its `start`."""
     if demand.offset is None:
         if other.offset is not None:
-            if not other.is_local:
-                raise unknown_clock(demand.file, other.file)
+            if not (other.is_local or other.offset.any()):
+                raise unknown_clock(demand.file, other.file, other.longitude)
             _check_noon(other, 0, clock, notes)
             other = _on_wall_clock(other)
-        names = f"{other.file.name} and {demand.file.name}"
         if demand.daylight_saving != other.daylight_saving:
-            raise InputError(
-                f"only one of {names} follows daylight saving: set profile.timezone "
-                f"(and {clock.key('timezone')}, if it differs)",
-                other.file,
+            cause = (
+                f"only one of {other.file.name} and {demand.file.name} follows daylight saving: "
+                f"set profile.timezone (and {clock.key('timezone')}, if it differs)"
             )
-        text = f"{names} are taken to share one clock, as profile.timezone is not set"
-        notes.append(Coded("clock_shared", text, "profile.timezone"))
+            raise offering(InputError(cause, other.file), *({"timezone": z} for z in LIKELY_ZONES))
+        _note_shared(notes, other.file, demand)
         return other, demand.start
 
     ahead = np.zeros(len(demand), np.int64)
     if other.offset is None:
         follows_clock = other.dated and other.daylight_saving
-        ahead = demand.offset if follows_clock else ahead + demand.offset.min()
+        ahead = demand.offset if follows_clock else ahead + _standard_offset(demand)
+        _note_shared(notes, other.file, demand)
     own = int((ahead if other.offset is None else other.offset).min())
     _check_noon(other, int(ahead.min()), clock, notes)
-    if other.offset is None or not other.dated or set(other.offset) != set(demand.offset):
+    if not other.dated or set(ahead if other.offset is None else other.offset) != set(
+        demand.offset
+    ):
         _note_moved(notes, other.file, own, demand)
     return other, demand.start + ahead
 
@@ -104,6 +110,20 @@ def on_own_clock(sun: Days | Series, clock: Clock, notes: Notes) -> Days | Serie
         return sun
     _check_noon(sun, 0, clock, notes)
     return sun if clock.zone is None else replace(sun, offset=offsets_at(clock.zone, sun.start))
+
+
+def _standard_offset(series: Series) -> int:
+    """A file of one summer shows its winter's offset only by the name of its zone."""
+    ahead = int((series.wall - series.start).min())
+    return standard_offset(series.zone, int(series.start[0])) if series.zone else ahead
+
+
+def _note_shared(notes: Notes, file: Path, demand: Series) -> None:
+    own = "" if demand.offset is None else f", {utc_name(_standard_offset(demand))}"
+    text = f"{file.name} and {demand.file.name} are taken to share one clock{own}"
+    notes.append(
+        Coded("clock_shared", f"{text}; profile.timezone gives the local one", "profile.timezone")
+    )
 
 
 def _note_moved(notes: Notes, file: Path, own_offset: int, demand: Series) -> None:
@@ -128,14 +148,15 @@ def _check_noon(sun: Series, ahead: int, clock: Clock, notes: Notes) -> None:
     solar_time = utc % DAY / HOUR + sun.longitude / 15 + _equation_of_time_h(utc)
     if (centre := centre_of_sun(solar_time, sun.curves["solar"])) is None:
         return
-    late, read_as = centre - 12, utc_name(ahead if sun.offset is None else int(sun.offset.min()))
+    hours_ahead = (ahead if sun.offset is None else int(sun.offset.min())) / HOUR
+    late, read_as = centre - 12, utc_name(round(hours_ahead * HOUR))
     if abs(late) > MAX_HOURS_FROM_SOLAR_TIME:
-        raise InputError(
+        cause = (
             f"its sun is {abs(late):.0f} h from the site's noon, so longitude {sun.longitude:g} is "
-            f"far from {read_as}: set {clock.key('timezone')} to the file's time zone, or correct "
-            "the one that it states",
-            sun.file,
+            f"far from {read_as}: give the file's true time zone"
         )
+        zone = utc_name(round((hours_ahead + late + 12) % 24 - 12) * HOUR)
+        raise offering(InputError(cause, sun.file), described("solar", timezone=zone))
     if abs(late) > _NOON_TOLERANCE_H:
         notes.add(
             "sun_off_noon",

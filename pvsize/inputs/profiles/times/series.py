@@ -1,11 +1,13 @@
 """Curves on an even time grid, and the filling of their gaps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
+from pvsize.core.curve_record import Choice
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, in_words
@@ -29,7 +31,9 @@ class Series:
     dated: bool = True  # False for a typical year, or for hours that are only counted
     daylight_saving: bool = False  # seen in a clock whose zone is unknown
     longitude: float | None = None  # of the site, where the file names it
-    is_local: bool = False  # whether its stated clock is the site's, which the demand may share
+    is_local: bool = False  # whether UTC is the site's own clock, which the demand may share
+    zone: tzinfo | None = None  # of the local clock, where it has a name
+    timing: dict[str, Choice] = field(default_factory=dict)  # its clock, step and stamped_at
 
     def __len__(self) -> int:
         return len(self.start)

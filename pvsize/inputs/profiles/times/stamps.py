@@ -9,6 +9,7 @@ import numpy as np
 
 from pvsize.core.arrays import Ints
 from pvsize.core.errors import InputError
+from pvsize.inputs.scenario.remedies import offering
 
 MINUTE = 60
 HOUR = 3600
@@ -29,7 +30,7 @@ WITHOUT_YEAR = re.compile(r"(\d\d?)([-/.])(\d\d?)\.?(?=\s+\d\d?:\d\d)")  # as En
 _EXCEL_SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 _HAS_DATE = re.compile(
     r"^([^\W\d]+\W+)?\d+[-/.]\w+[-/.]\d|^(19|20)\d{6}|^1\d{9}(000)?$|^\d+ \d+ \d\d|"
-    rf"\b({'|'.join(_MONTHS)})[a-z]*\W+(\d+\w*\W+)?\d\d|^{WITHOUT_YEAR.pattern}",
+    rf"^\d\d?({'|'.join(_MONTHS)})\d\d|\b({'|'.join(_MONTHS)})[a-z]*\W+(\d+\w*\W+)?\d\d|^{WITHOUT_YEAR.pattern}",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ :t_]?(\d\d)(\d\d)?(\d\d)?(z?)")
@@ -45,6 +46,12 @@ class Stamps:
 
 def looks_like_date(text: str) -> bool:
     return len(text) < 90 and bool(_HAS_DATE.search(text) or _EXCEL_SERIAL.fullmatch(text))
+
+
+def is_stamp(text: str) -> bool:
+    """Whether it is read as a date, with its time if it has one."""
+    day, seconds, _ = _split(text.lower())
+    return seconds is not None and any(_date(day, order) is not None for order in ("dmy", "mdy"))
 
 
 def has_times(dates: Sequence[str]) -> bool:
@@ -121,11 +128,9 @@ def parse_dates(texts: Sequence[str], date_order: str | None, complain: Complain
     if not date_order and not any(failures.values()):
         for text, row in first_row.items():
             if len({days[text] for days in readings.values()}) > 1:
-                raise complain(
-                    row,
-                    f"{text!r} could have the day or the month first, and no row settles it: "
-                    "set profile.date_order to dmy or mdy",
-                )
+                cause = f"{text!r} could have the day or the month first, and no row settles it"
+                error = complain(row, f"{cause}: set profile.date_order to dmy or mdy")
+                raise offering(error, {"date_order": "dmy"}, {"date_order": "mdy"})
     return np.array([readings[order][text] for text in texts], np.int64)
 
 
@@ -149,7 +154,9 @@ def _split(text: str) -> tuple[str, int | None, int | None]:
         return *_day_and_seconds(round(serial * DAY / 60) * 60), None
     if re.fullmatch(r"1\d{9}(000)?", text):
         return *_day_and_seconds(int(text[:10])), 0
-    text = _RANGE_END.sub("", text)
+    text = re.sub(
+        r"(?<=[a-z]\d{4}):", " ", _RANGE_END.sub("", text)
+    )  # as SAS writes 01OCT2023:13:30
     if not (found := _TIME.search(text)):
         return text, None if ":" in text else 0, None
     day = text[: found.start()].rstrip("t,_ ")

@@ -53,8 +53,15 @@ def row_steps(wall: Ints, file: Path, at_end: bool) -> Ints:
     return np.pad(steps, (1, 0) if at_end else (0, 1), mode="edge")[of_row]
 
 
-def on_logger_grid(wall: Ints) -> tuple[Ints, Ints] | None:
-    """For a logger that writes whenever it wakes: the rows to keep, and their even times."""
+def only_row_at(times: Ints, wanted: Ints) -> Ints:
+    """The row at each wanted time; -1 where there is none, or several."""
+    distinct, first, counts = np.unique(times, return_index=True, return_counts=True)
+    at = np.minimum(np.searchsorted(distinct, wanted), len(distinct) - 1)
+    return np.where((distinct[at] == wanted) & (counts[at] == 1), first[at], -1)
+
+
+def logger_step(wall: Ints) -> int | None:
+    """For a logger that writes whenever it wakes: the even step that its rows nearly keep."""
     gaps = np.diff(np.unique(wall)).astype(np.int64)
     if not gaps.size or (typical := np.median(gaps)) > _LOGGER_STEPS[-1]:
         return None
@@ -65,6 +72,4 @@ def on_logger_grid(wall: Ints) -> tuple[Ints, Ints] | None:
         and np.mean(wall % finest != most_common(wall % finest)) < _IRREGULAR_SHARE
     ):
         return None
-    step = int(_LOGGER_STEPS[np.searchsorted(_LOGGER_STEPS, typical)])
-    times, rows = np.unique(wall // step * step, return_index=True)
-    return rows, times
+    return int(_LOGGER_STEPS[np.searchsorted(_LOGGER_STEPS, typical)])

@@ -4,20 +4,30 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from pvsize.core.arrays import Bools, Floats, Ints
 from pvsize.core.caps import MAX_YEAR_ROWS
+from pvsize.core.curve_record import Choice, assumed, stated
 from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times import daylight_saving
 from pvsize.inputs.profiles.times.series import MAX_MISSING_SHARE, Series
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, MINUTE, Complaint, Stamps, in_words
-from pvsize.inputs.profiles.times.steps import most_common, on_logger_grid, row_steps, to_the_minute
-from pvsize.inputs.profiles.times.zones import offsets_at, standard_offset, utc_name
+from pvsize.inputs.profiles.times.steps import (
+    logger_step,
+    most_common,
+    only_row_at,
+    row_steps,
+    to_the_minute,
+)
+from pvsize.inputs.profiles.times.zone_names import LIKELY_ZONES
+from pvsize.inputs.profiles.times.zones import offsets_at, standard_offset, utc_name, zone_name
+from pvsize.inputs.profiles.values.reader import Rows
+from pvsize.inputs.scenario.remedies import described, offering
 
-# From the length in hours of each row's period, and the rows in the order of time.
-ReadCurves = Callable[[Floats, Ints], dict[str, Floats]]
+ReadCurves = Callable[[Rows], dict[str, Floats]]
 _MAX_MISSING_SUN = 0.85  # inverters log nothing at night, and winter days are short
 
 
@@ -30,6 +40,19 @@ class Clock:
     stamped_at: str | None = None  # start, middle or end
     date_order: str | None = None
     written_in: tzinfo | None = None  # the zone that the file itself names
+    site: tzinfo | None = None  # the local zone, where the file implies it
+    step: int = 0  # seconds, where the scenario states it
+    curve: str = "demand"  # the file's main one
+    zone_source: str = ""  # what states `written_in`
+    stamp_source: str = "scenario"  # and `stamped_at`
+
+    def choice(self, offsets: Ints | None = None) -> Choice:
+        """The clock that the file is read on. `offsets` are those that its timestamps state."""
+        if offsets is not None:
+            return stated(" and ".join(map(utc_name, np.unique(offsets)[:3])), "timestamps")
+        if zone := self.written_in or self.zone:
+            return stated(zone_name(zone), self.zone_source if self.written_in else "scenario")
+        return assumed("local time", "no zone given")
 
     def key(self, name: str) -> str:
         return f"profile.{self.prefix}{name}"
@@ -45,25 +68,38 @@ def lay_out(
     is_sampled: bool = False,
 ) -> Series:
     """Periods that no row gives are nan. Rows of a power that `is_sampled` may come at any time."""
-    rows, wall, stated, step, lead, curves = _even_rows(
-        file, stamps, read, clock, notes, is_sampled
-    )
+    rows, wall, ahead, step, lead, curves = _even_rows(file, stamps, read, clock, notes, is_sampled)
+    edge = "end" if lead > step / 2 else "middle" if lead else "start"
+    timing = {
+        "clock": clock.choice(ahead),
+        "step": stated(f"{step // MINUTE} min", "scenario" if clock.step else "timestamps"),
+        "stamped_at": stated(edge, clock.stamp_source)
+        if clock.stamped_at
+        else assumed(edge, "first timestamp"),
+    }
     zone = clock.written_in or clock.zone
-    if stated is not None:
-        start, kept = wall - stated - lead, np.ones(len(wall), bool)
+    if ahead is not None:
+        start, kept = wall - ahead - lead, np.ones(len(wall), bool)
     elif zone is not None:
-        start, kept = _in_zone(file, wall, lead, step, curves, replace(clock, zone=zone), notes)
+        start, kept = _in_zone(
+            file, wall, lead, step, curves, replace(clock, zone=zone), notes, timing
+        )
     else:
         start, kept = wall - lead, np.ones(len(wall), bool)
     start, rows = start[kept], rows[kept]
     values = np.column_stack(list(curves.values()))[kept]
 
     most_missing = _MAX_MISSING_SUN if list(curves) == ["solar"] else MAX_MISSING_SHARE
+    if (off_grid := np.flatnonzero(start % step != most_common(start % step))).size:
+        cause = f"uneven steps: the other rows are {step // MINUTE} min apart"
+        steps = [minutes for minutes in (5, 15, 60) if minutes * MINUTE >= step][:2]
+        remedies = [described(clock.curve, step_min=each) for each in (step // MINUTE, *steps)]
+        raise offering(complain(int(rows[off_grid[0]]), cause), *remedies)
     _check_spacing(start, step, most_missing, lambda row, cause: complain(int(rows[row]), cause))
     slot = (start - start.min()) // step
     grid = start.min() + np.arange(slot.max() + 1) * step
 
-    unzoned = stated is None and zone is None
+    unzoned = ahead is None and zone is None
     set_back = daylight_saving.hour_set_back(start, step) & unzoned
     first_of_slot = np.unique(slot, return_index=True)[1]
     table = np.full((len(grid), len(curves)), np.nan)
@@ -74,7 +110,10 @@ def lay_out(
         if len(clashes) > len(start) / 3:
             hint = ". The file holds several meters, zones or products: keep the rows of one"
         cause = "an earlier row has the same time and other values"
-        raise complain(int(rows[clashes[0]]), cause + hint)
+        remedies = [
+            {f"{clock.prefix}timezone": name} for name in LIKELY_ZONES if "timezone" in hint
+        ]
+        raise offering(complain(int(rows[clashes[0]]), cause + hint), *remedies)
     table[slot[set_back]] = (table[slot[set_back]] + values[set_back]) / 2
     if copies := len(slot) - len(first_of_slot) - set_back.sum():
         notes.add("rows_repeated", file, f"{copies:,} rows repeat an earlier one and are left out")
@@ -88,16 +127,19 @@ def lay_out(
             f"one interpolated; set {clock.key('timezone')} to keep them as they were",
         )
     # The demand is shown on the scenario's clock; any other file keeps the clock that it states.
-    shown_in = clock.zone if not clock.prefix else None
+    shown_in = (None if clock.prefix else clock.zone) or clock.site
     offset: Ints | None
-    if shown_in is None and stated is not None:
+    if shown_in is None and ahead is not None:
         latest_row = np.searchsorted(slot[first_of_slot], np.arange(len(grid)), "right") - 1
-        offset = stated[first_of_slot][latest_row]
+        offset = ahead[first_of_slot][latest_row]
     else:
         shown_in = shown_in or zone
         offset = None if shown_in is None else offsets_at(shown_in, grid)
     on_grid = dict(zip(curves, table.T, strict=True))
-    return Series(file, grid, step, on_grid, offset, daylight_saving=shifts)
+    named = shown_in if isinstance(shown_in, ZoneInfo) else None
+    return Series(
+        file, grid, step, on_grid, offset, daylight_saving=shifts, zone=named, timing=timing
+    )
 
 
 def _even_rows(
@@ -108,29 +150,38 @@ def _even_rows(
     rows = np.arange(len(wall))
     if np.sum(np.diff(wall) < 0) > len(wall) / 2:
         rows = rows[::-1]
-    if is_sampled and (even := on_logger_grid(wall)) is not None:
-        rows = even[0]
-        wall[rows] = even[1]
-        clock = replace(clock, stamped_at="start")
-        notes.add("uneven_times", file, "its times are uneven, so each step takes its first sample")
-    stated = None if stamps.offset is None else stamps.offset[rows]
-    steps = row_steps(wall[rows], file, at_end=False)
+    if not clock.step and is_sampled and (step := logger_step(wall)):
+        clock = replace(clock, step=step, stamped_at="start")
+        text = f"its times are uneven, so each step of {step // MINUTE} min takes its first sample"
+        notes.add("uneven_times", file, f"{text}; profile.columns.solar.step_min sets another")
+    if clock.step and np.ptp(wall % clock.step):
+        wall = wall // clock.step * clock.step
+        rows = rows[np.diff(wall[rows], prepend=-1) != 0]
+    ahead = None if stamps.offset is None else stamps.offset[rows]
+    steps = (
+        np.full(len(rows), clock.step) if clock.step else row_steps(wall[rows], file, at_end=False)
+    )
     first_step = int(steps[wall[rows].argmin()])
-    lead = _lead(wall[rows], stated, first_step, clock.stamped_at)
-    if lead and not clock.stamped_at:
+    lead = _lead(wall[rows], ahead, first_step, clock.stamped_at)
+    if not clock.stamped_at and (lead or wall.min() % DAY):
+        meaning = f"come {lead // MINUTE} min after" if lead else "mark"
         notes.add(
-            "stamps_shifted",
+            "stamps_shifted" if lead else "stamps_assumed",
             file,
-            f"the first timestamp is {in_words(wall.min())}, so each one is taken "
-            f"to come {lead // MINUTE} min after the start of its period; if it marks the start, "
-            f"set {clock.key('stamped_at')} to start",
+            f"the first timestamp is {in_words(wall.min())}, so each one is taken to {meaning} "
+            f"the start of its period; {clock.key('stamped_at')} settles it",
         )
-    if lead == first_step:
+    if lead == first_step and not clock.step:
         steps = row_steps(wall[rows], file, at_end=True)
     step = int(np.gcd.reduce(steps))
-    step_h = np.full(len(wall), step / HOUR)
+    step_h, edges = np.full(len(wall), step / HOUR), np.full((2, len(wall)), -1)
     step_h[rows] = steps / HOUR
-    curves = read(step_h, rows[np.argsort(wall[rows], kind="stable")])
+    instants = wall[rows] - (0 if ahead is None else ahead)
+    starts = instants - steps * (lead == first_step)
+    edges[:, rows] = np.append(rows, -1)[only_row_at(instants, np.array([starts, starts + steps]))]
+    curves = read(
+        Rows(step_h, rows[np.argsort(wall[rows], kind="stable")], edges, len(rows) < len(wall))
+    )
 
     wall = wall[rows]
     if (steps != step).any():
@@ -147,16 +198,16 @@ def _even_rows(
         part = np.arange(len(of_row)) - (np.cumsum(parts) - parts)[of_row]
         wall = (wall - steps * lead // first_step)[of_row] + part * step
         lead = step * (lead == first_step)
-        rows, wall, stated = rows[of_row], wall + lead, None if stated is None else stated[of_row]
-    return rows, wall, stated, step, lead, {role: curve[rows] for role, curve in curves.items()}
+        rows, wall, ahead = rows[of_row], wall + lead, None if ahead is None else ahead[of_row]
+    return rows, wall, ahead, step, lead, {role: curve[rows] for role, curve in curves.items()}
 
 
-def _lead(wall: Ints, stated: Ints | None, step: int, stamped_at: str | None) -> int:
+def _lead(wall: Ints, ahead: Ints | None, step: int, stamped_at: str | None) -> int:
     """How long after the start of its period a row is stamped."""
     if stamped_at:
         return {"start": 0, "middle": step // 2, "end": step}[stamped_at]
     first = int(wall.argmin())
-    if stated is not None and (wall[first] - stated[first]) % DAY == 0:
+    if ahead is not None and (wall[first] - ahead[first]) % DAY == 0:
         return 0
     if wall.max() % DAY == DAY - step and wall[first] % DAY == step:
         return 0  # it ends as files stamped at the start do, and only lacks its first row
@@ -172,6 +223,7 @@ def _in_zone(
     curves: dict[str, Floats],
     clock: Clock,
     notes: Notes,
+    timing: dict[str, Choice],
 ) -> tuple[Ints, Bools]:
     """When each row's period starts in UTC, and which rows are kept."""
     assert clock.zone is not None
@@ -185,6 +237,7 @@ def _in_zone(
             f"{clock.key('timezone')} to {utc_name(offset)} to confirm this",
             separator=" ",
         )
+        timing["clock"] = assumed(utc_name(offset), "no daylight saving seen")
         return wall - lead - offset, np.ones(len(wall), bool)
     start, shown = daylight_saving.localise(wall, lead, clock.zone)
     if not shown.all():
@@ -198,10 +251,6 @@ def _in_zone(
 
 
 def _check_spacing(start: Ints, step: int, most_missing: float, complain: Complaint) -> None:
-    if (off_grid := np.flatnonzero(start % step != most_common(start % step))).size:
-        raise complain(
-            int(off_grid[0]), f"uneven steps: the other rows are {step // MINUTE} min apart"
-        )
     distinct, first_row = np.unique(start, return_index=True)
     periods = int(distinct[-1] - distinct[0]) // step + 1
     if len(distinct) < periods * (1 - most_missing):

@@ -2,7 +2,7 @@
 
 import re
 from datetime import tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pvsize.inputs.profiles.times.stamps import HOUR, offset_seconds
 from pvsize.inputs.profiles.times.zones import fixed_zone
@@ -39,6 +39,10 @@ _MARK = re.compile(
 )
 
 
+# One for each rule of daylight saving, to offer where a file follows one and names none.
+LIKELY_ZONES = ("Europe/Brussels", "America/New_York", "Australia/Sydney", "Pacific/Auckland")
+
+
 def without_marks(cells: list[str]) -> tuple[list[str], list[str]]:
     """The cells without zone names and marks on a repeated hour, and the first of each."""
     found = [_MARK.search(cell) if re.search(r"[^\d\s:./T+-]", cell) else None for cell in cells]
@@ -58,9 +62,14 @@ def offsets_of(names: list[str]) -> list[int] | None:
 
 def header_zone(header: str) -> tuple[tzinfo | None, bool]:
     """The zone in `Time (UTC+1)` or `MTU (CET/CEST)`, and whether the header leaves no doubt."""
+    header = re.sub(r"(?<=[a-z])(?=UTC|GMT|Utc)|(?<=UTC)(?=[A-Z][a-z])", " ", header)  # HourUTC
     if found := re.search(r"(?i)(?<![a-z])(utc|gmt)(\s*[+-]\d\d?(:?\d\d)?)?(?![a-z/])", header):
         offset = offset_seconds(found[0].replace(" ", ""))
         return (None if offset is None else fixed_zone(offset)), True
+    if (found := re.search(r"(?!Date|Time)[A-Z]\w+/[A-Z]\w+", header)) and found[
+        0
+    ] in available_timezones():
+        return ZoneInfo(found[0]), True
     bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]]", header)
     if bracketed and (offset := offset_seconds(bracketed[1].replace(" ", ""))) is not None:
         return fixed_zone(offset), True

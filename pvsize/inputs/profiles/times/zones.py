@@ -25,6 +25,10 @@ def utc_name(seconds_east: int) -> str:
     return "UTC" + f"{sign}{hours}" * bool(seconds_east) + f":{minutes:02}" * bool(minutes)
 
 
+def zone_name(zone: tzinfo) -> str:
+    return zone.key if isinstance(zone, ZoneInfo) else utc_name(standard_offset(zone))
+
+
 def find_zone(name: str | None, key: str) -> tzinfo | None:
     """`Europe/Rome` or `UTC-5`. `key` is the scenario key that holds the name."""
     if name is None:

@@ -5,16 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.curve_record import assumed
 from pvsize.inputs.profiles.columns import units
 from pvsize.inputs.profiles.columns.headers import load_class, slug
 from pvsize.inputs.profiles.values import faults
-from pvsize.inputs.profiles.values.reader import ColumnReader
+from pvsize.inputs.profiles.values.reader import ColumnReader, Rows
 from pvsize.inputs.scenario.profile_spec import ProfileSpec
+from pvsize.inputs.scenario.remedies import offering
 from pvsize.network.feeder import Feeder
 
 # A spike this far above the rest would shrink the whole curve if it set the scale.
 _RUINOUS_SPIKE_RATIO = 4.0
 _STUCK_HOURS = 24  # less would warn of a steady load
+
+
+def usual_unit(role: str) -> str:
+    return "kvar" if role.startswith("demand_q") else "kW"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +29,10 @@ class MeterReader(ColumnReader):
     feeder: Feeder | None
     bases: dict[str, float] = field(default_factory=dict)  # the measured kW in one per unit
 
-    def per_unit(
-        self, role: str, values: Floats, unit: str, step_h: float | Floats, in_time: Ints | None
-    ) -> Floats:
-        power, unit = self._power(role, values, unit, step_h)
+    def per_unit(self, role: str, values: Floats, unit: str, rows: Rows) -> Floats:
+        power, unit = self._power(role, values, unit, rows.step_h)
         if role.partition(":")[0] == "demand":
-            self._check_meter(role, power, float(np.min(step_h)), in_time)
+            self._check_meter(role, power, float(np.min(rows.step_h)), rows.in_time)
         return power / self._base(role, power, unit)
 
     def stated_base(self, role: str) -> float | None:
@@ -41,20 +45,25 @@ class MeterReader(ColumnReader):
         if found := units.POWER.fullmatch(unit):
             power = values * units.KILO_IN[found[1]] / (step_h if found[3] else 1)
             return power, "kVA" if found[2] == "va" and role != "solar" else "kW"
+        if not unit and self.stated_base(role):
+            self.assume_unit(
+                "power_unit_assumed",
+                role,
+                "kW",
+                "has no unit, so it is read as kW, and not as kWh or MW",
+            )
+            return values, "kW"
         if not unit:
-            return values, "kW" if self.stated_base(role) else "in an unnamed unit"
+            self.units[role] = assumed("any unit of power", "values")
+            return values, "in an unnamed unit"
         if unit in units.AMPERES and role.partition(":")[0] == "demand":
             if self.stated_base(role):
                 cause = "a current is scaled by its peak: remove profile.demand_base_kw, or give kW"
-                raise self.refuse(role, cause)
+                raise offering(self.refuse(role, cause), {"demand_base_kw": None})
             return values * (1000 if unit == "ka" else 1), "A"
         known = "pu, kW, kWh and W/m2" if role == "solar" else "pu, kW, kWh, kvar, kVA and A"
-        header = self.table.header.cells[self.columns[role].position]
-        raise self.refuse(
-            role,
-            f"the unit {unit!r} is not one of {known}. If it is no unit, add one in "
-            f"profile.columns, as in {header + ' (kW)'!r}",
-        )
+        cause = f"the unit {unit!r} is not one of {known}: give the true one in profile.columns"
+        raise self.refuse(role, cause, unit=usual_unit(role))
 
     def _nominal_kva(self, role: str) -> complex:
         """The feeder's load that follows this curve."""
@@ -108,11 +117,12 @@ class MeterReader(ColumnReader):
     def _check_meter(self, role: str, power: Floats, step_h: float, in_time: Ints | None) -> None:
         top, ratio = int(np.nanargmax(power)), faults.spike_ratio(power)
         if ratio > _RUINOUS_SPIKE_RATIO and not self.stated_base(role):
-            raise self.refuse(
-                role,
+            cause = (
                 f"this spike is {ratio:.3g} times the usual peak, and would set the scale of the "
-                "whole curve. Empty the cells that are faulty, or set profile.demand_base_kw",
-                top,
+                "whole curve. Empty the cells that are faulty, or set profile.demand_base_kw"
+            )
+            raise offering(
+                self.refuse(role, cause, top), {"demand_base_kw": float(f"{power[top]:.6g}")}
             )
         if ratio > 1:
             self.note("spike", role, f"has a spike at {self.table.place(top)}, which is kept")

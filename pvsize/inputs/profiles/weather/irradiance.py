@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvsize.core.arrays import Floats, Ints
+from pvsize.core.arrays import Floats
+from pvsize.core.curve_record import stated
 from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.headers import Column
 from pvsize.inputs.profiles.columns.units import IRRADIANCE, KILO_IN
 from pvsize.inputs.profiles.notes import Notes
 from pvsize.inputs.profiles.times.series import SUNSHINE, Series
 from pvsize.inputs.profiles.times.stamps import MINUTE
-from pvsize.inputs.profiles.values.cells import read_cells
-from pvsize.inputs.profiles.values.reader import ColumnReader
+from pvsize.inputs.profiles.values.reader import ColumnReader, Rows
 from pvsize.inputs.profiles.weather import pv_model
 
 _NAMES = {
@@ -30,24 +30,30 @@ _WITHOUT_READINGS = {"temp_air": 20.0, "wind_speed": 1.0}  # as in a module's no
 _TO_METRES_A_SECOND = {"km/h": 1 / 3.6, "mph": 0.447, "mp/h": 0.447, "kn": 0.514}
 
 
-def weather_columns(free: list[Column]) -> dict[str, Column]:
-    """By pvlib's names; empty if there is no global irradiance."""
+def weather_columns(free: list[Column], named: dict[str, Column]) -> dict[str, Column]:
+    """By pvlib's names, with those that a layout has `named`; empty without global irradiance."""
     found = {
         role: column
         for column in reversed(free)
         for role, names in _NAMES.items()
         if re.fullmatch(f"({names})(_instant)?", column.name)
-    }
+    } | {role: column for role, column in named.items() if role in _NAMES}
     return found if found.keys() & {"poa", "ghi"} else {}
+
+
+def is_irradiance(column: Column) -> bool:
+    return bool(weather_columns([column], {}))
 
 
 @dataclass(frozen=True, eq=False)
 class WeatherReader(ColumnReader):
-    def read(self, step_h: float | Floats, in_time: Ints | None) -> dict[str, Floats]:
+    def read(self, rows: Rows) -> dict[str, Floats]:
         curves = {}
         for role in (role for role in _NAMES if role in self.columns):
-            values, unit = read_cells(self.table, self.columns[role], gaps=True)
-            values = self._in_si(role, values, unit, step_h)
+            values, unit = self.cells(role, gaps=True)
+            if not unit:
+                self.units[role] = stated("W/m2", "weather format")
+            values = self._in_si(role, values, unit, rows.step_h)
             low, high = _RANGES[role]
             values[(values < low) | (values > high)] = np.nan
             if role in ("poa", "ghi") and np.isnan(values).all():
@@ -94,6 +100,7 @@ def modelled_output(weather: Series, latitude: float, longitude: float, notes: N
         solar, plane = pv_model.output_from_plane(frame["poa"], frame), "on the plane that it gives"
     else:
         solar, tilt = pv_model.output_from_weather(frame, latitude, longitude)
-        plane = pv_model.facing_the_equator(tilt)
-    pv_model.note_modelled(notes, weather.file, plane)
+        plane = f"for fixed modules that face the equator at {tilt:.0f}°"
+    text = f"holds weather and no PV power, so the output is modelled {plane}"
+    notes.add("output_modelled", weather.file, f"{text}, with {pv_model.LOSSES:.0%} losses", " ")
     return replace(weather, curves={"solar": np.nan_to_num(solar)})

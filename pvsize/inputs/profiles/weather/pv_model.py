@@ -1,6 +1,5 @@
 """PV output from weather, by pvlib's Faiman and PVWatts models. Frames use pvlib's names."""
 
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from pvsize.core.arrays import Floats
 from pvsize.core.errors import import_extra
-from pvsize.inputs.profiles.notes import Notes
 
 LOSSES = 0.14  # PVWatts' default for the whole system
 POWER_PER_KELVIN = -0.004
@@ -22,15 +20,6 @@ _GOOD_FIT = 0.03  # of the global light; measured components agree to about 2 %
 
 def _pvlib() -> ModuleType:
     return import_extra("pvlib", "year", "Modelling PV output from weather")
-
-
-def facing_the_equator(tilt: float) -> str:
-    return f"for fixed modules that face the equator at {tilt:.0f}°"
-
-
-def note_modelled(notes: Notes, file: Path, plane: str) -> None:
-    text = f"holds weather and no PV power, so the output is modelled {plane}"
-    notes.add("output_modelled", file, f"{text}, with {LOSSES:.0%} losses", separator=" ")
 
 
 def output_from_plane(irradiance: Any, weather: Any) -> Floats:

@@ -5,15 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
+from pvsize.core.curve_record import assumed, stated
 from pvsize.inputs.profiles.columns.finding import no_time_column
 from pvsize.inputs.profiles.columns.headers import TIME_ROLES, Column
+from pvsize.inputs.profiles.columns.units import NO_VALUE
 from pvsize.inputs.profiles.days import Days, day_names, read_days, read_hours
 from pvsize.inputs.profiles.times import calendar
-from pvsize.inputs.profiles.times.columns import (
-    complaint,
-    header_clock,
-    read_stamps,
-)
+from pvsize.inputs.profiles.times.columns import complaint, header_clock, read_stamps
 from pvsize.inputs.profiles.times.daylight_saving import may_change_clock
 from pvsize.inputs.profiles.times.nights import with_nights
 from pvsize.inputs.profiles.times.series import Series, fill_gaps, without_empty_ends
@@ -27,11 +25,33 @@ from pvsize.inputs.profiles.times.stamps import (
     looks_like_date,
     parse_dates,
 )
+from pvsize.inputs.profiles.times.steps import most_common
 from pvsize.inputs.profiles.times.timeline import Clock, lay_out
 from pvsize.inputs.profiles.values.reader import ColumnReader
+from pvsize.inputs.scenario.remedies import described, offering
 
 
-def read_layout(reader: ColumnReader, clock: Clock) -> Days | Series:
+def read_periods(reader: ColumnReader, clock: Clock) -> Days | Series:
+    table, curves = reader.table, sorted(reader.columns.keys() - TIME_ROLES)
+    cells = zip(*(table.texts(reader.columns[role].position) for role in curves), strict=True)
+    filled = np.flatnonzero([any(c and c.lower() not in NO_VALUE for c in row) for row in cells])
+    if (
+        len(filled) < 20
+        or (stride := most_common(np.diff(filled))) == 1
+        or np.mean(np.diff(filled) == stride) < 0.95
+    ):
+        return _by_time_columns(reader, clock)
+    # Half-hourly values may stand on quarter-hourly rows.
+    sparse = replace(reader, table=replace(table, rows=[table.rows[row] for row in filled]))
+    periods = _by_time_columns(sparse, clock)
+    if not clock.step:
+        periods.timing["step"] = step = assumed(periods.timing["step"].value, "empty rows")
+        text = f"has a value in one row of every {stride}, so its step is taken as {step.value}"
+        reader.note("step_assumed", curves[0], text, "step_min")
+    return periods
+
+
+def _by_time_columns(reader: ColumnReader, clock: Clock) -> Days | Series:
     table, columns = reader.table, reader.columns
     timed = [columns[role] for role in ("timestamp", "date", "hour", "period") if role in columns]
     if not timed:
@@ -41,9 +61,12 @@ def read_layout(reader: ColumnReader, clock: Clock) -> Days | Series:
     clocks = [column for column in timed if column not in dates and column != columns.get("date")]
     if date is not None and (not clocks or has_times(table.texts(date.position))):
         clock = header_clock(table, clock, date, date)
-        stamps = read_stamps(table, date, clock)
+        stamps, clock = read_stamps(table, date, clock)
         if "weight" in columns:
-            return _weighted_dates(reader, stamps.wall, date.position)
+            return _with_clock(
+                _weighted_dates(reader, stamps.wall, date.position),
+                replace(clock, stamped_at=None, written_in=None),
+            )
         dated = not WITHOUT_YEAR.match(table.texts(date.position)[0])
         return _series(reader, stamps, clock, complaint(table, date.position), dated)
     if not clocks:
@@ -76,25 +99,33 @@ def _seconds(hours: Floats) -> Ints:
 
 
 def _untimed(reader: ColumnReader, clock: Clock) -> Days | Series:
-    """Values alone, which fill a year or, in a single column, a day."""
-    table = reader.table
-    if (wall := calendar.counted_year(len(table))) is not None:
-        reader.notes.add(
-            "taken_as_year",
-            table.sheet.path,
-            f"has no dates: its {len(table):,} values are taken as a year "
-            f"from 1 January, in steps of {(wall[1] - wall[0]) // 60} min",
-            separator=" ",
+    """Values alone: a year, a day in a single column, or any days at a stated step."""
+    table, wall = reader.table, calendar.counted_year(len(reader.table))
+    if clock.step:
+        wall = (
+            calendar.new_year(len(table) * clock.step == 366 * DAY)
+            + np.arange(len(table)) * clock.step
         )
-        clock = replace(clock, stamped_at="start")
-        return _series(reader, Stamps(wall, None), clock, complaint(table, 0), dated=False)
-    if len(table.header.cells) == 1 and len(table) in calendar.PERIODS_A_DAY:
-        reader.notes.add(
-            "taken_as_day", table.sheet.path, "has no times: it is taken as one day", separator=" "
+    if wall is not None:
+        clock = replace(clock, stamped_at="start", stamp_source="count of rows")
+        periods: Days | Series = _series(
+            reader, Stamps(wall, None), clock, complaint(table, 0), dated=False
         )
-        return read_days(reader, day_names(table, []), np.arange(len(table)) * 24 / len(table), 0)
-    wanted = next(role for role in reader.columns if role not in TIME_ROLES)
-    raise no_time_column(table.sheet, wanted, len(table))
+        code, span = "taken_as_year", "a year from 1 January"
+    elif len(table.header.cells) == 1 and len(table) in calendar.PERIODS_A_DAY:
+        hours = np.arange(len(table)) * 24 / len(table)
+        periods = _with_clock(read_days(reader, day_names(table, []), hours, 0), Clock(clock.zone))
+        code, span = "taken_as_day", "one day"
+    else:
+        steps = [step for step in (60, 30, 15) if len(table) * step % 1440 == 0]
+        error = no_time_column(table.sheet, clock.curve, len(table))
+        raise offering(error, *(described(clock.curve, step_min=step) for step in steps))
+    if not clock.step:
+        periods.timing["step"] = step = assumed(periods.timing["step"].value, "count of rows")
+        text = f"has no times: its {len(table):,} values are taken as {span}, in steps of "
+        key = f"columns.{clock.curve}.step_min"
+        reader.notes.add(code, table.sheet.path, text + step.value, " ", key)
+    return periods
 
 
 def _on_calendar(
@@ -118,11 +149,14 @@ def _on_calendar(
         parts = table.numbers(period.position)
         if parts.min() > 0 and len(np.unique(days * 100 + hours)) < len(table) * 0.6:
             hours = hours - (hours.min() > 0) + parts / parts.max()
-            clock, is_number = replace(clock, stamped_at="end"), False
+            clock, is_number = (
+                replace(clock, stamped_at="end", stamp_source="numbered periods"),
+                False,
+            )
     if is_number and (source == period or _counts_periods(days, hours)):
         zone = clock.written_in or clock.zone
         wall = calendar.period_ends(days, hours, zone, clock.key("timezone"), complain)
-        clock = replace(clock, stamped_at="end")
+        clock = replace(clock, stamped_at="end", stamp_source="numbered periods")
     elif (outside := np.flatnonzero((hours < 0) | (hours > 24))).size:
         raise complain(int(outside[0]), f"hour {hours[outside[0]]:g} is outside 0 to 24")
     else:
@@ -142,8 +176,19 @@ def _counts_periods(days: Ints, hours: Floats) -> bool:
 def _with_clock(days: Days, clock: Clock) -> Days:
     """The first row stands for the period after midnight, unless the scenario says otherwise."""
     first = float(days.hour[0, 0])
-    start_h = {"start": first, "end": first - days.step_h}.get(clock.stamped_at or "", 0.0)
-    return replace(days, start_h=start_h, zone=clock.written_in)
+    lead = {"start": 0, "middle": 0.5, "end": 1}.get(clock.stamped_at or "", first / days.step_h)
+    edge = "end" if lead > 0.75 else "middle" if lead > 0.25 else "start"
+    timing = {
+        "clock": clock.choice(),
+        "step": stated(f"{days.step_h * 60:.4g} min", "hours"),
+        "stamped_at": stated(edge, clock.stamp_source if clock.stamped_at else "pvsize's format"),
+    }
+    return replace(
+        days,
+        start_h=round(first - lead * days.step_h, 9) + 0.0,
+        zone=clock.written_in,
+        timing=timing,
+    )
 
 
 def _weighted_dates(reader: ColumnReader, wall: Ints, column: int) -> Days:
@@ -162,11 +207,12 @@ def _series(
         notes.add(
             "typical_year", file, "its months come from different years, so it is a typical year"
         )
+    told = clock.choice(stamps.offset)
     if not dated:
         clock = replace(clock, zone=None)
     curves = reader.columns.keys() - TIME_ROLES
     is_sampled = curves == {"solar"} and "h" not in reader.columns["solar"].unit
     series = lay_out(file, stamps, reader.read, clock, complain, notes, is_sampled)
-    series = replace(series, dated=dated)
+    series = replace(series, dated=dated, timing=series.timing | ({} if dated else {"clock": told}))
     series = with_nights(series, notes) if "solar" in curves else series
     return fill_gaps(without_empty_ends(series, notes), notes)

@@ -1,0 +1,1 @@
+"""The layouts of publishers' downloads, which are recognised without any key."""
