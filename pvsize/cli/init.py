@@ -36,7 +36,7 @@ def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any
         raise click.UsageError("--base-kv, --source and --open need --feeder")
     files = write_starter(folder, feeder, profile, warn=warn, **settings)
     for file in files:
-        remark = ", an invented sample" if (feeder or profile) and file != files[0] else ""
+        remark = ", an invented sample" if file != files[0] else ""
         click.echo(f"Wrote {terminal_text(file)}{remark}")
     click.echo(f"Next: pvsize solve {terminal_text(_quoted(str(files[0])))}")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvsize.cli.layout import print_json, warn
+from pvsize.cli.layout import print_json, table, warn
 from pvsize.cli.options import set_option
 from pvsize.core.safe_text import terminal_text
 
@@ -41,24 +41,31 @@ def profile(
     demand. Without it, the file of --solar or --price is shown alone.
     """
     from pvsize.planning.profile_check import check_profile
+    from pvsize.reports.curves import full_table
     from pvsize.reports.profile_page import all_facts, curves_of, profile_page
+    from pvsize.reports.warning_groups import invented
 
     given = {f"profile.{key}": value for key, value in keys.items() if value is not None}
     check = check_profile(source, given | overrides)
     curves = curves_of(check.profile, check.demand_kw)
     warnings = [each.message for each in check.warnings]
-    warn(*warnings)
+    warn(*(each.message for each in check.warnings if as_json or not invented([each])))
     if as_json:
         details = [*map(vars, check.warnings)]
         print_json(check.facts.model_dump() | {"warnings": warnings, "warning_details": details})
     else:
+        for line in invented(check.warnings):
+            click.echo(_labelled("Invented", terminal_text(line)))
         for label, value, detail in all_facts(check.facts):
             click.echo(_labelled(label, terminal_text(f"{value} ({detail})" if detail else value)))
         click.echo("\n".join(["", *_picture(check.profile, curves)]))
+        header, rows, *_ = full_table(check.facts.curves)
+        cells = [[*map(str, row)] for row in (header, *rows)]
+        click.echo("\n".join(["", *table(cells, left=range(len(header)))]))
     if out:
         from pvsize.outputs.rebuild import write_page
 
-        page = profile_page(check.name, check.profile, curves, check.facts, warnings)
+        page = profile_page(check.name, check.profile, curves, check.facts, check.warnings)
         click.echo(_labelled("Page", terminal_text(write_page(page, out, PAGE))), err=as_json)
 
 

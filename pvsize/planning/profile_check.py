@@ -14,6 +14,7 @@ from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.inputs.scenario.locating import names_a_scenario
 from pvsize.network.profile import Profile
 from pvsize.network.profile_facts import demand_kw, profile_facts
+from pvsize.planning.assembly.invented import invented_inputs
 
 
 class ProfileCheck(NamedTuple):
@@ -45,7 +46,8 @@ def check_profile(source: str | None, overrides: Mapping[str, Any]) -> ProfileCh
 
     profile, base_kw = read_whole_profile(scenario.profile, feeder)
     kw = demand_kw(profile, feeder) if feeder else profile.demand * base_kw if base_kw else None
-    warnings = details_of(profile.warnings, "profile")
+    warnings = invented_inputs(scenario, feeder, profile, priced=False)
+    warnings += details_of(profile.warnings, "profile")
     if is_scenario:
         warnings += details_of(price_warnings(profile, scenario.economics), "scenario")
     facts = profile_facts(profile, kw, scenario.economics.days_per_year)

@@ -68,6 +68,7 @@ class Page(NamedTuple):
     tone: Tone
     sections: Sequence[Section]
     footer: str = ""
+    invented: Sequence[str] = ()  # what is said of inputs that are samples, above all else
 
     @property
     def exhibits(self) -> list[Exhibit]:

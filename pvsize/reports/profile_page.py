@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats
+from pvsize.core.coded import WarningDetail
 from pvsize.core.result import ProfileFacts
 from pvsize.network.profile import Profile
 from pvsize.network.profile_facts import average_day
 from pvsize.reports import formats
 from pvsize.reports.charts.chart import Axis, Band, Chart, Line, Series
 from pvsize.reports.charts.style import BLUE, GREEN, INK, ORANGE
+from pvsize.reports.curves import full_table
 from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Tone
+from pvsize.reports.warning_groups import invented
 
 _HOURS = Axis("Time (hour)", ticks=[(hour, str(hour)) for hour in range(0, 25, 3)], limits=(0, 24))
 _DAY_TICKS = 6
@@ -92,11 +95,18 @@ def _clock_time(hour: float) -> str:
 
 
 def profile_page(
-    name: str, profile: Profile, curves: list[Curve], facts: ProfileFacts, warnings: Sequence[str]
+    name: str,
+    profile: Profile,
+    curves: list[Curve],
+    facts: ProfileFacts,
+    details: Sequence[WarningDetail],
 ) -> Page:
+    samples = invented(details)
+    warnings = [each.message for each in details if not invented([each])]
     first: list[Block] = [Facts(span_facts(facts) + demand_facts(facts))]
     if others := sun_facts(facts) + price_facts(facts):
         first.append(Facts(others))
+    first.append(full_table(facts.curves))
     if warnings:
         first.append(Notice("What was assumed", warnings))
     sections = [Section("As understood", first)]
@@ -109,7 +119,7 @@ def profile_page(
         formats.counted(len(warnings), "warning") if warnings else "no warning"
     )
     tone: Tone = "caution" if warnings else "good"
-    return Page("Profile", name, verdict, tone, sections, "Read by pvsize.")
+    return Page("Profile", name, verdict, tone, sections, "Read by pvsize.", samples)
 
 
 def _average_day(profile: Profile, curve: Curve) -> Exhibit:

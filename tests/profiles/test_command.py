@@ -46,6 +46,21 @@ def test_the_figures(line, scale):
     (scaled,) = (each for each in facts.pop("warning_details") if each["code"] == "peak_scaled")
     assert (scaled["place"], scaled["subject"]) == ("meter.csv", "profile")
     assert "peaks at 1,500 kW" in scaled["message"] and scaled["message"] in facts.pop("warnings")
+    demand, sun, price = facts.pop("curves")
+    assert (demand["file"], sun["curve"], price["unit"]["value"]) == (
+        "meter.csv",
+        "solar",
+        "ct/kWh",
+    )
+    assert {
+        key: tuple(each.values()) for key, each in demand.items() if isinstance(each, dict)
+    } == {
+        "column": ("kWh", "assumed", "name and values"),
+        "unit": ("kWh", "stated", "header"),
+        "clock": ("Europe/Rome", "stated", "scenario"),
+        "step": ("30 min", "stated", "timestamps"),
+        "stamped_at": ("start", "assumed", "first timestamp"),
+    }
     assert facts == pytest.approx(
         {
             "first_day": "2023-06-14",
@@ -83,6 +98,12 @@ def test_one_file_alone(line, shown, absent):
     assert absent not in text
 
 
+def test_the_table_says_what_was_assumed():
+    rows = [line.split() for line in run("meter.csv").stdout.splitlines()]
+    assert ["in", "meter.csv", "Unit", "kWh", "stated", "(header)"] in rows
+    assert ["Clock", "local", "time", "assumed", "(no", "zone", "given)"] in rows
+
+
 def test_the_picture_on_a_code_page():
     assert "_" * 24 + "#" * 24 in run("price.csv", charset="cp1252").stdout
 
@@ -116,4 +137,4 @@ def test_a_plans_page_shows_the_yield_and_the_noon():
     assert result.provenance["inputs"].keys() >= {"profile", "solar", "price"}
     page = render_plan_page(result)
     assert f"{YIELD:,.0f} kWh/kW" in page
-    assert "12:00" in page
+    assert "12:00" in page and "kWh (assumed)" in page

@@ -12,6 +12,7 @@ from pvsize import __version__
 from pvsize.core.atomic import map_values
 from pvsize.core.coded import Coded, Subject, WarningDetail
 from pvsize.core.study import Study
+from pvsize.planning.assembly.invented import invented_inputs
 
 # Those that can change a figure. A package that is not installed is left out.
 _PACKAGES = (
@@ -29,12 +30,14 @@ def provenance_of(study: Study) -> dict[str, Any]:
     }
 
 
-def warning_details(study: Study, on_result: Iterable[Coded] = ()) -> list[WarningDetail]:
-    """The study's warnings and then those about the result, each once."""
+def warning_details(
+    study: Study, on_result: Iterable[Coded] = (), priced: bool = False
+) -> list[WarningDetail]:
+    """Its invented inputs, the study's warnings and then those about the result, each once."""
     subjects: dict[str, Subject] = dict.fromkeys(study.warnings, "scenario")
     subjects |= dict.fromkeys(study.profile.warnings, "profile")
     subjects |= dict.fromkeys(study.feeder.warnings, "feeder")
-    return [
+    return invented_inputs(study.scenario, study.feeder, study.profile, priced) + [
         WarningDetail(
             warning.code,
             _without_folders(study, warning.place),
@@ -45,9 +48,11 @@ def warning_details(study: Study, on_result: Iterable[Coded] = ()) -> list[Warni
     ]
 
 
-def warning_fields(study: Study, on_result: Iterable[Coded] = ()) -> dict[str, Any]:
+def warning_fields(
+    study: Study, on_result: Iterable[Coded] = (), priced: bool = False
+) -> dict[str, Any]:
     """The three forms in which a plan or a hosting study stores its warnings."""
-    details = warning_details(study, on_result)
+    details = warning_details(study, on_result, priced)
     by_input: dict[str, list[str]] = {}
     for each in details:
         if each.subject != "result":

@@ -1,5 +1,6 @@
 # A pvsize scenario. Run it with:  pvsize solve scenario.yaml
-# Any feeder or day that pvsize init put beside it is invented: replace it with your own.
+# Any feeder or day that pvsize init put beside it is invented, and the prices are samples.
+# Every result says so until you replace them.
 # Paths start at this file's folder. Remove a leading # to use a key; docs/scenario.md has them all.
 
 # Results go to results/NAME unless --out says otherwise.

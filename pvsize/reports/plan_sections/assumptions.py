@@ -8,29 +8,22 @@ from pydantic import BaseModel
 from pvsize.core.result import Result
 from pvsize.inputs.scenario.keys import section_of
 from pvsize.inputs.scenario.schema import Scenario
+from pvsize.reports.curves import brief_tables
 from pvsize.reports.page import Block, Section, Table
+from pvsize.reports.plan_sections.labels import label_of
 from pvsize.reports.wording import is_given, setting, shortened, value_text
 
 _MAX_LETTERS = 300
-_ALWAYS_SHOWN = {
-    "feeder.path": "Feeder",
-    "feeder.base_kv": "Voltage level (kV)",
-    "profile.path": "Demand and solar curves",
-    "economics.energy_price": "Energy price, unless the curves give one ({currency}/kWh)",
-    "economics.price_escalation": "Yearly rise in that price",
-    "economics.pv_capex_per_kw": "PV price ({currency}/kW)",
-    "economics.pv_om_per_kwh": "PV operation and maintenance ({currency}/kWh)",
-    "economics.discount_rate": "Discount rate",
-    "economics.years": "Life (years)",
-    "pv.max_units": "Most plants",
-    "pv.max_kw": "Largest plant (kW)",
-    "pv.dispatch": "Dispatch",
-    "limits.export_kw": "Export limit (kW)",
-    "limits.v_min_pu": "Lowest voltage allowed (pu)",
-    "limits.v_max_pu": "Highest voltage allowed (pu)",
-    "beta": "Weight of the penalty on losses",
-}
-_SHARES = ("economics.price_escalation", "economics.discount_rate")
+_ALWAYS_SHOWN = (
+    "feeder.path", "feeder.base_kv", "profile.path", "economics.energy_price",
+    "economics.price_escalation", "economics.pv_capex_per_kw", "economics.pv_om_per_kwh",
+    "economics.discount_rate", "economics.years", "pv.max_units", "pv.max_kw", "pv.dispatch",
+    "limits.export_kw", "limits.v_min_pu", "limits.v_max_pu", "beta",
+)  # fmt: skip
+_SHARES = (
+    "economics.price_escalation", "economics.discount_rate", "economics.demand_growth",
+    "storage.om_fraction", "storage.round_trip_efficiency", "storage.min_soc", "solver.gap",
+)  # fmt: skip
 _SITING_RULES = ("pv.max_units", "pv.max_kw")
 _SAID_ELSEWHERE = ("name", "economics.currency")
 # Bundled data that had to be reconstructed says so under any name, and a user's file of the same
@@ -48,22 +41,31 @@ _CAVEATS = {
 
 
 def assumptions_section(result: Result) -> Section:
-    rows = []
-    for key, label in _ALWAYS_SHOWN.items():
+    values = {}
+    for key in _ALWAYS_SHOWN:
         unused = is_given(result) and key in _SITING_RULES
         unused |= result.objective == "losses" and key.startswith(("economics.", "beta"))
         if (value := setting(result, key)) is not None and not unused:
-            share = key in _SHARES and isinstance(value, int | float)
-            text = f"{100 * value:g} %" if share else value_text(value)
-            rows.append([label.replace("{currency}", result.currency), key, text])
-    rows += [
-        ["", key, shortened(value_text(value), _MAX_LETTERS)]
-        for key, value in _changed(Scenario, result.provenance.get("scenario"), "")
-        if key not in _ALWAYS_SHOWN and key not in _SAID_ELSEWHERE
-    ]
+            values[key] = value
+    for key, value in _changed(Scenario, result.provenance.get("scenario"), ""):
+        if key not in (*_ALWAYS_SHOWN, *_SAID_ELSEWHERE):
+            values[key] = value
+    rows = [[label_of(key, result.currency), key, _text(key, v)] for key, v in values.items()]
     caption = "Every other key has its default. summary.json has them all, and the files' hashes."
     blocks: list[Block] = [Table(["Assumption", "Scenario key", "Value"], rows, "lsl", caption)]
+    blocks += brief_tables(result.profile.curves if result.profile else [])
     return Section("Assumptions", [*blocks, *data_caveats(result.provenance)] if rows else [])
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, bool) or value is None:
+        return {True: "yes", False: "no", None: "none"}[value]
+    if key in _SHARES and isinstance(value, int | float):
+        return f"{100 * value:g} %"
+    if value and isinstance(value, list):
+        names = (each.get("name", each) if isinstance(each, dict) else each for each in value)
+        value = ", ".join(map(value_text, names))
+    return shortened(value_text(value), _MAX_LETTERS)
 
 
 def data_caveats(provenance: dict[str, Any]) -> list[str]:

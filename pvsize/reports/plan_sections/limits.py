@@ -1,10 +1,17 @@
 """A plan's violations, and its binding limits."""
 
-from pvsize.core.result import Result, Violation
+from pvsize.core.result import Binding, Result, Violation
 from pvsize.reports import formats
 from pvsize.reports.objective import measure_of
 from pvsize.reports.page import Section, Table
-from pvsize.reports.wording import capital, each_kind_first, is_too_steep, left_out, limit_name
+from pvsize.reports.wording import (
+    capital,
+    each_kind_first,
+    is_too_steep,
+    left_out,
+    limit_name,
+    setting,
+)
 
 _MAX_ROWS = 12
 
@@ -37,6 +44,18 @@ def _amounts(violation: Violation) -> list[str]:
         formats.limit_value(violation.allowed, violation.unit),
         formats.significant(abs(violation.value - violation.allowed), 2, violation.unit),
     ]
+
+
+def why_worthless(binding: Binding, result: Result) -> str:
+    """Why more export would save nothing; empty for any other limit, or where it would."""
+    worth = binding.worth
+    if binding.limit != "export" or worth is None or round(worth, 4) or result.objective != "cost":
+        return ""
+    if result.profile and result.profile.mean_export_price is not None:
+        return "exports earn too little in those periods to pay for more PV"
+    if setting(result, "economics.export_price"):
+        return "exports earn too little to pay for more PV (economics.export_price)"
+    return "exports earn nothing (economics.export_price is 0)"
 
 
 def binding_section(result: Result) -> Section:
@@ -72,6 +91,8 @@ def binding_section(result: Result) -> Section:
         caption += " A limit on sizes in whole modules has none."
     if any(is_too_steep(limit, result) for limit in result.binding):
         caption += " Where it is too steep, a far smaller easing would already change the plan."
+    for reason in filter(None, {why_worthless(limit, result) for limit in result.binding}):
+        caption += f" The export limit is worth nothing, because {reason}."
     caption += left_out(len(result.binding), len(rows), "summary.json")
     intro = "The plan reaches these limits."
     return Section(heading, [intro, Table(header, rows, "sllsr", caption)])
