@@ -17,6 +17,7 @@ from pvsize.core.hosting import Hosting
 from pvsize.core.result import VERIFIED, Binding, Result, SourceCheck, Violation
 from pvsize.reports import formats
 from pvsize.reports.objective import loss_change, measure_of
+from pvsize.reports.plan_sections.limits import why_worthless
 from pvsize.reports.units import totals_of
 from pvsize.reports.upgrades import (
     against_wires,
@@ -25,7 +26,7 @@ from pvsize.reports.upgrades import (
     invested_in,
     unbuilt_words,
 )
-from pvsize.reports.warning_groups import warning_groups
+from pvsize.reports.warning_groups import invented, warning_groups
 from pvsize.reports.wording import (
     WIRES,
     baseline_name,
@@ -71,6 +72,7 @@ def render_screen(result: Result, width: int = 80) -> str:
     ]
     blocks = [
         _headline(result, width),
+        labelled("Invented", invented(result.warning_details), width, "yellow"),
         labelled("Caution", [result.little_room] if result.little_room else [], width, "yellow"),
         labelled("Violation", _violations(result), width, "red"),
         labelled("Caution", _year_violations(result), width, "red"),
@@ -256,6 +258,8 @@ def _binding_words(binding: Binding, result: Result) -> str:
         measure = measure_of(result)
         worth = formats.significant(measure.scaled(binding.worth), 3, measure.unit)
         text += f": {worth} per {binding.per}"
+        if reason := why_worthless(binding, result):
+            text += f", because {reason}"
     return text
 
 

@@ -21,7 +21,7 @@ from pvsize.reports.plan_sections.upgrades import (
     wires_section,
 )
 from pvsize.reports.plan_sections.voltages import voltage_section
-from pvsize.reports.warning_groups import warnings_section
+from pvsize.reports.warning_groups import invented, warnings_section
 
 
 def plan_page(result: Result) -> Page:
@@ -53,7 +53,8 @@ def plan_page(result: Result) -> Page:
     versions = result.provenance.get("versions")
     version = versions.get("pvsize", "") if isinstance(versions, dict) else ""
     footer = f"Computed by pvsize {version}".rstrip() + "."
-    return Page(f"PV plan for {result.name}", headline(result), *verdict(result), sections, footer)
+    page = Page(f"PV plan for {result.name}", headline(result), *verdict(result), sections, footer)
+    return page._replace(invented=invented(result.warning_details))
 
 
 def render_plan_page(result: Result) -> str:

@@ -34,7 +34,9 @@ def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch):
         assert Path(named).exists()
     for folder in ("sample", "plan"):
         assert summary(folder)["status"] == "optimal"
-        assert (len(summary(folder)["units"]), summary(folder)["warnings"]) == (2, [])
+        assert len(summary(folder)["units"]) == 2
+    assert {each["code"] for each in summary("sample")["warning_details"]} == {"invented_input"}
+    assert summary("plan")["warnings"] == []
     assert "centre" not in [unit["bus"] for unit in summary("plan")["units"]]
     assert len(summary("alternatives")["alternatives"]) == 3
     assert len(summary("battery")["storage"]) == 1

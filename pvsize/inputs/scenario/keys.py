@@ -48,6 +48,8 @@ def split_key(text: str) -> Key:
         entry = container_of(annotation_at(tuple(parts[:length])), dict)
         if entry is not None:
             rest = parts[length:]
+            if rest[2:] and container_of(child_of(entry, rest[1]), dict):
+                return (*parts[: length + 2], ".".join(rest[2:]))
             if section_of(entry) and len(rest) > 1 and _is_like_key(rest[-1], entry):
                 return (*parts[:length], ".".join(rest[:-1]), rest[-1])
             return (*parts[:length], ".".join(rest))

@@ -78,7 +78,7 @@ def build_result(study: Study, outcome: Outcome) -> Result:
         no_worse_margin=margin_of(study),
         search=outcome.search,
         timing=outcome.timing.model_copy(update={"total_s": total_s}),
-        **warning_fields(study, warnings),
+        **warning_fields(study, warnings, priced=True),
         profile=_profile_facts(study),
         provenance=provenance,
         **details,
