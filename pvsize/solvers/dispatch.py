@@ -11,7 +11,7 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.plan import Plan
 from pvsize.core.result import Bound, StoppedBy
 from pvsize.core.study import Study
-from pvsize.devices.registry import installed
+from pvsize.devices.registry import DEVICES, installed
 from pvsize.solvers.conclusion import outcome_of, with_best_plan
 from pvsize.solvers.continuous.socp import relax
 from pvsize.solvers.elastic import closest_plan, closest_relaxed
@@ -106,6 +106,8 @@ def _solve_dispatch(study: Study, given: Plan, monitor: Monitor) -> Incumbents:
 def with_sizes_fixed(study: Study, given: Plan) -> Study:
     sitings = study.with_nothing_allowed().sitings
     for device, units in installed(given):
-        sitings[device.key] = device.fixed_siting(study.sitings[device.key], units)
-    study = study.with_keys("pv", module_kw=None, max_total_kw=None)
+        uncapped = replace(study.sitings[device.key], max_total=np.inf)
+        sitings[device.key] = device.fixed_siting(uncapped, units)
+    for device in DEVICES:
+        study = study.with_keys(device.key, **dict.fromkeys(device.rule_keys))
     return study.with_keys("economics", budget=None).with_sitings(**sitings)

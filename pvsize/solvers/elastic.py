@@ -46,7 +46,7 @@ def _closest_plan(problem: Problem, clock: Clock) -> Plan | None:
     sites, modules = round_to_sites(problem, optimum.x), None
     if problem.has_modules:
         optimum = closest_relaxed(problem.at_sites(sites), clock) or optimum
-        modules = np.floor(program.read("pv.modules", optimum.x) + 1e-5)
+        modules = np.floor(problem.relaxed_modules(optimum.x) + 1e-5)
     exact = solve_exact(_softened(problem.at_sites(sites, modules)), optimum.x, clock=clock)
     return problem.plan_of(np.zeros_like(optimum.x) if exact is None else exact.x)
 

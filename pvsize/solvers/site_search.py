@@ -26,7 +26,6 @@ from pvsize.solvers.tree import search as tree
 # Moves of a unit to a neighbouring bus, on a large model. Each costs an AC OPF.
 _MOVES = 6
 WORK_PER_EFFORT = 2.5e7  # in the units of `Clock.work`; about a minute
-_WORK_PER_EFFORT = WORK_PER_EFFORT
 # The spatial search gets at least this share of the effort, however much was spent before it.
 _LEAST_LEFT = 0.1
 # The search's share of the effort and of the time left. The rest is for verifying the plan.

@@ -147,15 +147,12 @@ class _Estimate:
     def _operation(self, output: Floats, supply: Floats, losses: Floats) -> _Operation:
         by_level = (supply.T, losses.T, self.om_per_kwh * output.T)
         cost = self.rates.operating_cost(*by_level).objective.T
-        return _Operation(output, cost, self.study.scenario.pv.dispatch == "curtail")
+        return _Operation(output, cost, PV.is_curtailable(self.study))
 
     def _cheapest(self, operation: _Operation, totals: Floats, investment: Floats) -> int:
         """Return the index of the cheapest total size within the budget and the capacity cap."""
-        scenario = self.study.scenario
+        budget = self.study.scenario.economics.budget
         cost = operation.best(np.outer(self.solar, totals))[1].sum(axis=0)
-        for values, cap in (
-            (investment, scenario.economics.budget),
-            (totals * self.feeder.base_kva, scenario.pv.max_total_kw),
-        ):
-            cost[values > (np.inf if cap is None else cap)] = np.inf
+        cost[totals > self.siting.max_total] = np.inf
+        cost[investment > (np.inf if budget is None else budget)] = np.inf
         return int((cost + self.rates.annuity * investment).argmin())

@@ -130,12 +130,11 @@ class _Descents:
 
     def _largest_share_used(self, sizes: Floats) -> Floats:
         """Return the largest share of any upper limit's headroom that each trial uses."""
-        study, scenario = self.study, self.study.scenario
         flow = rough_flow(self.critical, self.critical_solar[:, None] * sizes[:, None, :])
         shares = [
             largest_share_used(self.critical, self.before, flow).max(axis=1),
-            sizes.sum(axis=1) * study.feeder.base_kva / (scenario.pv.max_total_kw or np.inf),
-            self._investment(sizes) / (scenario.economics.budget or np.inf),
+            sizes.sum(axis=1) / (self.study.pv.max_total or np.inf),
+            self._investment(sizes) / (self.study.scenario.economics.budget or np.inf),
         ]
         return np.max(shares, axis=0)
 

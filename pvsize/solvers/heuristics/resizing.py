@@ -116,7 +116,7 @@ def _exact(
     found = solve(problem.at_sites(sites))
     if found is None or not problem.module:
         return None if found is None else found.x
-    for modules in roundings(problem.program.read("pv.modules", found.x)):
+    for modules in roundings(problem.relaxed_modules(found.x)):
         if whole := solve(problem.at_sites(sites, modules)):
             return whole.x
     return None

@@ -45,7 +45,7 @@ class Incumbent:
     sites: Sites
     plan: Plan
     x: Floats
-    assessment: Assessment = None  # type: ignore[assignment]
+    assessment: Assessment
 
 
 class Incumbents:
@@ -133,7 +133,7 @@ class Incumbents:
             return relaxation
         x, loose_before = relaxation.optimum.x, len(self._unattained)
         if modules is None and problem.has_modules:
-            for whole in roundings(problem.program.read("pv.modules", x)):
+            for whole in roundings(problem.relaxed_modules(x)):
                 if self.attempt(Candidate(sites, whole)).optimum is not None:
                     break
         else:
@@ -166,7 +166,7 @@ class Incumbents:
             return
         self.keep(exact.x)
         if modules is None and problem.has_modules:
-            for whole in roundings(program.read("pv.modules", exact.x)):
+            for whole in roundings(problem.relaxed_modules(exact.x)):
                 if program.objective(exact.x) < self.threshold:  # rounding only adds to that
                     self._solve_exactly(Candidate(sites, whole), exact.x)
 

@@ -97,10 +97,7 @@ class Fitness:
         return total
 
     def _plan_excess(self, total_size: Floats, investment: Floats) -> Floats:
-        scenario = self._study.scenario
-        excess = np.zeros_like(total_size)
-        if (cap_kw := scenario.pv.max_total_kw) is not None and self._siting is self._study.pv:
-            excess += np.maximum(total_size - cap_kw / self._study.feeder.base_kva, 0)
-        if (budget := scenario.economics.budget) is not None:
+        excess = np.maximum(total_size - self._siting.max_total, 0)
+        if (budget := self._study.scenario.economics.budget) is not None:
             excess += np.maximum(investment - budget, 0) / (self._capex or 1.0)
         return excess
