@@ -21,10 +21,11 @@ from pvsize.experiments.sweep.store import SWEEP_CSV, Store
 from pvsize.experiments.sweep.values import value_text
 from pvsize.outputs.files import REPORT
 from pvsize.reports import area_rows, formats
-from pvsize.reports.units import TotalColumn, total_columns
+from pvsize.reports.units import total_columns
 from pvsize.reports.wording import listed as in_words
 
 _OUTCOMES = {"cost": ("Annual cost", "Saving"), "losses": ("Mean losses", "Cut")}
+_UPGRADES = {"upgrade_count": "Upgrades", "wires_only_total": "Wires-only cost"}
 MOST_WARNINGS = 20
 
 
@@ -149,14 +150,15 @@ def print_results(runner: Runner) -> None:
 
 def _print_plans(rows: Sequence[Row], varied: Sequence[str]) -> None:
     title = _title(rows)
-    totals = [column for column in total_columns() if any(row[column.name] for row in rows)]
+    headings = {column.name: column.heading for column in total_columns()} | _UPGRADES
+    totals = {name: text for name, text in headings.items() if any(row[name] for row in rows)}
     minimised = sorted({row["minimised"] for row in rows} - {None}) or ["cost"]
     lines = [
         [*_identity(row, varied, title), row["status"], *_plan_cells(row, totals, minimised)]
         for row in rows
     ]
     outcomes = [heading for each in minimised for heading in _OUTCOMES[each]]
-    figures = ["kW", *(column.heading for column in totals), *outcomes, "Gap", "Time"]
+    figures = ["kW", *totals.values(), *outcomes, "Gap", "Time"]
     _print_table(["Scenario", *_own_columns(varied), "Status", "Buses", *figures], lines, figures)
 
 
@@ -191,7 +193,7 @@ def _described(row: Row, varied: Sequence[str]) -> str:
     return run_label(row["name"], {key: row[key] for key in _own_columns(varied)})
 
 
-def _plan_cells(row: Row, totals: Sequence[TotalColumn], minimised: Sequence[str]) -> list[str]:
+def _plan_cells(row: Row, totals: Collection[str], minimised: Sequence[str]) -> list[str]:
     time = "" if row["time_s"] is None else formats.duration(row["time_s"])
     if row["total"] is None:
         return [""] * (3 + 2 * len(minimised) + len(totals)) + [time]
@@ -207,7 +209,10 @@ def _plan_cells(row: Row, totals: Sequence[TotalColumn], minimised: Sequence[str
     return [
         ", ".join(row["buses"]) or "none",
         formats.power(row["capacity_kw"], ""),
-        *(formats.power(row[column.name], "") for column in totals),
+        *(
+            formats.number(row[name]) if name in _UPGRADES else formats.power(row[name], "")
+            for name in totals
+        ),
         *(cell for each in minimised for cell in outcomes[each]),
         formats.gap(row["gap"]),
         time,

@@ -8,7 +8,15 @@ from typing import Any
 
 from pvsize.core.coded import Coded
 from pvsize.core.errors import import_extra
-from pvsize.core.result import TABLE_COLUMNS, Result, Search, Summary, Timing, with_warnings
+from pvsize.core.result import (
+    TABLE_COLUMNS,
+    VERIFIED,
+    Result,
+    Search,
+    Summary,
+    Timing,
+    with_warnings,
+)
 from pvsize.core.study import Study
 from pvsize.experiments.pool.worker import interruptible
 from pvsize.experiments.sweep.question import Files, Question
@@ -42,6 +50,7 @@ class Solving(Question):
     result_columns = (
         "units", "buses", "sizes_kw", "capacity_kw",
         *(column.name for column in total_columns()),
+        "upgrade_count", "upgrade_investment", "wires_only_total",
         *_COSTS, "minimised", "mean_loss_kw", "baseline_mean_loss_kw",
         "lower", "gap", "v_min_pu", "v_max_pu", "currency",
     )  # fmt: skip
@@ -78,6 +87,8 @@ class Solving(Question):
             "time_s": result.timing.total_s,
             **warning_columns(result.warning_details),
         }
+        if (wires := result.wires_only) and wires.cost and wires.status in VERIFIED:
+            row["wires_only_total"] = wires.cost.total
         if (cost := result.cost) and (energy := result.energy):
             sizes, hours = [unit.size_kw for unit in result.units], hours_a_year(result.provenance)
             lost_before = energy.baseline_lost_kwh
@@ -86,6 +97,8 @@ class Solving(Question):
                 "buses": [unit.bus for unit in result.units],
                 "sizes_kw": sizes,
                 "capacity_kw": float(sum(sizes)),
+                "upgrade_count": len(result.upgrades),
+                "upgrade_investment": float(sum(each.investment for each in result.upgrades)),
                 "mean_loss_kw": energy.lost_kwh / hours,
                 "baseline_mean_loss_kw": lost_before and lost_before / hours,
             }

@@ -30,6 +30,9 @@ class SweepRow(BaseModel):
     currency: str | None = None
     buses: list[str] | None = None
     capacity_kw: float | None = None
+    upgrade_count: int | None = None
+    upgrade_investment: float | None = None
+    wires_only_total: float | None = None
     total: float | None = None
     baseline: float | None = None
     minimised: Literal["cost", "losses"] | None = None

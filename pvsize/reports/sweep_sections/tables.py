@@ -1,11 +1,12 @@
 """A sweep's runs as tables."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from urllib.parse import quote
 
 from pvsize.reports import REPORT, formats
 from pvsize.reports.page import Link, Section, Table
-from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, grouped
+from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, SweepRow, grouped
 from pvsize.reports.units import total_columns
 from pvsize.reports.wording import left_out, sentence, shortened
 
@@ -47,6 +48,10 @@ def _loss_text(kw: float | None) -> str:
     return formats.number(kw, 3)
 
 
+def _total_text(name: str, run: SweepRow) -> str:
+    return formats.significant(run.totals[name])
+
+
 def _span(values: Iterable[float | None], text: Callable[[float], str], unit: str) -> str:
     known = [value for value in values if value is not None]
     if not known:
@@ -85,28 +90,36 @@ def runs_section(sweep: Sweep) -> Section:
     currencies = {run.currency or "" for run in sweep.runs if run.has_plan}
     shared = currencies.pop() if len(currencies) == 1 else ""
     totals = [one for one in total_columns() if any(run.totals[one.name] for run in sweep.runs)]
+    in_money = f" ({shared})" if shared else ""
+
+    def money(run: SweepRow, amount: float | None) -> str:
+        return formats.money(amount, "" if shared else run.currency or "")
+
+    cells: dict[str, Callable[[SweepRow], str]] = {
+        "Buses": lambda run: ", ".join(run.buses or []) or "none",
+        "PV (kW)": lambda run: formats.significant(run.capacity_kw),
+        **{one.heading: partial(_total_text, one.name) for one in totals},
+    }
+    if any(run.upgrade_count for run in sweep.runs):
+        cells["Upgrades"] = lambda run: formats.number(run.upgrade_count)
+        cells[f"Their price{in_money}"] = lambda run: money(run, run.upgrade_investment)
+    if sweep.shows_losses:
+        cells["Mean losses (kW)"] = lambda run: _loss_text(run.mean_loss_kw)
+    if sweep.shows_cost:
+        cells[f"Annual cost{in_money}"] = lambda run: money(run, run.total)
+    if any(run.wires_only_total is not None for run in sweep.runs):
+        cells["With wires only"] = lambda run: money(run, run.wires_only_total)
+    cells["Gap"] = lambda run: formats.gap(run.gap)
+    cells["Time"] = lambda run: formats.duration(run.time_s)
+
     rows: list[list[str | Link]] = []
     for number, run in enumerate(sweep.runs):
-        figures = [""] * (4 + len(totals) + sweep.shows_losses + sweep.shows_cost)
-        if run.has_plan:
-            figures = [
-                ", ".join(run.buses or []) or "none",
-                formats.significant(run.capacity_kw),
-                *(formats.significant(run.totals[one.name]) for one in totals),
-                *[_loss_text(run.mean_loss_kw)] * sweep.shows_losses,
-                *[formats.money(run.total, "" if shared else run.currency or "")]
-                * sweep.shows_cost,
-                formats.gap(run.gap),
-                formats.duration(run.time_s),
-            ]
+        figures = [cell(run) if run.has_plan else "" for cell in cells.values()]
         label: str | Link = str(number + 1)
         if run.folder and (run.has_plan or run.status == "infeasible"):
             label = Link(str(number + 1), f"{quote(run.folder, safe='')}/{REPORT}")
         rows.append([label, *(column[number] for column in columns.values()), run.status, *figures])
-    cost = f"Annual cost ({shared})" if shared else "Annual cost"
-    sizes = ["PV (kW)", *(one.heading for one in totals)]
-    sizes += ["Mean losses (kW)"] * sweep.shows_losses + [cost] * sweep.shows_cost
-    header = ["Run", *columns, "Status", "Buses", *sizes, "Gap", "Time"]
+    header = ["Run", *columns, "Status", *cells]
     caption = "A run's number opens its own page, while this file is in the sweep's folder."
-    table = Table(header, rows, "s" + "l" * len(columns) + "slrr" + "r" * len(sizes), caption)
+    table = Table(header, rows, "s" + "l" * len(columns) + "sl" + "r" * (len(cells) - 1), caption)
     return Section("Every run", [table] if rows else [])

@@ -25,6 +25,7 @@ _UNITS = {
     "_kv": "kV",
     "_pu": "pu",
     "_s": "s",
+    "_growth": "share a year",
     "_rate": "share a year",
     "_escalation": "share a year",
     "_units": "count",
