@@ -41,7 +41,7 @@ def flow_ranges(study: Study, allowed: Bools) -> FlowRanges | None:
     limits = v2 = _widened(np.array(conditions.v2_range))
     ceiling2 = current_ceiling(study) ** 2
     i2 = np.array([0 * ceiling2, ceiling2])
-    least_fed, most_fed = _injections_below(study)
+    least_fed, most_fed, most_charged = _injections_below(study)
     possible = allowed.copy()
 
     def over_options(ranges: Floats) -> Floats:
@@ -60,7 +60,7 @@ def flow_ranges(study: Study, allowed: Bools) -> FlowRanges | None:
         drawn_q = load.imag + _times(-shunt.imag, v2) + over_options(_times(x, own_i2))
         p, q = feeder.sum_below(drawn_p), feeder.sum_below(drawn_q)
         # What leaves a subtree is used by the rest of the feeder, or exported.
-        elsewhere = p[1, :, :1] - p[1] + conditions.export_limit[:, None] - least_fed.real[:, :1]
+        elsewhere = p[1, :, :1] - p[1] + conditions.export_limit[:, None] + most_charged
         p = _widened(
             np.array([np.maximum(p[0] - most_fed.real, -elsewhere), p[1] - least_fed.real])
         )
@@ -84,19 +84,24 @@ def flow_ranges(study: Study, allowed: Bools) -> FlowRanges | None:
     return FlowRanges(p, q, sending, np.minimum(i2[1], rating2), possible)
 
 
-def _injections_below(study: Study) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least and the most p + jq that each subtree's devices give, by (period, bus)."""
+def _injections_below(study: Study) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """Return the least and the most p + jq that each subtree's devices give, by (period, bus).
+
+    The third array is the most that all of the devices can draw, by period.
+    """
     feeder = study.feeder
     least, most = np.zeros((2, len(study.profile), len(feeder)), complex)
+    charged = np.zeros((len(study.profile), 1))
     for device in devices_in(study):
         siting, reach = study.sitings[device.key], device.reach(study)[:, None]
         largest = siting.max_size * siting.allowed
         size = np.minimum(feeder.sum_below(largest), siting.max_units * largest.max())
         most += reach * size
         least -= (bool(device.two_way) * reach.real + 1j * reach.imag) * size
+        charged += bool(device.two_way) * reach.real * size[0]
         if device.generates and not device.is_curtailable(study):
             least += reach.real * feeder.sum_below(siting.min_size * siting.required)
-    return least, most
+    return least, most, charged
 
 
 def _times(factor: Floats, ranges: Floats) -> Floats:

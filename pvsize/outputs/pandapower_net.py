@@ -105,7 +105,7 @@ def net_json_with_plan(path: Path, result: Summary) -> str:
             rows.loc[stored["index"]],
             old.reindex(stored["index"], columns=stored["columns"]),
         )
-        is_changed = (kept.astype(object).fillna("") != was.astype(object).fillna("")).to_numpy()
+        is_changed = (kept.ne(was) & ~(kept.isna() & was.isna())).fillna(True).to_numpy(bool)
         now = json.loads(kept.to_json(orient="values", double_precision=15))
         for row, column in zip(*is_changed.nonzero(), strict=True):
             stored["data"][row][column] = now[row][column]

@@ -17,10 +17,11 @@ from pvsize.core.monitor import Monitor
 from pvsize.core.tuning import Tuning
 from pvsize.network.growth import over_years
 from pvsize.network.reinforcement import reinforced
+from pvsize.solvers.dispatch import with_sizes_fixed
 from pvsize.solvers.siting import find_plan
 from pvsize.solvers.upgrades.price_bound import price_bound
 from pvsize.solvers.upgrades.questions import find_mix
-from tests.solvers.trees import FEATURES, SUBSTATION_FEATURES, random_study, study_of
+from tests.solvers.trees import FEATURES, SUBSTATION_FEATURES, random_plan, random_study, study_of
 
 GAP, EFFORT, YEARS = 1e-5, 0.03, 3
 
@@ -30,7 +31,9 @@ def upgrade_study(seed, solver="auto", features=None):
     rng = np.random.default_rng([seed, 2])
     if features is None:
         features = {
-            *rng.choice(["v_min", "current", "substation", "paid_export"], rng.integers(1, 3)),
+            *rng.choice(
+                ["v_min", "current", "substation", "paid_export", "mppt"], rng.integers(1, 3)
+            ),
             *rng.choice(FEATURES, rng.integers(3)),
             *rng.choice(SUBSTATION_FEATURES, rng.integers(2)),
         }
@@ -63,6 +66,11 @@ def upgrade_study(seed, solver="auto", features=None):
     }
     keys["solver"] = {"gap": GAP, "effort": EFFORT, "name": solver}
     study = over_years(study_of(feeder, base.profile, **keys), range(1, YEARS + 1))
+    if rng.random() < 0.3 and not {"huge", "budget"} & features:  # as `evaluate` has it
+        study, features = (
+            with_sizes_fixed(study, random_plan(rng, study, 1.5)),
+            {*features, "given"},
+        )
     return with_existing_violations(study), sorted(map(str, features))
 
 

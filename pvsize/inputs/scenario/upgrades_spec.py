@@ -1,9 +1,9 @@
 """The `upgrades` section. docs/upgrades.md describes each key."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from pvsize.core.keys.section import Conflict, Section, Text
 
@@ -49,6 +49,15 @@ class UpgradesSpec(Section):
     candidates: list[Text] | None = None
     life_years: int = Field(default=40, ge=1, le=100)
     invented: bool = False
+
+    @field_validator("conductors", "transformers", mode="wrap")
+    @classmethod
+    def _a_table_or_a_list(cls, value: Any, as_either: Any, info: ValidationInfo) -> Any:
+        """Check a list as a list alone, so that an error names the entry's own key."""
+        if isinstance(value, list):
+            kind = list[Conductor] if info.field_name == "conductors" else list[Transformer]
+            return TypeAdapter(kind).validate_python(value)
+        return as_either(value)
 
     @property
     def has_options(self) -> bool:

@@ -161,7 +161,6 @@ def _accounts(result: Result, planned: Planned, life: Life, baseline: Life) -> d
                 ),
                 "energy": replay.energy.model_copy(update=unknown),
                 "saving_error": None,
-                "baseline_monthly_peak_kw": [],
             }
         )
     return accounts

@@ -10,7 +10,7 @@ from pvsize.core.arrays import Ints
 from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.monitor import Monitor, relative_gap
 from pvsize.core.plan import Plan
-from pvsize.core.result import VERIFIED, Bound
+from pvsize.core.result import Bound
 from pvsize.core.study import Study
 from pvsize.model.flow_ranges import flow_ranges
 from pvsize.network.reinforcement import reinforced, upgrades_of, with_choice_open
@@ -163,7 +163,7 @@ def _with_bound(
     study: Study, outcome: Outcome, proof: Proof, monitor: Monitor, is_given: bool
 ) -> Outcome:
     """Replace what was proven on the chosen upgrades by what holds for all of them."""
-    assert outcome.plan is not None and outcome.status in VERIFIED
+    assert outcome.plan is not None
     assessment, scope = assess(study, outcome.plan, given=True), outcome.bound.scope
     assert assessment.cost is not None
     warnings = outcome.warnings
