@@ -91,7 +91,7 @@ def _add_parallel_branch(block: Any, study: Study, option: int, injections: Inje
 def _add_switching(block: Any, flows: Any, ranges: FlowRanges, option: int) -> None:
     """Hold each of the option's variables within its range if it is chosen, and else at 0 (U4)."""
 
-    def add(name: str, variable: Var, end: Floats, sign: int) -> None:
+    def hold(name: str, variable: Var, end: Floats, sign: int) -> None:
         limit = Data(end)
         rows = Constraint(
             block.model().periods,
@@ -102,9 +102,9 @@ def _add_switching(block: Any, flows: Any, ranges: FlowRanges, option: int) -> N
 
     for name, owner in (("p", flows), ("q", flows), ("sending_v2", block)):
         low, high = getattr(ranges, name)
-        add(f"least_{name}", owner.component(name), low, -1)
-        add(f"most_{name}", owner.component(name), high, 1)
-    add("most_i2", flows.i2, ranges.most_i2[option], 1)
+        hold(f"least_{name}", owner.component(name), low, -1)
+        hold(f"most_{name}", owner.component(name), high, 1)
+    hold("most_i2", flows.i2, ranges.most_i2[option], 1)
 
 
 def _add_substation_options(model: ConcreteModel, study: Study, blocks: list[Any]) -> None:

@@ -12,7 +12,7 @@ from pvsize.inputs.preparation import Inputs, prepare_study
 from pvsize.inputs.scenario.loading import load_scenario
 from pvsize.network.builder import FeederBuilder
 from pvsize.network.profile import Profile
-from pvsize.planning import steps
+from pvsize.planning import answers
 from pvsize.solvers.outcome import Outcome
 
 NAMES = ("s", "a", "b", "c")
@@ -68,8 +68,9 @@ def plan_of(study, pv_kw, compensator_kvar=None, share=1.0, compensator_share=0.
 
 def result_of(study, plan, status="optimal", stopped_by="gap", **details):
     search = Search(solver="tree", stopped_by=stopped_by)
-    return steps.result_of(
-        study, Outcome(status, search, Timing(total_s=1), plan=plan, **details), Monitor()
+    return answers.result_of(
+        answers.Answer(study, Outcome(status, search, Timing(total_s=1), plan=plan, **details)),
+        Monitor(),
     )
 
 

@@ -32,12 +32,14 @@ def defaults(section, prefix=""):
 def test_every_key_is_listed_with_its_default():
     rows = re.findall(r"^\| `([\w.]+)` \| `([^`]+)` \| .* \|$", PAGE, re.MULTILINE)
     documented = {key: parse_value(default, key) for key, default in rows}
-    elsewhere = ("feeder.", "profile.", "name")  # the default name is given in words
+    elsewhere = ("feeder.", "profile.", "upgrades.", "name")  # the default name is given in words
     own = {key: value for key, value in defaults(Scenario) if not key.startswith(elsewhere)}
     assert documented == own | {"extends": None}
 
 
-@pytest.mark.parametrize(("section", "page"), [("feeder", "networks"), ("profile", "profiles")])
+@pytest.mark.parametrize(
+    ("section", "page"), [("feeder", "networks"), ("profile", "profiles"), ("upgrades", "upgrades")]
+)
 def test_the_other_sections_are_on_their_own_pages(section, page):
     text = (DOCS / f"{page}.md").read_text(encoding="utf-8")
     keys = section_of(Scenario.model_fields[section].annotation).model_fields

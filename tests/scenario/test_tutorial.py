@@ -39,5 +39,6 @@ def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch):
     assert summary("plan")["warnings"] == []
     assert "centre" not in [unit["bus"] for unit in summary("plan")["units"]]
     assert len(summary("alternatives")["alternatives"]) == 3
+    assert summary("growth")["upgrades"] and summary("growth")["wires_only"]["is_baseline"]
     assert len(summary("battery")["storage"]) == 1
     assert summary("proposal")["cost"]["objective"] > summary("plan")["cost"]["objective"]

@@ -43,6 +43,7 @@ def test_the_year_of_each_first_violation_with_nothing_built(tmp_path):
     result = pvsize.solve(EIGHT, overrides={"upgrades.conductors": []})
     assert result.status == "infeasible" and "year 10" in result.message
     feeder, expected = pd.read_csv(HERE / "eight-rated.csv"), {}
+    above = dict(zip(feeder.to_bus.astype(str), feeder.from_bus, strict=True))
     for year in range(10, 0, -1):
         grown = feeder.assign(
             p_kw=feeder.p_kw * 1.04 ** (year - 1), q_kvar=feeder.q_kvar * 1.04 ** (year - 1)
@@ -50,7 +51,9 @@ def test_the_year_of_each_first_violation_with_nothing_built(tmp_path):
         grown.to_csv(tmp_path / "f.csv", index=False)
         flow = pvsize.powerflow(tmp_path / "f.csv", base_kv=11)
         expected |= {f"bus {bus}": year for bus, pu in flow.voltages_pu.items() if pu < 0.95}
-        expected |= {f"branch {name}": year for name, amps in flow.currents_a.items() if amps > 190}
+        expected |= {
+            f"branch {above[bus]}-{bus}": year for bus, a in flow.currents_a.items() if a > 190
+        }
     assert {each.violation.where: each.year for each in result.first_violations} == expected
     assert len(set(expected.values())) > 2
 
