@@ -46,8 +46,9 @@ def assert_proves(proof, incumbents, optimum):
 
 @pytest.mark.usefixtures("no_first_plan")
 @pytest.mark.parametrize("feature", TIGHT_FEATURES)
-def test_each_feature_reaches_the_enumerated_optimum(solver, feature):
-    case = 1, (feature,), 4 if feature in ("modules", "compensators") else 5
+@pytest.mark.parametrize("buses", [4, slow(5)])
+def test_each_feature_reaches_the_enumerated_optimum(solver, feature, buses):
+    case = 1, (feature,), buses - (feature in ("modules", "compensators"))
     study, optimum = enumerated(*case)
     proof, incumbents = solved(solver, study)
     assert optimum < np.inf and not incumbents.loose_cones

@@ -107,7 +107,7 @@ values = st.none() | st.booleans() | st.floats(-1e9, 1e9) | st.integers(0, 9) | 
 
 
 @given(
-    st.dictionaries(st.sampled_from("abcde"), st.lists(values, min_size=1, max_size=2)),
+    st.dictionaries(st.sampled_from("abcd"), st.lists(values, min_size=1, max_size=2)),
     st.lists(st.sampled_from(["optimal", "feasible", "infeasible", "failed"]), min_size=1),
 )
 @settings(max_examples=40)

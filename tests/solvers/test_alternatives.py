@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.sparse import csgraph, csr_array
 
 from pvsize.planning.steps import solve_study
@@ -18,10 +16,12 @@ def ranked(study):
     return alternatives, sites
 
 
-@settings(max_examples=8)
-@given(seed=st.integers(0, 1000), feature=st.sampled_from(["export", "site_terms", "physics"]))
-def test_the_ranking_is_that_of_enumeration(seed, feature):
-    study = random_study(seed, ("min_size", feature), 7, alternatives={"count": 5})
+@pytest.mark.parametrize("feature", ["export", "site_terms", "physics"])
+@pytest.mark.parametrize(
+    ("seed", "buses"), [(0, 6), *(pytest.param(n, 7, marks=pytest.mark.slow) for n in range(1, 6))]
+)
+def test_the_ranking_is_that_of_enumeration(seed, buses, feature):
+    study = random_study(seed, ("min_size", feature), buses, alternatives={"count": 5})
     alternatives, _ = ranked(study)
     expected = sorted(enumerate_sites(study).values())[:5]
     assert [each.objective for each in alternatives] == pytest.approx(expected, rel=3e-6)

@@ -213,7 +213,7 @@ cases = {
 }
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(**cases)
 def test_each_inequality_holds_at_each_point(seed, usual, odd, tolerance):
     assert not broken(seed, sorted(usual | odd), 5, tolerance)

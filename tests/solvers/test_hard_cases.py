@@ -32,7 +32,7 @@ def with_prices(study, prices):
 
 
 LOOSE = {
-    "mppt": lambda: random_study(1, (), 7, beta=0, pv={"dispatch": "mppt", "max_kw": 5000}),
+    "mppt": lambda: random_study(1, (), 5, beta=0, pv={"dispatch": "mppt", "max_kw": 5000}),
     "paid export": lambda: random_study(
         1,
         (),

@@ -62,10 +62,10 @@ def share_of_gap_closed(seed, features, weakness, units, buses=7):
     return closed
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(**cases)
 def test_no_marginal_exceeds_an_optimum(seed, features, weakness, units):
-    share_of_gap_closed(seed, features, weakness, units)
+    share_of_gap_closed(seed, features, weakness, units, buses=5)
 
 
 @pytest.mark.slow

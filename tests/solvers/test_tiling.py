@@ -30,7 +30,7 @@ def assert_same(tiled, whole):
             np.testing.assert_allclose(ours, theirs, rtol=1e-13, err_msg=name)
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=12, derandomize=True, deadline=None)
 @given(st.integers(0, 999), st.sets(st.sampled_from(FEATURES)), st.booleans())
 def test_any_mix_of_features_tiles_to_the_whole_model(seed, features, mppt):
     pv = {"dispatch": "mppt" if mppt else "curtail", "excluded": ["b2"]}

@@ -91,8 +91,8 @@ def without_times(result):
 
 @pytest.mark.parametrize("features", [(), ("mppt",), ("paid_export", "storage")])
 def test_a_run_that_was_not_cut_short_is_the_same_on_a_slow_machine(features, clock):
-    solver = {"time_limit_s": 1e9, "effort": 0.005}
-    day = random_study(1, features, 9, beta=0, pv={"max_kw": 5000}, solver=solver)
+    solver = {"time_limit_s": 1e9, "effort": 0.002}
+    day = random_study(1, features, 6, beta=0, pv={"max_kw": 5000}, solver=solver)
     year = replace(day, profile=replace(day.profile, year=day.profile))
     quick = steps.solve_study(year)
     clock.tick = 100

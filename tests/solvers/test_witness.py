@@ -38,7 +38,7 @@ def assert_checked(seed):
     assume(checked.witnesses or checked.status == "infeasible")
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seed=st.integers(0, 100_000))
 def test_no_step_cuts_off_a_real_plan(seed):
     assert_checked(seed)

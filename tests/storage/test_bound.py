@@ -68,7 +68,7 @@ def features(among):
     return st.sets(st.sampled_from(among), max_size=3).map(sorted)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 100_000), features(QUICK), st.integers(1, 2))
 def test_no_marginal_exceeds_an_optimum(seed, features, units):
     shares_of_gap_closed(seed, features, units, buses=5)

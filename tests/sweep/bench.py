@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 from pvsize.experiments.pool.worker import Attempt
 from pvsize.experiments.sweep.grid import build_grid
@@ -74,6 +75,10 @@ class InlinePool:
         self.tasks.clear()
 
 
+def run_sweeps_inline(monkeypatch):
+    monkeypatch.setattr("pvsize.experiments.sweep.runner.LocalPool", InlinePool)
+
+
 class Bench:
     def __init__(self, folder):
         self.folder, self.out, self.control = folder, folder / "out", folder / "control"
@@ -113,6 +118,12 @@ class Bench:
         runner = Runner(listed, self.out, Options(**options), progress)
         runner.run()
         return runner
+
+    def resume(self, betas):
+        """Sweep in this process, where only what was stored is under test."""
+        with pytest.MonkeyPatch.context() as patch:
+            run_sweeps_inline(patch)
+            return self.sweep(betas)
 
     def start(self, betas, *flags):
         """`pvsize sweep` as a process that leads its group, as a shell would start it."""

@@ -1,7 +1,6 @@
 import pytest
 
-from pvsize.experiments.sweep import runner
-from tests.sweep.bench import Bench, InlinePool
+from tests.sweep.bench import Bench, run_sweeps_inline
 from tests.sweep.stand_in import CONTROL
 
 
@@ -16,4 +15,4 @@ def bench(tmp_path, monkeypatch):
 
 @pytest.fixture
 def inline(monkeypatch):
-    monkeypatch.setattr(runner, "LocalPool", InlinePool)
+    run_sweeps_inline(monkeypatch)

@@ -229,7 +229,7 @@ class Fatal(HostingCapacity):
         if study.scenario.name == "aborts":
             with EngineProcess(study.scenario.feeder.path) as engine:
                 engine.run(in_engine.abort, "Lines.dss", "line 7")
-        if study.scenario.name == "strong":
+        if study.scenario.name == "weak":
             os.kill(os.getpid(), signal.SIGKILL)
         return super().answer(study, report)
 
@@ -242,9 +242,9 @@ def test_a_feeder_that_kills_the_engine_or_the_worker_is_a_row(area, monkeypatch
     monkeypatch.setattr(asking, "HostingCapacity", Fatal)
     result = swept(jobs=1, overrides=SETTINGS | {"profile.path": "inputs/day.csv"})
     table = result.table.set_index("name")
-    assert list(table["status"]) == ["failed", "verified", "failed", "verified"]
+    assert list(table["status"]) == ["failed", "verified", "verified", "failed"]
     assert table["reason"]["aborts"].startswith("Lines.dss: line 7: the OpenDSS engine")
-    assert "SIGKILL" in table["reason"]["strong"]
+    assert "SIGKILL" in table["reason"]["weak"]
     assert table["confirmed_in"]["circuit"] == "OpenDSS" and not result.complete
 
 

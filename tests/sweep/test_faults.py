@@ -36,7 +36,7 @@ def test_only_the_run_that_crashed_is_blamed(bench, monkeypatch):
 
 def test_a_hung_solver_is_ended(bench, monkeypatch):
     bench.order(1, "hang")
-    monkeypatch.setattr(Solving, "deadline_s", lambda _, s: 0.5 if s.scenario.beta == 1 else 600)
+    monkeypatch.setattr(Solving, "deadline_s", lambda _, s: 0.2 if s.scenario.beta == 1 else 600)
     bench.sweep("0:2")
     assert bench.statuses() == ["optimal", "failed", "optimal"]
     assert bench.rows()[1]["reason"].startswith("hung")
@@ -81,7 +81,7 @@ def test_kill_9_leaves_no_worker_and_the_sweep_resumes(bench):
     (bench.out / ".pvsize-0123.tmp").write_text("half a table")
 
     bench.release(1)
-    bench.sweep("0:2")
+    bench.resume("0:2")
     assert bench.started() == [0, 1, 1, 2]
     assert bench.statuses() == ["optimal"] * 3
     assert first.read_bytes() == stored
@@ -100,7 +100,7 @@ def test_ctrl_c_keeps_the_best_plan_and_tries_that_run_again(bench):
     assert is_gone(worker) and "Traceback" not in sweep.log.read_text()
 
     bench.release(1)
-    bench.sweep("0:2")
+    bench.resume("0:2")
     assert bench.started() == [0, 1, 1, 2]
     assert bench.statuses() == ["optimal"] * 3
 
@@ -130,7 +130,7 @@ def test_a_second_ctrl_c_ends_a_solver_that_ignores_the_first(bench):
     assert bench.statuses() == ["pending"] and is_gone(worker)
 
 
-def test_a_second_sweep_waits_and_solves_only_the_rest(bench):
+def test_a_second_sweep_waits_and_solves_only_the_rest(bench, inline):
     bench.order(0, "wait")
     first = bench.start("0,1", "--jobs", "1")
     bench.solver_of(0)
