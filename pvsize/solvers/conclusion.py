@@ -11,7 +11,7 @@ from pvsize.core.result import Bound, Search, Status, StoppedBy
 from pvsize.solvers.outcome import Outcome, Proof
 from pvsize.solvers.search.gap import BoundError, Scope, gap_of
 from pvsize.solvers.search.incumbents import Incumbent, Incumbents
-from pvsize.solvers.search.polish import polish
+from pvsize.solvers.search.polish import Polished, polish
 from pvsize.solvers.site_search import MORE_TIME
 
 
@@ -42,13 +42,14 @@ def with_best_plan(
     proof: Proof,
     solver: str,
     scope: Scope = "profile",
+    is_draft: bool = False,
 ) -> Outcome:
     """Polish the incumbent, and return it as `feasible` with its gap.
 
     The cause says why the gap may be open. The caller promotes the status if it is closed.
     """
-    cone_slack = incumbents.cone_slack_of(best)
-    best, mismatch, binding, unconfirmed = polish(incumbents, best)
+    cone_slack = None if is_draft else incumbents.cone_slack_of(best)
+    best, mismatch, binding, unconfirmed = Polished(best) if is_draft else polish(incumbents, best)
     warnings = incumbents.audit.warnings
     try:
         bound = gap_of(incumbents.problem.study, best.assessment, proof.bound, scope)

@@ -38,12 +38,16 @@ _BUILDING, _POLISHING = 2.0, 1.5
 
 
 def find_plan(
-    study: Study, monitor: Monitor, known: Plan | None = None, witnesses: Iterable[Plan] = ()
+    study: Study,
+    monitor: Monitor,
+    known: Plan | None = None,
+    witnesses: Iterable[Plan] = (),
+    is_draft: bool = False,
 ) -> Outcome:
     """Choose the sites, sizes and dispatch, starting from the `known` plan if it is feasible.
 
     The `witnesses` are for tests. They do not guide the search, but a step that cuts one off raises
-    ProofError.
+    ProofError. A draft is verified and bounded too, but Ipopt does not polish it or price limits.
     """
     options = study.scenario.solver
     name, nothing = options.chosen, Plan.empty(len(study.profile), len(study.feeder))
@@ -81,7 +85,7 @@ def find_plan(
         return explain_no_plan(incumbents, proof, name)
 
     monitor.report("verifying", proof.bound)
-    outcome = with_best_plan(incumbents, best, proof, name)
+    outcome = with_best_plan(incumbents, best, proof, name, is_draft=is_draft)
     assert outcome.plan is not None
     reached = outcome.bound.gap
     proven = reached is not None and reached <= max(options.gap, 3 * _SMALLEST_GAP)

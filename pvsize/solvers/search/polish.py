@@ -19,7 +19,7 @@ UNCONFIRMED = Coded(
 
 class Polished(NamedTuple):
     found: Incumbent
-    max_mismatch_pu: float
+    max_mismatch_pu: float | None = None
     binding: tuple[Binding, ...] = ()
     warnings: tuple[Coded, ...] = ()
 
