@@ -40,11 +40,6 @@ HEADINGS = [
 PUBLISHED = {"8N_Bal_TPCS.jl": 455_970.34, "27N_Bal_TPCS.jl": 550_671.68}
 _RULE_LOADING = 0.75
 _FORTY_PERCENT = 1.4 ** (1 / 9) - 1  # a year, by the tenth
-_SIX_PERIODS = {
-    "hour": [0, 4, 8, 12, 16, 20],
-    "demand": [0.48, 0.55, 0.78, 0.82, 1.0, 0.76],
-    "solar": [0, 0.04, 0.62, 0.74, 0.1, 0],
-}
 # Invented, like the example's.
 _CONDUCTORS = [
     dict(zip(("name", "r_ohm_per_km", "x_ohm_per_km", "i_max_a", "cost_per_km"), row, strict=True))
@@ -145,14 +140,13 @@ def _rated_tree(folder: Path) -> Keys:
 
 
 def cases(folder: Path, circuits: Path | None) -> Iterator[tuple[str, Any, Keys]]:
-    pd.DataFrame(_SIX_PERIODS).to_csv(folder / "six.csv", index=False)
-    six: Keys = {"profile.path": folder / "six.csv", "solver.gap": 1e-3}
-    yield "ieee33-rated, three plants", "upgrades", six
-    yield "ieee33-rated, wires alone", "upgrades", six | {"pv.max_units": 0}
+    yield "ieee33-rated, three plants", "upgrades", {}
+    yield "ieee33-rated, wires alone", "upgrades", {"pv.max_units": 0}
+    hourly = pvsize.load_scenario("ieee33").profile
     growth = {"economics.years": 10, "economics.demand_growth": _FORTY_PERCENT}
     tree = _rated_tree(folder) | growth | {"solver.gap": 0.01, "upgrades.conductors": _CONDUCTORS}
-    yield "1,000 buses, six periods", "upgrades", six | tree
-    yield "1,000 buses, 24 periods", "upgrades", tree
+    yield "1,000 buses, six periods", "upgrades", tree
+    yield "1,000 buses, 24 periods", "upgrades", tree | {"profile": hourly}
     catalogue = {"upgrades.conductors": _CONDUCTORS, "upgrades.transformers": _TRANSFORMERS}
     for name in ("IEEE 123", "EPRI K1") if circuits else ():
         master = shutil.copytree(circuits or "", folder / name) / CIRCUITS[name]

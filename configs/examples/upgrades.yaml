@@ -1,8 +1,10 @@
 # Demand grows by 3 % a year, and the feeder cannot carry it. Reinforce, build PV, or both?
-# The lines' lengths and ratings and the catalogue are invented. Use your own prices.
+# The day, the lines' lengths and ratings, and the catalogue are invented. Use your own prices.
 extends: ieee33
 feeder:
   path: ../../feeders/ieee33-rated.csv
+profile:
+  path: ../../profiles/synthetic-six-periods.csv
 beta: 0
 limits:
   v_min_pu: 0.92

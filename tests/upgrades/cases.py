@@ -5,6 +5,7 @@ from pathlib import Path
 import pvsize
 
 HERE = Path(__file__).parent
+SIX = HERE.parents[1] / "profiles" / "synthetic-six-periods.csv"
 MEDIUM = {
     "name": "medium",
     "r_ohm_per_km": 0.32,
@@ -21,7 +22,7 @@ LARGE = {
 }
 EIGHT = {
     "feeder": {"path": HERE / "eight-rated.csv", "base_kv": 11},
-    "profile": {"path": HERE / "six-periods.csv"},
+    "profile": {"path": SIX},
     "beta": 0,
     "pv": {"max_units": 1, "max_kw": 4000},
     "limits": {"v_min_pu": 0.95, "v_max_pu": 1.05, "export_kw": 5000},

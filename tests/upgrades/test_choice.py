@@ -17,7 +17,7 @@ from pvsize.planning.steps import solve_study
 from pvsize.solvers.search.witness import ProofError
 from pvsize.solvers.upgrades import search
 from pvsize.solvers.upgrades.questions import find_mix
-from tests.upgrades.cases import EIGHT, EIGHT_COST, EIGHT_WIRES, HERE, eight, upgraded
+from tests.upgrades.cases import EIGHT, EIGHT_COST, EIGHT_WIRES, SIX, eight, upgraded
 from tests.upgrades.enumeration import check_against_enumeration, every_choice, upgrade_study
 
 
@@ -35,7 +35,7 @@ def test_the_eight_bus_reference():
 
 def test_the_ieee33_references():
     keys = {
-        "profile.path": HERE / "six-periods.csv",
+        "profile.path": SIX,
         "pv.candidates": [13, 24, 30],
         "solver.gap": 1e-4,
     }

@@ -11,7 +11,7 @@ from pvsize.core.tuning import Tuning
 from pvsize.inputs.preparation import prepare_study
 from pvsize.planning.steps import solve_study
 from tests.profiles.samples import seeded_year
-from tests.upgrades.cases import EIGHT, HERE, codes, eight
+from tests.upgrades.cases import EIGHT, HERE, SIX, codes, eight
 
 WIDE = {"upgrades__conductors": [], "limits__v_min_pu": 0.85, "feeder__rating_scale": 3}
 
@@ -21,7 +21,7 @@ def test_the_cost_is_that_of_every_year_alone(tmp_path, rate):
     scenario = eight(**WIDE, economics__demand_growth=rate, economics__demand_charge_per_kw_month=9)
     plan, batteries = {3: 4500}, {5: (300, 900)}
     result = pvsize.evaluate(scenario, plan, storage=batteries)
-    day, present_worth = pd.read_csv(HERE / "six-periods.csv"), 0.0
+    day, present_worth = pd.read_csv(SIX), 0.0
     for year, row in enumerate(result.growth.years, 1):
         day.assign(demand=day.demand * (1 + rate) ** (year - 1)).to_csv(
             tmp_path / "d.csv", index=False

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import pvsize
 from pvsize.cli.main import main
 from pvsize.cli.screen import render_screen
-from tests.upgrades.cases import HERE, LARGE, eight
+from tests.upgrades.cases import LARGE, SIX, eight
 
 NAME = '=<b>"large"'
 
@@ -58,7 +58,7 @@ def test_a_sweep_varies_the_growth(tmp_path):
         "sweep",
         "upgrades",
         "--set",
-        f"profile.path={HERE / 'six-periods.csv'}",
+        f"profile.path={SIX}",
         "--set",
         "pv.max_units=0",
     ]

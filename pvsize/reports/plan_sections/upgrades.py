@@ -93,7 +93,7 @@ def wires_section(result: Result) -> Section:
                 "measured against wires alone. Its voltages and loadings are still compared with "
                 "the feeder as it stands."
             )
-        if wires.upgrades:
+        if wires.upgrades and wires.upgrades != result.upgrades:
             table = upgrades_table(wires.upgrades, result.currency, "summary.json")
             blocks.append(table._replace(caption=f"The upgrades of wires alone. {table.caption}"))
     return Section("Against wires alone", blocks)

@@ -99,7 +99,7 @@ class Mixes:
         self.monitor.count(_WORK_PER_PLAN * (1 + 3 * study.has_sites))
         with self.monitor.part() as part:
             known = self.best.plan if self.best else None
-            return find_plan(study.with_keys("alternatives", count=1), part, known, witnesses)
+            return find_plan(study.with_keys("alternatives", count=1), part, known, witnesses, True)
 
     def improve(self, choice: Ints, plan: Plan, sites: Sites | None = None) -> None:
         """Choose the upgrades for a plan's dispatch, size it again on those, and repeat."""
