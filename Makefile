@@ -33,7 +33,8 @@ reproduce: $(BASE) ## Rerun the paper's study into results/paper
 	$(RUN) pvsize reproduce --out results/paper
 
 test: $(DEV) ## Run the tests on JOBS=2 cores
-	$(ONE_THREAD) $(RUN) pytest -n $(JOBS)
+	@$(RUN) compileall -q pvsize tests benchmarks # once, for all the processes that the tests start
+	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) --dist worksteal
 
 test-slow: $(DEV) ## Run the tests that `make test` leaves out
 	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m slow

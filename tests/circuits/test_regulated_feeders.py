@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandapower as pp
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import pvsize
 from pvsize import InputError
@@ -202,10 +200,12 @@ def varying(study, seed):
     return replace(study, calibration=replace(calibration, **limits))
 
 
-@settings(max_examples=6)
-@given(st.integers(0, 10_000), st.sampled_from(["physics", "export", "inverter", "compensators"]))
-def test_the_search_agrees_with_enumeration_on_a_calibration(seed, feature):
-    study = varying(small_study(seed, (feature,), 5, 2), seed)
+@pytest.mark.parametrize("feature", ["physics", "export", "inverter", "compensators"])
+@pytest.mark.parametrize(
+    ("seed", "buses"), [(1, 4), *(pytest.param(n, 5, marks=pytest.mark.slow) for n in range(2, 6))]
+)
+def test_the_search_agrees_with_enumeration_on_a_calibration(seed, buses, feature):
+    study = varying(small_study(seed, (feature,), buses, 2), seed)
     result, enumerated = solve_study(study), cheapest_by_ipopt(study)
     assert result.status == "optimal"
     assert result.cost.objective == pytest.approx(enumerated, rel=1e-5)

@@ -62,10 +62,12 @@ def chain(buses):
     return builder
 
 
-def test_the_longest_chain_is_built_and_a_longer_one_refused():
-    np.testing.assert_array_equal(chain(MAX_BUSES).build().parent, np.arange(-1, MAX_BUSES - 1))
-    with pytest.raises(InputError, match="50,001 buses; the limit is 50,000"):
-        chain(MAX_BUSES + 1).build()
+@pytest.mark.parametrize("most", [3000, pytest.param(MAX_BUSES, marks=pytest.mark.slow)])
+def test_the_longest_chain_is_built_and_a_longer_one_refused(most, monkeypatch):
+    monkeypatch.setattr("pvsize.network.builder.MAX_BUSES", most)  # still too deep to recurse
+    np.testing.assert_array_equal(chain(most).build().parent, np.arange(-1, most - 1))
+    with pytest.raises(InputError, match=f"{most + 1:,} buses; the limit is {most:,}"):
+        chain(most + 1).build()
 
 
 def test_per_unit_values():

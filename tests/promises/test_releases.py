@@ -76,13 +76,19 @@ def test_every_name_argument_attribute_and_flag_remains_and_nothing_more_is_requ
     assert sorted(set(older) - set(released["requires"])) == []
 
 
-def test_the_examples_of_its_manual_run_and_give_what_they_gave(release, tmp_path, monkeypatch):
+def examples_of(release):
+    return re.findall(r"```python\n(.*?)```", (release.files / "api.md").read_text("utf-8"), re.S)
+
+
+def test_the_examples_of_the_manuals_run_and_give_what_they_gave(
+    tmp_path, monkeypatch, inline_sweeps
+):
     pytest.importorskip("pandapower")
+    examples, first = examples_of(SECOND), examples_of(FIRST)
+    assert [each for each in examples if each in first] == first  # so one run serves both
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
-    for example in re.findall(
-        r"```python\n(.*?)```", (release.files / "api.md").read_text("utf-8"), re.S
-    ):
+    for example in examples:
         exec(example, names)
     assert [unit.bus for unit in names["result"].units] == ["7"]
     assert names["stored"].cost == names["result"].cost
@@ -164,6 +170,7 @@ def test_a_stored_sweep_is_drawn_with_every_run(release, tmp_path):
     assert before.items() <= contents(folder).items()
 
 
+@pytest.mark.usefixtures("inline_sweeps")
 def test_a_stored_sweep_resumes_in_its_folder_and_keeps_the_older_runs(release, tmp_path):
     """An upgrade may correct a verdict, so each run is solved once more, beside the old one."""
     folder = copy_of(release.files / "sweep", tmp_path)

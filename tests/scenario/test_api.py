@@ -35,7 +35,7 @@ def test_signatures_are_typed_and_documented(name):
     assert f"`{name}{bare} -> " in PAGE
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
+def test_the_examples_run(tmp_path, monkeypatch, inline_sweeps):
     pytest.importorskip("pandapower")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}

@@ -17,7 +17,7 @@ def summary(folder):
     return json.loads(Path("town", folder, "summary.json").read_text(encoding="utf-8"))
 
 
-def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch):
+def test_the_tutorial_leads_to_a_report(tmp_path, monkeypatch, inline_sweeps):
     monkeypatch.chdir(tmp_path)
     for file, language, text in STEPS:
         if language == "text":  # a command for files that only the reader has

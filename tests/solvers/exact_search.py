@@ -15,18 +15,21 @@ from tests.solvers.trees import module_choices, site_sets
 LEVELS = {0: 1, 1: 200, 2: 24, 3: 9}  # of each plant's size and output, by the number of plants
 
 
-def best_real_objective(study):
+def best_real_objective(study, relaxed=None):
     """inf where neither search finds a plan."""
-    return min(cheapest_on_grids(study), cheapest_by_ipopt(study))
+    return min(cheapest_on_grids(study), cheapest_by_ipopt(study, relaxed))
 
 
-def cheapest_by_ipopt(study):
-    objectives = (assess(study, plan).cost.objective for plan in plans_by_ipopt(study))
-    return min(objectives, default=np.inf)
+def cheapest_by_ipopt(study, relaxed=None):
+    plans = plans_by_ipopt(study, relaxed=relaxed)
+    return min((assess(study, plan).cost.objective for plan in plans), default=np.inf)
 
 
-def plans_by_ipopt(study, most=None):
-    """From each site set and choice of modules that may be the best, or the `most` likeliest."""
+def plans_by_ipopt(study, most=None, relaxed=None):
+    """From each site set and choice of modules that may be the best, or the `most` likeliest.
+
+    `relaxed` is what `enumerate_sites` gave, if the caller has it already.
+    """
     problem, best, plans = Problem(study), np.inf, []
     start = np.nan_to_num(problem.point_of(problem.plan_of(0 * problem.program.cost)))
     programs = [
@@ -35,7 +38,10 @@ def plans_by_ipopt(study, most=None):
         for modules in module_choices(study, chosen[0])
     ]
     # Only to save time: one site set's plain relaxation, in which no search has a hand.
-    bounds = [relax(program, problem.box).bound for program in programs]
+    if relaxed and len(relaxed) == len(programs):
+        bounds = list(relaxed.values())
+    else:
+        bounds = [relax(program, problem.box).bound for program in programs]
     for index in np.argsort(bounds, kind="stable")[:most]:
         if bounds[index] < best and (found := solve_exact(programs[index], start)) is not None:
             plan = problem.plan_of(found.x)
