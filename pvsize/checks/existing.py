@@ -1,7 +1,7 @@
 """Limits that the feeder violates with nothing built, and what `no_worse` eases them to."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -123,24 +123,26 @@ def little_room(
     study: Study,
     unbuilt: Readings,
     binding: Iterable[tuple[str, str]],
-    subject: str = "the plan",
+    subject: Callable[[list[tuple[str, str]]], str] = lambda _: "the plan",
     dead_band: float = 0.0,
 ) -> Coded | None:
-    """A caution if `subject` is set by a place that had almost no room with nothing built.
+    """A caution if a result is set by a place that had almost no room with nothing built.
 
     `binding` has the limit and the place of each limit that sets it, the most important first.
+    `subject` names what is set by those of them that are cramped.
     Almost no room is less than the margin that suits the feeder's controls would give.
     """
     suited = suited_margin(dead_band)
-    cramped = {
+    cramped: dict[tuple[str, str], tuple[Check, int]] = {
         (check.limit, check.place(place)): (check, place)
         for check in network_checks(conditions_of(study), unbuilt)
         if check.limit != "export"
         for place in np.flatnonzero(_room(study, check) < suited - TOLERANCE).tolist()
     }
-    if (found := next((cramped[each] for each in binding if each in cramped), None)) is None:
+    found: list[tuple[str, str]] = [each for each in binding if each in cramped]
+    if not found:
         return None
-    check, place = found
+    check, place = cramped[found[0]]
     to_unit = np.broadcast_to(check.to_unit, check.values.shape[1])[place]
     room = -np.nanmax(check.excess[:, place])
     left = "no room"
@@ -150,8 +152,8 @@ def little_room(
     if study.scenario.limits.existing_violations == "refuse":
         flags = f"{NO_WORSE_FLAG} {flags}"
     message = (
-        f"{subject} is set by {check.place(place)}, where the {check.quantity} has {left} to its "
-        f"limit with nothing built. To allow it a little more, add {flags}"
+        f"{subject(found)} is set by {check.place(place)}, where the {check.quantity} has {left} "
+        f"to its limit with nothing built. To allow it a little more, add {flags}"
     )
     return Coded("little_room", message, check.place(place))
 

@@ -20,24 +20,32 @@ class Use(NamedTuple):
     where: Callable[[int], str]
 
 
-def headroom_used(
-    conditions: Conditions, built: Flow | Readings, unbuilt: Flow | Readings, step: Floats | None
-) -> dict[HostingLimit, Use]:
-    """`step` is the voltage change when the plant trips, as a share of its limit, by bus too."""
+class Headroom:
+    """What a feeder has to each of its limits in some periods, with nothing built."""
 
-    def worst(share: Floats, place: Callable[[int], str]) -> Use:
-        share = np.nan_to_num(share, nan=0.0)
-        places = share.argmax(axis=1)
-        return Use(share.max(axis=1), lambda period: place(int(places[period])))
+    def __init__(
+        self, conditions: Conditions, unbuilt: Flow | Readings, tolerance: float = TOLERANCE
+    ) -> None:
+        self._conditions, self._room = conditions, list[tuple[Floats, Floats]]()
+        for check in network_checks(conditions, unbuilt):
+            allowance = check.allowance(tolerance)
+            with np.errstate(invalid="ignore"):  # an unrated branch has inf for both
+                self._room.append((allowance, np.maximum(allowance - check.excess, TOLERANCE**2)))
 
-    uses: dict = {}
-    before = network_checks(conditions, unbuilt)
-    for check, start in zip(network_checks(conditions, built), before, strict=True):
-        allowance = check.allowance()
-        with np.errstate(invalid="ignore"):  # an unrated branch has inf for both
-            headroom = np.maximum(allowance - start.excess, TOLERANCE**2)
-            uses[check.limit] = worst(1 + (check.excess - allowance) / headroom, check.place)
-    if step is not None:
-        uses["voltage_change"] = worst(step, lambda bus: f"bus {conditions.feeder.buses[bus]}")
-    uses["power_flow"] = Use(np.where(built.converged, 0.0, np.inf), lambda _: "feeder")
-    return uses
+    def used(self, built: Flow | Readings, step: Floats | None = None) -> dict[HostingLimit, Use]:
+        """`step` is the voltage change on tripping, as a share of its limit, by bus too."""
+        uses: dict = {}
+        checks, feeder = network_checks(self._conditions, built), self._conditions.feeder
+        with np.errstate(invalid="ignore"):
+            for check, (allowance, room) in zip(checks, self._room, strict=True):
+                uses[check.limit] = _worst(1 + (check.excess - allowance) / room, check.place)
+        if step is not None:
+            uses["voltage_change"] = _worst(step.copy(), lambda bus: f"bus {feeder.buses[bus]}")
+        uses["power_flow"] = Use(np.where(built.converged, 0.0, np.inf), lambda _: "feeder")
+        return uses
+
+
+def _worst(share: Floats, place: Callable[[int], str]) -> Use:
+    share[np.isnan(share)] = 0
+    places = share.argmax(axis=1)
+    return Use(share.max(axis=1), lambda period: place(int(places[period])))

@@ -26,16 +26,17 @@ def render_hosting(study: Hosting, width: int = 80) -> str:
     violations = [each.message for each in each_kind_first(study.violations)[:_MOST_VIOLATIONS]]
     blocks = [
         [click.style(line, fg=colour, bold=True) for line in headline],
+        labelled("Caution", words.little_room(study)[0], width, "yellow"),
         labelled("Violation", violations, width, "red") or _ranking(study, width),
         [
             *labelled("Set by", words.set_by(study), width),
             *labelled("Flexible", words.flexibility(study), width),
-            *labelled("Caution", words.CAVEATS, width, "yellow"),
+            *labelled("Caution", words.caveats(study), width, "yellow"),
             *labelled("Check", [] if violations else words.method(study), width),
             *labelled("Time", [formats.duration(study.timing.total_s)], width),
         ],
     ]
-    return "\n\n".join("\n".join(block) for block in blocks)
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
 def _ranking(study: Hosting, width: int) -> list[str]:
@@ -43,27 +44,29 @@ def _ranking(study: Hosting, width: int) -> list[str]:
     header = ["Bus", "Capacity", "Limit", "Where", "Period", "Next limit", *flexible.values()]
     rows = [
         [
-            words.marked_name(bus),
-            words.kw(bus.capacity_kw),
+            bus.bus,
+            words.cell(bus, "capacity_kw"),
             _SHORT_NAMES.get(bus.limit, limit_name(bus.limit)),
             bus.where,
             str(bus.period),
-            words.kw(_without_its_limit(bus)),
-            *(words.kw(getattr(bus, field)) for field in flexible),
+            words.cell(bus, _next_limit(bus)),
+            *(words.cell(bus, field) for field in flexible),
         ]
         for bus in ranked
     ]
     note = "All in kW. 'Next limit' is the capacity without the kind of limit that sets it."
     if len(times := {bus.when for bus in ranked if bus.when}) <= _MOST_TIMES and times:
         note += f" The limits bind in {listed(sorted(times))}."
-    if any(bus.confirmed is False for bus in ranked):
-        note += f" * is not confirmed in {study.confirmed_in}."
     if len(rows) > 2 * _AT_EACH_END + 1:
         rows[_AT_EACH_END:-_AT_EACH_END] = [["...", *[""] * (len(header) - 1)]]
-        note += f" hosting.csv has all {len(ranked):,} buses, and each kind of limit alone."
+    if any(words.ESTIMATE in cell for row in rows for cell in (row[1], *row[5:])):
+        note += f" {words.ESTIMATE} marks an estimate."
+    if len(rows) < len(study.buses) or len(rows) != len(ranked):
+        note += f" hosting.csv has all {len(study.buses):,} buses, and each kind of limit alone."
     return [*table([header, *rows], left=(0, 2, 3)), *wrapped(note, width)]
 
 
-def _without_its_limit(bus: BusCapacity) -> float | None:
-    others = (bus.alone(limit) for limit in LIMITS if limit != bus.limit)
-    return min((each for each in others if each is not None), default=None)
+def _next_limit(bus: BusCapacity) -> str:
+    """Its column."""
+    others = [limit for limit in LIMITS if limit != bus.limit]
+    return f"{min(others, key=lambda limit: (bus.alone(limit) is None, bus.alone(limit)))}_kw"

@@ -15,15 +15,15 @@ LIMITS: tuple[HostingLimit, ...] = get_args(HostingLimit)
 
 
 class BusCapacity(Record):
-    """One bus, with a plant there and nowhere else."""
+    """One bus, with a plant or a new load there and nowhere else."""
 
     bus: str
     capacity_kw: float
-    limit: HostingLimit
+    limit: HostingLimit | Literal["none"]  # "none" if it can take more than is worth finding
     where: str  # "bus 18", "branch 1-2", "substation"
     period: int  # from 1
     when: str = ""
-    # Under each kind of limit alone. None where the power flow ends before that kind binds.
+    # Under each kind of limit alone. None where that binds only far beyond the feeder, or never.
     v_max_kw: float | None = None
     v_min_kw: float | None = None
     current_kw: float | None = None
@@ -37,10 +37,16 @@ class BusCapacity(Record):
     # None if there is no need.
     confirmed: bool | None = None
     others_confirmed: bool | None = None
+    with_volt_var_kw: float | None = None  # if it was asked for; `confirmed` covers it too
 
     def alone(self, limit: HostingLimit) -> float | None:
         """The capacity in kW under this kind of limit alone; None if it never binds."""
-        return getattr(self, f"{limit}_kw")
+        return getattr(self, f"{limit}_kw", None)
+
+    def is_estimate(self, column: str) -> bool:
+        """Whether this column in kW is the balanced model's, where the circuit should judge."""
+        is_run_afresh = column in ("capacity_kw", f"{self.limit}_kw", "with_volt_var_kw")
+        return self.confirmed is False or (self.others_confirmed is False and not is_run_afresh)
 
 
 class Hosting(Record):
@@ -50,6 +56,10 @@ class Hosting(Record):
         name: The scenario's name.
         buses: For each candidate, its `capacity_kw`, the `limit` that sets it with `where` and
             `period`, the capacity under each kind of limit alone, and what flexibility buys.
+        capacity_of: "pv", or "load" for new load.
+        load_curve: The name of the file whose shape the new load follows, or None.
+        volt_var: The four points behind `with_volt_var_kw`, or None.
+        far_kw: A capacity under one kind of limit alone is left out above this.
         periods: How many periods were studied.
         year_periods: How many the year has, if only a part of it was studied; or None.
         power_factor: The lowest that was allowed for each bus's `with_power_factor_kw`.
@@ -75,6 +85,10 @@ class Hosting(Record):
     format_version: int = FORMAT_VERSION
     name: str
     buses: list[BusCapacity]
+    capacity_of: Literal["pv", "load"] = "pv"
+    load_curve: str | None = None
+    volt_var: list[tuple[float, float]] | None = None
+    far_kw: float | None = None
     periods: int
     year_periods: int | None = None
     power_factor: float
@@ -93,7 +107,7 @@ class Hosting(Record):
 
     @property
     def table(self) -> pd.DataFrame:
-        """hosting.csv: a row a bus, with nan for a limit that never binds."""
+        """hosting.csv before rounding: a row a bus, with nan for a figure that is left out."""
         rows = [bus.model_dump() for bus in self.buses]
         table = pd.DataFrame(rows, columns=list(BusCapacity.model_fields))
         return table.astype({name: float for name in table.columns if name.endswith("_kw")})

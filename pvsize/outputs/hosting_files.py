@@ -1,6 +1,8 @@
 """A hosting study's folder."""
 
+from decimal import ROUND_DOWN, Decimal
 from pathlib import Path
+from typing import Any
 
 from pvsize.core.atomic import strict_json
 from pvsize.core.hosting import Hosting
@@ -13,15 +15,33 @@ from pvsize.reports.page import render_page
 SUMMARY, TABLE, MAP, PAGE = (f"hosting.{kind}" for kind in ("json", "csv", "geojson", "html"))
 FILES = FileSet(SUMMARY, (TABLE, MAP, PAGE))
 
+_DIGITS, _MOST_DECIMALS = 4, 2
+_ON_LINES = ("capacity_kw", "confirmed")
+
+
+def published_rows(study: Hosting) -> list[dict[str, Any]]:
+    """Return the rows of the table and the map, with no more digits than were found."""
+    return [
+        {name: _rounded_down(value) if name.endswith("_kw") else value for name, value in bus}
+        for bus in study.buses
+    ]
+
+
+def _rounded_down(kw: float | None) -> float | None:
+    if kw is None:
+        return None
+    exact = Decimal(f"{kw:.12g}")
+    last = max(exact.adjusted() - _DIGITS + 1, -_MOST_DECIMALS)
+    return float(exact.quantize(Decimal(1).scaleb(last), ROUND_DOWN))
+
 
 def hosting_files(study: Hosting, report: bool = True) -> dict[str, str]:
     """Return the text of each file, by name."""
-    summary = study.model_dump()
-    files = {SUMMARY: strict_json(summary), TABLE: to_csv(study.table)}
+    rows = published_rows(study)
+    files = {SUMMARY: strict_json(study.model_dump()), TABLE: to_csv(rows)}
     if places := geography(study):
-        by_bus = {row["bus"]: row for row in summary["buses"]}
-        lines = {bus: {"capacity_kw": row["capacity_kw"]} for bus, row in by_bus.items()}
-        files[MAP] = geojson_text(places, by_bus.items(), lines)
+        lines = {row["bus"]: {name: row[name] for name in _ON_LINES} for row in rows}
+        files[MAP] = geojson_text(places, [(row["bus"], row) for row in rows], lines)
     return files | ({PAGE: render_page(hosting_page(study))} if report else {})
 
 

@@ -31,26 +31,29 @@ _SETTINGS = {
     "profile.path": "Demand and solar curves",
     "limits.v_min_pu": "Lowest voltage allowed (pu)",
     "limits.v_max_pu": "Highest voltage allowed (pu)",
-    "limits.max_voltage_change_pu": "Largest voltage step when the plant trips (pu)",
+    "limits.max_voltage_change_pu": "Largest voltage step on tripping (pu)",
     "limits.export_kw": "Export limit (kW)",
     "limits.existing_violations": "Limits that are violated already",
+    "limits.no_worse_margin": "How far a value may pass its worst with nothing built",
     "pv.min_power_factor": "Lowest power factor",
     "pv.inverter_kva_per_kw": "Inverter rating (kVA per kW)",
 }
 
 
 def hosting_page(study: Hosting) -> Page:
+    cramped, warned = words.little_room(study)
+    first = [Notice("Almost no room to begin with", cramped)] if cramped else []
     sections = [
-        Section("", [*_summary(study), *leading_warnings(study)]),
+        Section("", [*first, *_summary(study), *leading_warnings(warned)]),
         Section("The feeder", [] if study.violations else [_map(study)]),
         Section("What sets the capacity", [*words.set_by(study), *_by_limit(study)]),
         Section("What flexibility buys", words.flexibility(study)),
         Section("Bus by bus", [_table(study)]),
         Section("Assumptions", [_assumptions(study), *data_caveats(study.provenance)]),
-        warnings_section(study, "hosting.json"),
+        warnings_section(warned, "hosting.json"),
     ]
     return Page(
-        f"Hosting capacity of {study.name}",
+        f"Hosting capacity of {study.name}" + " for new load" * (study.capacity_of == "load"),
         capital(words.headline(study)),
         *_verdict(study),
         sections,
@@ -59,11 +62,15 @@ def hosting_page(study: Hosting) -> Page:
 
 
 def _verdict(study: Hosting) -> tuple[str, Tone]:
+    marks = {bus.confirmed for bus in study.buses}
     if study.violations:
         return "Violates limits already", "bad"
-    if any(bus.confirmed is False for bus in study.buses):
-        return f"Partly confirmed in {study.confirmed_in}", "caution"
-    return f"Confirmed in {study.confirmed_in}" if study.confirmed_in else "Verified", "good"
+    if False in marks:
+        return (
+            f"{'Partly' if True in marks else 'Not'} confirmed in {study.confirmed_in}",
+            "caution",
+        )
+    return "Verified" if None in marks else f"Confirmed in {study.confirmed_in}", "good"
 
 
 def geography(study: Hosting) -> Geography | None:
@@ -78,30 +85,35 @@ def _summary(study: Hosting) -> list[Block]:
     ranked = words.ranked(study)
     places = {"Least": ranked[-1], "Median": ranked[len(ranked) // 2], "Most": ranked[0]}
     facts = [
-        Fact(label, size(bus.capacity_kw), f"bus {bus.bus}, set by the {limit_name(bus.limit)}")
+        Fact(label, capital(words.in_words(bus)), f"bus {bus.bus}, set by {words.cause(bus)}")
         for label, bus in places.items()
     ]
-    return [Facts(facts), *words.method(study), Notice("How to read these figures", words.CAVEATS)]
+    reading = Notice("How to read these figures", words.caveats(study))
+    return [Facts(facts), *words.method(study), reading]
 
 
 def _map(study: Hosting) -> Exhibit:
-    places = geography(study)
+    places, ranked = geography(study), words.ranked(study)
     positions = places and places.positions()
-    colours = BusValues("Hosting capacity (kW)", {bus.bus: bus.capacity_kw for bus in study.buses})
-    diagram = FeederMap.of("The feeder, coloured by hosting capacity", study.feeder)
+    label = "Estimated capacity" if ranked[0].confirmed is False else "Hosting capacity"
+    colours = BusValues(f"{label} (kW)", {bus.bus: bus.capacity_kw for bus in ranked})
+    title = f"The feeder, coloured by its capacity for {words.noun(study)}"
     scale = places.caption() if places and positions is not None else NOT_TO_SCALE
-    caption = f"Fed from bus {study.feeder.buses[0]}. Grey buses are not candidates. {scale}"
-    return Exhibit("hosting-map", diagram._replace(colours=colours, positions=positions), caption)
+    grey = "are not candidates" + ", or were not confirmed" * (len(ranked) < len(study.buses))
+    caption = f"Fed from bus {study.feeder.buses[0]}. Grey buses {grey}. {scale}"
+    diagram = FeederMap.of(title, study.feeder)._replace(colours=colours, positions=positions)
+    return Exhibit("hosting-map", diagram, caption)
 
 
 def _by_limit(study: Hosting) -> list[Block]:
-    ranked = [bus for bus in words.ranked(study) if words.kw(bus.capacity_kw) != "0"]
-    if len(ranked) < 2:
+    ranked = [bus for bus in words.ranked(study) if size(bus.capacity_kw) != size(0)]
+    if len(ranked) < 2 or ranked[0].confirmed is False:
         return []
     rank = np.arange(1, len(ranked) + 1)
     points = []
     for limit in words.binding_alone(study):
         alone = np.array([bus.alone(limit) for bus in ranked], float)
+        alone[[bus.is_estimate(f"{limit}_kw") for bus in ranked]] = np.nan
         alone[alone > _MOST_DRAWN * ranked[0].capacity_kw] = np.nan
         if not np.isnan(alone).all():
             points.append(Points(capital(limit_name(limit)), rank, alone, radius=2.5))
@@ -112,6 +124,7 @@ def _by_limit(study: Hosting) -> list[Block]:
         [*points, Line("Hosting capacity", rank, [bus.capacity_kw for bus in ranked], INK)],
     )
     caption = "The lowest sets the hosting capacity. Those far above it are not drawn."
+    caption += " Nor are estimates." * any(bus.others_confirmed is False for bus in ranked)
     return [Exhibit("hosting-limits", chart, caption)]
 
 
@@ -119,21 +132,24 @@ def _table(study: Hosting) -> Table:
     flexible = words.flexible_columns(study)
     alone = {f"{limit}_kw": capital(limit_name(limit)) for limit in words.binding_alone(study)}
     figures = flexible | alone
+    in_order = sorted(study.buses, key=lambda bus: (bus.confirmed is False, -bus.capacity_kw))
     rows = [
         [
-            words.marked_name(bus),
-            words.kw(bus.capacity_kw),
-            f"{capital(limit_name(bus.limit))}, {bus.where}, {bus.when}",
-            *(words.kw(getattr(bus, field)) for field in figures),
+            bus.bus,
+            words.cell(bus, "capacity_kw"),
+            "No limit"
+            if bus.limit == "none"
+            else f"{capital(limit_name(bus.limit))}, {bus.where}, {bus.when}",
+            *(words.cell(bus, field) for field in figures),
         ]
-        for bus in words.ranked(study)[:_MOST_ROWS]
+        for bus in in_order[:_MOST_ROWS]
     ]
     caption = (
         "All in kW. A column with a limit's name is the capacity under that limit alone, with a "
-        "dash where the power flow ends first."
+        "dash where that is far beyond the feeder or was not found."
     )
-    if any(bus.confirmed is False for bus in study.buses):
-        caption += f" A bus with * was not confirmed in {study.confirmed_in}."
+    if any(bus.is_estimate("with_curtailment_kw") for bus in in_order[:_MOST_ROWS]):
+        caption += f" {words.ESTIMATE} marks an estimate, not found in {study.confirmed_in}."
     caption += left_out(len(study.buses), len(rows), "hosting.csv")
     header = ["Bus", "Capacity", "Set by", *figures.values()]
     return Table(header, rows, "srl" + "r" * len(figures), caption)
@@ -144,6 +160,12 @@ def _assumptions(study: Hosting) -> Table:
         [label, key, value_text(value)]
         for key, label in _SETTINGS.items()
         if (value := setting(study, key)) is not None
+        and (study.capacity_of == "pv" or not key.startswith("pv."))
     ]
+    if study.capacity_of == "load":
+        rows.append(["Shape of the new load", "--load-curve", study.load_curve or "constant"])
+    if study.volt_var:
+        points = ", ".join(f"{100 * share:g} % at {volts:g} pu" for volts, share in study.volt_var)
+        rows.append(["Vars supplied, as a share of the inverter's kVA", "--volt-var-curve", points])
     caption = f"{formats.counted(study.periods, 'period')}. hosting.json has every key."
-    return Table(["Assumption", "Scenario key", "Value"], rows, "lsl", caption)
+    return Table(["Assumption", "Scenario key or flag", "Value"], rows, "lsl", caption)

@@ -5,6 +5,7 @@ from statistics import median
 
 from pvsize.checks.existing import NO_WORSE_FLAG
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting, HostingLimit
+from pvsize.core.volt_var import CATEGORY_B
 from pvsize.reports import formats
 from pvsize.reports.wording import limit_name, listed, margin_words, sentence, setting, size
 
@@ -12,45 +13,78 @@ CAVEATS = (
     "The capacities do not add up: each is for one plant, with none at any other bus.",
     "Protection and flicker are not studied.",
 )
+ESTIMATE = "~"
 _MOST_NAMED = 12
+_MORE_TIME = "raise solver.time_limit_s or name fewer pv.candidates"
+
+
+def noun(study: Hosting) -> str:
+    return "new load" if study.capacity_of == "load" else "PV"
+
+
+def _unit(study: Hosting) -> str:
+    return "new load" if study.capacity_of == "load" else "plant"
+
+
+def caveats(study: Hosting) -> list[str]:
+    return [each.replace("plant", _unit(study)) for each in CAVEATS]
+
+
+def little_room(study: Hosting) -> tuple[list[str], Hosting]:
+    """The warning that is said before the figures, and the study with only its other warnings."""
+    first = [each.message for each in study.warning_details if each.code == "little_room"]
+    rest = [warning for warning in study.warnings if warning not in first]
+    return [sentence(each) for each in first], study.model_copy(update={"warnings": rest})
+
+
+def ranked(study: Hosting) -> list[BusCapacity]:
+    """From the most capacity to the least. Estimates count only where there is nothing else."""
+    found = [bus for bus in study.buses if bus.confirmed is not False] or study.buses
+    return sorted(found, key=lambda bus: bus.capacity_kw, reverse=True)
 
 
 def headline(study: Hosting) -> str:
     if study.violations:
-        return "no bus can take PV, as the feeder violates a limit with nothing built"
-    low, high = (pick(study.buses, key=_capacity) for pick in (min, max))
-    if len(study.buses) == 1:
-        return f"bus {low.bus} can take {size(low.capacity_kw)} of PV"
+        return f"no bus can take {noun(study)}, as the feeder violates a limit with nothing built"
+    found = ranked(study)
+    high, low = found[0], min(found, key=lambda bus: bus.capacity_kw)
+    among = ""
+    if len(found) < len(study.buses):
+        among = f"of the {len(found):,} of {_buses(len(study.buses))} that were confirmed, "
+    if len(found) == 1:
+        return f"{among}bus {low.bus} can take {in_words(low)} of {noun(study)}"
     return (
-        f"a bus alone can take from {size(low.capacity_kw)} (bus {low.bus}) "
-        f"to {size(high.capacity_kw)} (bus {high.bus}) of PV"
+        f"{among}a bus alone can take from {in_words(low)} (bus {low.bus}) "
+        f"to {in_words(high)} (bus {high.bus}) of {noun(study)}"
     )
 
 
-def _capacity(bus: BusCapacity) -> float:
-    return bus.capacity_kw
+def in_words(bus: BusCapacity) -> str:
+    estimated = "an estimated " * bus.is_estimate("capacity_kw")
+    return "over " * (bus.limit == "none") + estimated + size(bus.capacity_kw)
 
 
-def ranked(study: Hosting) -> list[BusCapacity]:
-    return sorted(study.buses, key=_capacity, reverse=True)
+def cause(bus: BusCapacity) -> str:
+    return "no limit" if bus.limit == "none" else f"the {limit_name(bus.limit)}"
 
 
 def set_by(study: Hosting) -> list[str]:
     """Which limits set the capacities, and what to do where that hides the feeder's own."""
-    counts = Counter(bus.limit for bus in study.buses)
-    parts = [f"{limit_name(limit)} at {_buses(count)}" for limit, count in counts.most_common()]
-    lines = [f"The {listed(parts)}."]
+    found = ranked(study)
+    counts = Counter(map(cause, found))
+    lines = [sentence(listed([f"{each} at {_buses(n)}" for each, n in counts.most_common()]))]
+    exporting = sum(bus.limit == "export" for bus in found)
     if study.violations:
         lines.append(f"To hold the feeder only to what it does today, add {NO_WORSE_FLAG}")
-    elif counts["export"] and setting(study, "limits.export_kw") == 0:
+    elif exporting and setting(study, "limits.export_kw") == 0:
         lines.append(
-            f"No export is allowed (limits.export_kw is 0). That sets {counts['export']:,} of "
-            f"{len(study.buses):,} capacities, which therefore follow the demand in the sun and "
+            f"No export is allowed (limits.export_kw is 0). That sets {exporting:,} of "
+            f"{len(found):,} capacities, which therefore follow the demand in the sun and "
             "say little of the bus. Raise limits.export_kw, or read the other limits alone."
         )
     if eased := len(study.existing_violations):
         limits = formats.counted(eased, "limit")
-        rule = "" if study.no_worse_margin else " A plant may not make that worse."
+        rule = "" if study.no_worse_margin else f" A {_unit(study)} may not make that worse."
         lines.append(f"The feeder violates {limits} already.{rule}")
     if study.no_worse_margin:
         lines.append(sentence(margin_words(study.no_worse_margin)))
@@ -58,19 +92,31 @@ def set_by(study: Hosting) -> list[str]:
 
 
 def flexibility(study: Hosting) -> list[str]:
-    def gain(field: str) -> str:
-        more = median(getattr(bus, field) - bus.capacity_kw for bus in study.buses)
-        return f"adds {size(more)} at the median bus"
+    def gain(column: str) -> str:
+        found = [bus for bus in study.buses if not bus.is_estimate(column)]
+        more = median(getattr(bus, column) - bus.capacity_kw for bus in found or ranked(study))
+        change = f"{'adds' if more >= 0 else 'costs'} {'an estimated ' * (not found)}"
+        among = f" of the {len(found):,} that were tried" * (0 < len(found) < len(study.buses))
+        return f"{change}{size(abs(more))} at the median bus{among}"
 
     if study.violations:
         return []
     lines = [f"Curtailing {curtailed(study)} of the yearly energy {gain('with_curtailment_kw')}."]
+    if study.volt_var:
+        lines.append(f"{volt_var_name(study)} {gain('with_volt_var_kw')}.")
     if study.power_factor < 1:
         factor = f"{study.power_factor:g}"
         lines.append(f"A power factor down to {factor} {gain('with_power_factor_kw')}.")
-    elif study.feeder.kind == "ac":
-        lines.append("Set pv.min_power_factor below 1 to see what reactive power adds.")
+    elif study.feeder.kind == "ac" and study.capacity_of == "pv" and not study.volt_var:
+        lines.append(
+            "Add --volt-var, or set pv.min_power_factor below 1, to see what reactive power adds."
+        )
     return lines
+
+
+def volt_var_name(study: Hosting) -> str:
+    is_standard = tuple(study.volt_var or ()) == CATEGORY_B
+    return "IEEE 1547's volt-var curve for category B" if is_standard else "Your volt-var curve"
 
 
 def curtailed(study: Hosting) -> str:
@@ -81,31 +127,47 @@ def method(study: Hosting) -> list[str]:
     periods = formats.counted(study.periods, "period")
     if study.year_periods:
         periods += f" of {study.year_periods:,}: the year's typical days and its extremes"
-    claim = "An uncurtailed plant at unity power factor, and every smaller one, keeps all limits"
-    if not study.confirmed_in:
-        return [f"{claim} in {periods}. Capacities are found to 0.1 % on the exact power flow."]
-    names = [bus.bus for bus in study.buses if bus.confirmed]
-    phases = ", on every phase" * (study.confirmed_in == "OpenDSS")
-    where = (
-        f"confirmed in {study.confirmed_in}: a fresh run of your model, with a plant of that size "
-        f"added and its controls as you set them, keeps every limit{phases}"
+    subject = "An uncurtailed plant"
+    if study.capacity_of == "load":
+        curve = study.load_curve
+        subject = f"A load with that peak and the shape of {curve}," if curve else "A constant load"
+    claim = (
+        f"{subject} at unity power factor, and every smaller one, keeps all limits in {periods}."
     )
-    lines = [f"{claim} in {periods}.", f"Every bus was {where}."]
-    if len(names) < len(study.buses):
-        which = "see the column 'confirmed'"
-        if 0 < len(names) <= _MOST_NAMED:
-            which = f"bus{'es' * (len(names) > 1)} {listed(names)}"
-        lines[1] = f"{len(names):,} of {_buses(len(study.buses))} were {where} ({which})."
+    due = [bus for bus in study.buses if bus.confirmed is not None]
+    if len(due) == len(study.buses):
+        return [claim, *_confirmation(study, due), *_estimates(study)]
+    exact = f"{claim} Capacities are found to 0.1 % on the exact power flow."
+    return [exact, *_confirmation(study, due), *_estimates(study)] if due else [exact]
+
+
+def _confirmation(study: Hosting, due: list[BusCapacity]) -> list[str]:
+    names = [bus.bus for bus in due if bus.confirmed]
+    near = " near a rating" * (len(due) < len(study.buses))
+    phases = ", on every phase" * (study.confirmed_in == "OpenDSS")
+    how = (
+        f"confirmed in {study.confirmed_in}: a fresh run of your model, with a {_unit(study)} of "
+        f"that size added and its controls as you set them, keeps every limit{phases}"
+    )
+    if len(names) == len(due):
+        return [f"Every {'capacity' if near else 'bus'}{near} was {how}."]
+    which = "see the column 'confirmed'"
+    if 0 < len(names) <= _MOST_NAMED:
+        which = f"bus{'es' * (len(names) > 1)} {listed(names)}"
+    return [f"{len(names):,} of {_buses(len(due))}{near} were {how} ({which})."]
+
+
+def _estimates(study: Hosting) -> list[str]:
+    if not any(bus.is_estimate("with_curtailment_kw") for bus in study.buses):
+        return []
+    line = f"A figure with {ESTIMATE} is an estimate from the balanced model"
     if any(bus.others_confirmed is False for bus in study.buses):
-        rest = sum(bool(bus.others_confirmed) for bus in study.buses)
-        lines.append(
-            f"The columns after the capacity were found in the circuit at {_buses(rest)}. The "
-            "rest are estimates from the balanced model with its taps fixed: to confirm them, "
-            "raise solver.time_limit_s or name fewer pv.candidates."
-        )
-    elif any(bus.confirmed is False for bus in study.buses) and study.timing.cut_short:
-        lines.append("To confirm the rest, raise solver.time_limit_s or name fewer pv.candidates.")
-    return lines
+        line += ", whose taps are fixed and whose phases are alike, and can be far off"
+    return [
+        f"{line}. To find it in the circuit, {_MORE_TIME}."
+        if study.timing.cut_short
+        else f"{line}."
+    ]
 
 
 def _buses(count: int) -> str:
@@ -125,17 +187,15 @@ def binding_alone(study: Hosting) -> list[HostingLimit]:
 
 def flexible_columns(study: Hosting) -> dict[str, str]:
     """Headings by field."""
-    factor = (
-        {"with_power_factor_kw": f"PF {study.power_factor:g}"} if study.power_factor < 1 else {}
-    )
-    return factor | {"with_curtailment_kw": f"{curtailed(study)} curtailed"}
+    columns = {"with_volt_var_kw": "Volt-var"} if study.volt_var else {}
+    if study.power_factor < 1:
+        columns["with_power_factor_kw"] = f"PF {study.power_factor:g}"
+    return columns | {"with_curtailment_kw": f"{curtailed(study)} curtailed"}
 
 
-def marked_name(bus: BusCapacity) -> str:
-    """With * where the circuit has not confirmed its capacity."""
-    return bus.bus + "*" * (bus.confirmed is False)
-
-
-def kw(value: float | None) -> str:
-    """A cell of a table."""
-    return "-" if value is None else size(value, "").strip()
+def cell(bus: BusCapacity, column: str) -> str:
+    """A figure in kW for a table, marked if it is an estimate or only a lower bound."""
+    if (value := getattr(bus, column)) is None:
+        return "-"
+    is_bound = bus.limit == "none" and value == bus.capacity_kw
+    return ">" * is_bound + ESTIMATE * bus.is_estimate(column) + size(value, "").strip()

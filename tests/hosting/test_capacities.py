@@ -1,55 +1,122 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
 from scipy.optimize import brentq
 
+import pvsize
+from pvsize.core.volt_var import CATEGORY_B
 from pvsize.network.builder import FeederBuilder
 from pvsize.planning.hosting import balanced
 from pvsize.planning.hosting.options import HostingOptions
 from pvsize.planning.hosting.steps import host_study
+from pvsize.solvers.hosting import path_flow, spans
 from pvsize.solvers.hosting import thresholds as threshold_search
-from tests.hosting.stepping import KINDS, broken, random_study, thresholds
+from tests.hosting.stepping import KINDS, broken, on_curve, random_study, thresholds
 from tests.solvers.trees import day, study_of
 
+CASES = Path(__file__).parent / "cases"
+FEEDERS = [{}, {"kind": "dc"}, {"sag": 0.81}, {"sag": 0.72}]
 
-def hosted(study, share=0.05):
-    return {row.bus: row for row in host_study(study, HostingOptions(share), None).buses}
+
+def slow(values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
-def assert_matches_stepping(study, bus):
-    row, solar = hosted(study)[study.feeder.buses[bus]], study.solar
-    sunny = np.flatnonzero(solar)
-    stepped = [thresholds(study, bus, period) for period in sunny]
-    sizes = {kind: [each[kind] for each in stepped] / solar[sunny] for kind in KINDS}
-    end = sizes["power_flow"].min()
+def hosted(study, **options):
+    return {row.bus: row for row in host_study(study, HostingOptions(**options), None).buses}
+
+
+def assert_matches_stepping(study, bus, load=False):
+    result = host_study(study, HostingOptions(load=load), None)
+    row, shape = result.buses[bus - 1], np.ones(len(study.solar)) if load else study.solar
+    active = np.flatnonzero(shape)
+    stepped = [thresholds(study, bus, period, -1 if load else 1) for period in active]
+    sizes = {kind: [each[kind] for each in stepped] / shape[active] for kind in KINDS}
+    # The power flow gives up a little before the nose.
+    end = min(0.98 * sizes["power_flow"].min(), result.far_kw)
     for kind in KINDS[:-1]:
-        if sizes[kind].min() < 0.98 * end:  # the power flow gives up a little before the nose
+        if sizes[kind].min() < 0.998 * end:
             assert row.alone(kind) == pytest.approx(sizes[kind].min(), rel=1e-3), kind
-        else:
-            assert (row.alone(kind) or np.inf) > 0.97 * end, kind
+        elif kind != row.limit:
+            assert row.alone(kind) is None or 0.99 * end < row.alone(kind) <= result.far_kw, kind
     first = np.min([*sizes.values()], axis=0)
-    assert row.capacity_kw == pytest.approx(first.min(), rel=1e-3)
-    assert sizes[row.limit][list(sunny).index(row.period - 1)] == pytest.approx(first.min(), 1e-3)
+    within = 1e-2 if row.limit == "power_flow" else 1e-3
+    assert row.capacity_kw == pytest.approx(first.min(), rel=within)
+    assert sizes[row.limit][list(active).index(row.period - 1)] == pytest.approx(
+        first.min(), within
+    )
 
     def lost(size):
-        return solar[sunny] @ np.maximum(size - first, 0) / (size * solar.sum()) - 0.05
+        return shape[active] @ np.maximum(size - first, 0) / (size * shape.sum()) - 0.05
 
-    assert row.with_curtailment_kw == pytest.approx(brentq(lost, first.min(), 1e9), rel=1e-3)
+    assert row.with_curtailment_kw == pytest.approx(brentq(lost, first.min(), 1e9), rel=within)
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.integers(1, 6), st.sampled_from(["ac", "ac", "dc"]))
-def test_every_figure_matches_fine_steps(seed, bus, kind):
-    assert_matches_stepping(random_study(seed, kind=kind), bus)
+@settings(max_examples=6, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 6), st.sampled_from(FEEDERS), st.booleans())
+def test_every_figure_matches_fine_steps(seed, bus, feeder, load):
+    assert_matches_stepping(random_study(seed, **feeder), bus, load)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100))
-def test_every_figure_matches_fine_steps_on_many_trees(seed):
-    assert_matches_stepping(random_study(seed, buses=12), 1 + seed % 11)
+@pytest.mark.parametrize("load", [False, True])
+@pytest.mark.parametrize("sag", [None, 0.9, 0.81, 0.72])
+@pytest.mark.parametrize("seed", range(25))
+def test_every_figure_matches_fine_steps_on_many_trees(seed, sag, load):
+    assert_matches_stepping(random_study(seed, buses=12, sag=sag), 1 + seed % 11, load)
+
+
+def test_a_feeder_near_collapse_has_no_false_collapse():
+    result = pvsize.hosting(CASES / "false-collapse", overrides={"pv.candidates": ["b2"]})
+    (row,) = result.buses
+    assert (row.limit, row.where, row.period) == ("v_min", "bus b8", 4)
+    assert 42_690 * 0.999 < row.capacity_kw < 42_694
+
+
+def test_equivalents_that_are_wrong_unnoticed_are_caught_by_the_power_flow(monkeypatch):
+    study = random_study(1, buses=12, sag=0.72)
+    right = hosted(study)
+    monkeypatch.setattr(balanced, "MOST_MISFIT", 1e9)
+    for bus, row in hosted(study).items():
+        assert row.capacity_kw == pytest.approx(right[bus].capacity_kw, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", [0, *slow(range(1, 12))])
+def test_spans_along_a_long_feeder_change_no_figure(seed, monkeypatch):
+    study = random_study(seed, buses=400, sag=0.94, chained=0.99)
+    options = {"load": seed % 3 == 1, "volt_var": CATEGORY_B if seed % 3 == 2 else None}
+    study = study.with_keys("pv", candidates=list(study.feeder.buses[1::25]))
+    hops = []
+    monkeypatch.setattr(path_flow, "spans_of", lambda *given: noted(hops, spans.spans_of(*given)))
+    quick = host_study(study, HostingOptions(**options), None).table
+    monkeypatch.setattr(spans, "_FROM_DEPTH", np.inf)
+    assert_frame_equal(quick, host_study(study, HostingOptions(**options), None).table, rtol=3e-4)
+    assert hops[0] < 0.6 * hops[-1]
+
+
+def noted(hops, found):
+    hops.append(found.hops.max())
+    return found
+
+
+@pytest.mark.parametrize("seed", [0, *slow(range(1, 30))])
+def test_a_plant_on_its_volt_var_curve_holds_up_to_its_capacity(seed):
+    study, bus = random_study(seed, sag=[None, 0.9, 0.8][seed % 3]), 1 + seed % 6
+    row = hosted(study, volt_var=CATEGORY_B)[study.feeder.buses[bus]]
+    sizes = np.append(np.linspace(0, 1, 25), 1.001) * row.with_volt_var_kw / study.feeder.base_kva
+    fails = np.any(
+        [
+            broken(study, bus, period, on_curve(study, bus, period, sizes * study.solar[period]))
+            for period in (1, 2, 3)
+        ],
+        axis=(0, 1),
+    )
+    assert list(fails) == [False] * 25 + [True]
 
 
 def line(r, x, demand=(0.0,), solar=(1.0,), **sections):
@@ -109,9 +176,7 @@ def test_a_feeder_that_cannot_carry_its_load_has_no_capacity():
     assert (row.capacity_kw, row.limit) == (0, "power_flow")
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 16))]
-)
+@pytest.mark.parametrize("seed", [1, *slow(range(2, 16))])
 def test_reactive_power_is_dispatched_for_the_most_capacity(seed):
     study, bus = random_study(seed, min_power_factor=0.9), 5
     size = hosted(study)[study.feeder.buses[bus]].with_power_factor_kw / study.feeder.base_kva

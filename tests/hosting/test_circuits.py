@@ -5,37 +5,14 @@ import pandas as pd
 import pytest
 
 import pvsize
-
-CIRCUIT = """
-New Circuit.t basekv=12.47 pu=1.02 bus1=src mvasc3=100000 mvasc1=100000
-New Linecode.c r1=0.4 x1=0.45 r0=0.8 x0=1.3 c1=0 c0=0 units=km normamps=120
-New Line.l1 bus1=src bus2=a linecode=c length=3 units=km
-New Transformer.r phases=3 buses=[a ar] kvs=[12.47 12.47] kvas=[20000 20000] xhl=0.01
-New RegControl.r transformer=r winding=2 vreg=122 band=2 ptratio=60
-New Line.l2 bus1=ar bus2=b linecode=c length=7 units=km
-New Load.three bus1=b kv=12.47 kw=900 pf=0.95 vminpu=0.7 vmaxpu=1.3
-New Load.one bus1=b.2 phases=1 kv=7.2 kw=350 pf=0.95 vminpu=0.7 vmaxpu=1.3
-Set voltagebases=[12.47]
-Calcvoltagebases
-Set maxcontroliter=100 tolerance=1e-8 maxiterations=100
-Solve
-"""
-DAY = pd.DataFrame(
-    {"hour": [6, 12, 18, 24], "demand": [0.4, 0.6, 1, 0.5], "solar": [0.2, 0.9, 0.1, 0]}
-)
+from pvsize.planning.hosting.other_columns import OtherColumns
+from pvsize.planning.hosting.trials import HostingCircuit
+from tests.hosting.circuit import CIRCUIT, DAY, bisect, scenario_in
 
 
 @pytest.fixture
 def scenario(tmp_path):
-    pytest.importorskip("opendssdirect")
-    (tmp_path / "feeder.dss").write_text(CIRCUIT)
-    DAY.to_csv(tmp_path / "day.csv", index=False)
-    return {
-        "feeder": {"path": tmp_path / "feeder.dss"},
-        "profile": {"path": tmp_path / "day.csv"},
-        "limits": {"v_min_pu": 0.9, "v_max_pu": 1.05, "export_kw": 20_000},
-        "pv": {"candidates": ["a", "b"]},
-    }
+    return scenario_in(tmp_path)
 
 
 def extremes(bus, kw, kvar_per_kw=0.0):
@@ -58,14 +35,6 @@ def extremes(bus, kw, kvar_per_kw=0.0):
         amperes = [max(dss.CktElement.CurrentsMagAng()[::2]) for _ in dss.Lines]
         found.append([built.max(), max(amperes), np.abs(voltages(0, "off") - built).max()])
     return np.max(found, axis=0)
-
-
-def bisect(holds):
-    low, high = 0.0, 8000.0
-    while high - low > 1:
-        middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
-    return low
 
 
 def test_bisection_on_opendss_agrees(scenario):
@@ -126,11 +95,12 @@ def test_a_year_is_run_on_its_typical_days_and_extremes(scenario, tmp_path):
 
 @pytest.mark.parametrize(("seen", "confirmed"), [(0.8, True), (5, False)])
 def test_a_fresh_run_overrules_trials_that_have_gone_wrong(scenario, monkeypatch, seen, confirmed):
-    from pvsize.planning.hosting.trials import HostingCircuit
+    def misled(self, bus, period, controls, output, frozen=False):
+        return honest(self, bus, period, controls, seen * output, frozen)
 
-    honest = HostingCircuit.uses
-    monkeypatch.setattr(HostingCircuit, "uses", lambda self, bus, kw: honest(self, bus, seen * kw))
-    monkeypatch.setattr("pvsize.planning.hosting.confirming._with_others", lambda _, row, __: row)
+    honest = HostingCircuit.solve
+    monkeypatch.setattr(HostingCircuit, "solve", misled)
+    monkeypatch.setattr(OtherColumns, "of", lambda _, row: row)
     study = pvsize.hosting(scenario, overrides={"pv.candidates": ["a"]})
     (row,) = study.buses
     assert row.confirmed == confirmed

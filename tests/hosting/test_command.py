@@ -44,7 +44,9 @@ def test_the_screen_and_the_files_agree(run, tmp_path):
     assert table.loc["c", "capacity_kw"] == table.loc["c", "export_kw"] > 10
     assert f"{table.loc['c', 'capacity_kw']:,.0f}" in screen
     buses = json.loads((out / "hosting.json").read_text())["buses"]
-    assert [row["capacity_kw"] for row in buses] == pytest.approx(list(table["capacity_kw"]))
+    for row, published in zip(buses, table["capacity_kw"], strict=True):
+        assert 0.999 * row["capacity_kw"] < published <= row["capacity_kw"]
+        assert published == float(f"{published:.4g}")
     features = json.loads((out / "hosting.geojson").read_text())["features"]
     points = {each["properties"]["bus"]: each for each in features[:3]}
     assert points["c"]["geometry"]["coordinates"] == [20, -5]

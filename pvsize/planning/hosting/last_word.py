@@ -4,81 +4,105 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvsize.checks.headroom import headroom_used
-from pvsize.core.arrays import Ints
+from pvsize.core.arrays import Complexes, Ints
 from pvsize.core.coded import Coded
-from pvsize.core.hosting import BusCapacity
-from pvsize.core.plan import Plan
-from pvsize.network.conditions import conditions_of
-from pvsize.planning.hosting.trials import HostingCircuit, IndependentRuns, Sizes, with_capacity
+from pvsize.core.plan import Installation, Plan
+from pvsize.planning.hosting.bracketing import NEGLIGIBLE_KW, Bracket
+from pvsize.planning.hosting.trials import POWER_FLOW, HostingCircuit, OutOfTime, Trial, Trials
 
 _NOISE = 0.01  # of a capacity; a correction by less is no disagreement worth a warning
-_CLEARLY_OVER = 1.1  # of the headroom; more than two runs of one circuit can differ by
-_NEAR_LIMIT = 0.97  # likewise; a terminal's current is nearer than this to the series current
-_MOST_PERIODS = 3
+_CLEARLY = 0.1  # of the headroom; more than two runs of one circuit can differ by
+_SHORTFALL = 0.02  # of a plant's peak; a power flow's own error is far less
 
 
-def after_trials(circuit: HostingCircuit, row: BusCapacity, estimate_kw: float) -> BusCapacity:
-    """`row` is what the quick trials found, and `estimate_kw` what the balanced model had."""
-    study, program = circuit.study, circuit.simulator.program
-    bus, base = study.feeder.index[row.bus], study.feeder.base_kva
-    sizes = Sizes(IndependentRuns.beside(circuit), bus, study.solar)
-    settled, doubt = _held(sizes, row), ""
-    if settled.capacity_kw < (1 - _NOISE) * row.capacity_kw - _NOISE:
-        doubt = (
-            f"fails with the {row.capacity_kw:,.6g} kW that the quick trials found, so the "
-            "capacity there is lowered to what that run keeps"
-        )
-    elif row.capacity_kw < (larger_kw := estimate_kw / 2):
-        # A fault in the trials could as well make a capacity too low.
-        fails = Sizes(circuit, bus, study.solar).share(larger_kw / base) > _CLEARLY_OVER
-        if fails and sizes.share(larger_kw / base) <= 1:
-            settled = settled.model_copy(update={"confirmed": False})
-            doubt = (
-                f"holds with {larger_kw:,.6g} kW, which fails in the quick trials, so the capacity "
-                "there may be too low and is not confirmed"
-            )
-    if doubt:
-        message = f"at bus {row.bus}, a fresh run in {program} {doubt}"
-        circuit.simulator.warnings.append(Coded("trials_disagree", message, f"bus {row.bus}"))
-    return settled
+def fresh_run(
+    circuit: HostingCircuit, bus: int, size: float, output: Complexes, periods: Ints | None = None
+) -> Trial:
+    """It shares no state with the trials. Only a circuit with no controls may skip `periods`."""
+    if circuit.must_stop():
+        raise OutOfTime
+    study = circuit.study if periods is None else circuit.study.during(periods)
+    periods = np.arange(circuit.periods) if periods is None else periods
+    at_bus, peak = np.arange(len(study.feeder)) == bus, np.abs(output).max()
+    plan = Plan({"pv": Installation(size * at_bus, np.outer(output[periods], at_bus))})
+    run, outcomes = circuit.simulator.independent_run(study, plan), [*circuit.nothing.outcomes]
+    for at, period in enumerate(periods.tolist()):
+        outcomes[period] = circuit.judged(period, run.during(at), output[period])
+        # A plant that gives less than it should, as on a dead bus, would keep every limit.
+        if abs(output[period].real - run.delivered[at]) > _SHORTFALL * peak:
+            outcomes[period].shares[POWER_FLOW] = np.inf
+    return Trial.of(outcomes, circuit.periods)
 
 
-def after_balanced_model(circuit: HostingCircuit) -> Callable[[BusCapacity], BusCapacity]:
-    """For a net with no controls, only the periods nearest to a limit need running.
+class LastWord:
+    """The fresh runs of one plant, beside its quick trials."""
 
-    Its voltages are the model's. But pandapower rates the current at each terminal, which charging
-    and core loss can make larger than the model's series current.
-    """
-    study, conditions = circuit.study, conditions_of(circuit.study)
-    unbuilt = conditions.flow()
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._circuit = trials, trials.circuit
+        self._fresh = {0.0: trials.circuit.nothing}
 
-    def nearest_periods(bus: int, row: BusCapacity) -> Ints:
-        size = (np.arange(len(study.feeder)) == bus) * row.capacity_kw / study.feeder.base_kva
-        built = conditions.flow(Plan.at_full_output(size, study.solar).injection)
-        uses = headroom_used(conditions, built, unbuilt, None).values()
-        share = np.max([use.share for use in uses], axis=0) * (study.solar > 0)
-        nearest = np.argsort(-share, kind="stable")[:_MOST_PERIODS]
-        return np.union1d(nearest[share[nearest] > _NEAR_LIMIT], [row.period - 1])
+    def check(self, size: float) -> Trial:
+        """For the search: a size through all periods. Where the two runs differ, the trials'."""
+        trials = self._trials
+        # No plain run shows the step on tripping, and a volt-var curve's vars must be found first.
+        is_plain = self._circuit.max_step is None and not trials.addition.volt_var
+        if not is_plain and (own := trials.run(size)).share() > 1:
+            return own
+        if (fresh := self._run(size)).share() > 1 or not is_plain:
+            return trials.run(size)
+        trials.learn(size, fresh)
+        return fresh
 
-    def settle(row: BusCapacity) -> BusCapacity:
-        bus = study.feeder.index[row.bus]
-        periods = nearest_periods(bus, row)
-        runs = IndependentRuns(
-            circuit.simulator,
-            study.during(periods),
-            circuit.unbuilt.during(periods),
-            circuit.must_stop,
-        )
-        among = row.model_copy(update={"period": int(periods.searchsorted(row.period - 1)) + 1})
-        settled = _held(Sizes(runs, bus, study.solar[periods]), among)
-        return settled.model_copy(update={"period": int(periods[settled.period - 1]) + 1})
+    def settled(self, found: Bracket, estimate: float) -> tuple[Bracket, bool]:
+        """Return the bracket, lowered if its fresh run fails, and whether that is confirmed."""
+        base, size = self._circuit.study.feeder.base_kva, found.low
+        if (fresh := self._run(size)).share() > 1:
+            found = lowered(self._circuit, self._run, size, fresh)
+            if found.low < (1 - _NOISE) * size - NEGLIGIBLE_KW / base:
+                self._warn(
+                    f"fails with the {size * base:,.6g} kW that the quick trials found, so the "
+                    "capacity there is lowered to what that run keeps"
+                )
+        elif size < (larger := estimate / 2) and self._may_be_too_low(found):
+            fails = self._trials.run(larger).share() > 1 + _CLEARLY
+            if fails and self._run(larger).share() <= 1:
+                self._warn(
+                    f"holds with {larger * base:,.6g} kW, which fails in the quick trials, so the "
+                    "capacity there may be too low and is not confirmed"
+                )
+                return found, False
+        return found, True
 
-    return settle
+    def _may_be_too_low(self, found: Bracket) -> bool:
+        """Trials that the fresh run has borne out at the capacity are beyond suspicion."""
+        period, limit = found.cause
+        if not found.low or limit in ("power_flow", "voltage_change"):
+            return limit != "voltage_change"
+        kinds = found.tried[found.high].shares[period] > 1
+        own = self._trials.run(found.low, period).shares[period, kinds]
+        return bool((own - self._run(found.low).shares[period, kinds] > _CLEARLY).any())
+
+    def _run(self, size: float) -> Trial:
+        trials = self._trials
+        if size not in self._fresh:
+            output = size * trials.output
+            if trials.addition.volt_var:
+                own = trials.run_each(np.full(len(output), size), solves_all=True)
+                output = np.array([each.output for each in own.outcomes])
+            self._fresh[size] = fresh_run(self._circuit, trials.bus, size, output)
+        return self._fresh[size]
+
+    def _warn(self, doubt: str) -> None:
+        simulator, bus = self._circuit.simulator, self._circuit.study.feeder.buses[self._trials.bus]
+        message = f"at bus {bus}, a fresh run in {simulator.program} {doubt}"
+        simulator.warnings.append(Coded("trials_disagree", message, f"bus {bus}"))
 
 
-def _held(sizes: Sizes, row: BusCapacity) -> BusCapacity:
-    """The row itself if its capacity holds in these runs, or else with the most that does."""
-    if sizes.share(row.capacity_kw / sizes.circuit.study.feeder.base_kva) > 1:
-        row = with_capacity(sizes, row, is_correction=True)
-    return row.model_copy(update={"confirmed": True})
+def lowered(
+    circuit: HostingCircuit, run: Callable[[float], Trial], size: float, failed: Trial
+) -> Bracket:
+    """The most that holds in these runs, below a size that fails in them."""
+    negligible = NEGLIGIBLE_KW / circuit.study.feeder.base_kva
+    found = Bracket(lambda size, _: run(size), (0.0, circuit.nothing), negligible)
+    found.lower(size, failed)
+    return found

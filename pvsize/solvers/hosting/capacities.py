@@ -10,7 +10,7 @@ import numpy as np
 from pvsize.core.arrays import Floats, Ints
 from pvsize.core.study import Study
 from pvsize.network.conditions import conditions_of
-from pvsize.solvers.hosting.path_flow import Plants
+from pvsize.solvers.hosting.plants import Plants
 from pvsize.solvers.hosting.scan import CEILING, NOSE
 from pvsize.solvers.hosting.thresholds import Thresholds
 
@@ -20,6 +20,7 @@ _SKIPPED_BELOW = 0.9
 # A margin on the guess of the curtailed size. Too little costs a second pass over the year.
 _OVERSHOOT = 1.05
 _BUS_PERIODS = 200_000  # the most that are held in memory at once
+_FAR = 10  # times a feeder's load or its median capacity; a larger figure says nothing of it
 _RATIO_HALVINGS = 9  # of the range of reactive power
 
 
@@ -42,13 +43,13 @@ class ReactiveCapacities(NamedTuple):
 
 
 class CapacitySearch:
-    """Finds the capacities of these buses. Every period of the study must have some sun."""
+    """Finds the capacities of these buses. The plant must have some output in every period."""
 
     def __init__(self, thresholds: Thresholds, buses: Ints) -> None:
-        self.thresholds, self.buses, self.solar = thresholds, buses, thresholds.study.solar
-        shape = len(buses), len(self.solar)
+        self.thresholds, self.buses, self.shape = thresholds, buses, thresholds.addition.shape
+        cells = len(buses), len(self.shape)
         # By bus and period: the first threshold if it is known, and an output below it if not.
-        self.safe, self.known = np.zeros(shape), np.zeros(shape, bool)
+        self.safe, self.known = np.zeros(cells), np.zeros(cells, bool)
         self.alone = np.full((CEILING + 1, len(buses)), np.inf)
         self.least_output = self.alone.copy()
 
@@ -59,30 +60,40 @@ class CapacitySearch:
         """
         study = self.thresholds.study
         stresses, hours = stresses_of(study), study.profile.daily_hours
-        extreme = extreme_periods(self.solar, stresses)
+        extreme = extreme_periods(self.shape, stresses)
         up_to = np.zeros_like(self.safe)
         up_to[:, extreme] = np.inf
         self._scan(up_to, "the extreme periods")
 
         extreme = extreme[np.argsort(stresses[0, extreme])]
         guess = [np.interp(stresses[0], stresses[0, extreme], row[extreme]) for row in self.safe]
-        scanned = size_curtailed(np.array(guess), self.solar, hours, curtailed_share) * _OVERSHOOT
-        up_to = np.outer(np.maximum(scanned, self.alone.min(axis=0)), self.solar)
+        scanned = size_curtailed(np.array(guess), self.shape, hours, curtailed_share) * _OVERSHOOT
+        up_to = np.outer(np.maximum(scanned, self.alone.min(axis=0)), self.shape)
         end = self.alone[NOSE:].min(axis=0)
+        end = np.minimum(end, far_beyond(study, self.alone.min(axis=0)))
         for size, least in zip(np.minimum(self.alone, end), self.least_output, strict=True):
-            output = np.outer(size, self.solar)
+            output = np.outer(size, self.shape)
             np.maximum(up_to, output, out=up_to, where=output >= _SKIPPED_BELOW * least[:, None])
         self._scan(up_to, "the other periods")
 
         while True:
             first = np.where(self.known, self.safe, np.inf)
-            curtailed = size_curtailed(first, self.solar, hours, curtailed_share)
+            curtailed = size_curtailed(first, self.shape, hours, curtailed_share)
             scanned = np.minimum(curtailed, 1.5 * scanned + 1e-6)
-            if (self.known | (self.safe >= np.outer(curtailed, self.solar))).all():
+            if (self.known | (self.safe >= np.outer(curtailed, self.shape))).all():
                 break
-            self._scan(np.outer(scanned, self.solar), "curtailment", first_only=True)
+            self._scan(np.outer(scanned, self.shape), "curtailment", first_only=True)
         alone = np.where(self.alone <= self.alone[NOSE:].min(axis=0), self.alone, np.inf)
-        return Capacities(alone, (first / self.solar).argmin(axis=1), curtailed)
+        return Capacities(alone, (first / self.shape).argmin(axis=1), curtailed)
+
+    def least(self, stage: str) -> Capacities:
+        """Return the capacities alone: only the least of each bus's `alone` is sure to be right."""
+        up_to = np.zeros_like(self.safe)
+        up_to[:, extreme_periods(self.shape, stresses_of(self.thresholds.study))] = np.inf
+        self._scan(up_to, stage, first_only=True)
+        self._scan(np.outer(self.alone.min(axis=0), self.shape), stage, first_only=True)
+        first = np.where(self.known, self.safe, np.inf) / self.shape
+        return Capacities(self.alone, first.argmin(axis=1), first.min(axis=1))
 
     def _scan(self, up_to: Floats, stage: str, first_only: bool = False) -> None:
         row, period = np.nonzero(~self.known & (self.safe < up_to))
@@ -93,7 +104,7 @@ class CapacitySearch:
             kind, trial = np.nonzero(found < np.inf)
             output, place = found[kind, trial], (kind, at[0][trial])
             np.minimum.at(self.least_output, place, output)
-            np.minimum.at(self.alone, place, output / self.solar[at[1][trial]])
+            np.minimum.at(self.alone, place, output / self.shape[at[1][trial]])
 
     def with_reactive_power(self, most_kvar_per_kw: Floats) -> ReactiveCapacities:
         """Return the capacities if a plant may give or take this much reactive power by period.
@@ -101,20 +112,20 @@ class CapacitySearch:
         Call `at_unity` first. The worst period gets its best dispatch, and the other periods try
         the same one. That repeats until the worst period already has its best.
         """
-        safe = self.safe / self.solar  # as sizes
+        safe = self.safe / self.shape  # as sizes
         best = ReactiveCapacities(
             np.full(len(safe), np.inf), np.zeros(len(safe), int), np.zeros(len(safe))
         )
         while (rows := np.flatnonzero(safe.min(axis=1) < best.size)).size:
             worst = safe[rows].argmin(axis=1)
             output, level = self._best_dispatch(self.buses[rows], worst, most_kvar_per_kw[worst])
-            size = safe[rows, worst] = np.maximum(output / self.solar[worst], safe[rows, worst])
+            size = safe[rows, worst] = np.maximum(output / self.shape[worst], safe[rows, worst])
             lower = size < best.size[rows]
             for kept, new in zip(best, (size, worst, level * most_kvar_per_kw[worst]), strict=True):
                 kept[rows[lower]] = new[lower]
 
             at, period = np.nonzero(safe[rows] < best.size[rows, None])
-            row, sun = rows[at], self.solar[period]
+            row, sun = rows[at], self.shape[period]
             plants = Plants(self.buses[row], period, level[at] * most_kvar_per_kw[period])
             reached = self.thresholds.first(plants, best.size[row] * sun, "power factor") / sun
             safe[row, period] = np.maximum(safe[row, period], np.minimum(reached, best.size[row]))
@@ -151,6 +162,13 @@ def size_curtailed(most: Floats, solar: Floats, hours: Floats, share: float) -> 
     return np.array(sizes)
 
 
+def far_beyond(study: Study, capacities: Floats) -> float:
+    """Return the size above which a figure says nothing of this feeder."""
+    feeder = study.feeder
+    plants = feeder.firm_generation + feeder.solar_generation
+    return _FAR * max(abs(feeder.nominal_load.sum()), abs(plants.sum()), np.median(capacities))
+
+
 def stresses_of(study: Study) -> Floats:
     """Return the figures by period whose extremes tend to set the capacity.
 
@@ -164,11 +182,11 @@ def stresses_of(study: Study) -> Floats:
     return np.hstack(parts)
 
 
-def extreme_periods(solar: Floats, stresses: Floats) -> Ints:
-    """Return the periods in which a stress is higher, or lower, than in every sunnier period."""
+def extreme_periods(shape: Floats, stresses: Floats) -> Ints:
+    """Return the periods in which a stress is higher, or lower, than in all of a higher `shape`."""
     chosen = []
     for stress in (*stresses, *-stresses):
-        order = np.lexsort((-stress, -solar))
+        order = np.lexsort((-stress, -shape))
         record = np.maximum.accumulate(stress[order])
         chosen.append(order[np.diff(record, prepend=-np.inf) > 0])
     return np.unique(np.concatenate(chosen))

@@ -17,12 +17,14 @@ from pvsize.network.power_flow import Flow
 
 # The power drawn is fitted as a sum of these powers of v2. They stand for shunts, loads, losses,
 # and the losses that those losses cause.
-_POWERS = np.array([1, 0, -1, -2])
+POWERS = np.array([1, 0, -1, -2])
 # The fit is exact at these multiples of v2 with nothing built. Lower ones would fit deep sags
 # better, but a heavily loaded subtree has no power flow there.
 _NODES = np.array([0.8, 1.0, 1.25, 2.2])
-_FIT = np.linalg.inv(_NODES[:, None] ** _POWERS.astype(float))
-_SWEEPS = 6  # each gains about two digits
+_FIT = np.linalg.inv(_NODES[:, None] ** POWERS.astype(float))
+_CHECKED_AT = 0.9  # the multiple at which the fit is compared with the power flow
+_SAMPLES = np.append(_NODES, _CHECKED_AT)
+_SWEEPS = 12  # each gains about two digits, and less near collapse
 # Below this share of v2 with nothing built, the fit means nothing.
 _COLLAPSED = 0.3
 _UNREACHABLE = 1e4  # a v2 that stands for no upper limit
@@ -44,13 +46,16 @@ class Equivalents:
     bands: list[Band]
     tightness: Floats  # by band: one over the headroom in v2
     impedance: Floats  # r, x and r^2 + x^2
+    voltage: Complexes
     v2: Floats
+    arriving: Complexes  # the power that each branch delivers
     current: Floats
     current_tightness: Floats
     turns: Floats
     supply: Complexes
     export_tightness: Floats
     substation_tightness: Floats
+    misfit: Floats  # the share of a change in voltage by which the fits may be off
 
 
 def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) -> Equivalents:
@@ -63,7 +68,7 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
     voltage, current = np.abs(flow.voltage).T, np.abs(flow.current).T / turns
     v2, i_max = (voltage * turns) ** 2, _eased(conditions.i_max.T) / turns
 
-    own = np.zeros((len(feeder), len(_POWERS), v2.shape[1]), complex)
+    own = np.zeros((len(feeder), len(POWERS), v2.shape[1]), complex)
     own[:, 0], own[:, 1] = conditions.shunt.T.conj() / turns**2, conditions.net_load.T
     edges = {
         ("v_max", 1): _eased(conditions.v_max.T),
@@ -83,6 +88,7 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
     # `passed` is a subtree as seen from its parent bus, and `beside` is all else at that bus.
     passed, beside = np.zeros_like(own), np.zeros_like(own)
     passed_edge, beside_edge = edge.copy(), edge.copy()
+    missed = np.zeros(v2.shape)
     for bus in reversed(range(len(feeder))):
         if children := feeder.children[bus]:
             own[bus] += passed[children].sum(axis=0)
@@ -92,7 +98,7 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
             edge[bus] = least
         if bus:
             above = v2[feeder.parent[bus]]
-            passed[bus] = _draw_through(impedance[bus], own[bus], v2[bus], above)
+            passed[bus], missed[bus] = _draw_through(impedance[bus], own[bus], v2[bus], above)
             limits = way * edge[bus]
             if np.isfinite(i_max[bus]).any():
                 rated = _within_rating(own[bus], v2[bus], i_max[bus])
@@ -103,18 +109,22 @@ def reduce_subtrees(conditions: Conditions, flow: Flow, max_step: float | None) 
     start = np.concatenate([v2, v2[feeder.parent]])[:, None]
     headroom = np.concatenate([edge, beside_edge]) - way * start
     supply = flow.substation
+    upstream = np.abs(feeder.sum_above(impedance.T).T - impedance) / v2[feeder.parent]
     return Equivalents(
         draw=np.ascontiguousarray(np.stack([draw.real, draw.imag], axis=1)),
         bands=bands,
         tightness=np.ascontiguousarray(_tightness(headroom).transpose(1, 0, 2)),
         impedance=np.array([impedance.real, impedance.imag, np.abs(impedance) ** 2], order="C"),
+        voltage=flow.voltage.T * turns,
         v2=np.ascontiguousarray(v2),
+        arriving=np.ascontiguousarray((flow.voltage * flow.current.conj()).T),
         current=np.ascontiguousarray(current),
         current_tightness=np.ascontiguousarray(_tightness(i_max - current)),
         turns=turns,
         supply=supply,
         export_tightness=_tightness(_eased(conditions.export_limit) + supply.real),
         substation_tightness=_tightness(_eased(conditions.substation_s_max) - np.abs(supply)),
+        misfit=np.nan_to_num(2 * (upstream * missed).sum(axis=0) / (1 - _CHECKED_AT), nan=1.0),
     )
 
 
@@ -132,9 +142,14 @@ def drawn(terms: np.ndarray, v2: Floats) -> np.ndarray:
     return terms[0] * v2 + terms[1] + (terms[2] + terms[3] * inverse) * inverse
 
 
-def _draw_through(impedance: Complexes, terms: Complexes, v2: Floats, above: Floats) -> Complexes:
-    """Return the terms of the power that enters a branch, from those that its far end draws."""
-    sending, receiving = np.outer(_NODES, above), np.outer(_NODES, v2)
+def _draw_through(
+    impedance: Complexes, terms: Complexes, v2: Floats, above: Floats
+) -> tuple[Complexes, Floats]:
+    """Return the terms of the power that enters a branch, from those that its far end draws.
+
+    Return the power by which they miss, too.
+    """
+    sending, receiving = np.outer(_SAMPLES, above), np.outer(_SAMPLES, v2)
     for _ in range(_SWEEPS):
         power = drawn(terms, receiving)
         drop = impedance.conj() * power
@@ -145,7 +160,8 @@ def _draw_through(impedance: Complexes, terms: Complexes, v2: Floats, above: Flo
             break
     power = drawn(terms, receiving)
     sent = power + impedance * ((power.real**2 + power.imag**2) / receiving)
-    return _FIT @ sent * above ** -_POWERS[:, None]
+    fitted = _FIT @ sent[:-1] * above ** -POWERS[:, None]
+    return fitted, np.abs(drawn(fitted, sending[-1]) - sent[-1])
 
 
 def _v2_above(impedance: Complexes, terms: Complexes, start: Floats, v2: Floats) -> Floats:

@@ -1,48 +1,43 @@
 """The power flow with one plant, solved only along the path from its bus to the substation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.core.hosting import LIMITS
 from pvsize.network.feeder import Feeder
 from pvsize.solvers.hosting.equivalents import Equivalents, drawn
-
-KINDS = LIMITS[:-1]  # the last is the end of the power flow itself
+from pvsize.solvers.hosting.plants import FAR_BELOW, KINDS, Addition, Plants, State, rising_root
+from pvsize.solvers.hosting.spans import spans_of
 
 _MISMATCH = 2e-8  # in the substation's v2; well inside the checks' tolerance
-_MOST_PASSES = 25  # more reach nearer to the nose, but one slow plant delays its whole batch
-_FAR_BELOW = -1e30
-
-
-class Plants(NamedTuple):
-    """A batch of trials, each of one plant in one period."""
-
-    bus: Ints
-    period: Ints
-    kvar_per_kw: Floats  # negative where the plant absorbs
-
-    def at(self, chosen: np.ndarray | slice) -> "Plants":
-        return Plants(self.bus[chosen], self.period[chosen], self.kvar_per_kw[chosen])
-
-
-class State(NamedTuple):
-    """The solved state of each trial. It is all nan where there is no power flow."""
-
-    output: Floats
-    voltage: Floats  # at the plant
-    used: Floats  # by kind of limit: the largest share of any headroom that is gone; 1 is the limit
+# Of a limit's headroom. Where the share used is surely outside these, a bound on it will do.
+_WORTH_A_LOOK = (0.6, 1.1)
+_CURRENT = KINDS.index("current")
 
 
 class _Step(NamedTuple):
-    """One step up the paths: a bus and its branch, for each path that is at least this long."""
+    """One step up the paths: a bus and the span above it, for each path that has so many."""
 
     row: Ints  # in the equivalents' draw and tightness
     place: Ints  # in their other arrays
+    span: Ints  # in the arrays of the spans
     draw: Floats
     impedance: Floats  # r and x
     z2: Floats
+
+
+class _Crossed(NamedTuple):
+    """Spans of several branches on the trials' paths, whose inner buses have not been looked at."""
+
+    trial: Ints
+    span: Ints
+    v2_below: Floats
+    v2_above: Floats
+    power: Floats  # p and q that arrive at the lower end
+
+    def at(self, chosen: np.ndarray) -> "_Crossed":
+        return _Crossed._make(values[..., chosen] for values in self)
 
 
 class PathFlow:
@@ -53,99 +48,163 @@ class PathFlow:
     near 1 at the nose of the voltage curve, past which a higher value gives less output.
     """
 
-    def __init__(self, feeder: Feeder, equivalents: Equivalents) -> None:
-        self.feeder, self.reduced = feeder, equivalents
+    def __init__(self, feeder: Feeder, equivalents: Equivalents, addition: Addition) -> None:
+        self.feeder, self.reduced, self.addition = feeder, equivalents, addition
         r, x, _ = equivalents.impedance
         self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
+        self.spans = spans_of(feeder, equivalents)
+        self.work = self.spans.hops + 10
+        self._periods, self._first_beside = equivalents.v2.shape[1], equivalents.v2.size
+        self._way = np.array([way for _, way in equivalents.bands])[:, None]
 
     def continuation_for(self, plants: Plants, output: Floats) -> Floats:
-        """Estimate the continuation parameter that gives a small output."""
         at = plants.bus, plants.period
         return output * np.abs(self._impedance(plants)) / self.reduced.v2[at]
 
     def _impedance(self, plants: Plants) -> np.ndarray:
-        return self.path_impedance[plants.bus, plants.period] * (1 - 1j * plants.kvar_per_kw)
+        return self.path_impedance[plants.bus, plants.period] * self.addition.fed(plants).conj()
 
     def solve(self, plants: Plants, continuation: Floats) -> State:
-        """Solve the trials. They must come deepest first, so that longer paths form a slice."""
         at, impedance = (plants.bus, plants.period), self._impedance(plants)
-        conductance = continuation / np.abs(impedance)
-        fed = conductance * np.stack([np.ones(len(continuation)), plants.kvar_per_kw])
-        steps, last = self._steps(plants)
-        source = self.reduced.v2[0, plants.period]
+        conductance, turns = continuation / np.abs(impedance), self.reduced.turns[at]
+        steps, top_draw = self._steps(plants)
+        source, walked = self.reduced.v2[0, plants.period], list[Any]()
+
+        def mismatch_at(v2: Floats) -> Floats:
+            fed = conductance * v2 * self.addition.fed(plants, np.sqrt(v2) / turns)
+            walked[:] = _walk(steps, v2, -np.stack([fed.real, fed.imag]))
+            return walked[0] - source
+
         with np.errstate(all="ignore"):
-            v2 = self.reduced.v2[at] / np.abs(1 - impedance * conductance) ** 2
-            before, reached_before = np.zeros((2, len(continuation)))
-            for _ in range(_MOST_PASSES):  # the secant method, on the substation's v2
-                reached, power, trail = _walk(steps, v2, -fed * v2)
-                if not (unsettled := np.abs(reached - source) > _MISMATCH).any():
-                    break
-                change = (source - reached) * (v2 - before) / (reached - reached_before)
-                before, reached_before = v2, reached
-                v2 = np.where(unsettled, np.clip(v2 + change, v2 / 2, v2 * 2), v2)
-            used = self._used(plants, steps, trail, last, power)
-        lost = np.where(np.abs(reached - source) <= _MISMATCH, 0, np.nan)
-        return State(
-            conductance * v2 + lost, np.sqrt(v2) / self.reduced.turns[at] + lost, used + lost
-        )
+            guess = self.reduced.v2[at] / np.abs(1 - impedance * conductance) ** 2
+            v2, is_found = rising_root(mismatch_at, guess, source / guess, _MISMATCH)
+            _, power, trail = walked
+            used = self._used_on_paths(steps, trail, source)
+            self._add_supply(used, plants.period, power + drawn(top_draw, source))
+        lost = np.where(is_found, 0, np.nan)
+        return State(conductance * v2 + lost, np.sqrt(v2) / turns + lost, used + lost)
 
-    def _steps(self, plants: Plants) -> tuple[list[_Step], Ints]:
-        """Return the steps up the paths, and the row of the equivalent left at the top."""
-        reduced, buses, periods = self.reduced, len(self.feeder), self.reduced.v2.shape[1]
-        depth, bus = self.feeder.depth[plants.bus], plants.bus
+    def _steps(self, plants: Plants) -> tuple[list[_Step], Floats]:
+        """Return the steps up the paths, and the terms of what else the substation feeds."""
+        spans, periods, lumps = self.spans, self._periods, self.spans.lumps
+        hops, bus = spans.hops[plants.bus], plants.bus
         steps, row = [], bus * periods + plants.period
-        for count in np.searchsorted(-depth, -np.arange(depth[0])):
-            bus = bus[:count]
-            place = bus * periods + plants.period[:count]
-            parts = reduced.impedance.reshape(3, -1).take(place, axis=1)
-            draw = reduced.draw.reshape(4, 2, -1).take(row[:count], axis=2)
-            steps.append(_Step(row[:count].copy(), place, draw, parts[:2], parts[2]))
-            row[:count], bus = place + buses * periods, self.feeder.parent[bus]
-        return steps, row
+        upper = np.zeros((*self.reduced.draw.shape[:2], 0 if lumps is None else len(row)))
+        for count in np.searchsorted(-hops, -np.arange(hops[0])):
+            bus, period = bus[:count], plants.period[:count]
+            span, top = spans.longest[bus] * periods + period, spans.top[spans.longest[bus]]
+            parts, draw = _take(spans.impedance, span), _take(self.reduced.draw, row[:count])
+            if lumps is not None:
+                draw += upper[..., :count] + _take(lumps[0], span)
+                upper[..., :count] = _take(lumps[1], span)
+            place = bus * periods + period
+            steps.append(_Step(row[:count].copy(), place, span, draw, parts[:2], parts[2]))
+            row[:count], bus = self._first_beside + top * periods + period, self.feeder.parent[top]
+        return steps, _take(self.reduced.draw, row) + (0 if lumps is None else upper)
 
-    def _used(
-        self, plants: Plants, steps: list[_Step], trail: list, last: Ints, power: Floats
-    ) -> Floats:
+    def _used_on_paths(self, steps: list[_Step], trail: list, source: Floats) -> Floats:
         """Return the largest share of any headroom that is used, by kind of limit and trial."""
-        reduced, period = self.reduced, plants.period
-        way = np.array([way for _, way in reduced.bands])[:, None]
-        tightness = reduced.tightness.reshape(len(way), -1)
-        used, in_band = (
-            np.full((len(KINDS), len(period)), _FAR_BELOW),
-            np.full((len(way), len(period)), _FAR_BELOW),
-        )
-        current = used[KINDS.index("current")]
-        for step, (v2, i2) in zip(steps, trail, strict=True):
-            so_far, moved = in_band[:, : len(v2)], v2 - reduced.v2.take(step.place)
-            np.maximum(so_far, way * moved * tightness.take(step.row, axis=1), out=so_far)
-            if ("current", 1) in reduced.bands:
-                so_far, moved = current[: len(v2)], np.sqrt(i2) - reduced.current.take(step.place)
-                np.maximum(so_far, moved * reduced.current_tightness.take(step.place), out=so_far)
-        for (kind, _), share in zip(reduced.bands, in_band, strict=True):
+        shares = np.full((len(self._way) + 1, len(source)), FAR_BELOW)
+        above, crossed = source.copy(), []
+        for step, (v2, power) in zip(steps[::-1], trail[::-1], strict=True):
+            if self.spans.lumps is not None:
+                if (at := np.flatnonzero(step.span >= self._first_beside)).size:
+                    power[:, at] -= drawn(_take(self.spans.lumps[0], step.span[at]), v2[at])
+                    crossed.append(_Crossed(at, step.span[at], v2[at], above[at], power[:, at]))
+                above[: len(v2)] = v2
+            so_far = shares[:, : len(v2)]
+            np.maximum(so_far, self._shares(step.row, step.place, v2, power), out=so_far)
+        if crossed:
+            self._look_inside(shares, _Crossed._make(map(np.hstack, zip(*crossed, strict=True))))
+        used = np.full((len(KINDS), len(source)), FAR_BELOW)
+        if ("current", 1) in self.reduced.bands:
+            used[_CURRENT] = shares[-1]
+        for (kind, _), share in zip(self.reduced.bands, shares, strict=False):
             used[KINDS.index(kind)] = np.maximum(used[KINDS.index(kind)], share)
-
-        draw = reduced.draw.reshape(4, 2, -1).take(last, axis=2)
-        p, q = power + drawn(draw, reduced.v2[0, period])
-        before = reduced.supply[period]
-        used[KINDS.index("export")] = (before.real - p) * reduced.export_tightness[period]
-        more = np.hypot(p, q) - np.abs(before)
-        used[KINDS.index("substation")] = more * reduced.substation_tightness[period]
         return used
+
+    def _shares(self, row: Ints, place: Ints, v2: Floats, power: Floats) -> Floats:
+        """Return the headroom used at buses: by band, and then in the branch that feeds each."""
+        moved = self._moved(place, v2, power)
+        moved[:-1] *= _take(self.reduced.tightness, row)
+        moved[-1] *= self.reduced.current_tightness.take(place)
+        return moved
+
+    def _moved(self, place: Ints, v2: Floats, power: Floats) -> Floats:
+        moved, squares = np.empty((len(self._way) + 1, len(place))), power * power
+        moved[:-1] = self._way * (v2 - self.reduced.v2.take(place))
+        moved[-1] = np.sqrt((squares[0] + squares[1]) / v2) - self.reduced.current.take(place)
+        return moved
+
+    def _look_inside(self, shares: Floats, crossed: _Crossed) -> None:
+        """Halve each span in which a bus might use more headroom than the most so far."""
+        spans, periods = self.spans, self._periods
+        assert spans.lumps is not None
+        while len(crossed.trial):
+            bound = self._bound_inside(crossed)
+            best = np.maximum(shares[:, crossed.trial], _WORTH_A_LOOK[0])
+            is_open = np.asarray(((bound > best * (1 + 1e-6)) & (best < _WORTH_A_LOOK[1])).any(0))
+            _raise_to(shares, crossed.trial[~is_open], bound[:, ~is_open])
+            trial, span, v2, v2_above, power = crossed.at(is_open)
+
+            period = span % periods
+            lower, upper = spans.halves[:, span // periods] * periods + period
+            parts = _take(spans.impedance, lower)
+            step = _Step(lower, lower, lower, _take(spans.lumps[0], lower), parts[:2], parts[2])
+            middle, arriving, _ = _walk([step], v2, power.copy())
+            row = self._first_beside + spans.top[lower // periods] * periods + period
+            arriving += drawn(_take(spans.lumps[1], lower) + _take(self.reduced.draw, row), middle)
+            place = spans.bottom[upper // periods] * periods + period
+            _raise_to(shares, trial, self._shares(row, place, middle, arriving))
+            halves = (trial, lower, v2, middle, power), (trial, upper, middle, v2_above, arriving)
+            crossed = _Crossed._make(map(np.hstack, zip(*halves, strict=True)))
+            crossed = crossed.at(crossed.span >= self._first_beside)
+
+    def _bound_inside(self, crossed: _Crossed) -> Floats:
+        """Return the most of each headroom that a bus inside each span can be using."""
+        spans, reduced, (_, span, v2, v2_above, power) = self.spans, self.reduced, crossed
+        assert spans.tightness is not None and spans.length is not None and spans.inside is not None
+        period, number = span % self._periods, span // self._periods
+        place = spans.bottom[number] * self._periods + period
+        moved, length = self._moved(place, v2, power), spans.length.take(span)
+        at_top = v2_above - reduced.v2[self.feeder.parent[spans.top[number]], period]
+        # Along a branch, a change in its flow moves v2 by at most twice its impedance times that.
+        more = np.abs(power[0] + 1j * power[1] - reduced.arriving.take(place))
+        more *= 1 + length * (np.hypot(*power) + more) / v2
+        moved[:-1] = (moved[:-1] + self._way * at_top) / 2 + length * more
+        moved[-1] += 2 * spans.inside.take(span) / np.sqrt(np.minimum(v2, reduced.v2.take(place)))
+        return np.maximum(moved, 0) * _take(spans.tightness, span)
+
+    def _add_supply(self, used: Floats, period: Ints, supply: Floats) -> None:
+        reduced, before = self.reduced, self.reduced.supply[period]
+        used[KINDS.index("export")] = (before.real - supply[0]) * reduced.export_tightness[period]
+        more = np.hypot(*supply) - np.abs(before)
+        used[KINDS.index("substation")] = more * reduced.substation_tightness[period]
+
+
+def _take(values: Floats, places: Ints) -> Floats:
+    """From an array whose last two axes are a place and a period, counted as one."""
+    return values.reshape(*values.shape[:-2], -1).take(places, axis=-1)
+
+
+def _raise_to(shares: Floats, trial: Ints, found: Floats) -> None:
+    for so_far, row in zip(shares, found, strict=True):
+        np.maximum.at(so_far, trial, row)
 
 
 def _walk(steps: list[_Step], start: Floats, power: Floats) -> tuple[Floats, Floats, list]:
     """Apply the DistFlow equations up the paths.
 
-    Return v2 and the power at the substation, and v2 and i2 at each step on the way.
+    Return v2 and the power at their tops, and both at each step on the way.
     """
     v2, trail = start.copy(), []
     for step in steps:
-        here = v2[: len(step.row)].copy()
-        flowing = power[:, : len(here)]
-        flowing += drawn(step.draw, here)
+        count = len(step.row)
+        here = v2[:count].copy()
+        flowing = power[:, :count] + drawn(step.draw, here)
         squares, drops = flowing * flowing, step.impedance * flowing
         i2 = (squares[0] + squares[1]) / here
-        v2[: len(here)] += 2 * (drops[0] + drops[1]) + step.z2 * i2
-        flowing += step.impedance * i2
-        trail.append((here, i2))
+        v2[:count] += 2 * (drops[0] + drops[1]) + step.z2 * i2
+        np.add(flowing, step.impedance * i2, out=power[:, :count])
+        trail.append((here, flowing))
     return v2, power, trail

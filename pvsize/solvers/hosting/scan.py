@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvsize.core.arrays import Floats, Ints
-from pvsize.solvers.hosting.path_flow import KINDS, PathFlow, Plants
+from pvsize.solvers.hosting.plants import KINDS, ContinuationFlow, Plants
 
 # After the kinds of limit come the two ends of the curve.
 NOSE, CEILING = len(KINDS), len(KINDS) + 1
@@ -17,7 +17,7 @@ CEILING_PU = 2.0  # no voltage limit is higher, and on a resistive path there is
 
 # A point of the curve has the share used of each kind of limit, and then these.
 _OUTPUT, _CONTINUATION = NOSE, NOSE + 1
-_VOLTAGE_RISES = [KINDS.index("v_max"), KINDS.index("voltage_change")]
+_VOLTAGES = [KINDS.index(kind) for kind in ("v_max", "v_min", "voltage_change")]
 
 _FIRST_STEP = 2e-4  # it gives the slopes, and is well above the power flow's noise
 _LONGEST_STEP = 0.07  # a parabola through three points still finds the nose to 1e-4
@@ -26,6 +26,7 @@ _MOST_STEPS = 100  # a curve that needs more is taken to end there, which errs o
 # A parabola that peaks above this share of the headroom is checked on the power flow.
 _NEAR_PEAK = 0.7
 _PRECISION = 2e-5  # relative, on a threshold
+_END_PRECISION = 5e-4  # relative, on the last point of a curve that has a power flow
 
 
 class _Crossings(NamedTuple):
@@ -37,7 +38,7 @@ class _Crossings(NamedTuple):
     high: Floats
 
 
-def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Floats:
+def scan(flow: ContinuationFlow, plants: Plants, up_to: Floats, first_only: bool) -> Floats:
     """Return the output at which each plant meets each kind of limit, or the curve ends.
 
     `Thresholds.find` explains the arguments.
@@ -48,6 +49,7 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
     last_continuation = 1.02 * flow.continuation_for(plants, up_to)
     continuation = np.clip(last_continuation / 2, 1e-15, _FIRST_STEP)
     older, old = np.full((_CONTINUATION + 1, count), np.nan), np.zeros((_CONTINUATION + 1, count))
+    unsolved = np.full(count, np.inf)  # the least parameter that was seen to have no power flow
 
     def note(kind: Ints, at: Ints, low: Floats, high: Floats) -> None:
         brackets.append(_Crossings(kind, live[at], low[:, at], high))
@@ -69,30 +71,32 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
         kind, at = np.nonzero((new[:NOSE] >= 1) & ~met[:, live])
         note(kind, at, old, new[:, at])
 
-        lost, too_high = np.isnan(voltage) | (number == _MOST_STEPS), voltage > CEILING_PU
+        is_unsolved, too_high = np.isnan(voltage), voltage > CEILING_PU
+        unsolved[live[is_unsolved]] = continuation[is_unsolved]
+        older, old = np.where(is_unsolved, older, old), np.where(is_unsolved, old, new)
+        lost = unsolved[live] <= (1 + _END_PRECISION) * old[_CONTINUATION]
+        lost |= number == _MOST_STEPS
         found[NOSE, live[lost]] = old[_OUTPUT, lost]
         found[CEILING, live[too_high]] = new[_OUTPUT, too_high]
-        going = ~(lost | too_high | past_nose) & (new[_OUTPUT] < up_to[live])
+        going = ~(lost | too_high | past_nose) & (old[_OUTPUT] < up_to[live])
         if first_only:
             going &= ~met[:, live].any(axis=0)
         if not going.any():
             break
-        live, older, old, continuation = (
-            live[going],
-            old[:, going],
-            new[:, going],
-            continuation[going],
-        )
+        live, older, old = live[going], older[:, going], old[:, going]
+        continuation = old[_CONTINUATION]
         ahead = _GROWTH * continuation
         if number == 1:  # a hump stays below its first tangent, so it is safe to jump along that
-            share = np.where(met[:, live], 0, old[:NOSE])[_VOLTAGE_RISES].max(axis=0)
+            share = np.where(met[:, live], 0, old[:NOSE])[_VOLTAGES].max(axis=0)
             ahead = np.maximum(ahead, continuation / np.maximum(share, 1e-12))
         ahead = np.where(
             continuation < last_continuation[live],
             np.minimum(ahead, last_continuation[live]),
             ahead,
         )
-        continuation = np.minimum(ahead, continuation + _LONGEST_STEP)
+        ahead = np.minimum(ahead, continuation + _LONGEST_STEP)
+        halfway = (continuation + unsolved[live]) / 2
+        continuation = np.where(continuation > 0, np.minimum(ahead, halfway), halfway)
 
     kind, plant, low, high = (np.hstack(part) for part in zip(*brackets, strict=True))
     order = np.argsort(plant, kind="stable")
@@ -103,7 +107,7 @@ def scan(flow: PathFlow, plants: Plants, up_to: Floats, first_only: bool) -> Flo
     return found
 
 
-def _points(flow: PathFlow, plants: Plants, continuation: Floats) -> tuple[Floats, Floats]:
+def _points(flow: ContinuationFlow, plants: Plants, continuation: Floats) -> tuple[Floats, Floats]:
     """Return the points of the curve at these parameters, and the voltage at the plant."""
     state = flow.solve(plants, continuation)
     return np.vstack([state.used, state.output, continuation]), state.voltage
@@ -124,7 +128,9 @@ def _parabola_peak(first: Floats, second: Floats, third: Floats) -> tuple[Floats
     return np.where(inside, top, b), np.where(inside, height, np.nan)
 
 
-def _refine(flow: PathFlow, plants: Plants, kind: Ints, low: Floats, high: Floats) -> Floats:
+def _refine(
+    flow: ContinuationFlow, plants: Plants, kind: Ints, low: Floats, high: Floats
+) -> Floats:
     """Return the output and the continuation parameter at each crossing, by false position."""
     found, live = np.empty((2, len(kind))), np.arange(len(kind))
     # Each end has its continuation parameter, and how far it is beyond the limit.
