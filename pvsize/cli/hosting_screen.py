@@ -6,6 +6,7 @@ from pvsize.cli.layout import labelled, table, wrapped
 from pvsize.core.hosting import LIMITS, BusCapacity, Hosting
 from pvsize.reports import formats
 from pvsize.reports import hosting_words as words
+from pvsize.reports.warning_groups import invented
 from pvsize.reports.wording import each_kind_first, limit_name, listed
 
 _AT_EACH_END = 6  # of the ranking
@@ -26,6 +27,7 @@ def render_hosting(study: Hosting, width: int = 80) -> str:
     violations = [each.message for each in each_kind_first(study.violations)[:_MOST_VIOLATIONS]]
     blocks = [
         [click.style(line, fg=colour, bold=True) for line in headline],
+        labelled("Invented", invented(study.warning_details), width, "yellow"),
         labelled("Caution", words.little_room(study)[0], width, "yellow"),
         labelled("Violation", violations, width, "red") or _ranking(study, width),
         [

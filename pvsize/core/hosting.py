@@ -6,6 +6,7 @@ import pandas as pd
 from pydantic import Field
 
 from pvsize.core.coded import WarningDetail
+from pvsize.core.curve_record import CurveRecord
 from pvsize.core.result import FORMAT_VERSION, ExistingViolation, Record, Timing, Violation
 
 HostingLimit = Literal[
@@ -70,6 +71,7 @@ class Hosting(Record):
         confirmed_in: The program that ran the feeder's own circuit, or None.
         timing: How long the study took, in `total_s`.
         interrupted: Whether Ctrl-C came before every bus was confirmed in the circuit.
+        curves: How each curve of the profile was read, as `profile.curves` in a plan.
         warnings: What the command prints on stderr.
         input_warnings: Those of them about the "feeder", "profile" or "scenario".
         warning_details: Each warning's `code`, `place`, `subject` and `message`.
@@ -99,6 +101,7 @@ class Hosting(Record):
     confirmed_in: str | None = None
     timing: Timing
     interrupted: bool = False
+    curves: list[CurveRecord] = []
     warnings: list[str] = []
     input_warnings: dict[str, list[str]] = {}
     warning_details: list[WarningDetail] = []

@@ -8,10 +8,11 @@ from pvsize.reports import hosting_words as words
 from pvsize.reports.charts.chart import Axis, Chart, Line, Points
 from pvsize.reports.charts.feeder_map import BusValues, FeederMap
 from pvsize.reports.charts.style import INK
+from pvsize.reports.curves import brief_tables
 from pvsize.reports.geography import NOT_TO_SCALE, Geography, geography_of
 from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table, Tone
 from pvsize.reports.plan_sections.assumptions import data_caveats
-from pvsize.reports.warning_groups import leading_warnings, warnings_section
+from pvsize.reports.warning_groups import invented, leading_warnings, warnings_section
 from pvsize.reports.wording import (
     capital,
     each_kind_first,
@@ -49,7 +50,10 @@ def hosting_page(study: Hosting) -> Page:
         Section("What sets the capacity", [*words.set_by(study), *_by_limit(study)]),
         Section("What flexibility buys", words.flexibility(study)),
         Section("Bus by bus", [_table(study)]),
-        Section("Assumptions", [_assumptions(study), *data_caveats(study.provenance)]),
+        Section(
+            "Assumptions",
+            [_assumptions(study), *brief_tables(study.curves), *data_caveats(study.provenance)],
+        ),
         warnings_section(warned, "hosting.json"),
     ]
     return Page(
@@ -58,6 +62,7 @@ def hosting_page(study: Hosting) -> Page:
         *_verdict(study),
         sections,
         f"Computed by pvsize {study.provenance['versions']['pvsize']}.",
+        invented(study.warning_details),
     )
 
 

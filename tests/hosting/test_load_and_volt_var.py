@@ -111,7 +111,9 @@ def profile_of(days, periods=2):
         np.tile(np.arange(periods) * 24 / periods, len(days)),
         np.ones(len(days) * periods),
     )
-    return Profile(tuple(np.repeat(days, periods).tolist()), hours, 24 / periods, ones, ones, ones, ones)
+    return Profile(
+        tuple(np.repeat(days, periods).tolist()), hours, 24 / periods, ones, ones, ones, ones
+    )
 
 
 def test_a_curve_is_put_on_the_periods_of_the_profile(tmp_path):

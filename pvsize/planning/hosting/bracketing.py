@@ -16,7 +16,10 @@ _MOST_TRIALS = 120  # fewer may leave the bracket wide
 # can violate a limit over a short range of sizes, so more steps find more, and take longer.
 _WIDEST_GAP, _WIDEST_GAP_IF_MOVED, _WIDEST_GAP_NEARBY = 0.34, 0.1, 0.125
 _END_PRECISION = 0.1  # of where the power flow ends, if that is not the capacity itself
-_VOLTAGES: tuple[HostingLimit, ...] = ("v_max", "v_min")  # the limits that a control's move makes a jump towards
+_VOLTAGES: tuple[HostingLimit, ...] = (
+    "v_max",
+    "v_min",
+)  # the limits that a control's move makes a jump towards
 _SPREAD_IF_MOVED, _SPREADING = 0.004, 3  # the first step from a neighbour's answer, and its growth
 _OVERSHOOT = 1.2  # of a step that should pass the limit
 _NEARLY_FAILS = 0.8  # of the headroom; a period that used this much may fail at the next bus

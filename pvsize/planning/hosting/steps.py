@@ -88,6 +88,7 @@ def host_study(study: Study, options: HostingOptions, progress: ProgressCallback
         interrupted=monitor.interrupted,
         no_worse_margin=margin_of(study),
         **warning_fields(study, cautions),
+        curves=list(study.profile.whole.records),
         provenance=provenance_of(study) | {"options": options.facts},
         feeder=study.feeder,
     )

@@ -78,7 +78,9 @@ def fit_profile(
         if not path.is_file():
             raise
         hint = "If the file needs a profile key, run init without --profile and edit the scenario"
-        raise InputError(f"{error.cause.rstrip('.')}. {hint}", error.file, error.place) from None
+        cause, _, keys = error.cause.partition("\n")
+        cause = f"{cause.rstrip('.')}. {hint}" + f".\n{keys}" * bool(keys)
+        raise InputError(cause, error.file, error.place) from None
     if feeder is not None and len(set(profile.day)) > 1:
         fitting = _MOST_BUS_PERIODS // (len(feeder) * profile.periods_per_day)
         scenario.set("profile.typical_days", max(min(_effort(feeder).typical_days, fitting), 1))
