@@ -11,12 +11,15 @@ from pvsize.cli.options import given
 from pvsize.core.safe_text import terminal_text
 from pvsize.reports import formats
 
+_KINDS = {"ac": "AC", "dc": "DC", "bipolar_dc": "bipolar DC"}
+
 
 @click.command()
 @click.argument("feeder")
 @click.option("--base-kv", type=float, metavar="KV", help="Voltage, line to line, for a table.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@click.option("--kind", type=click.Choice(["ac", "dc"]), help="[default: ac]")
+@click.option("--kind", type=click.Choice(["ac", "dc", "bipolar_dc"]), help="[default: ac]")
+@click.option("--neutral", type=click.Choice(["floating", "earthed"]), help="For bipolar_dc.")
 @click.option("--source", metavar="BUS", help="The substation; picks one feeder of several.")
 @click.option("--substation-v-pu", type=float, metavar="PU", help="The substation's voltage.")
 @click.option("--open", "open_branches", metavar="FROM-TO", multiple=True, help="Open a branch.")
@@ -53,7 +56,7 @@ def _lines(flow: "pvsize.PowerFlow") -> list[tuple[str, str]]:
         return formats.power(kw) + reactive
 
     lines = [
-        ("Feeder", f"{flow.buses:,} buses, {flow.kind.upper()}, fed at bus {flow.substation}"),
+        ("Feeder", f"{flow.buses:,} buses, {_KINDS[flow.kind]}, fed at bus {flow.substation}"),
         ("Load", power(flow.load_kw, flow.load_kvar)),
     ]
     if flow.generation_kw:
@@ -67,6 +70,11 @@ def _lines(flow: "pvsize.PowerFlow") -> list[tuple[str, str]]:
         ("Lowest voltage", f"{flow.v_min_pu:.5f} pu at bus {flow.v_min_bus}"),
         ("Highest voltage", f"{flow.v_max_pu:.5f} pu at bus {flow.v_max_bus}"),
     ]
+    for name, wire in flow.wires.items():
+        reach = f"{wire['v_min_pu']:z.5f} to {wire['v_max_pu']:z.5f} pu"
+        lines.append(
+            (name.capitalize(), f"{reach}, up to {formats.number(wire['max_i_a'], 1, 'A')}")
+        )
     if flow.max_loading_branch is not None:
         loading = formats.number(flow.max_loading_percent, 1, "%")
         lines.append(("Highest loading", f"{loading} on branch {flow.max_loading_branch}"))

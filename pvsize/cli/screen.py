@@ -9,6 +9,7 @@ from pvsize.cli.layout import labelled, more_in, wrapped
 from pvsize.cli.screen_tables import (
     accounts_tables,
     alternatives_table,
+    poles_table,
     sites_table,
     upgrades_table,
     wires_table,
@@ -80,6 +81,7 @@ def render_screen(result: Result, width: int = 80) -> str:
         upgrades_table(result),
         wires_table(result),
         accounts_tables(result, width),
+        poles_table(result),
         alternatives_table(result, width),
         facts,
     ]
@@ -293,7 +295,11 @@ def _check(result: Result) -> list[str]:
         )
         if value is not None
     ]
-    return ["power flow verified" + (f"; {', '.join(figures)} pu" if figures else "")]
+    return [
+        "three-wire " * bool(result.wires)
+        + "power flow verified"
+        + (f"; {', '.join(figures)} pu" if figures else "")
+    ]
 
 
 def _source_check(check: SourceCheck, result: Result) -> list[str]:

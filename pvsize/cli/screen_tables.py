@@ -6,6 +6,7 @@ from pvsize.cli.layout import more_in, side_by_side, table
 from pvsize.core.result import Alternative, Cost, Energy, Result
 from pvsize.reports import formats
 from pvsize.reports.objective import Measure, is_nominal, measure_of
+from pvsize.reports.plan_sections.wires import wire_rows
 from pvsize.reports.units import outputs_of, plan_rows, units_of
 from pvsize.reports.upgrades import upgrade_rows, wires_comparison
 from pvsize.reports.wording import WIRES, baseline_name
@@ -26,7 +27,16 @@ def sites_table(result: Result) -> list[str]:
         device, investment = built.device, formats.money(row["investment"], result.currency)
         output = formats.number(row["output_kwh"] / kwh) * device.injects_active_power
         curtailed = formats.number(row["curtailed_kwh"] / kwh) * device.generates
-        rows.append([bus, device.label, built.rated(formats.power), investment, output, curtailed])
+        rows.append(
+            [
+                bus,
+                device.label + built.connection,
+                built.rated(formats.power),
+                investment,
+                output,
+                curtailed,
+            ]
+        )
     return table(rows, left=(0, 1)) + rest
 
 
@@ -41,6 +51,10 @@ def upgrades_table(result: Result) -> list[str]:
 def wires_table(result: Result) -> list[str]:
     rows = wires_comparison(result)
     return table([[result.currency, "Wires alone", "This plan"], *rows]) if rows else []
+
+
+def poles_table(result: Result) -> list[str]:
+    return table(rows, left=(0, 1, 2)) if (rows := wire_rows(result)) else []
 
 
 def accounts_tables(result: Result, width: int) -> list[str]:

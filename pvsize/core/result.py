@@ -32,6 +32,7 @@ class Record(BaseModel):
 class Unit(Record):
     bus: str
     size_kw: float
+    pole: Literal["both", "positive", "negative"] | None = None  # on a bipolar DC feeder
 
 
 class Compensator(Record):
@@ -155,6 +156,17 @@ class SourceCheck(Record):
     annual_cost: float | None = None
     model_error: float | None = None  # (the balanced model's annual cost - this) / this
     plans_replayed: int = 0
+
+
+class Wire(Record):
+    """Of a bipolar feeder. A pole's voltage is to the neutral, and the neutral's to earth."""
+
+    name: Literal["positive", "negative", "neutral"]
+    v_min_pu: float
+    v_min_bus: str
+    v_max_pu: float
+    v_max_bus: str
+    max_i_a: float
 
 
 class Binding(Record):
@@ -328,6 +340,7 @@ class Summary(Record):
     finance: Finance | None = None
     verification: Verification
     source_check: SourceCheck | None = None
+    wires: list[Wire] = []  # of a bipolar DC feeder
     existing_violations: list[ExistingViolation] = []
     no_worse_margin: float = 0  # the one in force
     little_room: str = ""  # says so if the plan is set by a place that had almost no room
@@ -370,10 +383,15 @@ TABLE_COLUMNS = {
         "loading_percent", "losses_kw",
     ],
 }  # fmt: skip
+# Only a bipolar feeder's tables have these, and its plan has a `pole`.
+WIRE_COLUMNS = {
+    "voltages": ["v_pos_pu", "v_neg_pu", "v_neutral_pu"],
+    "branches": ["i_pos_a", "i_neg_a", "i_neutral_a"],
+}
 POSITION_COLUMNS = ["bus", "x", "y"]
 # Release 0.1.0 wrote none of these. They come last, and its plans have zero in them.
 LATER_COLUMNS = frozenset({"size_kwh", "soc_kwh", "storage_kw", "phase_below_pu", "phase_above_pu"})
-TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day"})
+TEXT_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "device", "day", "pole"})
 
 
 def _table(name: str) -> Any:

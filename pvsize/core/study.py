@@ -118,6 +118,7 @@ class Study:
     existing: tuple[Violation, ...] = ()  # the limits that are violated with nothing built
     eased: NetworkLimits | None = None  # what `no_worse` puts in place of the stated limits
     upgrades: Upgrades | None = None  # the options of the branches, if any has one
+    poles: Ints | None = None  # on a bipolar feeder, the sign of the pole of each bus's plant
     tuning: Tuning = Tuning()
 
     @property

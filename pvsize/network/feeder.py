@@ -13,6 +13,7 @@ from pvsize.core.arrays import Bools, Complexes, Floats, Ints
 from pvsize.core.coded import Coded
 
 if TYPE_CHECKING:
+    from pvsize.network.bipolar import Bipolar
     from pvsize.network.origin import Origin
     from pvsize.network.regulators import Regulator
     from pvsize.network.tree_sums import TreeSums
@@ -53,6 +54,7 @@ class Feeder:
     v_substation: float = 1.0
     substation_s_max: float = np.inf
     kind: Literal["ac", "dc"] = "ac"
+    bipolar: Bipolar | None = None  # if this DC feeder is the monopolar equivalent of a bipolar one
     warnings: tuple[Coded, ...] = ()
     details: dict[str, float] = field(default_factory=dict)  # a reader's own figures
     files: dict[str, Path] = field(default_factory=dict)  # every file read, by its role

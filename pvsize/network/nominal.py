@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvsize.core.coded import WarningDetail, details_of
+from pvsize.network.bipolar import WIRES, three_wire_flow
 from pvsize.network.feeder import Feeder
-from pvsize.network.power_flow import Flow, power_flow
+from pvsize.network.power_flow import Flow, Readings, power_flow
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class PowerFlow:
 
     Attributes:
         buses: The number of buses.
-        kind: "ac" or "dc".
+        kind: "ac", "dc" or "bipolar_dc".
         substation: The substation's bus.
         load_kw, load_kvar, generation_kw: Totals of the input.
         converged: Whether a solution was found.
@@ -29,6 +30,8 @@ class PowerFlow:
         warnings: What the command prints on stderr.
         voltages_pu: By bus.
         currents_a: By bus, in the branch that feeds it.
+        wires: On a bipolar feeder, the lowest and highest voltage and the highest current of each
+            pole and of the neutral. The other voltages and currents are then the worst wire's.
         warning_details: Each warning's `code`, `place`, `subject` and `message`.
 
     Example:
@@ -58,6 +61,7 @@ class PowerFlow:
     voltages_pu: dict[str, float] = field(default_factory=dict, repr=False)
     currents_a: dict[str, float] = field(default_factory=dict, repr=False)
     warning_details: tuple[WarningDetail, ...] = field(default=(), repr=False)
+    wires: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute by name, as `pvsize powerflow --json` prints them."""
@@ -75,25 +79,53 @@ def shunt_losses(feeder: Feeder, flow: Flow) -> float:
 
 
 def summarise_nominal_flow(feeder: Feeder) -> PowerFlow:
-    flow, base = nominal_flow(feeder), feeder.base_kva
+    figures = _three_wire_figures(feeder) if feeder.bipolar else _balanced_figures(feeder)
+    base = feeder.base_kva
     load = complex(feeder.nominal_load.sum()) * base
     return PowerFlow(
         buses=len(feeder),
-        kind=feeder.kind,
+        kind="bipolar_dc" if feeder.bipolar else feeder.kind,
         substation=feeder.buses[0],
         load_kw=round(load.real, 9),
         load_kvar=round(load.imag, 9),
         generation_kw=float((feeder.firm_generation + feeder.solar_generation).real.sum() * base),
-        converged=bool(flow.converged),
+        converged=bool(figures),
         comparison=feeder.details,
         warnings=tuple(map(str, feeder.warnings)),
         warning_details=tuple(details_of(feeder.warnings, "feeder")),
-        **(_solved_figures(feeder, flow) if flow.converged else {}),
+        **figures,
     )
 
 
-def _solved_figures(feeder: Feeder, flow: Flow) -> dict[str, Any]:
-    voltage, current = np.abs(flow.voltage), np.abs(flow.current)
+def _balanced_figures(feeder: Feeder) -> dict[str, Any]:
+    flow = nominal_flow(feeder)
+    return _solved_figures(feeder, flow, flow.readings) if flow.converged else {}
+
+
+def _three_wire_figures(feeder: Feeder) -> dict[str, Any]:
+    assert feeder.bipolar is not None
+    net_load = feeder.nominal_load - feeder.firm_generation - feeder.solar_generation
+    wires = three_wire_flow(
+        feeder, net_load.real, np.sum([*feeder.bipolar.pole_loads.values()], axis=0)
+    )
+    if not wires.converged:
+        return {}
+    flow = Flow(wires.mean_v + 0j, wires.mean_i + 0j, wires.losses(feeder).sum(), wires.converged)
+    voltages, currents = wires.voltages, np.abs(wires.currents)
+    worst = flow.readings._replace(
+        v_low=voltages.min(0), v_high=voltages.max(0), current=currents.max(0)
+    )
+    by_wire = zip([*voltages, wires.neutral_v], currents * feeder.base_amperes, strict=True)
+    extremes = [
+        {"v_min_pu": float(v.min()), "v_max_pu": float(v.max()), "max_i_a": float(i[1:].max())}
+        for v, i in by_wire
+    ]
+    named = dict(zip(WIRES, extremes, strict=True))
+    return _solved_figures(feeder, flow, worst) | {"wires": named}
+
+
+def _solved_figures(feeder: Feeder, flow: Flow, readings: Readings) -> dict[str, Any]:
+    voltage, highest, current = readings[:3]
     amperes = (current * feeder.base_amperes).tolist()
     supplied = complex(flow.substation) * feeder.base_kva
     figures = {
@@ -103,8 +135,8 @@ def _solved_figures(feeder: Feeder, flow: Flow) -> dict[str, Any]:
         "shunt_losses_kw": shunt_losses(feeder, flow) * feeder.base_kva,
         "v_min_pu": float(voltage.min()),
         "v_min_bus": feeder.buses[voltage.argmin()],
-        "v_max_pu": float(voltage.max()),
-        "v_max_bus": feeder.buses[voltage.argmax()],
+        "v_max_pu": float(highest.max()),
+        "v_max_bus": feeder.buses[highest.argmax()],
         "voltages_pu": dict(zip(feeder.buses, voltage.tolist(), strict=True)),
         "currents_a": dict(zip(feeder.buses[1:], amperes[1:], strict=True)),
     }

@@ -19,6 +19,7 @@ from pvsize.core.result import (
     POSITION_COLUMNS,
     TABLE_COLUMNS,
     VERIFIED,
+    WIRE_COLUMNS,
     Result,
     Summary,
 )
@@ -185,7 +186,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
         tables = {}
         for table, columns in TABLE_COLUMNS.items():
             path = current_path(folder, f"{table}.csv")
-            tables[table] = from_csv(_read(path), columns, path)
+            extra = (WIRE_COLUMNS | {"plan": ["pole"]}).get(table, []) if summary.wires else []
+            tables[table] = from_csv(_read(path), columns + extra, path)
         if summary.coordinates:
             path = current_path(folder, POSITIONS)
             tables["bus_positions"] = from_csv(_read(path), POSITION_COLUMNS, path)

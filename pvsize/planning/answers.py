@@ -14,6 +14,7 @@ from pvsize.core.result import VERIFIED, Result
 from pvsize.core.study import Study
 from pvsize.planning.assembly.result import build_result
 from pvsize.planning.assembly.source_check import source_check
+from pvsize.planning.bipolar.tables import with_wires
 from pvsize.simulation.opening import has_circuit, open_simulator
 from pvsize.simulation.validator import CircuitValidator
 from pvsize.solvers.dispatch import given_outcome
@@ -49,6 +50,13 @@ def answered(study: Study, given: Plan | None, monitor: Monitor) -> Iterator[Ans
             outcome = find_plan(study, part)
         yield Answer(study, outcome)
         return
+    if study.feeder.bipolar:
+        from pvsize.planning.bipolar.questions import plan_on_poles
+
+        with searching(study, monitor) as part:
+            validator, verdict = plan_on_poles(study, given, part)
+        yield Answer(validator.as_replayed(*verdict.trials), verdict.outcome, validator, verdict)
+        return
     from pvsize.planning.circuit.questions import dispatch_in_circuit, plan_in_circuit
 
     with open_simulator(study) as simulator:
@@ -77,6 +85,8 @@ def result_of(answer: Answer, monitor: Monitor) -> Result:
     result = _with_caution(
         build_result(study, outcome), answer, verdict.cut_back_at if verdict else ()
     )
+    if study.feeder.bipolar and outcome.plan is not None:
+        result = with_wires(result, study, outcome.plan)
     if validator and verdict and study.feeder.origin:
         check = source_check(validator, verdict.trials[0], verdict.model_error, result)
         result = result.model_copy(update={"source_check": check})

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from pvsize.core.errors import InputError
+from pvsize.core.keys.section import Conflict
 from pvsize.inputs.feeders.reading import read_feeder
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.inputs.scenario.loading import load_scenario
@@ -49,4 +50,6 @@ def feeder_spec(settings: dict[str, Any]) -> FeederSpec:
         cause = f"{first['msg']}, not {first['input']!r}"
         if first["type"] == "extra_forbidden":
             cause = f"unknown key; the keys are {', '.join(FeederSpec.model_fields)}"
+        if isinstance(conflict := first.get("ctx", {}).get("error"), Conflict):
+            raise InputError(str(conflict), place=f"feeder.{conflict.keys[0]}") from None
         raise InputError(cause[0].lower() + cause[1:], place=f"feeder.{first['loc'][0]}") from None

@@ -21,6 +21,7 @@ from pvsize.reports.plan_sections.upgrades import (
     wires_section,
 )
 from pvsize.reports.plan_sections.voltages import voltage_section
+from pvsize.reports.plan_sections.wires import poles_section
 from pvsize.reports.warning_groups import invented, warnings_section
 
 
@@ -38,6 +39,7 @@ def plan_page(result: Result) -> Page:
         sections += [
             *([] if is_nominal(result) else [operation_section(drawn, network)]),
             voltage_section(drawn, network),
+            poles_section(drawn, network),
             loading_section(drawn, network),
         ]
     sections += [

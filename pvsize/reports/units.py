@@ -24,6 +24,18 @@ class Built(NamedTuple):
     device: Device
     buses: list[str]
     sizes: Sequence[float]  # one for each of the device's ratings
+    pole: str | None = None  # of a plant on a bipolar feeder
+
+    @property
+    def connection(self) -> str:
+        """Words to follow the device's name."""
+        return (
+            ""
+            if not self.pole
+            else ", both poles"
+            if self.pole == "both"
+            else f", {self.pole} pole"
+        )
 
     def rated(self, text: Callable[[float, str], str] = size) -> str:
         """Format the size as in `500 kW`, or `500 kW / 2,000 kWh` for a battery."""
@@ -45,7 +57,7 @@ def units_of(plan: Summary | Alternative) -> Iterator[tuple[str, Built]]:
     for device in DEVICES:
         for unit in device.records(plan):
             sizes = [getattr(unit, rating.column) for rating in device.ratings]
-            yield unit.bus, Built(device, [unit.bus], sizes)
+            yield unit.bus, Built(device, [unit.bus], sizes, getattr(unit, "pole", None))
 
 
 def plan_rows(result: Result) -> Iterator[tuple[str, Built, pd.Series]]:
@@ -60,7 +72,7 @@ def outputs_of(result: Result) -> list[list[str]]:
     return [
         [
             bus,
-            unit.device.label,
+            unit.device.label + unit.connection,
             unit.rated(formats.power),
             *(formats.number(rows[unit.device.name, bus][key], 1) for key in ("p_kw", "q_kvar")),
         ]

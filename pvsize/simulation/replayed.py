@@ -40,6 +40,8 @@ class CircuitFlow(Flow):
             arriving[:, 0] = run.substation
             current = (arriving / run.v_mean).conj()
         voltage, losses = run.v_mean.astype(complex), lost.real.sum(axis=1)
+        if feeder.bipolar:  # its flow is pvsize's own, and knows the unbalance's losses too
+            losses = run.lost
         return cls(voltage, current, losses, run.converged, run, injection)
 
     @property

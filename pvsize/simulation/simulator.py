@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -145,7 +146,12 @@ class Simulator(ABC):
         A program with a recipe of its own follows that from the user's files, and shares nothing
         with the trials.
         """
-        return self.run(study.profile, plan.injection)
+        with self.carrying(plan):
+            return self.run(study.profile, plan.injection)
+
+    def carrying(self, plan: Plan) -> AbstractContextManager[None]:
+        """Meanwhile the injections are this plan's, for a circuit that wires its devices apart."""
+        return nullcontext()
 
     def plants_level(self, profile: Profile, is_solar: bool) -> Floats:
         """By period, an existing plant's output as a share of what the model states."""

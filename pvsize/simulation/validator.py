@@ -86,7 +86,9 @@ class CircuitValidator:
 
     def replay(self, plan: Plan, start: Floats | None = None) -> Trial:
         """The plan as it is dispatched."""
-        return self.trial_of(plan, self.simulator.run(self.study.profile, plan.injection, start))
+        with self.simulator.carrying(plan):
+            run = self.simulator.run(self.study.profile, plan.injection, start)
+        return self.trial_of(plan, run)
 
     def curtail(
         self, plan: Plan, must_stop: Callable[[], bool] = lambda: False, start: Floats | None = None
@@ -94,7 +96,9 @@ class CircuitValidator:
         """The plan, with the units that can be curtailed cut back where the circuit needs that."""
         start = self.simulator.start if start is None else start
         curtailment = Curtailment(self.simulator, self.study, plan, self._unbuilt.run, start)
-        return replace(self.trial_of(*curtailment.run(must_stop)), cut_for=curtailment.too_high)
+        with self.simulator.carrying(plan):
+            curtailed = curtailment.run(must_stop)
+        return replace(self.trial_of(*curtailed), cut_for=curtailment.too_high)
 
     def overvoltage_at_peak(self, plan: Plan) -> float:
         """From one power flow, in the period of the plan's highest output."""
@@ -127,7 +131,8 @@ class CircuitValidator:
 
         def at(share: float) -> Point:
             copy = smaller(share)
-            run = self.simulator.run(self.study.profile, copy.injection)
+            with self.simulator.carrying(copy):
+                run = self.simulator.run(self.study.profile, copy.injection)
             copies[share] = self._judged(
                 copy, CircuitFlow.of(self.study.feeder, run, copy.injection)
             )

@@ -8,6 +8,8 @@ from pydantic import Field
 from pvsize.core.caps import MAX_UNITS
 from pvsize.core.keys.section import Section, Text
 
+Connection = Literal["both", "positive", "negative", "any"]  # to a bipolar DC feeder
+
 
 class Site(Section):
     """One candidate's own terms. None means the scenario-wide value."""
@@ -16,6 +18,7 @@ class Site(Section):
     max_kw: float | None = Field(default=None, ge=0)
     capex_per_kw: float | None = Field(default=None, ge=0)
     fixed_cost: float | None = Field(default=None, ge=0)
+    pole: Connection | None = None
 
 
 class Pv(Section):
@@ -23,6 +26,7 @@ class Pv(Section):
     min_kw: float = Field(default=0, ge=0)
     max_kw: float = Field(default=2400, ge=0)
     dispatch: Literal["curtail", "mppt"] = "curtail"
+    pole: Connection = "both"
     candidates: list[Text] | None = None
     required: list[Text] = []
     excluded: list[Text] = []

@@ -11,6 +11,7 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.feeders.formats import format_of
 from pvsize.inputs.feeders.network_file import NetworkFile
 from pvsize.inputs.feeders.ratings import apply_ratings
+from pvsize.inputs.feeders.tabular.bipolar import as_bipolar
 from pvsize.inputs.feeders.tabular.network import read_tables
 from pvsize.inputs.scenario.feeder_spec import FeederSpec
 from pvsize.network.feeder import Feeder
@@ -29,12 +30,14 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
     if spec.negative_loads == "solar":
         builder.make_negative_loads_solar()
     try:
-        feeder = builder.build(spec.source, spec.kind)
+        feeder = builder.build(spec.source, "ac" if spec.kind == "ac" else "dc")
     except LoopError as error:
         error.branches_to_open = partial(builder.loops_to_open, spec.source)
         raise
     if network.review:
         feeder = network.review(feeder)
+    if spec.kind == "bipolar_dc":
+        feeder = as_bipolar(feeder, spec)
     if network.model:
         feeder = replace(feeder, origin=Origin(*network.model, feeder.i_max, switched))
     files = {"feeder": spec.path} if spec.path and net is None else {}
@@ -42,6 +45,9 @@ def read_feeder(spec: FeederSpec, net: Any = None) -> Feeder:
 
 
 def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:
+    is_table = net is None and (spec.path is None or format_of(spec.path) == "table")
+    if spec.kind == "bipolar_dc" and not is_table:
+        raise InputError("only a CSV or xlsx table can describe a bipolar DC feeder", spec.path)
     if net is not None:
         from pvsize.inputs.feeders.pandapower.network import read_net
 
@@ -69,11 +75,12 @@ def _read_network(spec: FeederSpec, net: Any) -> NetworkFile:
 
 
 def _apply_settings(feeder: Feeder, spec: FeederSpec) -> Feeder:
-    if spec.base_kv and not np.isclose(feeder.base_kv, spec.base_kv).any():
+    stated_kv = feeder.base_kv / (2 if feeder.bipolar else 1)
+    if spec.base_kv and not np.isclose(stated_kv, spec.base_kv).any():
         ignored = Coded(
             "base_kv_unused",
             f"feeder.base_kv ({spec.base_kv:g} kV) is not used: the file gives its own voltage, "
-            f"{feeder.base_kv[0]:g} kV at the substation",
+            f"{stated_kv[0]:g} kV at the substation",
             "feeder.base_kv",
         )
         feeder = replace(feeder, warnings=(ignored, *feeder.warnings))

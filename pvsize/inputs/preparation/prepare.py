@@ -2,6 +2,7 @@
 
 from pvsize.core.keys.context import Context
 from pvsize.core.study import Study
+from pvsize.devices.pv.poles import first_poles
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import consistency
 from pvsize.inputs.preparation.inputs import Inputs, read_inputs
@@ -30,7 +31,7 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
             text = f"No bus may take a {device.noun}, so the plan has none."
             context.warn("no_site", device.key, text)
     consistency.warn_of_idle_prices(context, profile)
-    upgrades = upgrade_options(context)
+    poles, upgrades = first_poles(context), upgrade_options(context)
     return Study(
         scenario=scenario.model_copy(update={"limits": limits}),
         feeder=feeder,
@@ -40,5 +41,6 @@ def prepare_study(scenario: Scenario, inputs: Inputs | None = None) -> Study:
         v_max=v_max,
         hashes=inputs.hashes | file_hashes(scenario.upgrades.files()),
         upgrades=upgrades,
+        poles=poles,
         warnings=tuple(dict.fromkeys(context.warnings)),
     )

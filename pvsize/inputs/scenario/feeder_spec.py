@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pvsize.core.keys.section import Section, Text
+from pvsize.core.keys.section import Conflict, Section, Text
 
 
 class BranchRating(Section):
@@ -23,7 +23,8 @@ class BranchRating(Section):
 class FeederSpec(Section):
     path: Path | None = None  # None only where the API is handed a pandapower net
     base_kv: float | None = Field(default=None, ge=0.001, le=2000)
-    kind: Literal["ac", "dc"] = "ac"
+    kind: Literal["ac", "dc", "bipolar_dc"] = "ac"
+    neutral: Literal["floating", "earthed"] = "floating"
     source: Text | None = None
     substation_v_pu: float | None = Field(default=None, ge=0.5, le=1.5)
     substation_kva: float | None = Field(default=None, gt=0)
@@ -38,3 +39,9 @@ class FeederSpec(Section):
     sheet: Text | None = None
     bus_sheet: Text | None = None
     encoding: str | None = None
+
+    @model_validator(mode="after")
+    def _only_a_bipolar_feeder_has_a_neutral(self) -> Self:
+        if self.neutral == "earthed" and self.kind != "bipolar_dc":
+            raise Conflict("only a feeder of kind bipolar_dc has this key", "neutral")
+        return self

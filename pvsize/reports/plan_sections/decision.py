@@ -180,7 +180,15 @@ def _plan_table(result: Result) -> Table:
         device, (output, curtailed) = built.device, energies(row)
         figures = [output * device.injects_active_power, curtailed * device.generates]
         invested = formats.money(row["investment"])
-        rows.append([bus, capital(device.noun), built.rated(formats.power), invested, *figures])
+        rows.append(
+            [
+                bus,
+                capital(device.noun) + built.connection,
+                built.rated(formats.power),
+                invested,
+                *figures,
+            ]
+        )
     if len(rows) > 1:
         plants = plan[plan["device"].isin([each.name for each in DEVICES if each.generates])]
         size, output, curtailed = (

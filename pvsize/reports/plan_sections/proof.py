@@ -66,6 +66,8 @@ def _claim(result: Result) -> str:
         words += " The proof is for the typical days, not for every period of the year."
     if result.bound.scope == "representative years":
         words += " The bound is that of the representative years, less their error on this plan."
+    if result.wires:
+        words += " The bound allows for what any plan could gain from the poles' unbalance."
     if check := result.source_check:
         words += (
             f" The bound is for the balanced model, as calibrated on a run in {check.program}: "
@@ -76,7 +78,7 @@ def _claim(result: Result) -> str:
 
 
 def _check(result: Result) -> str:
-    kind = "DC" if setting(result, "feeder.kind") == "dc" else "AC"
+    kind = {"dc": "DC", "bipolar_dc": "three-wire DC"}.get(setting(result, "feeder.kind"), "AC")
     periods = formats.counted(len(result.periods), "period")
     if is_attempt(result) and is_unbuilt(result):
         return f"The figures above come from the {kind} power flow with nothing built."
@@ -85,6 +87,8 @@ def _check(result: Result) -> str:
             f"The figures above come from the {kind} power flow, over {periods}, of an attempt "
             "that shows the violations. The attempt is not a recommendation."
         )
+    if result.wires:
+        return f"Every figure on this page comes from the {kind} power flow, over {periods}."
     words = (
         f"A separate {kind} power flow, which shares no equations with the optimisation, ran the "
         f"plan over {periods}. The costs, voltages and currents on this page come from that run. "

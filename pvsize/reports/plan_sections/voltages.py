@@ -33,9 +33,10 @@ def voltage_section(result: Result, network: Network) -> Section:
         low, high = map(
             formats.voltage, _ends(np.append(network.lowest_phase, network.highest_phase))
         )
+        phases = "poles" if result.wires else "phases"
         words += (
-            f" Those figures are each bus's mean over its phases. {after}, "
-            f"single phases run from {low} to {high}, and they are what the limits apply to."
+            f" Those figures are each bus's mean over its {phases}. {after}, "
+            f"single {phases} run from {low} to {high}, and they are what the limits apply to."
         )
     if unsolved := np.isnan(network.voltage + network.baseline_voltage).any(axis=1).sum():
         words += f" Gaps mark {formats.counted(int(unsolved), 'period')} with no power flow."

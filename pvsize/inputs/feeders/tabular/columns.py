@@ -13,6 +13,7 @@ from pvsize.inputs.tables.table import Row, Sheet, Table, find_table
 BUS_KEYS = frozenset({
     "p_kw", "q_kvar", "power_factor", "load_class", "base_kv", "capacitor_kvar", "generation_kw",
     "generation_kvar", "solar_kw", "v_min_pu", "v_max_pu", "x", "y", "longitude", "latitude",
+    "p_pos_kw", "p_neg_kw",
 })  # fmt: skip
 POSITION_KEYS = (("x", "y"), ("longitude", "latitude"))
 _BRANCH_TABLE_KEYS = BUS_KEYS | {

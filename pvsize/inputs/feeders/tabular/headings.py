@@ -63,6 +63,8 @@ _COLUMNS: dict[str, tuple[str, dict[str, float]]] = {
         "_ p pj pl pd pload loadp load demand activepower activeload realpower realload",
         _KW,
     ),
+    "p_pos_kw": ("ppos ppositive pos positive loadpos positiveload", _KW),
+    "p_neg_kw": ("pneg pnegative neg negative loadneg negativeload", _KW),
     "q_kvar": ("_ q qj ql qd qload loadq load demand reactivepower reactiveload", _KVAR),
     "power_factor": ("powerfactor pf cosphi cosφ", _RATIO),
     "load_class": ("loadclass class loadtype customerclass", _PLAIN),

@@ -12,6 +12,7 @@ from pvsize.core.errors import InputError
 from pvsize.core.keys.places import listing
 from pvsize.inputs.feeders.formats import READ
 from pvsize.inputs.feeders.network_file import NetworkFile
+from pvsize.inputs.feeders.tabular.bipolar import POLE_KEYS, add_pole_loads
 from pvsize.inputs.feeders.tabular.buses import add_bus_rows
 from pvsize.inputs.feeders.tabular.columns import Columns, branch_columns, bus_columns, is_data
 from pvsize.inputs.feeders.tabular.regulators import with_regulators
@@ -22,16 +23,24 @@ from pvsize.network.feeder import Feeder
 from pvsize.network.topology import Groups
 
 MAX_ROWS = 3 * MAX_BUSES
+_LOAD_KEYS = ("p_kw", *POLE_KEYS)
 _SOURCE_TYPES = ("source", "slack", "substation", "swing", "ref", "reference")
 
 
 def read_tables(path: Path, spec: FeederSpec) -> NetworkFile:
     branches, buses = _find_tables(path, spec)
+    tables = [table for table in (branches, buses) if table is not None]
+    on_poles = [key for table in tables for key in POLE_KEYS if key in table]
+    if on_poles and spec.kind != "bipolar_dc":
+        raise branches.table.error(
+            f"{on_poles[0]} is a load on one pole: set feeder.kind to bipolar_dc "
+            "(--kind bipolar_dc for init and powerflow)"
+        )
     branches.require("r_ohm", *(["x_ohm"] if spec.kind == "ac" else []))
-    with_load = [table for table in (branches, buses) if table is not None and "p_kw" in table]
+    with_load = [table for table in tables if any(key in table for key in _LOAD_KEYS)]
     if not with_load:
         (branches if buses is None else buses).require("p_kw")
-    if len(with_load) > 1 and all(any(table.numbers("p_kw", 0)) for table in with_load):
+    if len(with_load) > 1 and all(any(_is_loaded(table)) for table in with_load):
         raise branches.table.error("both the branch and the bus table hold loads: keep them in one")
 
     builder = FeederBuilder(spec.base_kv, path)
@@ -39,20 +48,22 @@ def read_tables(path: Path, spec: FeederSpec) -> NetworkFile:
     add_bus_rows(builder, branches, "to_bus", spec.kind)
     if buses is not None:
         _add_bus_table(builder, buses, spec)
-    for table in (branches, buses):
-        if table is not None:
-            builder.warnings += _reading_warnings(table, builder)
+    for table in tables:
+        add_pole_loads(builder, table, "to_bus" if table is branches else "bus")
+        builder.warnings += _reading_warnings(table, builder)
 
-    loaded = [
-        bool(p or q)
-        for p, q in zip(*(branches.numbers(k, 0) for k in ("p_kw", "q_kvar")), strict=True)
-    ]
+    loaded = _is_loaded(branches)
     builder.not_sources = _below_loaded_rows(builder, branches, loaded)
     return NetworkFile(
         builder,
         {"feeder buses": spec.bus_path} if spec.bus_path else {},
         lambda feeder: _warn_of_reversed_rows(with_regulators(feeder, branches), branches, loaded),
     )
+
+
+def _is_loaded(table: Columns) -> list[bool]:
+    columns = (table.numbers(key, 0) for key in (*_LOAD_KEYS, "q_kvar"))
+    return [any(row) for row in zip(*columns, strict=True)]
 
 
 def _find_tables(path: Path, spec: FeederSpec) -> tuple[Columns, Columns | None]:

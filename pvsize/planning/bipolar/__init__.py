@@ -1,0 +1,1 @@
+"""Planning on a bipolar DC feeder. Start at `questions.py`."""

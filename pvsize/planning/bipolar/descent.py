@@ -1,0 +1,113 @@
+"""Move plants between buses and poles for as long as the three-wire power flow gets cheaper."""
+
+from collections.abc import Iterator
+from itertools import islice, product
+
+import numpy as np
+
+from pvsize.core.arrays import Bools, Floats
+from pvsize.core.clock import Clock
+from pvsize.planning.bipolar.sizing import Connections, Sized, Sizing
+from pvsize.solvers.search.incumbents import roundings
+
+_SIGNS = (0, 1, -1)
+_MOST_STARTS = 27  # choices of poles on the first sites
+_DESCENTS = 2  # from the best of those
+_PROMISING = 4  # places for a plant by each of two estimates, beside the neighbours of its bus
+_ROUNDED = 4  # of the best sets of plants, to whole modules
+_GAIN = 1e-7  # of the feeder's yearly energy bill; a move that gains less ends the descent
+
+
+class Descent:
+    """`allowed` marks, by (pole's sign, bus), where a plant may be connected."""
+
+    def __init__(self, sizing: Sizing, allowed: Bools, clock: Clock) -> None:
+        self.sizing, self.allowed, self.clock = sizing, allowed, clock
+        self.siting, self.feeder = sizing.study.pv, sizing.feeder
+        self.tried: dict[Connections, Sized] = {}
+
+    def best_from(self, buses: list[int], output: Floats) -> Sized:
+        """Start with plants at these buses, with this output by (sunny period, plant)."""
+        poles = [[sign for sign in _SIGNS if self.allowed[sign, bus]] for bus in buses]
+        choices = islice(product(*poles), _MOST_STARTS)
+        starts = [self._sized(tuple(zip(buses, each, strict=True)), output) for each in choices]
+        for start in sorted(starts, key=lambda each: each.objective)[:_DESCENTS]:
+            self._descend(start)
+        ranked = sorted(self.tried.values(), key=lambda each: each.objective)
+        if not (module := self.sizing.study.module_size):
+            return ranked[0]
+        whole = [
+            self.sizing.sized(each.connections, each.output, module * modules)
+            for each in ranked[:_ROUNDED]
+            for modules in roundings(each.size / module)
+            if self._may_have(each.connections, module * modules)
+        ]
+        return min(
+            whole, key=lambda each: each.objective, default=ranked[0]._replace(objective=np.inf)
+        )
+
+    def _may_have(self, connections: Connections, size: Floats) -> bool:
+        buses, siting = [bus for bus, _ in connections], self.siting
+        fits = (size > siting.min_size[buses] - 1e-9) & (size < siting.max_size[buses] + 1e-9)
+        return bool(fits.all()) and size.sum() <= siting.max_total + 1e-9
+
+    def _sized(self, connections: Connections, output: Floats) -> Sized:
+        order = np.argsort([bus for bus, _ in connections]).astype(int)
+        connections = tuple(connections[at] for at in order)
+        if connections not in self.tried:
+            self.tried[connections] = self.sizing.sized(connections, output[:, order])
+        return self.tried[connections]
+
+    def _descend(self, best: Sized) -> None:
+        plant, settled = 0, 0
+        while settled <= len(best.connections) and not self.clock.must_stop():
+            plant = (plant + 1) % (len(best.connections) + 1)
+            moved = min(self._moves(best, plant), key=lambda each: each.objective, default=best)
+            is_better = moved.objective < best.objective - _GAIN * self.sizing.unit
+            best, settled = (moved, 0) if is_better else (best, settled + 1)
+
+    def _moves(self, best: Sized, plant: int) -> Iterator[Sized]:
+        """Yield the plans with this plant moved or left out. One past the last is a new plant."""
+        others = best.connections[:plant] + best.connections[plant + 1 :]
+        is_new, solar = plant == len(best.connections), self.sizing.solar
+        if not (self.siting.max_units > len(others) and solar.size):
+            return
+        kept = best.output if is_new else np.delete(best.output, plant, axis=1)
+        own = (
+            0.1 * solar * self.sizing.net_load.sum(axis=1).mean()
+            if is_new
+            else best.output[:, plant]
+        )
+        is_open = self.allowed.copy()
+        is_open[:, [bus for bus, _ in others]] = False
+        is_near = np.zeros(len(self.feeder), bool)
+        if not is_new:
+            bus = best.connections[plant][0]
+            is_near[[bus, max(self.feeder.parent[bus], 0), *self.feeder.children[bus][:3]]] = True
+            if self.siting.required[bus]:
+                is_open[:, np.arange(len(self.feeder)) != bus] = False
+            else:
+                yield self._sized(others, kept)
+        places = is_open & is_near
+        for estimate in self._estimates(others, kept, own, best.loss_price):
+            ranked = np.argsort(np.where(is_open, estimate, np.inf), axis=None)[:_PROMISING]
+            places.flat[ranked] |= is_open.flat[ranked]
+        for row, bus in np.argwhere(places).tolist():
+            if not self.clock.must_stop():
+                yield self._sized((*others, (bus, _SIGNS[row])), np.column_stack([kept, own]))
+
+    def _estimates(
+        self, others: Connections, kept: Floats, own: Floats, price: Floats
+    ) -> tuple[Floats, Floats]:
+        """Estimate a plant's cost by (pole, bus): at its `own` output, and at the best share."""
+        feeder, sizing, signs = self.feeder, self.sizing, np.array(_SIGNS)[:, None]
+        flow, size = sizing.flow(others, kept), (own / sizing.solar).max()
+        mean, unbalance = (
+            feeder.sum_above(feeder.r * np.nan_to_num(price * own @ each))
+            for each in (flow.mean_i, flow.unbalance_i)
+        )
+        slope = -2 * (mean + sizing.factor * signs * unbalance)
+        bend = feeder.sum_above(feeder.r) * (1 + 2 * sizing.factor * signs**2) * (price @ own**2)
+        paid = sizing.annuity * (self.siting.capex * size + self.siting.fixed_cost)
+        share = np.clip(-slope / (2 * np.abs(bend) + 1e-300), 0, 3)
+        return paid + slope + bend, paid + slope * share + bend * share**2
