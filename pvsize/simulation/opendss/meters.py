@@ -32,13 +32,21 @@ class Meters:
     def __init__(
         self, dss: Any, feeder: Feeder, wiring: list[Wiring], i_max: Floats, unrated: frozenset[str]
     ) -> None:
-        self._dss, self._feeder = dss, feeder
-        self._arrays = dss.to_dss_python().ActiveCircuit  # numpy's, in place of lists
+        self._feeder = feeder
+        self.attach(dss)
         self._sources = [
             each.Name() for each in dss.Vsources if buses_of(dss)[0] == feeder.buses[0]
         ]
         self._find_phases(wiring)
         self._find_elements(i_max, unrated)
+
+    def attach(self, dss: Any) -> None:
+        """Read from this engine, whose nodes and branches must be in the first one's order."""
+        self._dss = dss
+        self._arrays = dss.to_dss_python().ActiveCircuit  # numpy's, in place of lists
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_dss": None, "_arrays": None}
 
     def read(self) -> Reading:
         buses, base_kva = len(self._feeder), self._feeder.base_kva

@@ -16,7 +16,7 @@ from pvsize.inputs.feeders.opendss.process import EngineProcess
 from pvsize.network.origin import Origin
 from pvsize.network.profile import Profile
 from pvsize.simulation.opendss import commands
-from pvsize.simulation.opendss.daily_run import DailyRun, run_the_day
+from pvsize.simulation.opendss.daily_run import DailyRun, FreshEngines
 from pvsize.simulation.opendss.history import Beginning, History
 from pvsize.simulation.opendss.plan_script import Unit, script_of
 from pvsize.simulation.opendss.replacements import replacing
@@ -29,8 +29,9 @@ _UNTOUCHED, _KEPT = 1, 2  # the depths of the engine's copies: as built, and at 
 
 @contextmanager
 def open_opendss(study: Study, origin: Origin) -> Iterator["OpenDssCircuit"]:
-    with EngineProcess(study.feeder.files["feeder"]) as process:
-        yield OpenDssCircuit(study, origin, process)
+    path = study.feeder.files["feeder"]
+    with EngineProcess(path) as process, EngineProcess(path) as for_fresh_runs:
+        yield OpenDssCircuit(study, origin, process, for_fresh_runs)
 
 
 class OpenDssCircuit(Simulator):
@@ -43,7 +44,9 @@ class OpenDssCircuit(Simulator):
 
     program = "OpenDSS"
 
-    def __init__(self, study: Study, origin: Origin, process: EngineProcess) -> None:
+    def __init__(
+        self, study: Study, origin: Origin, process: EngineProcess, for_fresh_runs: EngineProcess
+    ) -> None:
         super().__init__(study)
         feeder, spec, self._process = self.feeder, self.spec, process
         self._path, self._demand_shapes = (
@@ -61,6 +64,7 @@ class OpenDssCircuit(Simulator):
                 replacing, origin.model, origin.replacements, origin.switched, found.share < 1
             )
             self._survey = replace(found, changes=[*found.changes, *edits])
+        self._fresh = FreshEngines(for_fresh_runs, *self._circuit, self._survey)
         self.regulated[:] = [
             any(name.lower() in found.regulators for name in names) for names in feeder.elements
         ]
@@ -114,13 +118,12 @@ class OpenDssCircuit(Simulator):
         """The plan's script with the first settings that converge, and what OpenDSS makes of it."""
         units = sorted(units, key=lambda unit: (unit.device, self.feeder.buses[unit.bus]))
         tried, found, step_h = [], self._survey, profile.step_h
-        with EngineProcess(self._path) as process:
-            for settings in found.settings:
-                text = script_of(units, self.feeder, found, self._curves(profile), step_h, settings)
-                day = process.run(run_the_day, *self._circuit, found, text, len(profile), step_h)
-                if all(each.reading for each in day.periods):
-                    return text, day
-                tried.append((text, day))
+        for settings in found.settings:
+            text = script_of(units, self.feeder, found, self._curves(profile), step_h, settings)
+            day = self._fresh.run_the_day(text, len(profile), step_h)
+            if all(each.reading for each in day.periods):
+                return text, day
+            tried.append((text, day))
         return tried[0]
 
     def _curves(self, profile: Profile) -> dict[str, tuple[Floats, Floats]]:
