@@ -16,6 +16,7 @@ from pvsize.reports.hosting_words import CAVEATS
 from pvsize.reports.page import Block, Exhibit, Fact, Facts, Link, Notice, Page, Section, Table
 from pvsize.reports.sweep_page import status_facts, verdict
 from pvsize.reports.sweep_sections.runs import folder_inside
+from pvsize.reports.warning_groups import invented_in_runs
 from pvsize.reports.wording import capital, sentence, size, unbroken
 
 _MOST_NAMED = 40  # on the chart's axis; more are told by their rank
@@ -42,7 +43,8 @@ def area_page(stored: dict[str, Any], file_in: Callable[[str], str]) -> Page:
     ]
     subject = f"Hosting capacity of {formats.counted(len(area.runs), noun)}"
     outcome = verdict(statuses, noun, "with estimates" * bool(statuses["partial"]))
-    return Page(subject, _headline(ranked), *outcome, sections, "Computed by pvsize.")
+    samples = invented_in_runs(stored["runs"])
+    return Page(subject, _headline(ranked), *outcome, sections, "Computed by pvsize.", samples)
 
 
 def _headline(ranked: Sequence[AreaRun]) -> str:

@@ -10,6 +10,7 @@ from pvsize.reports.sweep_sections.choices import choices_section
 from pvsize.reports.sweep_sections.runs import SCENARIO, Sweep, sweep_of
 from pvsize.reports.sweep_sections.tables import ranges_table, runs_section, trouble_section
 from pvsize.reports.sweep_sections.trends import trend_sections
+from pvsize.reports.warning_groups import invented_in_runs
 from pvsize.reports.wording import listed
 
 _STATUSES = {
@@ -37,7 +38,8 @@ def sweep_page(stored: dict[str, Any]) -> Page:
     subject = f"PV sweep of {listed(names) if few else formats.counted(len(names), 'scenario')}"
     gaps = f"{formats.counted(statuses['feasible'], 'gap')} open" * bool(statuses["feasible"])
     outcome = verdict(statuses, "run", gaps)
-    return Page(subject, _headline(sweep), *outcome, sections, "Computed by pvsize.")
+    samples = invented_in_runs(stored["runs"])
+    return Page(subject, _headline(sweep), *outcome, sections, "Computed by pvsize.", samples)
 
 
 def _headline(sweep: Sweep) -> str:

@@ -145,7 +145,7 @@ def compare_study(
 
     summaries = [summarise(own, mppt, curtailed) for own in by_method(done).values()]
     warnings += [*_run_warnings(done), *_cheaper_warnings(study, summaries, mppt)]
-    details = warning_details(study, warnings)
+    details = warning_details(study, warnings, priced=True)
     return Comparison(
         name=study.scenario.name,
         objective=study.scenario.objective,

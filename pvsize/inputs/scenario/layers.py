@@ -58,6 +58,8 @@ class Layers:
         if new is None and section_of(annotation):
             new = {}  # a section whose keys are all commented out
         if isinstance(new, Mapping):
+            if key[:-1] == ("profile", "columns") and isinstance(old, str | int | float):
+                old = {"header": old}  # a column's short form
             clears = not new and container_of(annotation, dict)
             merged = dict(old) if isinstance(old, dict) and not clears else {}
             for stated, value in new.items():
