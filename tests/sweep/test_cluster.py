@@ -7,13 +7,15 @@ import signal
 import socket
 from contextlib import suppress
 
+import pandas as pd
 import psutil
 import pytest
 
+import pvsize
 from pvsize.core.errors import InputError
 from pvsize.experiments.sweep.cluster import attempt_on_worker
 from pvsize.outputs.files import load_result
-from tests.sweep.bench import is_gone, until
+from tests.sweep.bench import FEEDER, is_gone, until, write_scenario
 
 dask = pytest.importorskip("dask")
 pytest.importorskip("distributed")
@@ -64,6 +66,18 @@ def test_a_sweep_survives_a_killed_worker_and_shares_no_files(bench):
     assert sorted(bench.started()) == [0, 0, 1, 2, 3]
     assert load_result(bench.out / rows[3]["run"]).units[0].size_kw == pytest.approx(13)
     assert sum(worker.poll() is None for worker in workers.values()) == 1
+
+    area = write_scenario(bench.folder / "area").parent
+    (area / "torn.csv").write_text(FEEDER.replace("0.9", "high"))
+    options = {"question": "hosting", "keep_going": True, "report": False}
+    swept = pvsize.sweep(
+        area,
+        scheduler=cluster.address,
+        progress=lambda _: shutil.rmtree(area, ignore_errors=True),
+        **options,
+    )
+    assert list(swept.table["status"]) == ["verified", "failed"]
+    assert len(pd.read_csv(swept.folder / "hosting.csv")) == 3
     assert not list(cluster.home.rglob("*.csv"))
 
 

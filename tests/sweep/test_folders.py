@@ -37,6 +37,7 @@ CASES = {
             "north/parts/source.dss": CIRCUIT,
             "north/lines.dss": LINE,
             "north/unused.dss": LINE + "! new circuit.old",
+            "north/none.dss": "! no capacitors",
             "north/xy.dss": "a, 1, 2\n",
             "north/run.dss": "compile Master.dss\nsolve",
             "north/shapes/load.csv": "0.5\n0.7\n",
@@ -45,8 +46,8 @@ CASES = {
         ["south.txt", "north/Master.dss"],
     ),
     "damaged scripts": (
-        {"a.dss": CIRCUIT, "b.dss": "<html>Not found</html>", "c/Master.dss": ""},
-        ["a.dss", "b.dss", "c/Master.dss"],
+        {"a.dss": CIRCUIT, "b.dss": "<html>Not found</html>", "c.dss": ""},
+        ["a.dss", "b.dss", "c.dss"],
     ),
     "other programs' files, which say how to convert them": (
         {"a.m": "mpc.bus = [];", "b.json": '{"_class": "pandapowerNet"}', "c.glm": "clock {}"},
@@ -60,8 +61,9 @@ CASES = {
             ".old/a.csv": FEEDER,
             "out/summary.json": "{}",
             "out/branches.csv": FEEDER,
+            "out/mine.csv": FEEDER,
         },
-        ["a.csv"],
+        ["a.csv", "out/mine.csv"],
     ),
 }
 
@@ -91,6 +93,11 @@ def test_files_that_are_not_understood_are_named(bench):
     (bench.folder / "area/a.csv").unlink()
     with pytest.raises(InputError, match=r"no feeder; not understood: area/logs/\*\.csv"):
         build_grid(["area"], {}, {})
+
+
+def test_a_profile_that_the_sweep_names_is_no_feeder(bench):
+    assert len(grid_of(bench.folder, {"a.csv": FEEDER, "odd.csv": "no header"}).sources) == 2
+    assert len(build_grid(["area"], {}, {"profile.path": "area/odd.csv"}).sources) == 1
 
 
 def test_a_link_back_to_the_folder_is_followed_once(bench):

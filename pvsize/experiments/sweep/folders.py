@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pvsize.core.atomic import map_values
 from pvsize.core.errors import InputError
+from pvsize.core.result import TABLE_COLUMNS
 from pvsize.inputs.feeders.formats import format_of
 from pvsize.inputs.feeders.opendss.masters import master_scripts
 from pvsize.inputs.feeders.tabular.columns import branch_columns, bus_columns
@@ -21,8 +22,12 @@ from pvsize.inputs.text import read_bytes
 
 YAML_SUFFIXES = (".yaml", ".yml")
 _FOREIGN_SUFFIXES = (".glm", ".sxst", ".dgs", ".pfd", ".raw", ".xiidm", ".vnf")
-_NETWORK_IN_CODE = re.compile(rb"pandapowerNet|\bmpc\.bus\b")
+_NETWORK_IN_CODE = re.compile(rb"pandapowerNet|\bmpc\.bus\s*=\s*\[")
 _RESULT_MARKERS = {"sweep.json", "summary.json", "hosting.json", "compare.json"}
+_RESULT_STEMS = {
+    *TABLE_COLUMNS, "summary", "alternatives", "bus_positions", "upgrades", "years", "hosting",
+    "sweep", "compare", "runs", "convergence",
+}  # fmt: skip
 _MOST_FILES = 500_000  # more is likelier a whole disk than a service area
 
 
@@ -65,14 +70,15 @@ def _files_under(folder: Path) -> Iterator[Path]:
     seen, count = set(), 0
     for place, below, names in os.walk(folder, onerror=refuse, followlinks=True):
         here = Path(place)
-        is_result = here != folder and _RESULT_MARKERS.intersection(names)
-        if is_result or here.resolve() in seen:
+        if here.resolve() in seen:
             below.clear()
             continue
         seen.add(here.resolve())
         below[:] = sorted(name for name in below if not name.startswith((".", "__")))
         if (count := count + len(names)) > _MOST_FILES:
             raise InputError(f"it holds over {_MOST_FILES:,} files; name a smaller folder", folder)
+        if _RESULT_MARKERS.intersection(names):
+            names = [name for name in names if name.partition(".")[0] not in _RESULT_STEMS]
         # Excel leaves a file that starts with ~$ beside a workbook that is open.
         shown = (name for name in sorted(names) if not name.startswith((".", "~$")))
         yield from (absolute_path(name, here) for name in shown)

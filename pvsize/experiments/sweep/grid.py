@@ -13,6 +13,7 @@ from pvsize.core.keys.scalars import as_typed
 from pvsize.core.safe_text import file_name
 from pvsize.experiments.sweep.sources import Source, sources_at
 from pvsize.experiments.sweep.values import values_of
+from pvsize.inputs.scenario.layers import absolute_path
 from pvsize.inputs.scenario.loading import ScenarioSource
 from pvsize.inputs.scenario.locating import bundled_configs
 from pvsize.inputs.scenario.yaml_file import Document, read_yaml
@@ -97,6 +98,19 @@ def build_grid(
         grid.add(key, value, False, Place(), Path.cwd())
     for key, stated in vary.items():
         grid.add(key, stated, True, Place(), Path.cwd())
+    # A profile among a folder's tables may need keys to be read, and so look like a damaged feeder.
+    data_files = {
+        absolute_path(value, setting.folder)
+        for key, setting in grid.settings.items()
+        for value in setting.values
+        if key.startswith(("profile.", "upgrades."))
+        and isinstance(value, str)
+        and "\0" not in value
+    }
+    feeders = [
+        each for each in grid.sources if not (each.is_feeder and each.scenario in data_files)
+    ]
+    grid.sources = feeders or grid.sources
     return grid
 
 

@@ -23,6 +23,7 @@ class _Outline(NamedTuple):
     starts_circuit: bool
     redirects: set[Path]
     is_damaged: bool
+    is_empty: bool = False
 
 
 def master_scripts(scripts: Iterable[Path]) -> set[Path]:
@@ -36,11 +37,13 @@ def master_scripts(scripts: Iterable[Path]) -> set[Path]:
     while more := {file for file, (_, o) in outlines.items() if o.redirects & whole} - whole:
         whole |= more
     parts = {part for file, (_, outline) in outlines.items() for part in outline.redirects - {file}}
-    return {
-        path
-        for file, (path, outline) in outlines.items()
-        if (file in whole or outline.is_damaged) and file not in parts
+    # Exporters leave empty parts, but only beside a circuit that is made of parts.
+    with_parts = {part.parent for part in parts}
+    empty = {
+        file for file, (_, o) in outlines.items() if o.is_empty and file.parent not in with_parts
     }
+    damaged = {file for file, (_, outline) in outlines.items() if outline.is_damaged}
+    return {outlines[file][0] for file in (whole | damaged | empty) - parts}
 
 
 def _outline(path: Path) -> _Outline:
@@ -54,7 +57,5 @@ def _outline(path: Path) -> _Outline:
             name = first_word(first_word(line)[1])[0].value
             found = (find(name, path.parent, Path.is_file) for find in (locate, locate_moved))
             redirects |= {file.resolve() for file in found if file}
-    is_damaged = not any(map(_OF_A_CIRCUIT.match, lines)) and (
-        bool(lines) or path.stem.lower() == "master"
-    )
-    return _Outline(any(map(_NEW_CIRCUIT.match, lines)), redirects, is_damaged)
+    is_damaged = bool(lines) and not any(map(_OF_A_CIRCUIT.match, lines))
+    return _Outline(any(map(_NEW_CIRCUIT.match, lines)), redirects, is_damaged, not lines)
