@@ -143,7 +143,7 @@ def test_only_this_objective_needs_no_profile():
         pvsize.load_scenario("ieee33-losses", {"storage.max_units": 1})
 
 
-def test_a_sweep_can_vary_the_objective(tmp_path):
+def test_a_sweep_can_vary_the_objective(tmp_path, inline_sweeps):
     fixed = ["--set", "pv.max_units=1", "--set", "pv.candidates=[7]", "--jobs", "1", "--no-report"]
     arguments = ["sweep", "ieee33", "--vary", "objective=cost,losses", "--out", str(tmp_path)]
     done = CliRunner().invoke(main, [*arguments, *fixed], catch_exceptions=False)

@@ -41,6 +41,7 @@ def source_codes():
     """The literals that are passed as an argument called `code`, or given to such a variable."""
     trees = [ast.parse(path.read_bytes()) for path in (ROOT / "pvsize").rglob("*.py")]
     nodes = [node for tree in trees for node in ast.walk(tree)]
+    loops = {node for node in nodes if isinstance(node, ast.For) and binds_code(node.target)}
     functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
     takers = {"Coded"} | {
         each.name for each in functions if "code" in [arg.arg for arg in each.args.args[:2]]
@@ -48,7 +49,7 @@ def source_codes():
     found = {each.code for each in Simplification}
     for node in nodes:
         if isinstance(node, ast.Call) and len(node.args) > 1:
-            name = ast.unparse(node.func).rpartition(".")[2]
+            name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
             if name == "partial" and ast.unparse(node.args[0]).rpartition(".")[2] in takers:
                 found |= literals(node.args[1])
             elif name in takers and (name != "add" or len(node.args) > 2):  # sets have an `add` too
@@ -56,9 +57,8 @@ def source_codes():
         elif isinstance(node, ast.Assign) and binds_code(node.targets[0]):
             found |= {text for text in literals(node.value) if "_" in text}
     for function in functions:
-        if any(
-            isinstance(each, ast.For) and binds_code(each.target) for each in ast.walk(function)
-        ):
+        near = any(function.lineno < loop.lineno <= function.end_lineno for loop in loops)
+        if near and not loops.isdisjoint(ast.walk(function)):
             found |= {text for text in literals(function) if "_" in text}
     return {code for code in found if re.fullmatch("[a-z_]+", code)}
 
@@ -106,7 +106,7 @@ def test_the_power_flow_prints_its_codes():
     assert details(json.loads(printed)) == OF_THE_INPUTS[:1]
 
 
-def test_a_sweep_can_be_filtered_on_codes(tmp_path):
+def test_a_sweep_can_be_filtered_on_codes(tmp_path, inline_sweeps):
     vary = {"limits.v_min_pu": [0.9, 0.9999]}
     pvsize.sweep(SCENARIO, vary=vary, overrides=NO_BATTERY, out=tmp_path, jobs=1, report=False)
     table = pd.read_csv(tmp_path / "sweep.csv", keep_default_na=False)

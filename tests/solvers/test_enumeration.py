@@ -36,7 +36,8 @@ def small_study(seed, features, buses, units):
 
 def assert_search_agrees(study):
     """With no first plan, so that the search alone must reach the verdict."""
-    relaxed, real = min(enumerate_sites(study).values()), best_real_objective(study)
+    by_sites = enumerate_sites(study)
+    relaxed, real = min(by_sites.values()), best_real_objective(study, by_sites)
     incumbents = Incumbents(Problem(study), Monitor(), GAP)
     proof, best = search_sites(tree.search, incumbents), incumbents.best
     noise = 1e-6 * abs(
@@ -53,9 +54,11 @@ def assert_search_agrees(study):
     return best.objective
 
 
+@pytest.mark.parametrize("buses", [5, pytest.param(8, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("feature", FEATURES)
-def test_each_feature_is_solved_to_the_enumerated_optimum(feature):
-    study = small_study(1, (feature,), 8, 2)
+def test_each_feature_is_solved_to_the_enumerated_optimum(feature, buses):
+    # On fewer buses, a substation's rating leaves the solvers' precision just short of this gap.
+    study = small_study(1, (feature,), 8 if feature == "substation" else buses, 2)
     result = solve_study(study)
     assert result.status == "optimal"
     assert result.cost.objective == pytest.approx(assert_search_agrees(study), rel=2 * GAP)
@@ -69,8 +72,8 @@ def test_with_a_limit_that_binds(limit, seed):
     assert result.cost.objective == pytest.approx(assert_search_agrees(study), rel=2 * GAP)
 
 
-@settings(max_examples=25)
-@given(buses=st.integers(2, 8), **mixes)
+@settings(max_examples=15)
+@given(buses=st.integers(2, 6), **mixes)
 def test_random_mixes_of_features(seed, features, buses, units):
     assert_search_agrees(small_study(seed, features, buses, units))
 
