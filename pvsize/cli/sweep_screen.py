@@ -164,14 +164,16 @@ def _print_plans(rows: Sequence[Row], varied: Sequence[str]) -> None:
 
 def _print_ranking(rows: Sequence[Row], varied: Sequence[str]) -> None:
     runs = area_rows.area_runs(rows, varied)
+    cells = area_rows.figures(runs) | {"Time": lambda run: formats.duration(run.time_s)}
     lines = [
-        [run.label, run.status, *area_rows.figures(run), formats.duration(run.time_s)]
-        if run.has_capacities
-        else [run.label, run.status, *[""] * (len(area_rows.FIGURES) + 1)]
+        [
+            run.label,
+            run.status,
+            *(cell(run) if run.has_capacities else "" for cell in cells.values()),
+        ]
         for run in area_rows.ranked(runs)
     ]
-    header = ["Feeder", "Status", *area_rows.FIGURES, "Time"]
-    _print_table(header, lines, [*area_rows.FIGURES[:-1], "Time"])
+    _print_table(["Feeder", "Status", *cells], lines, cells.keys() - {"Set mostly by"})
     click.echo(" ".join([area_rows.legend(runs), *area_rows.export_caution(runs)]))
 
 

@@ -51,7 +51,7 @@ def _headline(ranked: Sequence[AreaRun]) -> str:
     if not ranked:
         return "No feeder has its capacities"
     ends = ranked[0], ranked[-1]
-    most, least = (f"{unbroken(size(run.median_kw or 0))} ({run.label})" for run in ends)
+    most, least = (unbroken(f"{run.median} kW") + f" ({run.label})" for run in ends)
     span = f"from {least} to {most}" if ranked[1:] else most
     return f"The median bus can take {span} of {area_rows.subject(ranked)}"
 
@@ -62,7 +62,15 @@ def _summary(
     buses = formats.counted(sum(run.candidates or 0 for run in ranked), "bus", "buses")
     facts = [Fact(f"{capital(noun)}s", formats.number(len(area.runs)), f"{buses} studied")]
     facts += status_facts(statuses, _STATUSES)
-    cautions = [*CAVEATS, "Each feeder is studied alone, even where several share a substation."]
+    unit = "plant" if area_rows.subject(ranked) == "PV" else "load"
+    cautions = []
+    if cramped := [run.label for run in ranked if "little_room" in run.warning_codes]:
+        cautions.append(
+            f"In {listing(cramped)}, some capacities are set by a place that had almost no room to "
+            "begin with. See limits.no_worse_margin, and the feeder's own page."
+        )
+    cautions += [each.replace("plant", unit) for each in CAVEATS]
+    cautions.append("Each feeder is studied alone, even where several share a substation.")
     if eased := sum(bool(run.existing_violations) for run in ranked):
         cautions.append(
             f"With nothing built, a limit is violated already in {formats.counted(eased, noun)}. "
@@ -120,12 +128,17 @@ def _ranking(ranked: Sequence[AreaRun], file_in: Callable[[str], str]) -> list[B
             Link(run.label, f"{quote(folder, safe='')}/{file_in(folder)}") if folder else run.label
         )
 
-    rows = [[str(rank), linked(run), *area_rows.figures(run)] for rank, run in enumerate(ranked, 1)]
+    cells = area_rows.figures(ranked)
+    rows = [
+        [str(rank), linked(run), *(cell(run) for cell in cells.values())]
+        for rank, run in enumerate(ranked, 1)
+    ]
     caption = (
         f"{area_rows.legend(ranked)} The rank follows the median bus. A feeder's name opens its "
         "own study, while this file is in the sweep's folder."
     )
-    return [Table(["Rank", "Feeder", *area_rows.FIGURES], rows, "slrrrrrl", caption)] * bool(rows)
+    align = "sl" + "r" * (len(cells) - 1) + "l"
+    return [Table(["Rank", "Feeder", *cells], rows, align, caption)] if rows else []
 
 
 def _files(ranked: Sequence[AreaRun]) -> list[Block]:

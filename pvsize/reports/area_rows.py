@@ -1,7 +1,7 @@
 """A hosting sweep's rows, checked and typed, and what its screen and its page both say of them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -12,7 +12,6 @@ from pvsize.reports.sweep_sections.runs import SWEEP_FILE
 from pvsize.reports.wording import limit_name, size, value_text
 
 LONGITUDE_AND_LATITUDE, X_AND_Y = "longitude and latitude", "x and y"
-FIGURES = ("Buses", "Load", "Least", "Median", "Most", "Set mostly by")
 
 
 class AreaRun(BaseModel):
@@ -29,6 +28,8 @@ class AreaRun(BaseModel):
     coordinates: str | None = None
     candidates: int | None = None
     estimated: int | None = None
+    unlimited: int | None = None
+    median_volt_var_kw: float | None = None
     median_kw: float | None = None
     least_kw: float | None = None
     most_kw: float | None = None
@@ -42,6 +43,25 @@ class AreaRun(BaseModel):
     @property
     def has_capacities(self) -> bool:
         return self.median_kw is not None
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether its figures are estimates, as they are only where no bus is confirmed."""
+        return bool(self.estimated) and self.estimated == self.candidates
+
+    @property
+    def counted(self) -> int:
+        """How many buses its figures are taken from."""
+        return (self.candidates or 0) - (0 if self.is_estimate else self.estimated or 0)
+
+    def marked(self, kw: float | None, place: int | None = None) -> str:
+        """Format the capacity at this place from the top, which `unlimited` buses may fill."""
+        is_lower_bound = place is not None and place < (self.unlimited or 0)
+        return "~" * self.is_estimate + ">" * is_lower_bound + size(kw or 0, "").strip()
+
+    @property
+    def median(self) -> str:
+        return self.marked(self.median_kw, self.counted // 2)
 
 
 class Area(BaseModel):
@@ -70,17 +90,32 @@ def ranked(runs: Iterable[AreaRun]) -> list[AreaRun]:
     return sorted(runs, key=lambda run: (not run.has_capacities, -(run.median_kw or 0)))
 
 
-def figures(run: AreaRun) -> list[str]:
-    """Return the cells under `FIGURES`."""
-    mark = "*" * bool(run.estimated)
-    capacities = (_kw(kw) + mark for kw in (run.least_kw, run.median_kw, run.most_kw))
-    share = formats.percent((run.limit_buses or 0) / (run.candidates or 1), 0)
-    limit = f"{limit_name(run.limit or '')} ({share})"
-    return [formats.number(run.candidates), formats.significant(run.load_kw), *capacities, limit]
+def figures(runs: Sequence[AreaRun]) -> dict[str, Callable[[AreaRun], str]]:
+    """Return the cell of a run with capacities, by its column's heading. The last is text."""
+    cells: dict[str, Callable[[AreaRun], str]] = {
+        "Buses": _buses,
+        "Load": lambda run: formats.significant(run.load_kw),
+        "Least": lambda run: run.marked(run.least_kw, run.counted - 1),
+        "Median": lambda run: run.median,
+        "Most": lambda run: run.marked(run.most_kw, 0),
+    }
+    if any(run.median_volt_var_kw is not None for run in runs):
+        cells["Volt-var"] = lambda run: (
+            formats.MISSING
+            if run.median_volt_var_kw is None
+            else run.marked(run.median_volt_var_kw)
+        )
+    return cells | {"Set mostly by": _commonest_limit}
 
 
-def _kw(value: float | None) -> str:
-    return size(value or 0, "").strip()
+def _buses(run: AreaRun) -> str:
+    whole = formats.number(run.candidates)
+    return whole if run.counted == run.candidates else f"{run.counted:,} of {whole}"
+
+
+def _commonest_limit(run: AreaRun) -> str:
+    name = "no limit" if run.limit == "none" else limit_name(run.limit or "")
+    return f"{name} ({formats.percent((run.limit_buses or 0) / (run.counted or 1), 0)})"
 
 
 def subject(runs: Sequence[AreaRun]) -> str:
@@ -88,8 +123,16 @@ def subject(runs: Sequence[AreaRun]) -> str:
 
 
 def legend(runs: Sequence[AreaRun]) -> str:
-    words = f"In kW: the feeder's nominal load, and the {subject(runs)} that one bus can take."
-    return words + " * includes buses that are only estimated." * any(run.estimated for run in runs)
+    notes = {
+        f"In kW: the feeder's nominal load, and the {subject(runs)} that one bus can take.": True,
+        "'Volt-var' is the median bus with that curve.": "Volt-var" in figures(runs),
+        "Where only some buses are confirmed, the figures are theirs.": any(
+            run.estimated and not run.is_estimate for run in runs
+        ),
+        "~ marks an estimate.": any(run.is_estimate for run in runs),
+        "> marks a size at which no limit binds yet.": any(run.unlimited for run in runs),
+    }
+    return " ".join(filter(notes.get, notes))
 
 
 def export_caution(runs: Sequence[AreaRun]) -> list[str]:

@@ -95,6 +95,30 @@ def test_each_feeder_gets_what_init_and_hosting_give_it_alone(area, bench, inlin
     assert (bench.out / "report.html").read_bytes() == written
 
 
+@pytest.mark.parametrize(
+    ("flag", "options", "column", "words"),
+    [
+        ("--load", {"load": True}, "capacity_kw", "the new load that one bus"),
+        ("--volt-var", {"volt_var": True}, "with_volt_var_kw", "'Volt-var' is the median"),
+    ],
+)
+def test_the_flags_of_a_hosting_study_reach_every_run(bench, inline, flag, options, column, words):
+    done = run(str(bench.scenario), flag, "--no-report")
+    assert done.exit_code == 0 and words in done.stdout
+    alone = pvsize.hosting(bench.scenario, overrides=SETTINGS, **options).table[column]
+    table = pd.read_csv(bench.out / "hosting.csv")
+    assert list(table[column]) == pytest.approx(list(alone), rel=1e-3)
+    assert bench.rows()[0]["median_kw" if "load" in options else "median_volt_var_kw"] == (
+        table[column].median()
+    )
+
+
+def test_a_feeder_that_cannot_answer_is_refused_before_any_run(area):
+    add_scenario(area, "direct", keys="pv: {candidates: [2], excluded: [2]}")
+    with pytest.raises(pvsize.InputError, match=r"(?s)candidate.*no run was started"):
+        swept()
+
+
 def test_bad_input_stops_the_sweep_unless_it_keeps_going(area, bench, inline):
     (area / "torn.csv").write_text(FEEDER.replace("0.9", "high"))
     add_scenario(area, "typo", keys="limits: {v_max: 1.05}")
@@ -250,7 +274,7 @@ def test_a_feeder_that_kills_the_engine_or_the_worker_is_a_row(area, monkeypatch
 
 @settings(max_examples=25)
 @given(
-    st.lists(st.tuples(st.sampled_from(HOSTILE), st.none() | st.floats(0, 1e6), st.integers(0, 1)))
+    st.lists(st.tuples(st.sampled_from(HOSTILE), st.none() | st.floats(0, 1e6), st.integers(0, 2)))
 )
 def test_the_page_ranks_every_feeder_and_marks_its_estimates(feeders):
     rows = [
@@ -265,8 +289,10 @@ def test_the_page_ranks_every_feeder_and_marks_its_estimates(feeders):
     page = without_figures(area_page(stored, lambda run: "hosting.html"))
     ranked = [feeders[int(row[1].split()[0])] for row in page.rows if row[0].isdigit()]
     assert ranked == sorted((each for each in feeders if each[1] is not None), key=lambda e: -e[1])
-    marks = [row[5].endswith("*") for row in page.rows if row[0].isdigit()]
-    assert marks == [bool(estimated) for *_, estimated in ranked]
+    marks = [row[5].startswith("~") for row in page.rows if row[0].isdigit()]
+    assert marks == [estimated == 2 for *_, estimated in ranked]
+    counts = [row[2] for row in page.rows if row[0].isdigit()]
+    assert counts == ["1 of 2" if estimated == 1 else "2" for *_, estimated in ranked]
     assert sum(row[1] == "Failed" for row in page.rows) == len(feeders) - len(ranked)
     assert not page.tags & {"script", "img"}
     assert not any(".." in link for link in page.values_of("href"))

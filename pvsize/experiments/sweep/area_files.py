@@ -11,7 +11,7 @@ from pvsize.core.hosting import Hosting
 from pvsize.experiments.sweep.rows import Row, cell
 from pvsize.outputs.csv_tables import to_csv
 from pvsize.outputs.files import read_json
-from pvsize.outputs.hosting_files import MAP, SUMMARY
+from pvsize.outputs.hosting_files import MAP, SUMMARY, published_rows
 from pvsize.reports.area_rows import mapped_coordinates
 
 
@@ -22,7 +22,8 @@ def area_table(folder: Path, varied: Sequence[str], rows: Sequence[Row]) -> Iter
         if row["run"]:
             # The summary is read, as a spreadsheet may have saved the run's own table again.
             stored = read_json(folder / row["run"] / SUMMARY) | {"feeder": None}
-            own_header, *buses = csv.reader(io.StringIO(to_csv(Hosting(**stored).table), ""))
+            table = to_csv(published_rows(Hosting(**stored)))
+            own_header, *buses = csv.reader(io.StringIO(table, newline=""))
             if header is None:
                 header = [*map(cell, keys), *own_header]
                 yield _lines([header])

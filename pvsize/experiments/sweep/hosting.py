@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 from pvsize.core.atomic import Content
@@ -16,9 +17,10 @@ from pvsize.experiments.sweep.area_files import area_map, area_table
 from pvsize.experiments.sweep.question import Files, Question
 from pvsize.experiments.sweep.rows import Row, outcome_columns, warning_columns
 from pvsize.outputs.file_set import current_path
-from pvsize.outputs.hosting_files import MAP, PAGE, SUMMARY, TABLE, hosting_files
+from pvsize.outputs.hosting_files import MAP, PAGE, SUMMARY, TABLE, hosting_files, published_rows
 from pvsize.planning.hosting.options import HostingOptions
-from pvsize.reports import formats
+from pvsize.planning.hosting.steps import check_hosting, host_study
+from pvsize.reports import formats, hosting_words
 from pvsize.reports.area_rows import LONGITUDE_AND_LATITUDE, X_AND_Y
 
 
@@ -30,11 +32,13 @@ class HostingCapacity(Question):
     combined = (TABLE, MAP)
     input_columns = ("capacity_of", "load_kw", "coordinates")
     result_columns = (
-        "candidates", "estimated", "median_kw", "least_kw", "least_bus", "most_kw", "most_bus",
-        "limit", "limit_buses", "existing_violations", "confirmed_in", "periods",
+        "candidates", "estimated", "unlimited", "median_kw", "least_kw", "least_bus", "most_kw",
+        "most_bus", "median_volt_var_kw", "limit", "limit_buses", "existing_violations",
+        "confirmed_in", "periods",
     )  # fmt: skip
 
     def check(self, study: Study) -> list[Any]:
+        check_hosting(study, self.options)
         return [self.name, self.options.facts]
 
     def describe(self, study: Study) -> Row:
@@ -47,8 +51,6 @@ class HostingCapacity(Question):
         }
 
     def answer(self, study: Study, report: bool) -> Files:
-        from pvsize.planning.hosting.steps import host_study
-
         with interruptible():
             found = host_study(study, self.options, None)
         try:
@@ -58,19 +60,26 @@ class HostingCapacity(Question):
 
     def read(self, summary: str | bytes) -> Row:
         study = Hosting.model_validate(json.loads(summary) | {"feeder": None})
-        ranked = sorted(study.buses, key=lambda bus: bus.capacity_kw)
-        estimated = sum(bus.confirmed is False for bus in ranked)
+        # As on the feeder's own page, estimates count only where nothing is confirmed.
+        ranked = hosting_words.ranked(study)
+        kw = {row["bus"]: row for row in published_rows(study)}
+        least, median, most = (kw[ranked[at].bus] for at in (-1, len(ranked) // 2, 0))
+        with_volt_var = [kw[bus.bus]["with_volt_var_kw"] for bus in ranked]
+        with_volt_var = [each for each in with_volt_var if each is not None]
+        estimated = sum(bus.confirmed is False for bus in study.buses)
         ((limit, limit_buses),) = Counter(bus.limit for bus in ranked).most_common(1)
         stopped_by = "time limit" if study.timing.cut_short else None
         return {
             **outcome_columns(*_status(study, estimated)),
-            "candidates": len(ranked),
+            "candidates": len(study.buses),
             "estimated": estimated,
-            "median_kw": ranked[(len(ranked) - 1) // 2].capacity_kw,
-            "least_kw": ranked[0].capacity_kw,
-            "least_bus": ranked[0].bus,
-            "most_kw": ranked[-1].capacity_kw,
-            "most_bus": ranked[-1].bus,
+            "unlimited": sum(bus.limit == "none" for bus in ranked),
+            "median_kw": median["capacity_kw"],
+            "least_kw": least["capacity_kw"],
+            "least_bus": least["bus"],
+            "most_kw": most["capacity_kw"],
+            "most_bus": most["bus"],
+            "median_volt_var_kw": median_low(with_volt_var) if with_volt_var else None,
             "limit": limit,
             "limit_buses": limit_buses,
             "existing_violations": len(study.existing_violations),
