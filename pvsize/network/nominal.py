@@ -110,7 +110,12 @@ def _three_wire_figures(feeder: Feeder) -> dict[str, Any]:
     )
     if not wires.converged:
         return {}
-    flow = Flow(wires.mean_v + 0j, wires.mean_i + 0j, wires.losses(feeder).sum(), wires.converged)
+    flow = Flow(
+        wires.mean_v.astype(complex),
+        wires.mean_i.astype(complex),
+        wires.losses(feeder).sum(),
+        wires.converged,
+    )
     voltages, currents = wires.voltages, np.abs(wires.currents)
     worst = flow.readings._replace(
         v_low=voltages.min(0), v_high=voltages.max(0), current=currents.max(0)

@@ -1,6 +1,5 @@
 """Move plants between buses and poles for as long as the three-wire power flow gets cheaper."""
 
-from collections.abc import Iterator
 from itertools import islice, product
 
 import numpy as np
@@ -12,7 +11,8 @@ from pvsize.solvers.search.incumbents import roundings
 
 _SIGNS = (0, 1, -1)
 _MOST_STARTS = 27  # choices of poles on the first sites
-_DESCENTS = 2  # from the best of those
+# Plans that get a turn after the best one, times buses. They find moves of two plants at once.
+_PATIENCE = 120
 _PROMISING = 4  # places for a plant by each of two estimates, beside the neighbours of its bus
 _ROUNDED = 4  # of the best sets of plants, to whole modules
 _GAIN = 1e-7  # of the feeder's yearly energy bill; a move that gains less ends the descent
@@ -30,9 +30,9 @@ class Descent:
         """Start with plants at these buses, with this output by (sunny period, plant)."""
         poles = [[sign for sign in _SIGNS if self.allowed[sign, bus]] for bus in buses]
         choices = islice(product(*poles), _MOST_STARTS)
-        starts = [self._sized(tuple(zip(buses, each, strict=True)), output) for each in choices]
-        for start in sorted(starts, key=lambda each: each.objective)[:_DESCENTS]:
-            self._descend(start)
+        for each in choices:
+            self._sized(tuple(zip(buses, each, strict=True)), output)
+        self._descend()
         ranked = sorted(self.tried.values(), key=lambda each: each.objective)
         if not (module := self.sizing.study.module_size):
             return ranked[0]
@@ -58,16 +58,22 @@ class Descent:
             self.tried[connections] = self.sizing.sized(connections, output[:, order])
         return self.tried[connections]
 
-    def _descend(self, best: Sized) -> None:
-        plant, settled = 0, 0
-        while settled <= len(best.connections) and not self.clock.must_stop():
-            plant = (plant + 1) % (len(best.connections) + 1)
-            moved = min(self._moves(best, plant), key=lambda each: each.objective, default=best)
-            is_better = moved.objective < best.objective - _GAIN * self.sizing.unit
-            best, settled = (moved, 0) if is_better else (best, settled + 1)
+    def _descend(self) -> None:
+        """Move each plant of the best plan that has not had its turn, until that stops paying."""
+        patience = min(max(_PATIENCE // len(self.feeder), 2), 10)
+        least, in_vain = np.inf, 0
+        done: set[Connections] = set()
+        while in_vain < patience and len(done) < len(self.tried) and not self.clock.must_stop():
+            waiting = (each for each in self.tried.values() if each.connections not in done)
+            turn = min(waiting, key=lambda each: each.objective)
+            done.add(turn.connections)
+            in_vain = 0 if turn.objective < least - _GAIN * self.sizing.unit else in_vain
+            least, in_vain = min(least, turn.objective), in_vain + 1
+            for plant in range(len(turn.connections) + 1):
+                self._move(turn, plant)
 
-    def _moves(self, best: Sized, plant: int) -> Iterator[Sized]:
-        """Yield the plans with this plant moved or left out. One past the last is a new plant."""
+    def _move(self, best: Sized, plant: int) -> None:
+        """Try the plan with this plant moved or left out. One past the last is a new plant."""
         others = best.connections[:plant] + best.connections[plant + 1 :]
         is_new, solar = plant == len(best.connections), self.sizing.solar
         if not (self.siting.max_units > len(others) and solar.size):
@@ -87,14 +93,14 @@ class Descent:
             if self.siting.required[bus]:
                 is_open[:, np.arange(len(self.feeder)) != bus] = False
             else:
-                yield self._sized(others, kept)
+                self._sized(others, kept)
         places = is_open & is_near
         for estimate in self._estimates(others, kept, own, best.loss_price):
             ranked = np.argsort(np.where(is_open, estimate, np.inf), axis=None)[:_PROMISING]
             places.flat[ranked] |= is_open.flat[ranked]
         for row, bus in np.argwhere(places).tolist():
             if not self.clock.must_stop():
-                yield self._sized((*others, (bus, _SIGNS[row])), np.column_stack([kept, own]))
+                self._sized((*others, (bus, _SIGNS[row])), np.column_stack([kept, own]))
 
     def _estimates(
         self, others: Connections, kept: Floats, own: Floats, price: Floats
