@@ -37,7 +37,7 @@ test: $(DEV) ## Run the tests on JOBS=2 cores
 	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) --dist worksteal
 
 test-slow: $(DEV) ## Run the tests that `make test` leaves out
-	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m slow
+	$(ONE_THREAD) $(RUN) pytest -n $(JOBS) -m "slow or hypothesis"
 
 test-verdicts: $(DEV) ## Check the verdicts of 5,000 random studies, in about an hour
 	$(ONE_THREAD) $(RUN) tests.solvers.verdict_check 1000 6000

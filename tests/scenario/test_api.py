@@ -36,16 +36,17 @@ def test_signatures_are_typed_and_documented(name):
 
 
 def test_the_examples_run(tmp_path, monkeypatch, inline_sweeps):
-    pytest.importorskip("pandapower")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
+    released = (Path(__file__).parents[1] / "promises/release_0_2_0/api.md").read_text("utf-8")
     for example in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
-        exec(example, names)
+        if "import pandapower" in example:
+            assert example in released  # it is slow, and tests/promises runs and checks it
+        else:
+            exec(example, names)
     assert [unit.bus for unit in names["result"].units] == ["7"]
     assert names["grid"].complete
     assert names["comparison"].methods[0].verified_runs == 2
-    (unit,) = names["planned"].units
-    assert names["net"].sgen.loc[names["added"], "bus"].tolist() == [int(unit.bus)]
 
 
 def test_a_solved_plan_is_priced_the_same_and_nothing_is_printed(write, capfd):
