@@ -42,6 +42,7 @@ test-slow: $(DEV) ## Run the tests that `make test` leaves out
 test-verdicts: $(DEV) ## Check the verdicts of 5,000 random studies, in about an hour
 	$(ONE_THREAD) $(RUN) tests.solvers.verdict_check 1000 6000
 	$(ONE_THREAD) $(RUN) tests.upgrades.enumeration 100 500
+	$(ONE_THREAD) $(RUN) tests.bipolar.enumeration 0 150
 
 # casadi is listed apart, as most machines would otherwise resolve without it.
 test-floors: $(DEV) ## Run the tests on the oldest release that pyproject.toml allows of each dependency

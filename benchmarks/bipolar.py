@@ -33,7 +33,7 @@ def write_feeder(path: Path) -> None:
 
 
 def main() -> None:
-    print("| Pole | Dispatch | Status | Gap | Annual cost | Seconds | Ratio to monopolar |")
+    print("| Pole | Dispatch | Status | Gap | Annual cost | Seconds | Ratio |")
     print("| --- " * 7 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         write_feeder(path := Path(scratch, "feeder.csv"))
@@ -51,7 +51,8 @@ def main() -> None:
                 "pv.max_kw": 1500,
                 "pv.dispatch": dispatch,
             }
-            monopolar_s = pvsize.solve("bipolar-dc", overrides=keys | as_one).timing.total_s
+            curtailed = keys | as_one | {"pv.dispatch": "curtail"}
+            monopolar_s = pvsize.solve("bipolar-dc", overrides=curtailed).timing.total_s
             for pole in ("both", "any", "positive"):
                 started = time.perf_counter()
                 result = pvsize.solve("bipolar-dc", overrides=keys | {"pv.pole": pole})
@@ -59,7 +60,8 @@ def main() -> None:
                     time.perf_counter() - started,
                     result.cost.total if result.cost else 0,
                 )
-                figures = f"{result.bound.gap:.2%} | {total:,.0f} | {seconds:.1f} | {seconds / monopolar_s:.1f}"
+                figures = f"{result.bound.gap:.2%} | {total:,.0f} | {seconds:.1f}"
+                figures += f" | {seconds / monopolar_s:.0f}"
                 print(f"| {pole} | {dispatch} | {result.status} | {figures} |", flush=True)
 
 

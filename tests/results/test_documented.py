@@ -27,6 +27,7 @@ RECORDS = {
     "violations": result.Violation,
     "source_check": result.SourceCheck,
     "existing_violations": result.ExistingViolation,
+    "wires": result.Wire,
     "binding": result.Binding,
     "alternatives": result.Alternative,
     "replay": result.Replay,

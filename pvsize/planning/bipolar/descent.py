@@ -15,7 +15,7 @@ _MOST_STARTS = 27  # choices of poles on the first sites
 _PATIENCE = 120
 _PROMISING = 4  # places for a plant by each of two estimates, beside the neighbours of its bus
 _ROUNDED = 4  # of the best sets of plants, to whole modules
-_GAIN = 1e-7  # of the feeder's yearly energy bill; a move that gains less ends the descent
+_GAIN = 1e-5  # of the yearly price of one per unit of power; a move that gains less is in vain
 
 
 class Descent:
@@ -55,7 +55,10 @@ class Descent:
         order = np.argsort([bus for bus, _ in connections]).astype(int)
         connections = tuple(connections[at] for at in order)
         if connections not in self.tried:
-            self.tried[connections] = self.sizing.sized(connections, output[:, order])
+            to_beat = min((each.objective for each in self.tried.values()), default=np.inf)
+            self.tried[connections] = self.sizing.sized(
+                connections, output[:, order], None, to_beat
+            )
         return self.tried[connections]
 
     def _descend(self) -> None:

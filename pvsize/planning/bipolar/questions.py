@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvsize.checks.accounts import from_storage, total_investment
+from pvsize.checks.assessment import assess
 from pvsize.core.arrays import Bools
 from pvsize.core.coded import NO_CAUSE, Coded
 from pvsize.core.monitor import Monitor, relative_gap
@@ -34,6 +35,9 @@ from pvsize.solvers.search.gap import BoundError, gap_to
 from pvsize.solvers.siting import find_plan
 
 _NOISE = 1e-5  # per unit; a smaller plant is none
+# The equivalent's loose cones are searched up to so many buses times periods for each unit of
+# effort. Beyond that, a minute's search hardly raises the bound.
+_LOOSE_UP_TO = 600
 _FOR_THE_SITES, _FOR_THE_POLES = 0.4, 0.7  # each a share of the time that is left
 
 
@@ -50,7 +54,9 @@ def plan_on_poles(
         loop = CalibrationLoop(validator, monitor)
         return validator, refused(loop, *found, acting)
     model = bounding_model(study, allowed)
-    bounded = _searched(model, monitor, 0.5 * study.scenario.solver.gap, 0.0)
+    # Allowing curtailment only lowers the bound, and makes its search far quicker.
+    solver, curtailing = study.scenario.solver, model.study.with_keys("pv", dispatch="curtail")
+    bounded = _searched(curtailing, monitor, 0.5 * solver.gap, 0.0)
 
     first = given or bounded.plan or validator.unbuilt.plan
     if len(devices_in(study)) > 1:  # batteries are planned as in any circuit, and then held
@@ -63,21 +69,25 @@ def plan_on_poles(
         first = verdict.trials[0].plan
     monitor.report("choosing the poles")
     validator, trial = _on_best_poles(validator, study, allowed, first, monitor)
+    is_loose = bounded.search.stopped_by == "effort" or not PV.is_curtailable(study)
+    is_small = len(study.feeder) * len(acting) < _LOOSE_UP_TO * solver.most_effort
+    if is_loose and is_small and bounded.bound.lower is not None and not monitor.must_stop():
+        # A search far finer than what the equivalent leaves out would close nothing.
+        modelled = assess(model.study, trial.plan).cost
+        own = modelled.objective + model.constant if modelled and trial.holds else np.inf
+        gap = max(0.5 * solver.gap, 0.2 * relative_gap(trial.objective, own))
+        again = _searched(model.study, monitor, gap, solver.most_effort)
+        if again.status == "infeasible" or (again.bound.lower or -np.inf) > bounded.bound.lower:
+            bounded = again
     if not trial.holds:
         return validator, Verdict(_without_plan(validator, trial, bounded, monitor), (trial,))
-
     monitor.note_plan(trial.objective)
-    if bounded.search.stopped_by == "effort" and bounded.plan and not monitor.must_stop():
-        # A search far finer than what the equivalent leaves out would close nothing.
-        own = (bounded.bound.lower or 0) + (bounded.bound.absolute_gap or 0) + model.constant
-        gap = max(0.5 * study.scenario.solver.gap, 0.2 * relative_gap(trial.objective, own))
-        bounded = _searched(model, monitor, gap, study.scenario.solver.most_effort)
     return validator, Verdict(_with_bound(validator, trial, model, bounded, monitor), (trial,))
 
 
-def _searched(model: BoundingModel, monitor: Monitor, gap: float, effort: float) -> Outcome:
+def _searched(model: Study, monitor: Monitor, gap: float, effort: float) -> Outcome:
     with monitor.part(_FOR_THE_SITES if not effort else 0.9) as part:
-        return find_plan(model.study.with_keys("solver", gap=gap, effort=effort), part)
+        return find_plan(model.with_keys("solver", gap=gap, effort=effort), part)
 
 
 def _on_best_poles(
@@ -167,6 +177,7 @@ def _with_bound(
         "the plan holds on all three wires. The bound allows for the most that any plan could gain "
         "from the unbalance between the poles, which leaves the gap open"
     )
+    text += ". On a large feeder it also allows for curtailment" * (not PV.is_curtailable(study))
     is_searched = bounded.status == "optimal" or bounded.status not in VERIFIED
     return replace(
         outcome, cause=Coded("unbalance_allowed_for", text) if is_searched else bounded.cause

@@ -21,6 +21,9 @@ Connections = tuple[tuple[int, int], ...]  # each plant's bus, and the sign of i
 
 _STEPS = 15  # most sets of plants settle in four
 _NUDGE, _SETTLED = 1e-6, 2e-5  # in per unit of power
+# These are in yearly prices of one per unit of power: a step that gains less ends the sizing, and
+# so does an objective this far above the one to beat.
+_FLAT, _HOPELESS = 2e-6, 5e-5
 _HOLDS = 1e-7  # a limit is kept if it is passed by less than this
 _FLATTEST = 0.02  # the least curvature that a step assumes, as a share of the losses' own
 _PENALTY = 1e3  # on passing a limit by one per unit, in yearly prices of one per unit of power
@@ -67,8 +70,17 @@ class Sizing:
             self.feeder, self.net_load - fed, on_poles - fed_to_poles(fed, signs)
         )
 
-    def sized(self, connections: Connections, start: Floats, fixed: Floats | None = None) -> Sized:
-        """Start from this output. The sizes are chosen too, unless they are `fixed`."""
+    def sized(
+        self,
+        connections: Connections,
+        start: Floats,
+        fixed: Floats | None = None,
+        to_beat: float = np.inf,
+    ) -> Sized:
+        """Start from this output. The sizes are chosen too, unless they are `fixed`.
+
+        It gives up once the objective is clearly not on its way below `to_beat`.
+        """
         buses, siting = np.array([bus for bus, _ in connections], int), self.study.pv
         ends = (siting.min_size[buses], siting.max_size[buses]) if fixed is None else (fixed, fixed)
         size = np.clip((start / self.solar[:, None]).max(axis=0, initial=0), *ends)
@@ -76,6 +88,7 @@ class Sizing:
         output = np.minimum(start, output) if PV.is_curtailable(self.study) else output
         price = self.rates.bought + self.rates.loss_penalty
         best, watched, moved = Sized(np.inf, connections, size, output, price), None, np.inf
+        objective = np.inf
         nudges = _NUDGE * np.eye(len(buses) + 1, len(buses), -1)[:, None]
         for _ in range(_STEPS):
             flow = self.flow(connections, output + nudges)
@@ -90,8 +103,14 @@ class Sizing:
             holds &= fixed is not None or size.sum() <= siting.max_total + _HOLDS
             cost = self.rates.operating_cost(supply[0], losses[0]).objective.sum()
             cost += self.rates.demand_charge(supply[0]) + self.on_output @ output.sum(axis=1)
-            if holds and (objective := float(cost + self.annuity * invested)) < best.objective:
+            before, objective = objective, float(cost + self.annuity * invested)
+            if holds and objective < best.objective:
                 best = Sized(objective, connections, size, output, price)
+            change = abs(before - objective)
+            if objective - 3 * change > to_beat + _HOPELESS * self.unit and excess[0].max() < 1e-3:
+                break
+            if holds and change < _FLAT * self.unit:
+                break
             if not len(buses) or moved < (_SETTLED if holds else _HOLDS / 10):
                 break
             # Only the limits that have been nearest to binding get a row.
