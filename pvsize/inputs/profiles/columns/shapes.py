@@ -127,7 +127,8 @@ def _without_summaries(table: Table) -> Table:
         return bool(_SUMMARY.fullmatch(slug(label))) and not (is_day or is_timed or is_remark)
 
     def is_prose(row: Row) -> bool:
-        return len(row.cells) <= 2 and " " in row.cells[0] and not any(map(kind_of, row.cells))
+        has_words = len(row.cells[0].split()) > 1
+        return len(row.cells) <= 2 and has_words and not any(map(kind_of, row.cells))
 
     # A remark may have a line of its own.
     is_wide = len(table.header.cells) > 1

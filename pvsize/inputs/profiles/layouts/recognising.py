@@ -24,7 +24,8 @@ class Layout(Section):
     """An entry of known.yaml. Its last four keys are the scenario's, which overrides them."""
 
     name: str = ""
-    match: str = ""
+    headers: list[str] = []
+    text: str = ""
     refusal: str = ""
     is_sunshine: bool = False
     size: str = ""
@@ -54,9 +55,16 @@ def _known() -> list[Layout]:
 
 
 def layout_of(sheets: list[Sheet]) -> Layout:
-    rows = [row for sheet in sheets for row in sheet.rows[:_OPENING_ROWS]]
-    opening = "\n".join(",".join(cells)[:1000] for _, cells in rows)
-    return next((each for each in _known() if re.search(f"(?im){each.match}", opening)), Layout())
+    lines = [cells[:60] for sheet in sheets for _, cells in sheet.rows[:_OPENING_ROWS]]
+    text = "\n".join(",".join(cells)[:1000] for cells in lines)
+    headers = ["\n".join(slug(cell[:80]) for cell in cells) for cells in lines]
+
+    def fits(layout: Layout) -> bool:
+        patterns = [re.compile(f"(?m)^({header})$") for header in layout.headers]
+        has_headers = any(all(each.search(line) for each in patterns) for line in headers)
+        return has_headers and bool(re.search(f"(?im){layout.text}", text))
+
+    return next(filter(fits, _known()), Layout())
 
 
 def site_of(table: Table, layout: Layout) -> Site:

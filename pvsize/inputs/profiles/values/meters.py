@@ -112,7 +112,11 @@ class MeterReader(ColumnReader):
         else:
             taken = "the nominal load" + (f" of {nominal_kw:,.6g} kW" if nominal_kw else "")
             taken += "; profile.demand_base_kw sets another scale" * (unit != "A")
-        self.note("peak_scaled", role, f"peaks at {float(f'{peak:.6g}'):,.12g} {unit}, which is taken as {taken}")
+        self.note(
+            "peak_scaled",
+            role,
+            f"peaks at {float(f'{peak:.6g}'):,.12g} {unit}, which is taken as {taken}",
+        )
 
     def _check_meter(self, role: str, power: Floats, step_h: float, in_time: Ints | None) -> None:
         top, ratio = int(np.nanargmax(power)), faults.spike_ratio(power)

@@ -11,7 +11,7 @@ _RAPPEN_OR_RUPIAH = 150
 KWH_OR_MWH = dict.fromkeys(("eur", "€", "gbp", "£", "usd", "chf"), 3)
 KWH_OR_MWH |= dict.fromkeys(("nok", "sek", "dkk", "pln"), 20)
 # The markets that use these names quote per MWh.
-_WHOLESALE = re.compile(r"\b(rrp|lb?mp|settlement ?point ?price|system ?(buy|sell) ?price)\b")
+_WHOLESALE = re.compile(r"\b(rrp|lb?mp|settlement ?point ?price)\b")
 
 
 class PriceUnit(NamedTuple):
