@@ -102,6 +102,11 @@ EARLY = stamps_from("2023-06-04", 2, "30min")
 STRAY = metered(STAMPS[9:10] + pd.Timedelta(minutes=7), kW=900)
 REFUSED = {
     "two candidates": (metered(**TWO), {}),
+    "tariffs that take turns": (metered(Day_kW=KW * (KW > 1000), Night_kW=KW * (KW <= 1000)), {}),
+    "tables side by side": (
+        pd.concat([metered(STAMPS[::48], kW=[5, 6]), metered(kW=KW)], axis=1),
+        {},
+    ),
     "two headers of one curve": (metered(load=KW, demand=KW[::-1]), {}),
     "a misspelt header": (metered(**TWO), {"columns": {"load": "Nord"}}),
     "a position past the end": (metered(**TWO), {"columns": {"demand": {"position": 9}}}),
@@ -111,6 +116,10 @@ REFUSED = {
     "amperes with a base": (metered(amps=KW), {"demand_base_kw": 2000}),
     "percent": (metered(demand=[f"{kw / 15:.6f} %" for kw in KW]), {}),
     "either order of dates": (metered(EARLY.strftime("%m/%d/%Y %H:%M"), kW=KW), {}),
+    "the wrong order of dates": (
+        metered(EARLY.strftime("%m/%d/%Y %H:%M"), kW=KW),
+        {"date_order": "dmy"},
+    ),
     "a date with words": (metered(STAMPS.strftime("%d de %m de %Y a las %H.%M"), kW=KW), {}),
     "thousands or decimals": (metered(kW=KW / 500).to_csv(sep="\t", float_format="%.3f"), {}),
     "two days without times": (pd.DataFrame({"kW": [*KW, *KW[:24]]}), {}),
@@ -141,6 +150,13 @@ def test_refusals_of_the_other_files_end_in_lines_too(tmp_path):
     assert centre_of_sun(pasted(tmp_path, meter(STAMPS), sun)) == pytest.approx(12)
     seasons = pd.concat([day(Saison=name, demand=n / 4) for n, name in enumerate("AB", 1)])
     assert_allclose(pasted(tmp_path, seasons).demand, np.repeat([0.25, 0.5], 24))
+
+
+def test_a_zone_is_offered_whose_clocks_change_as_the_files_do(tmp_path):
+    stamps = stamps_from("2023-11-04", 3, zone="America/Denver")
+    number = pd.Series(1, stamps).groupby(stamps.date).cumsum().to_numpy()
+    table = pd.DataFrame({"date": stamps.date, "period": number, "kW": KW[:73]})
+    assert_allclose(pasted(tmp_path, table, sun_day(), timezone="UTC").hour, hours_of(stamps))
 
 
 def test_no_lines_are_offered_that_would_not_read_the_file(tmp_path):
@@ -326,6 +342,7 @@ def test_a_file_that_starts_in_mid_day_does_not_show_where_its_stamps_stand(tmp_
     told = read(tmp_path, table, sun_day(), stamped_at="end")
     assert used(told, "stamped_at") == ("end", "stated", "scenario")
     assert (told.hour[0], "stamps_assumed" in codes(told)) == (9.5, False)
+    assert "stamps_assumed" in codes(read(tmp_path, metered(kW=KW)[:49], sun_day()))
 
 
 @pytest.mark.parametrize("counter", ["OPR_HR", "Nr"])
@@ -340,7 +357,7 @@ def test_a_counter_is_never_a_price(tmp_path, counter):
 def test_remarks_are_passed_over_but_not_cells_that_slipped(tmp_path):
     lines = metered(kW=KW, status="ok").to_csv(index=False).splitlines()
     lines[9] += ",meter replaced"
-    lines.insert(20, "Values from here on are provisional")
+    lines.insert(20, "Type of readings: electricity, provisional, in part estimated")
     assert_allclose(read(tmp_path, "\n".join(lines), sun_day()).demand, KW / 1500)
     lines[5] = lines[5].replace(".", ",")
     with pytest.raises(InputError, match="line 6: 4 cells"):

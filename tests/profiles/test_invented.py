@@ -78,3 +78,24 @@ def test_every_key_has_a_label_of_its_own():
     labels = [label_of(key, "EUR") for key in keys]
     assert len(set(labels)) == len(keys) and not any("{" in label for label in labels)
     assert label_of("pv.later_key", "EUR") == "Pv: later key" and "pv.later_key" not in LABELS
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "count"),
+    [
+        ("solve", "summary.json", 4),
+        ("hosting", "hosting.json", 2),
+        pytest.param("sweep --vary beta=0,1 --jobs 1", "sweep.json", 4, marks=pytest.mark.slow),
+    ],
+)
+def test_every_study_says_so_on_its_screen_in_its_json_and_above_its_headline(command, file, count):
+    screen = " ".join(
+        run(f"{command} {SCENARIO} --set pv.candidates=[mill,depot] --out out").output.split()
+    )
+    top, _, rest = next(Path("out").glob("*.html")).read_text("utf-8").partition("<h1>")
+    for text in (screen, top, Path("out", file).read_text("utf-8")):
+        assert "the sun are invented" in text
+    assert top.count("put your own") == count and "put your own" not in rest
+    if command == "solve":
+        assert "because exports earn nothing" in screen and "because exports earn nothing" in rest
+        assert '<tr><td class="l"></td>' not in rest.partition("<h2>Assumptions")[2]

@@ -225,9 +225,10 @@ def test_noon_is_checked_against_the_site(tmp_path):
         read(tmp_path, meter(JUNE), ninja(longitude=-75), timezone="UTC")
 
 
-def test_months_from_different_years_are_one_year(tmp_path):
+@pytest.mark.parametrize("first", [24, 17], ids=["cut at midnight", "cut in UTC"])
+def test_months_from_different_years_are_one_year(tmp_path, first):
     stamps = stamps_from("2023-01-31", 2)
-    sun = calendar(stamps).assign(Year=np.repeat([2009, 1998], 24), Minute=30)
+    sun = calendar(stamps).assign(Year=np.repeat([2009, 1998], [first, 48 - first]), Minute=30)
     sun["GHI"] = sun_at(hours_of(stamps) + 0.5) * np.repeat([800, 400], 24)
     for named in ({}, {"solar": "GHI"}):
         profile = read(tmp_path, meter(stamps), sun, columns=named)

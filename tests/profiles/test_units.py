@@ -39,6 +39,7 @@ def feeder():
         ("Load (kW) phase (A)", 1), ("Load kW (feeder 7)", 1), ("Energiemenge in kWh", 0.5),
         ("KWH/hh (per half hour)", 0.5), ("Last (kWh/h)", 1), ("Demand [MW] - Feeder 7", 1e-3),
         ("Gesamt (Netzlast) [MWh] Originalauflösungen", 5e-4), ("Demand total (Wh)", 500),
+        ("Active energy Wh (A)", 500), ("Load (306,499 kWh)", 0.5), ("UsageKwh", 0.5),
     ],
 )  # fmt: skip
 def test_a_unit_anywhere_in_the_header(tmp_path, feeder, header, scale):
@@ -103,7 +104,7 @@ def test_units_in_the_cells_or_beside_them(tmp_path):
         ("price c/kWh", 100), ("Price in cents (per kWh)", 100), ("price EUR MWh", 1e3),
         ("Price [ct/kWh] incl. VAT", 100), ("Price [€/MWh] zone C", 1e3), ("price (C$/MWh)", 1e3),
         ("price (R$/MWh)", 1e3), ("price ($ per MWh)", 1e3), ("price (EUR)", 1), ("RRP", 1e3),
-        ("LBMP ($/MWHr)", 1e3),
+        ("LBMP ($/MWHr)", 1e3), ("SpotPriceDKK", 1e3), ("price (NOK)", 1),
         ("price (EUR)", 1e3), ("price (kr/kWh)", 1), ("price (CZK/kWh)", 1), ("price (£/kWh)", 1),
     ],
 )  # fmt: skip

@@ -123,7 +123,8 @@ class Source:
         return self.specs.get(role, _UNSTATED).where or self.specs.get(self.curve, _UNSTATED).where
 
     def _filter(self, role: str) -> str:
-        return "".join(f" where {k} is {' or '.join(v)}" for k, v in self._where(role).items())
+        terms = [f"{name} is {' or '.join(values)}" for name, values in self._where(role).items()]
+        return " where " * bool(terms) + " and ".join(terms)
 
     def _record(self, role: str, part: Days | Series, reader: ColumnReader) -> CurveRecord:
         column, header = self.columns[role], self.table.header.cells
@@ -143,12 +144,19 @@ class Source:
         if forms := [form for cell in table.rows[0].cells for form in rows.likely_formats(cell)]:
             return offering(error, *(described(key, time_format=form) for form in forms))
         times = {r: each.position for r, each in self.only(()).columns.items() if r != "weight"}
+        header, left = table.header.cells, table.rows[0].cells[: self.columns[role].position]
+        again = [
+            n for n, cell in enumerate(left) if kind_of(cell) == "date" and header[n] in header[:n]
+        ]
+        if again and again[0] not in times.values():  # tables side by side, each with its own times
+            timestamp = described(f"{self.clock.prefix}timestamp", position=again[0] + 1)
+            return offering(error, timestamp)
         if not (where := rows.likely_where(table, times.values(), self.curve)):
             return error
         if times.keys() == {"hour"}:
             return offering(error, described(f"{self.clock.prefix}day", header=next(iter(where))))
         cause = "times repeat, as in a file of several meters, zones or products"
-        column = table.header.cells.index(next(iter(where)))
+        column = header.index(next(iter(where)))
         error = table.error(f"{cause}: keep the rows of one", None, column)
         return offering(error, described(key, where=self._where(role) | where))
 

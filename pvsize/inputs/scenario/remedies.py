@@ -51,7 +51,9 @@ def with_remedy(read: Callable[[ProfileSpec], _Read], spec: ProfileSpec) -> _Rea
             cause = f"{first.cause}.\n{advice}\n{_as_yaml(trial, spec)}"
             raise InputError(cause, first.file, first.place) from None
     later = str(obstacle or "").removeprefix(f"{first.file}: ")
-    rest = f".\nWith that settled, it would still be refused: {later}" * bool(later)
+    rest = f".\nWith that settled, it would still be refused: {later}" * (
+        bool(later) and first.cause not in later
+    )
     raise InputError(first.cause + rest, first.file, first.place) from None
 
 

@@ -8,6 +8,7 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.columns.guessing import choice_of, guess_time
 from pvsize.inputs.profiles.columns.headers import (
     PRICE_ROLES,
+    TIME_ROLES,
     Column,
     key_of,
     named_unit,
@@ -16,6 +17,7 @@ from pvsize.inputs.profiles.columns.headers import (
     split_header,
 )
 from pvsize.inputs.profiles.columns.shapes import kind_of, only_data, table_by_content
+from pvsize.inputs.profiles.columns.units import POWER
 from pvsize.inputs.scenario.profile_spec import ColumnSpec
 from pvsize.inputs.scenario.remedies import described, offering
 from pvsize.inputs.tables.table import Sheet, Table, find_table
@@ -77,6 +79,7 @@ def named_columns(table: Table, specs: Mapping[str, ColumnSpec]) -> dict[str, Co
         role = role_of(column.name) or ""
         # A tariff has periods too, such as `peak`.
         is_tariff = role == "period" and kind_of(table.texts(column.position)[0]) is None
+        is_tariff |= role in TIME_ROLES and bool(POWER.fullmatch(column.unit))  # as `Day kWh` is
         if role and not (role in named.values() or column.position in named or is_tariff):
             fitting.setdefault(role, []).append(column)
     columns = {}

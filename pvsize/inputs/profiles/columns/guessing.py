@@ -14,6 +14,7 @@ from pvsize.inputs.profiles.times.stamps import has_times, looks_like_date
 from pvsize.inputs.profiles.values.cells import read_cells
 from pvsize.inputs.profiles.values.faults import is_register
 from pvsize.inputs.scenario.remedies import described, offering
+from pvsize.inputs.tables.numbers import readings
 from pvsize.inputs.tables.table import Table
 
 WORDS = {
@@ -28,7 +29,7 @@ _NOT_A_CURVE = (
     r"loss|temp|volt|freq|\b(gas|ean|id|type|index|flag|status|quality|unnamed)\b"
 )
 _OTHER_CURVES = {
-    "demand": r"solar|pv|generation|produc|erzeugung|export|einspeis|wind|price|cost",
+    "demand": r"solar|pv|generation|produc|erzeugung|export|return|einspeis|wind|price|cost",
     "solar": r"load|demand|consum|verbrauch|import|wind|price|cost",
     "import_price": r"export|intraday|volume",
 }
@@ -138,6 +139,14 @@ def choice_of(error: InputError, table: Table, role: str, columns: list[Column])
 
     header = table.header.cells
     remedies = []
+    filled = [[any(readings(cell).values()) for cell in table.texts(c.position)] for c in columns]
+    names = [header[column.position] for column in columns]
+    if (
+        role == "demand"
+        and 1 < len({*names}) == len(names)
+        and np.mean(np.sum(filled, 0) == 1) > 0.9
+    ):
+        remedies.append(described(role, header=names[0], plus=names[1:]))  # tariffs take turns
     for column in sorted(columns, key=is_sparse)[:3]:
         position = column.position + 1 if header.count(header[column.position]) > 1 else None
         remedies.append(described(key_of(role), header=header[column.position], position=position))

@@ -51,7 +51,7 @@ _BARE_UNITS = [
         r"(?:[kmg]?(?:w|var|va)h?|p_?u|pct|percent|amps|amperes|(?<=current[ _])a)$",
         r"(?<!\d )(?:[kmg](?:w|var|va)h?|wh|(?:kilo|mega)?watts?(?:[ _-]hours?)?)",
     )
-] + [re.compile(r"(?<=[a-z])[kKM](?:W|VA)h?$")]
+] + [re.compile(r"(?<=[a-z])[kKM](?:W|VA|w)h?$|(?<=Price)[A-Z]{3}$")]
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,10 @@ def split_header(header: str) -> tuple[str, str]:
     brackets = list(_BRACKETS.finditer(header))
     # Of `Load (kW) phase (A)`, the longer is the unit.
     units = sorted((b for b in brackets if is_unit(tidy(b[1]))), key=lambda b: -len(b[1]))
-    if units:
+    if units and not (len(units[0][1]) == 1 and _BARE_UNITS[4].search(header)):  # `Wh (A)`
         return _without(header, units[0]), tidy(units[0][1])
+    if total := re.search(r"(?i)\([\d.,' ]+ ([km]wh)\)", header):  # `Usage (306.4 kWh)`
+        return _without(header, total), tidy(total[1])
     if "%" in header:
         return slug(header), "%"
     remark = brackets[-1] if brackets and brackets[-1].end() == len(header) else None

@@ -12,6 +12,7 @@ from pvsize.inputs.profiles.times.zone_names import without_marks
 from pvsize.inputs.scenario.profile_spec import ColumnSpec
 from pvsize.inputs.tables.table import Table
 
+_FIGURE_OR_TIME = re.compile(r"^-?\d*[.,]\d+$|\d\d:\d\d$|\d\d:\d\d:\d\d")
 _MOST_REPEATS = 1.2  # rows for each time; daylight saving repeats a few
 
 
@@ -38,13 +39,15 @@ def likely_where(table: Table, times: Iterable[int], role: str) -> dict[str, lis
         for row in rows:
             by_label.setdefault(cells[row], set()).add(when[row])
         distinct = len({when[row] for row in rows})
-        is_label = header and not any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in by_label)
+        is_label = header and not any(map(_FIGURE_OR_TIME.search, by_label))
         if is_label and sum(map(len, by_label.values())) > _MOST_REPEATS * distinct:
             first = max(by_label, key=lambda label: bool(re.search(WORDS[role], label.lower())))
             # `Offtake day` and `Offtake night` take turns.
             kin = [k for k in by_label if k.split()[:1] == first.split()[:1] and k != first]
             where[header] = [first, *(k for k in kin if by_label[k].isdisjoint(by_label[first]))]
             rows = [row for row in rows if cells[row] in where[header]]
+            if len(rows) == sum(cell in where[header] for cell in cells):
+                where = {header: where[header]}  # it needs none of the others
     return where if len(rows) > 1 else {}
 
 

@@ -123,16 +123,17 @@ def _without_summaries(table: Table) -> Table:
         # A weighted day may be named `peak` or `average`, but then has many rows.
         is_day = label == row.cells[0] and names.count(label) > 1
         is_timed = any(kind_of(cell) in ("date", "clock") for cell in row.cells[:2])
-        is_remark = label in row.cells[1:] and kind_of(rows[0].cells[-1]) is None
-        return bool(_SUMMARY.fullmatch(slug(label))) and not (is_day or is_timed or is_remark)
+        is_note = label in row.cells[1:] and kind_of(rows[0].cells[-1]) is None
+        return bool(_SUMMARY.fullmatch(slug(label))) and not (is_day or is_timed or is_note)
 
     def is_prose(row: Row) -> bool:
         has_words = len(row.cells[0].split()) > 1
-        return len(row.cells) <= 2 and has_words and not any(map(kind_of, row.cells))
+        return has_words and not any(map(kind_of, row.cells))
 
-    # A remark may have a line of its own.
-    is_wide = len(table.header.cells) > 1
-    rows = [row for row in table.rows if row.cells[1:] or not (is_wide and is_prose(row))]
+    def is_remark(row: Row) -> bool:
+        return len(table.header.cells) > 1 and row.cells[0][:1].isalpha() and is_prose(row)
+
+    rows = [row for row in table.rows if not is_remark(row)]
     names = [row.cells[0] for row in rows]
     while rows and (is_summary(rows[-1]) or is_prose(rows[-1]) or _adds_up(rows)):
         rows.pop()

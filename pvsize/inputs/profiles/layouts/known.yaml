@@ -24,6 +24,7 @@
   headers: [deliveryinterval, settlementpointprice]
   columns: {import_price: {header: SettlementPointPrice, unit: USD/MWh}}
 - {name: NESO, headers: [settlement_period, nd], columns: {demand: {unit: MW}, solar: {unit: MW}}}
+- {name: PJM, headers: [datetime_beginning_utc, total_lmp_.*], columns: {import_price: {unit: USD/MWh}}}
 - name: NEM12
   headers: [nmi, suffix, stream]
   columns:

@@ -8,7 +8,9 @@ from pvsize.core.arrays import Floats, Ints
 from pvsize.inputs.profiles.times.daylight_saving import may_change_clock
 from pvsize.inputs.profiles.times.series import UNDATED_NEW_YEAR
 from pvsize.inputs.profiles.times.stamps import DAY, HOUR, Complaint, day_number
+from pvsize.inputs.profiles.times.zone_names import LIKELY_ZONES
 from pvsize.inputs.profiles.times.zones import offsets_at, to_utc
+from pvsize.inputs.scenario.remedies import offering
 
 PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _USUAL_CHANGE = 2 * HOUR  # when clocks change, where no zone says
@@ -46,7 +48,9 @@ def as_typical_year(wall: Ints) -> Ints | None:
     month = (wall - closing).astype("datetime64[s]").astype("datetime64[M]")
     into_month = wall - closing - seconds_of(month)
     jumps = np.flatnonzero(np.abs(np.diff(wall)) > 300 * DAY)
-    if not jumps.size or (np.minimum(into_month[jumps], into_month[jumps + 1]) >= DAY).any():
+    # The year changes on a month's last day where the months were cut in UTC.
+    at = np.minimum(into_month[jumps], into_month[jumps + 1])
+    if not jumps.size or ((at >= DAY) & (at < 27 * DAY)).any() or 1 in np.diff(jumps):
         return None
     of_year = month.astype(np.int64) % 12
     leap_day = (of_year == 1) & (into_month >= 28 * DAY)
@@ -96,5 +100,7 @@ def period_ends(
         elif extra > 0:
             cause = f"this day has {counts[day]} periods, where others have {per_day}"
             clock = f", but the clocks of {zone} do not go back on it: check {zone_key}"
-            raise complain(int(rows[index[rows].argmax()]), cause + clock * (zone is not None))
+            error = complain(int(rows[index[rows].argmax()]), cause + clock * (zone is not None))
+            key = zone_key.removeprefix("profile.")
+            raise offering(error, *({key: name} for name in LIKELY_ZONES if zone))
     return wall + step

@@ -95,7 +95,11 @@ def lay_out(
         steps = [minutes for minutes in (5, 15, 60) if minutes * MINUTE >= step][:2]
         remedies = [described(clock.curve, step_min=each) for each in (step // MINUTE, *steps)]
         raise offering(complain(int(rows[off_grid[0]]), cause), *remedies)
-    _check_spacing(start, step, most_missing, lambda row, cause: complain(int(rows[row]), cause))
+    # Days that are read as months lie far apart.
+    orders = [{"date_order": each} for each in ("dmy", "mdy") if clock.date_order]
+    _check_spacing(
+        start, step, most_missing, lambda n, cause: offering(complain(int(rows[n]), cause), *orders)
+    )
     slot = (start - start.min()) // step
     grid = start.min() + np.arange(slot.max() + 1) * step
 
@@ -163,7 +167,8 @@ def _even_rows(
     )
     first_step = int(steps[wall[rows].argmin()])
     lead = _lead(wall[rows], ahead, first_step, clock.stamped_at)
-    if not clock.stamped_at and (lead or wall.min() % DAY):
+    # Whole days from midnight are stamped at the start, unless they end at midnight too.
+    if not clock.stamped_at and (lead or wall.min() % DAY or not wall.max() % DAY):
         meaning = f"come {lead // MINUTE} min after" if lead else "mark"
         notes.add(
             "stamps_shifted" if lead else "stamps_assumed",
