@@ -20,6 +20,8 @@ _FILE = click.Path(path_type=Path)
 @click.option("--feeder", type=_FILE, metavar="FILE", help="Fit the scenario to this network.")
 @click.option("--profile", type=_FILE, metavar="FILE", help="Your own demand and sun.")
 @click.option("--base-kv", type=float, metavar="KV", help="Voltage, line to line, for a table.")
+@click.option("--kind", type=click.Choice(["ac", "dc", "bipolar_dc"]), help="[default: ac]")
+@click.option("--neutral", type=click.Choice(["floating", "earthed"]), help="For bipolar_dc.")
 @click.option("--source", metavar="BUS", help="The substation; picks one feeder of several.")
 @click.option("--open", "open_branches", metavar="FROM-TO", multiple=True, help="Open a branch.")
 def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any) -> None:
@@ -33,7 +35,7 @@ def init(folder: Path, feeder: Path | None, profile: Path | None, **options: Any
 
     settings = given(options)
     if settings and feeder is None:
-        raise click.UsageError("--base-kv, --source and --open need --feeder")
+        raise click.UsageError("--base-kv, --kind, --neutral, --source and --open need --feeder")
     files = write_starter(folder, feeder, profile, warn=warn, **settings)
     for file in files:
         remark = ", an invented sample" if file != files[0] else ""

@@ -41,6 +41,7 @@ economics:
   discount_rate: 0.10         # a fraction: 0.10 is 10 %
   price_escalation: 0.02      # yearly rise of both prices
   years: 20
+  # demand_growth: 0.02       # yearly rise of every load; docs/upgrades.md weighs PV against new lines
   pv_capex_per_kw: 1036.49
   pv_om_per_kwh: 0.0019
   # budget: 2000000           # the most to invest
