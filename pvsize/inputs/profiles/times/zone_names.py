@@ -2,10 +2,10 @@
 
 import re
 from datetime import tzinfo
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pvsize.inputs.profiles.times.stamps import HOUR, offset_seconds
-from pvsize.inputs.profiles.times.zones import fixed_zone
+from pvsize.inputs.profiles.times.zones import fixed_zone, known_zones
 
 # Zone, hours east of UTC in winter, and its names in winter, in summer and all year.
 _ZONES = (
@@ -68,7 +68,7 @@ def header_zone(header: str) -> tuple[tzinfo | None, bool]:
         return (None if offset is None else fixed_zone(offset)), True
     if (found := re.search(r"(?!Date|Time)[A-Z]\w+/[A-Z]\w+", header)) and found[
         0
-    ] in available_timezones():
+    ] in known_zones():
         return ZoneInfo(found[0]), True
     bracketed = re.search(r"[(\[]([^()\[\]]+)[)\]]", header)
     if bracketed and (offset := offset_seconds(bracketed[1].replace(" ", ""))) is not None:

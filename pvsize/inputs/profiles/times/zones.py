@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta, timezone, tzinfo
 from difflib import get_close_matches
+from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -12,6 +13,8 @@ from pvsize.core.errors import InputError
 from pvsize.inputs.profiles.times.stamps import DAY, offset_seconds
 
 _RECENT = int(np.datetime64("2025-07-01", "s").astype(np.int64))
+
+known_zones = cache(available_timezones)  # each call walks the system's folder of zones
 
 
 def fixed_zone(seconds_east: int) -> tzinfo:
@@ -38,7 +41,7 @@ def find_zone(name: str | None, key: str) -> tzinfo | None:
     if offset is not None:
         return fixed_zone(offset)
     # "localtime" would make the result depend on the machine.
-    known = {zone.lower(): zone for zone in available_timezones() - {"localtime"}}
+    known = {zone.lower(): zone for zone in known_zones() - {"localtime"}}
     if spelled := known.get(name.lower().replace(" ", "_")):
         return ZoneInfo(spelled)
     cities = {zone.rpartition("/")[2]: spelled for zone, spelled in sorted(known.items())}
