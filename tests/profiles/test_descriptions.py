@@ -139,6 +139,7 @@ def test_several_faults_are_settled_at_once(tmp_path):
     profile = pasted(tmp_path, pd.concat([kinds[0].assign(A_kW=-1), kinds[1]]), sun_day())
     assert_allclose(profile.demand, KW / 1500)
     assert profile.day[-1] == "2023-06-02"
+    assert used(profile, "column")[0] == "A_kW times -1 where Kind is Import"
 
 
 def test_refusals_of_the_other_files_end_in_lines_too(tmp_path):

@@ -132,7 +132,7 @@ class Source:
         name += f" (column {column.position + 1})" * (header.count(name) > 1)
         if isinstance(self.table, ByDay):
             name, source = "a row or a column a day", "table's shape"
-        name += self._filter(role)
+        name += f" times {column.spec.scale:g}" * (column.spec.scale != 1) + self._filter(role)
         chosen = stated(name, source) if source else assumed(name, "name and values")
         checksum = hashlib.sha256((part.curves[role].round(9) + 0.0).tobytes()).hexdigest()[:16]
         choices = {"column": chosen, "unit": reader.units[role]} | part.timing
