@@ -22,5 +22,5 @@ class Tuning:
     # is cut down to its trunk, and fewer plans are tried.
     large_circuit_from_bus_periods: float = 5_000
     # Up to here, in buses times periods, a search models every year of growing demand. Beyond, it
-    # starts with three. Its bound then says so, and the gap allows for their error.
+    # starts with four. Its bound then says so, and the gap allows for their error.
     every_year_up_to_bus_periods: float = 2_500

@@ -103,7 +103,10 @@ def _with_caution(result: Result, answer: Answer, cut_back_at: Iterable[str]) ->
     study, validator = answer.study, answer.validator
     binding = sorted(result.binding, key=lambda each: -(each.worth or 0))
     places: list[tuple[str, str]] = [(each.limit, each.where) for each in binding if each.periods]
-    if not (places := places + [("v_max", where) for where in cut_back_at]):
+    places += [("v_max", where) for where in cut_back_at]
+    if (
+        not places or study.is_reinforced
+    ):  # whose run with no devices is not that with nothing built
         return result
     dead_band = validator.simulator.dead_band if validator else 0.0
     today = baseline_of(study).flow.readings.without(study.profile.future_periods)

@@ -172,7 +172,7 @@ def test_the_upgrades_needed_by_a_year_are_enough_for_it():
 def test_representative_years_are_priced_as_all_years_and_their_error_is_in_the_gap():
     few = Tuning(every_year_up_to_bus_periods=0, slow_clarabel_from_cones=0)
     result = solve_study(replace(prepare_study(pvsize.load_scenario(EIGHT)), tuning=few))
-    assert result.growth.modelled_years == [1, 6, 10] and len(result.growth.years) == 10
+    assert result.growth.modelled_years == [1, 4, 7, 10] and len(result.growth.years) == 10
     assert result.cost.total == pytest.approx(EIGHT_COST, abs=0.5)
     assert (result.status, result.cause_code) == ("feasible", "representative_years")
     assert result.bound.gap >= abs(result.growth.aggregation_error) > 1e-5

@@ -66,8 +66,8 @@ def over_all_years(planned: Planned, wanted_gap: float) -> Planned:
         outcome = replace(outcome, bound=widened.model_copy(update={"scope": scope}))
         if outcome.status == "optimal" and (widened.gap or 0) > max(wanted_gap, 1e-6):
             text = (
-                f"the plan is proven best on {len(planned.years)} representative years, but those "
-                f"misprice it by {abs(error) / gap_scale(cost.objective):.4%}, which widens the gap"
+                f"the gap closed on {len(planned.years)} representative years, but their error of "
+                f"{100 * abs(error) / gap_scale(cost.objective):.2g} % on this plan opens it again"
             )
             outcome = replace(outcome, status="feasible", cause=Coded("representative_years", text))
     answer = planned.answer._replace(outcome=outcome)

@@ -18,6 +18,7 @@ from pvsize.simulation.calibration import with_taps_following
 
 # Of a limit. Any upgrade moves a limit that the dispatch sits on by a little, without relieving it.
 _NOTICEABLE = 1e-4
+_TAP_ROUNDS = 6  # each gains about a digit on the voltage that a regulator holds
 
 
 class _Need(NamedTuple):
@@ -77,6 +78,8 @@ class _Without:
     """One year of the plan, in which upgrades are left out."""
 
     def __init__(self, run: YearRun) -> None:
+        # Without its origin, a feeder takes upgrades without listing the edits to its circuit.
+        self.model = replace(run.model, feeder=replace(run.model.feeder, origin=None))
         self.run, self.injection = run, run.plan.injection
         flow = conditions_of(run.model).flow(self.injection)
         self.voltage: Floats = np.abs(flow.voltage)
@@ -93,9 +96,12 @@ class _Without:
 
     def need(self, choice: Ints) -> _Need | None:
         """Return the worst violation with only these upgrades, if there is one."""
-        model, regulated = reinforced(self.run.model, choice), self.run.regulated
-        if regulated is not None and regulated.any():
-            model = with_taps_following(model, regulated, self.voltage, self.injection)[0]
+        model, regulated = reinforced(self.model, choice), self.run.regulated
+        for _ in range(_TAP_ROUNDS * bool(regulated is not None and regulated.any())):
+            assert regulated is not None
+            model, moved = with_taps_following(model, regulated, self.voltage, self.injection)
+            if moved < _NOTICEABLE:
+                break
         conditions = conditions_of(model)
         if not (flow := conditions.flow(self.injection, 1e-7)).converged.all():
             return _Need("power_flow", "feeder", self.run.year)

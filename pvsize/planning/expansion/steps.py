@@ -25,7 +25,9 @@ from pvsize.planning.expansion.years import life_of
 from pvsize.simulation.opening import has_circuit
 from pvsize.solvers.upgrades.questions import find_mix
 
-_FEWEST_YEARS = 3  # the first and the last set the limits, and a third gives the cost's curvature
+# The first and the last year set the limits. With only one between them, the sizes are fitted to
+# that year's curtailment, and the cost comes out about 0.1 % too low.
+_FEWEST_YEARS = 4
 _FOR_WIRES = 0.3  # of the time and the effort, where wires alone are only the comparison
 _BEFORE_THE_YEARS = 0.75  # of the time left; the rest is for checking the other years
 _SEARCH_GAP = 0.7  # of the gap asked for; the rest is for the error of representative years
