@@ -201,7 +201,8 @@ def _in_context(
     """Name the run, and the way to go on without it."""
     run = run_label(source.label or "scenario", {key: chosen[key] for key in grid.varied})
     error = _where_given(error, grid)
-    advice = "no run was started, and --keep-going runs the others"
+    has_others = len(grid.sources) > 1 or grid.varied
+    advice = "no run was started" + ", and --keep-going runs the others" * bool(has_others)
     return InputError(f"{error.cause}\nin the run: {run}; {advice}", error.file, error.place)
 
 
