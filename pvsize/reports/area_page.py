@@ -19,7 +19,8 @@ from pvsize.reports.sweep_sections.runs import folder_inside
 from pvsize.reports.warning_groups import invented_in_runs
 from pvsize.reports.wording import capital, sentence, size, unbroken
 
-_MOST_NAMED = 40  # on the chart's axis; more are told by their rank
+_MOST_NAMED = 30  # on the chart's axis; more are told by their rank
+_SHORT_LABEL = 30  # letters; a longer one may wrap
 _STATUSES = {
     "verified": ("Verified", "at every bus"),
     "partial": ("Partial", "some buses estimated"),
@@ -95,7 +96,8 @@ def _trouble(runs: Sequence[AreaRun]) -> list[Block]:
         [run.label, _STATUSES[run.status][0], sentence(run.reason)]
         for run in sorted(troubled, key=lambda run: run.status != "failed")
     ]
-    return [Table(["Feeder", "Status", "Cause"], rows, "lsl")] if rows else []
+    align = "ssl" if all(len(run.label) <= _SHORT_LABEL for run in troubled) else "lsl"
+    return [Table(["Feeder", "Status", "Cause"], rows, align)] if rows else []
 
 
 def _chart(ranked: Sequence[AreaRun]) -> list[Block]:
@@ -117,7 +119,8 @@ def _chart(ranked: Sequence[AreaRun]) -> list[Block]:
         Points("Median bus", rank, median, BLUE, radius=radius),
     ]
     chart = Chart("Each feeder's capacities", axis, Axis("kW", log=True), series, height=280)
-    caption = "A feeder whose median bus has no room is not drawn." * (len(runs) < len(ranked))
+    caption = "The table has the same figures, with any marks of an estimate."
+    caption += " A feeder whose median bus has no room is not drawn." * (len(runs) < len(ranked))
     return [Exhibit("ranking", chart, caption)]
 
 

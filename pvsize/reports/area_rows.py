@@ -126,7 +126,7 @@ def legend(runs: Sequence[AreaRun]) -> str:
     notes = {
         f"In kW: the feeder's nominal load, and the {subject(runs)} that one bus can take.": True,
         "'Volt-var' is the median bus with that curve.": "Volt-var" in figures(runs),
-        "Where only some buses are confirmed, the figures are theirs.": any(
+        "Where only some buses are confirmed, the figures are theirs and may not be typical.": any(
             run.estimated and not run.is_estimate for run in runs
         ),
         "~ marks an estimate.": any(run.is_estimate for run in runs),
