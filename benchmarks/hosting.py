@@ -96,13 +96,49 @@ def _against_pandapower(scenario: dict[str, Any], table: pd.DataFrame, every: in
     )
 
 
+def long_feeder(buses: int, folder: Path) -> dict[str, Any]:
+    """4 MW on a rated trunk of a tenth of the buses, with short laterals. It sags to 0.93 pu."""
+    rng, trunk = np.random.default_rng(0), buses // 10
+    bus = np.arange(1, buses)
+    starts_lateral = (bus > trunk) & ((rng.random(buses - 1) < 0.3) | (bus == trunk + 1))
+    r = np.where(bus <= trunk, 3 / trunk, 0.1) * rng.uniform(0.5, 1.5, buses - 1)
+    p = 4000 / buses * rng.uniform(0, 2, buses - 1)
+    table = {
+        "from": np.where(starts_lateral, rng.integers(1, trunk + 1, buses - 1), bus - 1),
+        "to": bus,
+        "r_ohm": r,
+        "x_ohm": r * rng.uniform(1, 2, buses - 1),
+        "p_kw": p,
+        "q_kvar": p * rng.uniform(0.2, 0.5, buses - 1),
+        "i_max_a": np.where(bus <= trunk, rng.choice([400, 500], buses - 1), 200),
+    }
+    pd.DataFrame(table).to_csv(path := folder / f"long{buses}.csv", index=False)
+    limits = {"export_kw": 20_000, "v_max_pu": 1.05}
+    return {"extends": "ieee33", "feeder": {"path": str(path), "base_kv": 12.47}, "limits": limits}
+
+
+def _growth_with_length(folder: Path) -> str:
+    """Without the start of the process and the page, which would flatter the ratio."""
+    seconds = []
+    for buses in (100, 1000, 10_000):  # the first loads the modules
+        scenario, started = long_feeder(buses, folder), time.process_time()
+        pvsize.hosting(scenario)
+        seconds.append(time.process_time() - started)
+    _, short_s, long_s = seconds
+    return f"1,000 buses take {short_s:.1f} s, and 10,000 take {long_s:.0f} s: {long_s / short_s:.0f} times as long."
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--year", nargs=2, type=Path, metavar=("DEMAND", "SOLAR"))
     parser.add_argument("--every", type=int, default=1, help="pandapower takes every Nth bus")
+    parser.add_argument("--long", action="store_true", help="only how the time grows with length")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
+        if arguments.long:
+            print(_growth_with_length(folder))
+            return
         cases = {
             name: Case(name, name, 0, (matpower(name),)).scenario(folder)
             for name in ("case141", "case1197")

@@ -119,6 +119,17 @@ def margin_used(study: Study, built: Readings) -> Coded | None:
     return Coded("margin_used", message, passed[0].where)
 
 
+def places_on_margin(study: Study, unbuilt: Readings) -> set[tuple[str, str]]:
+    """The limit and the place of each limit that the margin has moved."""
+    stated = conditions_of(replace(study, eased=None, calibration=None))
+    return {
+        (check.limit, check.place(place))
+        for check in network_checks(stated, unbuilt)
+        if check.limit != "export" and margin_of(study)
+        for place in np.flatnonzero(_room(study, check) < margin_of(study)).tolist()
+    }
+
+
 def little_room(
     study: Study,
     unbuilt: Readings,

@@ -56,7 +56,10 @@ def _ranking(study: Hosting, width: int) -> list[str]:
         ]
         for bus in ranked
     ]
-    note = "All in kW. 'Next limit' is the capacity without the kind of limit that sets it."
+    note = "All in kW. 'Next limit' is the capacity without the kind of limit that sets it"
+    note += (
+        ", or a dash if none was found within reach." if any(row[5] == "-" for row in rows) else "."
+    )
     if len(times := {bus.when for bus in ranked if bus.when}) <= _MOST_TIMES and times:
         note += f" The limits bind in {listed(sorted(times))}."
     if len(rows) > 2 * _AT_EACH_END + 1:

@@ -13,6 +13,7 @@ HostingLimit = Literal[
     "v_max", "v_min", "current", "export", "substation", "voltage_change", "power_flow"
 ]
 LIMITS: tuple[HostingLimit, ...] = get_args(HostingLimit)
+OF_ROOM = ("little_room", "margin_used")  # the warnings that come before the figures
 
 
 class BusCapacity(Record):

@@ -4,7 +4,7 @@ from collections import Counter
 from statistics import median
 
 from pvsize.checks.existing import NO_WORSE_FLAG
-from pvsize.core.hosting import LIMITS, BusCapacity, Hosting, HostingLimit
+from pvsize.core.hosting import LIMITS, OF_ROOM, BusCapacity, Hosting, HostingLimit
 from pvsize.core.volt_var import CATEGORY_B
 from pvsize.reports import formats
 from pvsize.reports.wording import limit_name, listed, margin_words, sentence, setting, size
@@ -15,6 +15,7 @@ CAVEATS = (
 )
 ESTIMATE = "~"
 _MOST_NAMED = 12
+_NOISE = 2e-3  # of a capacity: two figures that are each found to 0.1 % may differ by this
 _MORE_TIME = "raise solver.time_limit_s or name fewer pv.candidates"
 
 
@@ -32,7 +33,7 @@ def caveats(study: Hosting) -> list[str]:
 
 def little_room(study: Hosting) -> tuple[list[str], Hosting]:
     """The warning that is said before the figures, and the study with only its other warnings."""
-    first = [each.message for each in study.warning_details if each.code == "little_room"]
+    first = [each.message for each in study.warning_details if each.code in OF_ROOM]
     rest = [warning for warning in study.warnings if warning not in first]
     return [sentence(each) for each in first], study.model_copy(update={"warnings": rest})
 
@@ -97,7 +98,10 @@ def flexibility(study: Hosting) -> list[str]:
         more = median(getattr(bus, column) - bus.capacity_kw for bus in found or ranked(study))
         change = f"{'adds' if more >= 0 else 'costs'} {'an estimated ' * (not found)}"
         among = f" of the {len(found):,} that were tried" * (0 < len(found) < len(study.buses))
-        return f"{change}{size(abs(more))} at the median bus{among}"
+        is_nothing = abs(more) <= _NOISE * median(bus.capacity_kw for bus in found or ranked(study))
+        return (
+            f"{'adds nothing' if is_nothing else change + size(abs(more))} at the median bus{among}"
+        )
 
     if study.violations:
         return []

@@ -1,12 +1,20 @@
 """Hosting capacity on circuits with controls, against a loop on OpenDSS that shares no code."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import pvsize
+from pvsize.cli.hosting_screen import render_hosting
+from pvsize.planning.hosting.bracketing import Lead
+from pvsize.planning.hosting.neighbours import Neighbours
 from pvsize.planning.hosting.other_columns import OtherColumns
 from pvsize.planning.hosting.trials import HostingCircuit
+from pvsize.reports.hosting_page import hosting_page
+from pvsize.reports.page import render_page
 from tests.hosting.circuit import CIRCUIT, DAY, bisect, scenario_in
 
 
@@ -68,8 +76,6 @@ def test_the_step_on_tripping_and_reactive_power_hold_in_opendss(scenario):
 
 
 def test_buses_that_time_leaves_unconfirmed_are_marked(scenario):
-    from pvsize.cli.hosting_screen import render_hosting
-
     study = pvsize.hosting(scenario, overrides={"solver.time_limit_s": 1e-6})
     assert [row.confirmed for row in study.buses] == [False, False]
     assert "0 of 2 buses were confirmed" in " ".join(render_hosting(study).split())
@@ -107,3 +113,73 @@ def test_a_fresh_run_overrules_trials_that_have_gone_wrong(scenario, monkeypatch
     assert "trials_disagree" in [each.code for each in study.warning_details]
     if confirmed:
         assert 119.7 < extremes("a", row.capacity_kw)[1] <= 120.001
+
+
+def chain(tmp_path, buses=20):
+    """Its last line is in pieces, so that the buses lead each other, and make two runs."""
+    names = ["ar", *(f"p{number}" for number in range(buses - 1)), "b"]
+    pieces = (
+        f"New Line.to_{end} bus1={start} bus2={end} linecode=c length={7 / buses} units=km"
+        for start, end in pairwise(names)
+    )
+    whole = next(line for line in CIRCUIT.splitlines() if "Line.l2" in line)
+    scenario = scenario_in(tmp_path, CIRCUIT.replace(whole, "\n".join(pieces)))
+    return scenario | {"pv": {"candidates": names[1:]}}
+
+
+@pytest.mark.slow
+def test_neither_workers_nor_neighbours_change_the_result(tmp_path):
+    scenario = chain(tmp_path)
+    one, two = (pvsize.hosting(scenario, workers=workers).table for workers in (1, 2))
+    assert_frame_equal(one, two, rtol=1e-5)
+    for at in (3, 12, 19):
+        alone = pvsize.hosting(scenario, overrides={"pv.candidates": [one.bus[at]]}).table
+        columns = ["capacity_kw", "limit", "period", "with_curtailment_kw"]
+        assert_frame_equal(alone[columns], one.loc[[at], columns].reset_index(drop=True), rtol=2e-3)
+
+
+def test_an_error_in_a_copy_of_the_circuit_ends_the_study(tmp_path, monkeypatch):
+    def refuse(_):
+        raise pvsize.InputError("no room for another engine")
+
+    monkeypatch.setattr("pvsize.planning.hosting.workers.open_simulator", refuse)
+    with pytest.raises(pvsize.InputError, match="another engine"):
+        pvsize.hosting(chain(tmp_path), workers=2)
+
+
+def test_estimates_are_marked_and_do_not_contradict_the_confirmed_capacity(scenario, monkeypatch):
+    """The regulator makes room that the balanced model, with its taps fixed, does not see."""
+    monkeypatch.setattr(OtherColumns, "of", lambda _, row: row)
+    scenario["limits"]["v_max_pu"] = 1.06
+    study = pvsize.hosting(scenario)
+    estimates = pvsize.hosting(scenario, overrides={"solver.time_limit_s": 1e-6}).buses
+    row, estimate = study.buses[1], estimates[1]
+    assert abs(estimate.capacity_kw / row.capacity_kw - 1) > 0.1 and estimate.current_kw
+    assert row.confirmed and row.current_kw is None
+    assert row.with_curtailment_kw == pytest.approx(row.capacity_kw / 0.95)
+    (line,) = (line for line in render_hosting(study).splitlines() if line.startswith("b "))
+    assert line.split()[1] == f"{row.capacity_kw:,.0f}" and line.split()[-1].startswith("~")
+
+
+def test_a_capacity_that_little_room_sets_says_so_before_the_figures(scenario):
+    """The source stands at 1.02 pu, and bus a barely below it at light load."""
+    scenario["limits"] |= {"v_max_pu": 1.01, "existing_violations": "no_worse"}
+    for margin, words in ((0, "--set limits.no_worse_margin=0.0082"), (0.009, "rises and falls")):
+        overrides = {"limits.no_worse_margin": margin, "pv.candidates": ["a"]}
+        study = pvsize.hosting(scenario, overrides=overrides)
+        first = " ".join(render_hosting(study).split("\n\n")[1].split())
+        assert "Caution" in first and "limits.no_worse_margin" in first and words in first
+        page = render_page(hosting_page(study))
+        assert page.index("Almost no room") < page.index("Median")
+
+
+@pytest.mark.parametrize(
+    "guess", [1.15, *(pytest.param(each, marks=pytest.mark.slow) for each in (0.3, 1.3, 2))]
+)
+def test_a_short_range_that_fails_before_a_tap_moves_is_found(scenario, monkeypatch, guess):
+    """Wherever the search starts. Plain bisection finds the larger size, which holds too."""
+    scenario |= {"pv": {"candidates": ["b"]}}
+    assert extremes("b", 1640)[0] > 1.05 > max(extremes("b", kw)[0] for kw in (1620, 1800))
+    monkeypatch.setattr(Neighbours, "lead", lambda _, bus, estimate: Lead(guess * estimate))
+    monkeypatch.setattr(OtherColumns, "of", lambda _, row: row)
+    assert 1620 < pvsize.hosting(scenario).buses[0].capacity_kw < 1640

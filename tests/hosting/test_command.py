@@ -96,3 +96,24 @@ def test_the_manual_has_every_key_and_column():
     manual = (DOCS / "hosting.md").read_text("utf-8")
     names = [*BusCapacity.model_fields, *Hosting.model_fields.keys() - {"feeder"}]
     assert [name for name in names if f"`{name}`" not in manual] == []
+
+
+def test_a_bus_that_nothing_limits_has_no_absurd_figure(run, tmp_path):
+    feeder = FEEDER.replace("s,=a,1,1,400,100,300", "s,sw,0,0,0,0,,5,0\nsw,=a,1,1,400,100,300")
+    (tmp_path / "feeder.csv").write_text(feeder)
+    code, screen = run("--load")
+    assert code == 0 and "to over " in screen and "feeder.substation_kva" in screen
+    table = pd.read_csv(tmp_path / "out" / "hosting.csv", index_col="bus")
+    far_kw = json.loads((tmp_path / "out" / "hosting.json").read_text())["far_kw"]
+    assert list(table.loc["sw", ["capacity_kw", "limit"]]) == [10 * far_kw, "none"]
+    assert table.drop("sw").filter(like="_kw").max().max() < far_kw < 50_000
+
+
+def test_growth_and_upgrades_are_said_to_be_left_out():
+    option = {"name": "new", "r_ohm": 0.1, "x_ohm": 0.1, "i_max_a": 400, "cost": 1}
+    today = {"pv.candidates": [18]}
+    later = today | {"economics.demand_growth": 0.03, "upgrades.branches": {"5-6": [option]}}
+    plain, study = (pvsize.hosting("ieee33", overrides=each, load=True) for each in (today, later))
+    assert study.buses == plain.buses
+    unused = {each.place for each in study.warning_details if each.code == "unused_key"}
+    assert unused == {"economics.demand_growth", "upgrades"}

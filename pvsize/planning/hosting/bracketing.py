@@ -1,20 +1,18 @@
 """The search, by trials in a circuit, for the largest size up to which every trial holds."""
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pvsize.core.hosting import HostingLimit
+from pvsize.planning.hosting.sampling import Sampling
 from pvsize.planning.hosting.trials import Trial, kinds_of
+from pvsize.solvers.hosting.plants import FAR_BELOW
 
 PRECISION = 8e-4  # of a size; the rest of 0.1 % is left for the circuit's own noise
 NEGLIGIBLE_KW = 0.01  # ends the search at a bus that can take nothing
-_MOST_TRIALS = 120  # fewer may leave the bracket wide
-# The widest gap between sizes that were seen to hold, as a share of the answer. A tap that moves
-# can violate a limit over a short range of sizes, so more steps find more, and take longer.
-_WIDEST_GAP, _WIDEST_GAP_IF_MOVED, _WIDEST_GAP_NEARBY = 0.34, 0.1, 0.125
+_MOST_TRIALS = 300  # fewer may leave the bracket wide, or sizes below it untried
 _END_PRECISION = 0.1  # of where the power flow ends, if that is not the capacity itself
 _VOLTAGES: tuple[HostingLimit, ...] = (
     "v_max",
@@ -34,6 +32,7 @@ class Lead(NamedTuple):
     period: int | None = None  # the last that is likely to fail
     spread: float = 1.0  # the longest first step from that size, as a share of it
     slope: float = np.inf  # the headroom that a step of the whole size would use, with taps held
+    is_still: bool = False  # whether the controls are likely to do as they do with nothing built
 
 
 class Bracket:
@@ -58,12 +57,11 @@ class Bracket:
     def search(
         self,
         lead: Lead,
-        most: float = np.inf,
+        most: float,
+        sampling: Sampling,
         check: Callable[[float], Trial] | None = None,
-        held_nearby: Sequence[float] = (),
-        failed_nearby: float = np.inf,
     ) -> None:
-        """`high` stays inf if all hold up to `most`. Sizes `held_nearby` count as samples."""
+        """`high` stays inf if all sizes hold up to `most`."""
         spread = lead.spread
         for _ in range(_MOST_TRIALS):
             low, high = self.low, self.high
@@ -79,14 +77,11 @@ class Bracket:
                 if low == self.start and spread < 0.5:
                     size, spread = max(size, high * (1 - spread)), spread * _SPREADING
                 self.note(size, self._run(size, self._last_period(lead)))
-            elif self.start < failed_nearby < (1 - _WIDEST_GAP_IF_MOVED) * low:
-                self.note(failed_nearby, self._run(failed_nearby, None))
-                failed_nearby = np.inf
             # Where controls move, a sample may well fail, and the check would have been in vain.
-            elif (low in self._checked or self._is_stirred()) and (
-                sample := self._unsampled(held_nearby)
+            elif (low in self._checked or self.is_stirred()) and (
+                sample := sampling.next_below(self._held(), self._negligible)
             ):
-                self.note(sample, self._run(sample, None))
+                self.note(sample.size, self._run(*sample))
             elif low not in self._checked:
                 self._checked.add(low)
                 self.note(low, check(low) if check else self._run(low, None))
@@ -103,10 +98,10 @@ class Bracket:
 
     def note(self, size: float, trial: Trial) -> None:
         self.tried[size] = trial
-        if trial.share(self.limit) > 1:  # short trials that ended too early have shown nothing
-            periods = trial.worst(self.limit)[0] + 1
-            for each in [each for each in self.tried if len(self.tried[each].outcomes) < periods]:
-                if self._share(each) <= 1:
+        if trial.share(self.limit) > 1:  # short trials that missed that period have shown nothing
+            period = trial.worst(self.limit)[0]
+            for each in [each for each in self.tried if not self.tried[each].covers(period)]:
+                if self._share(each) <= 1 and each != self.start:
                     del self.tried[each]
         failing = (each for each in self.tried if each > self.start and self._share(each) > 1)
         self.high = min(failing, default=np.inf)
@@ -125,21 +120,19 @@ class Bracket:
             return Lead(self.low)
         if limit == "power_flow":
             return Lead(self.low, period, _END_PRECISION * 0.99)
-        if limit not in _VOLTAGES or not self._is_stirred():
-            return Lead(self.low, period)
+        if limit not in _VOLTAGES or not self.is_stirred():
+            return Lead(self.low, period, is_still=not self.is_stirred())
         rise = self._share(self.high) - self._share(self.low)
         slope = max(rise * self.low / (self.high - self.low), 1)
         return Lead(self.low, self._last_near(self.low, period), _SPREAD_IF_MOVED, slope)
 
-    def held(self, most_share: float = 1.0) -> list[float]:
-        """The sizes up to the answer that were run through every period, and used no more."""
-        sizes = (size for size, trial in self.tried.items() if trial.is_whole and size <= self.low)
-        return sorted(size for size in sizes if self._share(size) <= most_share)
+    def _held(self) -> dict[float, Trial]:
+        return {size: trial for size, trial in self.tried.items() if size <= self.low}
 
     def _share(self, size: float) -> float:
         return self.tried[size].share(self.limit)
 
-    def _is_stirred(self) -> bool:
+    def is_stirred(self) -> bool:
         return not self.tried[self.low].moves_as(self.tried[self.start])
 
     def _last_near(self, size: float, period: int) -> int:
@@ -176,7 +169,7 @@ class Bracket:
             return (low + high) / 2
         periods = min(len(below.shares), len(above.shares))
         before, after = (trial.shares[:periods, kinds] for trial in (below, above))
-        fails = (after > 1) & (before <= 1)
+        fails = (after > 1) & (before <= 1) & (before > FAR_BELOW)
         way = ((1 - before[fails]) / (after[fails] - before[fails])).min(initial=1.0)
         size = low + (high - low) * (way if period < periods and fails.any() else 0.5)
         margin = 0.45 * PRECISION * size
@@ -188,17 +181,4 @@ class Bracket:
         near = (size for size in self.tried if self.high <= size <= _NEARLY_AS_LOW * self.high)
         periods = [self.tried[size].worst(self.limit)[0] for size in near if self._share(size) > 1]
         last = max(*periods, lead.period or 0)
-        return self._last_near(self.high, last) if self._is_stirred() else last
-
-    def _unsampled(self, held_nearby: Sequence[float]) -> float | None:
-        """The least size that a gap between the sizes that held calls for."""
-        for below, above in pairwise(sorted({self.start, *self.held(), self.low})):
-            sizes, widest = [below, above], _WIDEST_GAP
-            if self.limit is None and not self.tried[below].moves_as(self.tried[above]):
-                sizes[1:1] = sorted(size for size in held_nearby if below < size < above)
-                widest = _WIDEST_GAP_IF_MOVED
-            allowed = (_WIDEST_GAP_NEARBY if len(sizes) > 2 else widest) * self.low
-            for lower, upper in pairwise(sizes):
-                if upper - lower > max(allowed * (1 + 1e-9), self._negligible):
-                    return lower + (upper - lower) / np.ceil((upper - lower) / (widest * self.low))
-        return None
+        return self._last_near(self.high, last) if self.is_stirred() else last

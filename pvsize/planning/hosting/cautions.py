@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvsize.checks.existing import little_room
+from pvsize.checks.existing import little_room, margin_of, places_on_margin
 from pvsize.core.coded import Coded
 from pvsize.core.hosting import BusCapacity
 from pvsize.core.study import Study
@@ -34,8 +34,19 @@ def hosting_cautions(
 
     places = [place for place, _ in setting.most_common()]
     dead_band = simulator.dead_band if simulator else 0.0
+    first, eased = (
+        little_room(limits, unbuilt, places, subject, dead_band),
+        places_on_margin(limits, unbuilt),
+    )
+    if not first and (cramped := [place for place in places if place in eased]):
+        message = (
+            f"{subject(cramped)} is set by {cramped[0][1]}, which is near or past its limit with "
+            f"nothing built. Its room is what limits.no_worse_margin ({margin_of(study):g}) gives "
+            "it, so the capacity rises and falls with that key"
+        )
+        first = Coded("margin_used", message, cramped[0][1])
     return [
-        *filter(None, [little_room(limits, unbuilt, places, subject, dead_band)]),
+        *filter(None, [first]),
         *implausible_base_case(study, unbuilt),
         *_of_today(study),
         *_far_beyond(found, far_kw),

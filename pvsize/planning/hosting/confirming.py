@@ -12,7 +12,7 @@ from pvsize.planning.hosting.bracketing import NEGLIGIBLE_KW, Bracket
 from pvsize.planning.hosting.last_word import LastWord
 from pvsize.planning.hosting.neighbours import Neighbours
 from pvsize.planning.hosting.other_columns import OtherColumns
-from pvsize.planning.hosting.rows import UNLIMITED, with_capacity
+from pvsize.planning.hosting.rows import AGREEMENT, UNLIMITED, with_capacity
 from pvsize.planning.hosting.trials import HostingCircuit, Trials
 from pvsize.planning.hosting.workers import share_out, worker_count
 from pvsize.solvers.hosting.capacities import far_beyond
@@ -98,8 +98,17 @@ class _Capacities:
 
     def _search(self, trials: Trials, others: Neighbours, estimate: float) -> tuple[Bracket, bool]:
         bus, last_word = trials.bus, LastWord(trials)
-        found = Bracket(trials.run, (0.0, self._circuit.nothing), NEGLIGIBLE_KW / self._base)
-        found.search(others.lead(bus, estimate), self._most, last_word.check, *others.samples(bus))
+        lead, sampling = (
+            others.lead(bus, estimate),
+            others.sampling(trials, (1 + AGREEMENT) * estimate),
+        )
+        for is_still in (True, False) if lead.is_still else (False,):
+            trials.watched = set() if is_still else None
+            found = Bracket(trials.run, (0.0, self._circuit.nothing), NEGLIGIBLE_KW / self._base)
+            found.search(lead, self._most, sampling, last_word.check)
+            if not found.is_stirred():
+                break
+            lead = found.lead
         found, is_confirmed = last_word.settled(found, estimate)
         others.note(bus, found, estimate)
         return found, is_confirmed

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pvsize.planning.hosting.bracketing import Bracket, Lead
-from pvsize.planning.hosting.trials import HostingCircuit
+from pvsize.planning.hosting.sampling import Sampling
+from pvsize.planning.hosting.trials import HostingCircuit, Trials
 
-# Two buses are close if the impedance between them is at most this share of theirs to the source.
-# Moving a plant from one to the other then does less than the gap between two sampled sizes.
-_CLOSE = 0.1
-_COMFORTABLE = 0.9  # of the headroom; a size that used more at one bus vouches for no other
+# A bus vouches for the sizes up to its own answer, less this share, and less this many times the
+# impedance between the two buses as a share of theirs to the source.
+_DOUBT, _DOUBT_BY_DISTANCE = 0.02, 4
 _PERIODS_RECALLED = 3  # of the latest buses
 
 
@@ -40,20 +40,24 @@ class Neighbours:
         return Lead(
             lead.size * (estimate / its_estimate if estimate and its_estimate else 1),
             lead.period if lead.period is None else max(lead.period, *recent),
-            lead.spread if self._is_close(bus, nearest) else max(lead.spread, _CLOSE),
+            max(lead.spread, min(self._apart(bus, nearest), 0.2) / 2),
             lead.slope,
+            lead.is_still,
         )
 
-    def samples(self, bus: int) -> tuple[list[float], float]:
-        """The sizes that held with room to spare at close buses, and the least that failed."""
-        close = [found for other, (found, _) in self._done.items() if self._is_close(bus, other)]
-        held = [size for found in close for size in found.held(_COMFORTABLE)]
-        return held, min((found.high for found in close), default=np.inf)
+    def sampling(self, trials: Trials, modelled: float = 0.0) -> Sampling:
+        vouched, suspect = 0.0, np.inf
+        for other, (found, _) in self._done.items():
+            if (doubt := _DOUBT + _DOUBT_BY_DISTANCE * self._apart(trials.bus, other)) < 1:
+                vouched, suspect = max(vouched, (1 - doubt) * found.low), min(suspect, found.high)
+        return Sampling(trials.steepness, trials.addition.is_load, modelled, vouched, suspect)
 
-    def _is_close(self, one: int, other: int) -> bool:
-        in_one_zone = self._zone[one] == self._zone[other] == self._zone[self._fork(one, other)]
+    def _apart(self, one: int, other: int) -> float:
+        """The impedance between them, as a share of theirs to the source; 1 across a control."""
+        if not self._zone[one] == self._zone[other] == self._zone[self._fork(one, other)]:
+            return 1.0
         nearer = min(self._from_source[one], self._from_source[other])
-        return bool(in_one_zone and self._distance(one, other) <= _CLOSE * nearer)
+        return min(self._distance(one, other) / max(nearer, 1e-12), 1.0)
 
     def _distance(self, one: int, other: int) -> float:
         ends = self._from_source[one] + self._from_source[other]

@@ -11,6 +11,7 @@ from pvsize.planning.hosting.balanced import Question, reactive_range
 from pvsize.planning.hosting.bracketing import NEGLIGIBLE_KW, PRECISION, Bracket
 from pvsize.planning.hosting.neighbours import Neighbours
 from pvsize.planning.hosting.rows import UNLIMITED
+from pvsize.planning.hosting.sampling import Sampling
 from pvsize.planning.hosting.trials import HostingCircuit, Trials
 from pvsize.solvers.hosting.capacities import size_curtailed
 from pvsize.solvers.hosting.plants import FAR_BELOW
@@ -43,7 +44,7 @@ class OtherColumns:
         for limit in (kind for kind in self._limits if kind != row.limit and capacity < self._far):
             run, neighbours = partial(trials.run, limit=limit), self._neighbours[limit]
             alone = Bracket(run, (capacity, run(capacity)), self._negligible, limit)
-            alone.search(neighbours.lead(trials.bus, 2 * capacity), self._far)
+            alone.search(neighbours.lead(trials.bus, 2 * capacity), self._far, Sampling())
             neighbours.note(trials.bus, alone)
             if alone.high < np.inf and alone.cause[1] == limit:
                 found[f"{limit}_kw"] = alone.low * self._base
@@ -63,7 +64,7 @@ class OtherColumns:
                 found = Bracket(trials.run, (0.0, circuit.nothing), self._negligible)
                 found.note(size, trial)
                 lead, most_size = neighbours.lead(bus, 1.2 * best), UNLIMITED * self._far
-                found.search(lead, most_size, None, *neighbours.samples(bus))
+                found.search(lead, most_size, neighbours.sampling(trials))
                 neighbours.note(bus, found)
                 best = max(best, found.low)
         return best

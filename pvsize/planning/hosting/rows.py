@@ -5,7 +5,7 @@ from pvsize.core.result import Violation
 from pvsize.planning.hosting.bracketing import Bracket
 
 UNLIMITED = 10  # times what is far beyond a feeder; a bus that can take so much has no limit
-_AGREEMENT = 0.1  # a model that is further off at the capacity says nothing of the other columns
+AGREEMENT = 0.1  # a model that is further off at the capacity says nothing of the other columns
 _FLEXIBLE = ("with_power_factor_kw", "with_curtailment_kw")
 
 
@@ -24,7 +24,7 @@ def with_capacity(row: BusCapacity, found: Bracket, base_kva: float) -> BusCapac
     """The model's row with the circuit's capacity, and only those estimates that agree with it."""
     period, limit = found.cause
     kw, estimate = found.low * base_kva, row.capacity_kw
-    agrees = limit == row.limit and abs(kw - estimate) <= _AGREEMENT * kw and kw > 0
+    agrees = limit == row.limit and abs(kw - estimate) <= AGREEMENT * kw and kw > 0
     changes: dict = {
         name: getattr(row, name) * kw / estimate if agrees else kw for name in _FLEXIBLE
     }

@@ -9,7 +9,7 @@ from pvsize.checks.existing import eased_limits, margin_of
 from pvsize.checks.network_limits import network_violations
 from pvsize.core.arrays import Ints
 from pvsize.core.coded import Coded
-from pvsize.core.hosting import BusCapacity, Hosting
+from pvsize.core.hosting import OF_ROOM, BusCapacity, Hosting
 from pvsize.core.keys.context import Context
 from pvsize.core.monitor import Monitor
 from pvsize.core.progress import ProgressCallback
@@ -58,7 +58,7 @@ def host_study(study: Study, options: HostingOptions, progress: ProgressCallback
     rows = [within_reason(row, far_kw, options.curtailed_share) for row in found.rows]
     cautions = hosting_cautions(found.study, rows, far_kw, found.extremes, found.simulator)
     if found.violations:
-        cautions = [each for each in cautions if each.code != "little_room"]
+        cautions = [each for each in cautions if each.code not in OF_ROOM]
     if curve:
         cautions += [
             Coded(each.code, each.replace(str(curve.file), curve.file.name), curve.file.name)

@@ -29,6 +29,8 @@ _BULGE = 0.25
 _SURELY_HOLDS = 0.995
 _ON_CURVE = 2e-5  # of a plant's size: how near its vars must come to its volt-var curve
 _MOST_VAR_STEPS = 12  # where a tap's move and the vars chase each other, the last one stands
+_PROBE = 0.5  # of a size: with the taps held, a plant of all of it may have no power flow
+_SKIPPED = np.full(len(LIMITS), FAR_BELOW)  # the shares of a period that was not looked at
 _VOLTAGES = np.linspace(0.4, 1.6, 1201)
 
 
@@ -51,12 +53,17 @@ class Trial(NamedTuple):
 
     outcomes: list[Outcome]
     shares: Floats  # by period and kind of limit; only one that was solved can be above 1
-    is_whole: bool  # or else it ended before the last period
+    is_whole: bool  # or else it ended before the last period, or skipped some
 
     @classmethod
     def of(cls, outcomes: list[Outcome], periods: int) -> "Trial":
-        shares = [each.shares if each.uses else each.shares.clip(max=1) for each in outcomes]
-        return cls(outcomes, np.array(shares), len(outcomes) == periods)
+        shares = np.array(
+            [each.shares if each.uses else each.shares.clip(max=1) for each in outcomes]
+        )
+        return cls(outcomes, shares, int((shares[:, POWER_FLOW] >= 0).sum()) == periods)
+
+    def covers(self, period: int) -> bool:
+        return period < len(self.shares) and self.shares[period, POWER_FLOW] >= 0
 
     def share(self, limit: HostingLimit | None = None) -> float:
         """Of that kind of limit, or the largest of all. It is inf with no power flow."""
@@ -132,7 +139,11 @@ class HostingCircuit:
 
 
 class Trials:
-    """Those of one plant at one bus. All of its searches share the periods that were solved."""
+    """Those of one plant at one bus. All of its searches share the periods that were solved.
+
+    With `watched` periods, a short trial skips all others, and takes the controls to stand in them
+    as they do with nothing built. Only a whole trial can bear that out.
+    """
 
     def __init__(
         self, circuit: HostingCircuit, bus: int, addition: Addition, kvar_per_kw: Floats | int = 0
@@ -141,6 +152,8 @@ class Trials:
         sign = -1 if addition.is_load else 1
         self.output: Complexes = np.multiply(sign * addition.shape, 1 + 1j * kvar_per_kw)
         self._solved: dict[_Key, dict[float, Outcome]] = defaultdict(dict)
+        self._steepness: Floats | None = None
+        self.watched: set[int] | None = None
         feeder = circuit.study.feeder
         # The rise in voltage for one per unit of vars. Each step towards the curve corrects it.
         self._reactance = max(feeder.sum_above(feeder.x)[bus], 1e-9) if addition.volt_var else 0.0
@@ -148,6 +161,8 @@ class Trials:
     def run(self, size: float, last: int | None = None, limit: HostingLimit | None = None) -> Trial:
         """Go as far as period `last`, and solve no more than it takes to see the limit fail."""
         kinds, sizes = kinds_of(limit), np.full(self.circuit.periods, size)
+        if self.watched is not None and last is not None:
+            self.watched.add(last)
         outcomes, doubts = self._walk(sizes, last, kinds)
         for rank, period in enumerate(sorted(doubts, key=lambda period: -doubts[period])):
             solved = [each.shares[kinds].max() for each in outcomes if each.uses]
@@ -157,7 +172,12 @@ class Trials:
                 break
             if not self._replace(outcomes, period, size):
                 return self.run(size, last, limit)
-        return Trial.of(outcomes, self.circuit.periods)
+        trial = Trial.of(outcomes, self.circuit.periods)
+        if not trial.moves_as(self.circuit.nothing) and trial.share(limit) <= 1:
+            self.watched = None
+        elif self.watched is not None and trial.share(limit) > 1:
+            self.watched.add(trial.worst(limit)[0])
+        return trial
 
     def run_each(self, sizes: Floats, solves_all: bool) -> Trial:
         """With a size for each period. Every period that may fail is solved, or else all are."""
@@ -167,6 +187,21 @@ class Trials:
             if is_due and not self._replace(outcomes, period, sizes[period]):
                 return self.run_each(sizes, solves_all)
         return Trial.of(outcomes, self.circuit.periods)
+
+    def steepness(self, size: float) -> Floats:
+        """By period, the headroom of a voltage that one per unit of size uses with the taps held.
+
+        It is measured once, with a part of this size, where the output is highest.
+        """
+        circuit, output = self.circuit, np.abs(self.output)
+        if self._steepness is None:
+            period, size = int(output.argmax()), _PROBE * size
+            controls = circuit.nothing.outcomes[period].controls
+            run = circuit.solve(self.bus, period, controls, size * self.output[period], True)
+            shares = circuit.judged(period, run).shares
+            used = max(shares[LIMITS.index(kind)] for kind in ("v_max", "v_min"))
+            self._steepness = used / size * output / output[period]
+        return self._steepness
 
     def learn(self, size: float, trial: Trial) -> None:
         """Take a run that was made elsewhere as one of these trials."""
@@ -188,10 +223,12 @@ class Trials:
             elif between := _interpolated(known, size):
                 outcomes.append(between[0])
                 doubts[period] = between[0].shares[kinds].max() + between[1]
-            elif last is None or period <= last:
+            elif last is not None and period > last:
+                break
+            elif last is None or self.watched is None or period in self.watched or 0 not in known:
                 outcomes.append(self._solve(period, controls, size))
             else:
-                break
+                outcomes.append(known[0]._replace(shares=_SKIPPED, uses=None))
             if ends_unsolved and outcomes[-1].shares[POWER_FLOW] > 1:
                 break
         return outcomes, doubts

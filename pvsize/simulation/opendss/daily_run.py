@@ -22,6 +22,8 @@ from pvsize.simulation.opendss.trials import Outcome
 
 _DELIVERED, _GENERATED, _CONSUMED, _LOST, _NONE = range(5)
 _SIGNS = np.array([-1, -1, 1, 1])  # OpenDSS counts what an element takes
+# Meters and monitors only record, which can take as long as the power flows.
+_UNRECORDED = ("Set SampleEnergyMeters=no", "Disable Monitor.*")
 _COMPILED = 1  # the depth of the process that is copied
 
 
@@ -56,10 +58,10 @@ class CompiledCircuit:
         self._layout = layout
 
     def run_the_day(self, script: str, periods: int, step_h: float) -> DailyRun:
-        """The survey only says where to measure: the circuit gets no command but the recipe's."""
+        """The survey only says where to measure: only the recipe's commands act on the circuit."""
         dss = self._dss
         (WORK_FOLDER / "plan.dss").write_bytes(script.encode())
-        execute(dss, ["Redirect plan.dss", commands.daily_mode(step_h)])
+        execute(dss, ["Redirect plan.dss", commands.daily_mode(step_h), *_UNRECORDED])
         outcomes, powers = [], np.full((periods, 4), np.nan)
         for period in range(periods):
             is_settled = settles(dss, lambda: dss.Text.Command("Solve"))
