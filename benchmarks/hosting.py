@@ -125,7 +125,8 @@ def _growth_with_length(folder: Path) -> str:
         pvsize.hosting(scenario)
         seconds.append(time.process_time() - started)
     _, short_s, long_s = seconds
-    return f"1,000 buses take {short_s:.1f} s, and 10,000 take {long_s:.0f} s: {long_s / short_s:.0f} times as long."
+    ratio = long_s / short_s
+    return f"1,000 buses take {short_s:.1f} s, and 10,000 take {long_s:.0f} s: {ratio:.0f} times."
 
 
 def main() -> None:
