@@ -19,7 +19,7 @@ def write_feeder(path: Path) -> None:
     """Runs of about five buses branch off at random. The positive pole has the larger load."""
     random = np.random.default_rng(_BUSES)
     parent = [j - 1 if random.random() < 0.8 else random.integers(j) for j in range(1, _BUSES)]
-    loads = random.uniform(0, [[1.3], [1], [1]], (3, _BUSES - 1)) * (
+    loads = random.uniform(0, np.array([[1.3], [1], [1]]), (3, _BUSES - 1)) * (
         random.random((3, _BUSES - 1)) < 0.6
     )
     columns = dict(

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_serializer
 
 from pvsize.core.coded import Coded, WarningDetail, details_of
 from pvsize.core.curve_record import CurveRecord
@@ -33,6 +33,10 @@ class Unit(Record):
     bus: str
     size_kw: float
     pole: Literal["both", "positive", "negative"] | None = None  # on a bipolar DC feeder
+
+    @model_serializer(mode="wrap")
+    def _without_a_missing_pole(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value is not None}
 
 
 class Compensator(Record):

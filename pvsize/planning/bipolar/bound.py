@@ -55,7 +55,7 @@ def bounding_model(study: Study, allowed: Bools) -> BoundingModel:
     passed_on = (unbalance_v[:, None] * drawn).reshape(4, *drawn.shape[1:]) / 2
     least, spread = passed_on.min(axis=0), np.ptp(passed_on, axis=0).sum(axis=1)
     least_v, least_i = (np.abs(np.clip(0, *each)) for each in (unbalance_v, unbalance_i))
-    v_max = stated.v_max
+    highest_mean: Floats | float = np.inf
     if allowed[1:].any():  # (B3)
         lit, size = study.solar > 0, _capacity_below(study, "pv")
         most = 2 * (np.abs(loads).sum(axis=0)) / lowest
@@ -63,13 +63,17 @@ def bounding_model(study: Study, allowed: Bools) -> BoundingModel:
         most_lost = np.minimum(factor / 2 * most_i**2 @ feeder.r, widest / 2 * most_i[:, 0])
         least[lit], least_v[lit], least_i[lit], spread[lit] = 0, 0, 0, most_lost[lit]
         if allowed.any(axis=1).sum() == 1 and len(devices_in(study)) == 1:
-            v_max = np.minimum(v_max, _highest_mean(study, loads, int(allowed[1].any())))
+            highest_mean = _highest_mean(study, loads, int(allowed[1].any()))
 
     # (B4): power that is not drawn also spares the losses on its way.
     room = spread / max(2 * lowest - 1, 0.2) + is_idle * TOLERANCE
     amperes = room[:, None] / lowest
     v_min = stated.v_min + least_v - TOLERANCE * is_idle[:, None]
-    v_max = v_max - least_v + amperes * feeder.sum_above(feeder.r) + TOLERANCE * is_idle[:, None]
+    v_max = (
+        np.minimum(stated.v_max - least_v, highest_mean)
+        + amperes * feeder.sum_above(feeder.r)
+        + TOLERANCE * is_idle[:, None]
+    )
     conditions = replace(
         stated,
         net_load=stated.net_load + least,
