@@ -5,10 +5,9 @@ import io
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from pvsize.core.hosting import Hosting
-from pvsize.experiments.sweep.rows import Row, cell
+from pvsize.experiments.sweep.rows import Row, cell, csv_lines
 from pvsize.outputs.csv_tables import to_csv
 from pvsize.outputs.files import read_json
 from pvsize.outputs.hosting_files import MAP, SUMMARY, published_rows
@@ -26,11 +25,11 @@ def area_table(folder: Path, varied: Sequence[str], rows: Sequence[Row]) -> Iter
             own_header, *buses = csv.reader(io.StringIO(table, newline=""))
             if header is None:
                 header = [*map(cell, keys), *own_header]
-                yield _lines([header])
+                yield csv_lines([header])
             run = [cell(row[key]) for key in keys]
-            yield _lines([[*run, *bus] for bus in buses])
+            yield csv_lines([[*run, *bus] for bus in buses])
     if header is None:
-        yield _lines([[*map(cell, keys), "bus", "capacity_kw"]])
+        yield csv_lines([[*map(cell, keys), "bus", "capacity_kw"]])
 
 
 def area_map(folder: Path, varied: Sequence[str], rows: Sequence[Row]) -> Iterator[str]:
@@ -52,9 +51,3 @@ def area_map(folder: Path, varied: Sequence[str], rows: Sequence[Row]) -> Iterat
 
 def _identity(varied: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(["run", "scenario", "name", *varied]))
-
-
-def _lines(rows: list[list[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\r\n").writerows(rows)
-    return text.getvalue()

@@ -3,7 +3,7 @@
 import csv
 import io
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from pvsize.core.coded import Coded, WarningDetail
@@ -52,12 +52,15 @@ def is_finished(row: Row) -> bool:
 
 
 def rows_as_csv(rows: Sequence[Row], lists: Collection[str]) -> str:
+    joined = {*lists, *_WARNINGS}
+    cells = ([cell(value, name in joined) for name, value in row.items()] for row in rows)
+    return csv_lines([map(guard_cell, rows[0]), *cells])
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     # With this line end, a cell that holds either character is quoted.
-    writer = csv.writer(text, lineterminator="\r\n")
-    writer.writerow(map(guard_cell, rows[0]))
-    joined = {*lists, *_WARNINGS}
-    writer.writerows([cell(value, name in joined) for name, value in row.items()] for row in rows)
+    csv.writer(text, lineterminator="\r\n").writerows(rows)
     return text.getvalue()
 
 
