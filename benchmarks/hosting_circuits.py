@@ -81,11 +81,15 @@ class BisectionLoop:
             day.append(self._solved(level, 0))
             if not sun and not solar[: len(day)].any():
                 self._dawn = self._taps()
+        limits = study.scenario.limits
+        room = max(limits.no_worse_margin, 1e-4)  # the engine's own tolerance
         volts, loading, _ = map(np.array, zip(*day, strict=True))
-        self._low = np.minimum(volts.min(axis=0) - 1e-4, LIMITS["v_min_pu"]) * (volts[0] > 0.5)
-        self._high = np.maximum(volts.max(axis=0) + 1e-4, LIMITS["v_max_pu"])
+        self._low = np.minimum(volts.min(axis=0) - room, limits.v_min_pu) * (volts[0] > 0.5)
+        self._high = np.maximum(volts.max(axis=0) + room, limits.v_max_pu)
         is_rated = np.isin(np.char.lower(self._circuit.PDElements.AllNames), rated)
-        self._loading = np.where(is_rated, np.maximum(loading.max(axis=0) + 0.1, 100), np.inf)
+        self._loading = np.where(
+            is_rated, np.maximum(loading.max(axis=0) + 100 * max(room, 1e-3), 100), np.inf
+        )
         self._day = [(level, sun) for level, sun in zip(demand, solar, strict=True) if sun]
 
     def capacity(self, bus: str, guess: float) -> float:
@@ -124,7 +128,9 @@ class BisectionLoop:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("master", type=Path, help="a copy of the circuit, as it may write files")
-    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--earlier", type=Path, metavar="CHECKOUT")
+    either.add_argument("--margin", type=float, help="with this, and limits of 0.95 and 1.05 pu")
     parser.add_argument("--rivals-take", type=int, default=6, metavar="BUSES")
     parser.add_argument("--runs", type=int, metavar="N", help="pvsize takes N runs of 16 buses")
     arguments = parser.parse_args()
@@ -135,7 +141,9 @@ def main() -> None:
             "feeder": {"path": str(master)},
             "profile": {"path": str(profile)},
         }
-        scenario |= {"limits": LIMITS, "solver": {"time_limit_s": 86_400}}
+        as_init = {"v_min_pu": 0.95, "v_max_pu": 1.05, "no_worse_margin": arguments.margin}
+        limits = LIMITS | as_init if arguments.margin else LIMITS
+        scenario |= {"limits": limits, "solver": {"time_limit_s": 86_400}}
         study = prepare_study(pvsize.load_scenario(scenario))
         buses = own = [study.feeder.buses[bus] for bus in np.flatnonzero(study.pv.allowed)]
         if arguments.runs:

@@ -50,7 +50,7 @@ def _ranking(study: Hosting, width: int) -> list[str]:
             words.cell(bus, "capacity_kw"),
             _SHORT_NAMES.get(bus.limit, limit_name(bus.limit)),
             bus.where,
-            str(bus.period),
+            "" if bus.limit == "none" else str(bus.period),
             words.cell(bus, _next_limit(bus)),
             *(words.cell(bus, field) for field in flexible),
         ]

@@ -14,6 +14,7 @@ CAVEATS = (
     "Protection and flicker are not studied.",
 )
 ESTIMATE = "~"
+_OF_ALL_LIMITS = ("capacity_kw", "with_power_factor_kw", "with_curtailment_kw", "with_volt_var_kw")
 _MOST_NAMED = 12
 _NOISE = 2e-3  # of a capacity: two figures that are each found to 0.1 % may differ by this
 _MORE_TIME = "raise solver.time_limit_s or name fewer pv.candidates"
@@ -201,5 +202,5 @@ def cell(bus: BusCapacity, column: str) -> str:
     """A figure in kW for a table, marked if it is an estimate or only a lower bound."""
     if (value := getattr(bus, column)) is None:
         return "-"
-    is_bound = bus.limit == "none" and value == bus.capacity_kw
+    is_bound = bus.limit == "none" and value >= bus.capacity_kw and column in _OF_ALL_LIMITS
     return ">" * is_bound + ESTIMATE * bus.is_estimate(column) + size(value, "").strip()

@@ -115,6 +115,17 @@ def test_a_fresh_run_overrules_trials_that_have_gone_wrong(scenario, monkeypatch
         assert 119.7 < extremes("a", row.capacity_kw)[1] <= 120.001
 
 
+def test_a_bus_at_which_no_trial_fails_has_a_lower_bound(tmp_path):
+    switch = "New Line.s bus1=src bus2=sw r1=1e-5 x1=0 r0=1e-5 x0=0 c1=0 c0=0\nNew Line.l1 bus1=sw"
+    circuit = CIRCUIT.replace("New Line.l1 bus1=src", switch).replace("=100000", "=1e9")
+    overrides = {"limits.export_kw": 1e9, "pv.candidates": ["sw", "a", "b"]}
+    study = pvsize.hosting(scenario_in(tmp_path, circuit), overrides=overrides)
+    row = study.buses[0]
+    assert (row.limit, row.confirmed) == ("none", True)
+    assert row.capacity_kw == pytest.approx(10 * study.far_kw, rel=0.1)
+    assert f">{row.capacity_kw:,.0f}" in render_hosting(study)
+
+
 def chain(tmp_path, buses=20):
     """Its last line is in pieces, so that the buses lead each other, and make two runs."""
     names = ["ar", *(f"p{number}" for number in range(buses - 1)), "b"]

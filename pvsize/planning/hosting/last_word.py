@@ -63,7 +63,9 @@ class LastWord:
                     f"fails with the {size * base:,.6g} kW that the quick trials found, so the "
                     "capacity there is lowered to what that run keeps"
                 )
-        elif size < (larger := estimate / 2) and self._may_be_too_low(found):
+        elif (
+            size < (larger := estimate / 2) and found.high < np.inf and self._may_be_too_low(found)
+        ):
             fails = self._trials.run(larger).share() > 1 + _CLEARLY
             if fails and self._run(larger).share() <= 1:
                 self._warn(

@@ -23,7 +23,7 @@ def no_capacity(
 def with_capacity(row: BusCapacity, found: Bracket, base_kva: float) -> BusCapacity:
     """The model's row with the circuit's capacity, and only those estimates that agree with it."""
     period, limit = found.cause
-    kw, estimate = found.low * base_kva, row.capacity_kw
+    kw, estimate = float(found.low * base_kva), row.capacity_kw
     agrees = limit == row.limit and abs(kw - estimate) <= AGREEMENT * kw and kw > 0
     changes: dict = {
         name: getattr(row, name) * kw / estimate if agrees else kw for name in _FLEXIBLE
@@ -55,4 +55,4 @@ def within_reason(row: BusCapacity, far_kw: float, curtailed_share: float) -> Bu
     flexible = {name: getattr(row, name) for name in (*_FLEXIBLE, "with_volt_var_kw")}
     for name, kw in (flexible | {"with_curtailment_kw": curtailed}).items():
         changes[name] = min(kw, most) if kw and most else kw
-    return row.model_copy(update=changes)
+    return BusCapacity.model_validate(dict(row) | changes)

@@ -129,7 +129,7 @@ def _far_kw(study: Study, rows: list[BusCapacity]) -> float:
     base = study.feeder.base_kva
     found = [row for row in rows if row.confirmed is not False] or rows
     far = far_beyond(study, np.array([row.capacity_kw / base for row in found]))
-    return float(f"{far * base:.2g}")
+    return float(f"{far * base:.6g}")
 
 
 def _on_balanced_model(study: Study, job: _Job) -> _Found:

@@ -166,7 +166,8 @@ def far_beyond(study: Study, capacities: Floats) -> float:
     """Return the size above which a figure says nothing of this feeder."""
     feeder = study.feeder
     plants = feeder.firm_generation + feeder.solar_generation
-    return _FAR * max(abs(feeder.nominal_load.sum()), abs(plants.sum()), np.median(capacities))
+    scale = max(abs(feeder.nominal_load.sum()), abs(plants.sum()), np.median(capacities))
+    return float(f"{_FAR * scale * feeder.base_kva:.2g}") / feeder.base_kva
 
 
 def stresses_of(study: Study) -> Floats:

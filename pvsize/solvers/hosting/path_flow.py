@@ -12,7 +12,7 @@ from pvsize.solvers.hosting.spans import spans_of
 
 _MISMATCH = 2e-8  # in the substation's v2; well inside the checks' tolerance
 # Of a limit's headroom. Where the share used is surely outside these, a bound on it will do.
-_WORTH_A_LOOK = (0.6, 1.1)
+_WORTH_A_LOOK = (0.97, 1.03)
 _CURRENT = KINDS.index("current")
 
 
@@ -51,7 +51,8 @@ class PathFlow:
     def __init__(self, feeder: Feeder, equivalents: Equivalents, addition: Addition) -> None:
         self.feeder, self.reduced, self.addition = feeder, equivalents, addition
         r, x, _ = equivalents.impedance
-        self.path_impedance = feeder.sum_above((r + 1j * x).T).T + 1e-12  # a switch has none
+        self.path_impedance = np.ascontiguousarray(feeder.sum_above((r + 1j * x).T).T)
+        self.path_impedance += 1e-12  # a switch has none
         self.spans = spans_of(feeder, equivalents)
         self.work = self.spans.hops + 10
         self._periods, self._first_beside = equivalents.v2.shape[1], equivalents.v2.size
@@ -107,13 +108,18 @@ class PathFlow:
         shares = np.full((len(self._way) + 1, len(source)), FAR_BELOW)
         above, crossed = source.copy(), []
         for step, (v2, power) in zip(steps[::-1], trail[::-1], strict=True):
-            if self.spans.lumps is not None:
-                if (at := np.flatnonzero(step.span >= self._first_beside)).size:
-                    power[:, at] -= drawn(_take(self.spans.lumps[0], step.span[at]), v2[at])
-                    crossed.append(_Crossed(at, step.span[at], v2[at], above[at], power[:, at]))
-                above[: len(v2)] = v2
             so_far = shares[:, : len(v2)]
-            np.maximum(so_far, self._shares(step.row, step.place, v2, power), out=so_far)
+            if self.spans.lumps is not None:
+                power -= drawn(_take(self.spans.lumps[0], step.span), v2)
+            moved = self._moved(step.place, v2, power)
+            np.maximum(so_far, self._shares(step.row, step.place, moved), out=so_far)
+            if self.spans.lumps is not None and step.span.max() >= self._first_beside:
+                spans = _Crossed(np.arange(len(v2)), step.span, v2, above[: len(v2)], power)
+                bound = self._bound_inside(spans, moved)
+                is_open = _is_open(bound, so_far)
+                np.maximum(so_far, bound, out=so_far, where=~is_open)
+                crossed.append(spans.at(is_open))
+            above[: len(v2)] = v2
         if crossed:
             self._look_inside(shares, _Crossed._make(map(np.hstack, zip(*crossed, strict=True))))
         used = np.full((len(KINDS), len(source)), FAR_BELOW)
@@ -123,12 +129,12 @@ class PathFlow:
             used[KINDS.index(kind)] = np.maximum(used[KINDS.index(kind)], share)
         return used
 
-    def _shares(self, row: Ints, place: Ints, v2: Floats, power: Floats) -> Floats:
+    def _shares(self, row: Ints, place: Ints, moved: Floats) -> Floats:
         """Return the headroom used at buses: by band, and then in the branch that feeds each."""
-        moved = self._moved(place, v2, power)
-        moved[:-1] *= _take(self.reduced.tightness, row)
-        moved[-1] *= self.reduced.current_tightness.take(place)
-        return moved
+        shares = np.empty_like(moved)
+        np.multiply(moved[:-1], _take(self.reduced.tightness, row), out=shares[:-1])
+        np.multiply(moved[-1], self.reduced.current_tightness.take(place), out=shares[-1])
+        return shares
 
     def _moved(self, place: Ints, v2: Floats, power: Floats) -> Floats:
         moved, squares = np.empty((len(self._way) + 1, len(place))), power * power
@@ -141,9 +147,9 @@ class PathFlow:
         spans, periods = self.spans, self._periods
         assert spans.lumps is not None
         while len(crossed.trial):
-            bound = self._bound_inside(crossed)
-            best = np.maximum(shares[:, crossed.trial], _WORTH_A_LOOK[0])
-            is_open = np.asarray(((bound > best * (1 + 1e-6)) & (best < _WORTH_A_LOOK[1])).any(0))
+            place = spans.bottom[crossed.span // periods] * periods + crossed.span % periods
+            bound = self._bound_inside(crossed, self._moved(place, crossed.v2_below, crossed.power))
+            is_open = _is_open(bound, shares[:, crossed.trial])
             _raise_to(shares, crossed.trial[~is_open], bound[:, ~is_open])
             trial, span, v2, v2_above, power = crossed.at(is_open)
 
@@ -155,25 +161,27 @@ class PathFlow:
             row = self._first_beside + spans.top[lower // periods] * periods + period
             arriving += drawn(_take(spans.lumps[1], lower) + _take(self.reduced.draw, row), middle)
             place = spans.bottom[upper // periods] * periods + period
-            _raise_to(shares, trial, self._shares(row, place, middle, arriving))
+            _raise_to(shares, trial, self._shares(row, place, self._moved(place, middle, arriving)))
             halves = (trial, lower, v2, middle, power), (trial, upper, middle, v2_above, arriving)
             crossed = _Crossed._make(map(np.hstack, zip(*halves, strict=True)))
             crossed = crossed.at(crossed.span >= self._first_beside)
 
-    def _bound_inside(self, crossed: _Crossed) -> Floats:
+    def _bound_inside(self, crossed: _Crossed, moved: Floats) -> Floats:
         """Return the most of each headroom that a bus inside each span can be using."""
         spans, reduced, (_, span, v2, v2_above, power) = self.spans, self.reduced, crossed
-        assert spans.tightness is not None and spans.length is not None and spans.inside is not None
+        assert spans.sizes is not None and spans.tightness is not None
         period, number = span % self._periods, span // self._periods
         place = spans.bottom[number] * self._periods + period
-        moved, length = self._moved(place, v2, power), spans.length.take(span)
+        length, bend, inside = _take(spans.sizes, span)
         at_top = v2_above - reduced.v2[self.feeder.parent[spans.top[number]], period]
-        # Along a branch, a change in its flow moves v2 by at most twice its impedance times that.
         more = np.abs(power[0] + 1j * power[1] - reduced.arriving.take(place))
-        more *= 1 + length * (np.hypot(*power) + more) / v2
-        moved[:-1] = (moved[:-1] + self._way * at_top) / 2 + length * more
-        moved[-1] += 2 * spans.inside.take(span) / np.sqrt(np.minimum(v2, reduced.v2.take(place)))
-        return np.maximum(moved, 0) * _take(spans.tightness, span)
+        # Between the ends v2 strays from a straight line as X/R varies, as the phasor swings, and
+        # as the loads on the way follow their voltage.
+        swing = np.minimum(2 * more * np.abs(self.path_impedance.take(place)), 1)
+        stray = 2 * bend * more + (length * more) ** 2 / v2 / 4 + length * inside * swing
+        moved[:-1] = np.maximum(moved[:-1], self._way * at_top) + stray
+        moved[-1] += 2 * inside / np.sqrt(np.minimum(v2, reduced.v2.take(place)))
+        return np.where(moved > 0, moved * _take(spans.tightness, span), FAR_BELOW)
 
     def _add_supply(self, used: Floats, period: Ints, supply: Floats) -> None:
         reduced, before = self.reduced, self.reduced.supply[period]
@@ -185,6 +193,14 @@ class PathFlow:
 def _take(values: Floats, places: Ints) -> Floats:
     """From an array whose last two axes are a place and a period, counted as one."""
     return values.reshape(*values.shape[:-2], -1).take(places, axis=-1)
+
+
+def _is_open(bound: Floats, so_far: Floats) -> np.ndarray:
+    """Return whether each span may hold the bus that decides if a limit is met."""
+    low, high = _WORTH_A_LOOK
+    return np.asarray(
+        ((bound > np.maximum(so_far, low) * (1 + 1e-6)) & (so_far < high)).any(axis=0)
+    )
 
 
 def _raise_to(shares: Floats, trial: Ints, found: Floats) -> None:

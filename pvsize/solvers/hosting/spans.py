@@ -32,8 +32,9 @@ class Spans:
     # The rest are None unless some span is longer than a branch.
     lumps: Floats | None = None  # at the lower and the upper end; by term, and p or q
     tightness: Floats | None = None  # by band and then for the current: the most of a bus inside
-    length: Floats | None = None  # the sum of the branches' impedances
-    inside: Floats | None = None  # the sum of the apparent powers drawn inside
+    # The sum of the branches' impedances; how far that sum strays from a straight line, as X/R
+    # varies; and the sum of the apparent powers drawn inside.
+    sizes: Floats | None = None
 
 
 def spans_of(feeder: Feeder, reduced: Equivalents) -> Spans:
@@ -54,6 +55,7 @@ def spans_of(feeder: Feeder, reduced: Equivalents) -> Spans:
         "lumps": np.zeros((count, 2, *beside.shape[1:]), complex),
         "tightness": np.zeros_like(tightness),
         "length": np.abs(impedance),
+        "bend": np.zeros(impedance.shape),
         "inside": np.zeros(impedance.shape),
     }
     levels, longest, first, branches = [level], buses.copy(), 0, 1
@@ -88,6 +90,7 @@ def spans_of(feeder: Feeder, reduced: Equivalents) -> Spans:
         impedance=np.array([impedance.real, impedance.imag, np.abs(impedance) ** 2]),
         lumps=np.ascontiguousarray(np.stack([lumps.real, lumps.imag], axis=2)),
         tightness=np.ascontiguousarray(found.pop("tightness").swapaxes(0, 1)),
+        sizes=np.array([found.pop(name) for name in ("length", "bend", "inside")]),
         **found,
     )
 
@@ -107,6 +110,7 @@ def _joined(lower: dict, upper: dict, side: Complexes, voltage: Complexes, paren
         lower["lumps"][:, 0] + at_end(share, lower["bottom"]),
         upper["lumps"][:, 1] + at_end(1 - share, parent[upper["top"]]),
     )
+    aside = share - share.real.clip(0, 1)
     power = np.abs(drawn(side.swapaxes(0, 1), np.abs(middle) ** 2))
     return {
         "bottom": lower["bottom"],
@@ -115,5 +119,6 @@ def _joined(lower: dict, upper: dict, side: Complexes, voltage: Complexes, paren
         "lumps": np.stack(lumps, axis=1),
         "tightness": np.maximum(lower["tightness"], upper["tightness"]),
         "length": lower["length"] + upper["length"],
+        "bend": np.maximum(lower["bend"], upper["bend"]) + np.abs(aside * impedance),
         "inside": lower["inside"] + upper["inside"] + power,
     }
