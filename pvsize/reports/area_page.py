@@ -65,6 +65,11 @@ def _summary(
     facts += status_facts(statuses, _STATUSES)
     unit = "plant" if area_rows.subject(ranked) == "PV" else "load"
     cautions = []
+    if doubtful := [run.label for run in ranked if "base_case_implausible" in run.warning_codes]:
+        cautions.append(
+            f"With nothing built, the model is so far outside its limits in {listing(doubtful)} "
+            "that it is probably wrong. Check it before you rely on those figures."
+        )
     if cramped := [run.label for run in ranked if "little_room" in run.warning_codes]:
         cautions.append(
             f"In {listing(cramped)}, some capacities are set by a place that had almost no room to "

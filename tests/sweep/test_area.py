@@ -199,6 +199,13 @@ def test_a_sweep_file_asks_the_question_and_varies_a_limit(area, bench, inline):
     assert table.min()[0.9] > 0 == table.max()[0.999]
 
 
+def test_the_page_names_a_feeder_whose_model_is_probably_wrong(area, bench, inline):
+    (area / "weak.csv").write_text(FEEDER.replace("1,2,0.5,0.3", "1,2,25,12"))
+    swept()
+    page = without_figures(area_page(json.loads((bench.out / "sweep.json").read_bytes()), str))
+    assert "so far outside its limits in weak that it is probably wrong" in page.text
+
+
 def test_a_meshed_feeder_says_which_branch_was_opened(area, inline):
     (area / "ring.csv").write_text(FEEDER + "3,4,1,1,0,0\n")
     (codes,) = swept("area/ring.csv").table["warning_codes"]
