@@ -77,7 +77,16 @@ class LoadCurve:
 
 def read_load_curve(path: Path) -> LoadCurve:
     """The file is a demand profile like any other, in any unit."""
-    profile, _ = read_whole_profile(ProfileSpec(path=path), None)
+    try:
+        profile, _ = read_whole_profile(ProfileSpec(path=path), None)
+    except InputError as error:
+        cause = error.cause.partition("\n")[0].rstrip(".")
+        if not any(key in error.cause for key in ("profile.", "profile:")):
+            raise
+        hint = (
+            "The profile's keys do not apply to a new load's curve: head its column 'demand (kW)'"
+        )
+        raise InputError(f"{cause}. {hint}", error.file, error.place) from None
     if not profile.demand.max() > 0:
         raise InputError("there is no demand in this file, so it is no curve of a load", path)
     values = profile.demand / profile.demand.max()
