@@ -134,13 +134,13 @@ def little_room(
     study: Study,
     unbuilt: Readings,
     binding: Iterable[tuple[str, str]],
-    subject: Callable[[list[tuple[str, str]]], str] = lambda _: "the plan",
+    subject: Callable[[list[tuple[str, str]]], str] = lambda _: "the plan is set",
     dead_band: float = 0.0,
 ) -> Coded | None:
     """A caution if a result is set by a place that had almost no room with nothing built.
 
     `binding` has the limit and the place of each limit that sets it, the most important first.
-    `subject` names what is set by those of them that are cramped.
+    `subject` words what those of them that are cramped set, up to the name of the first.
     Almost no room is less than the margin that suits the feeder's controls would give.
     """
     suited = suited_margin(dead_band)
@@ -163,7 +163,7 @@ def little_room(
     if study.scenario.limits.existing_violations == "refuse":
         flags = f"{NO_WORSE_FLAG} {flags}"
     message = (
-        f"{subject(found)} is set by {check.place(place)}, where the {check.quantity} has {left} "
+        f"{subject(found)} by {check.place(place)}, where the {check.quantity} has {left} "
         f"to its limit with nothing built. To allow it a little more, add {flags}"
     )
     return Coded("little_room", message, check.place(place))

@@ -1,6 +1,7 @@
 """What the screen and the page both say of a hosting study."""
 
 from collections import Counter
+from math import isclose
 from statistics import median
 
 from pvsize.checks.existing import NO_WORSE_FLAG
@@ -97,7 +98,8 @@ def flexibility(study: Hosting) -> list[str]:
     def gain(column: str) -> str:
         found = [bus for bus in study.buses if not bus.is_estimate(column)]
         more = median(getattr(bus, column) - bus.capacity_kw for bus in found or ranked(study))
-        change = f"{'adds' if more >= 0 else 'costs'} {'an estimated ' * (not found)}"
+        hedge = "" if found else "at least " if _is_only_a_floor(study, column) else "an estimated "
+        change = f"{'adds' if more >= 0 else 'costs'} {hedge}"
         among = f" of the {len(found):,} that were tried" * (0 < len(found) < len(study.buses))
         is_nothing = abs(more) <= _NOISE * median(bus.capacity_kw for bus in found or ranked(study))
         return (
@@ -119,6 +121,16 @@ def flexibility(study: Hosting) -> list[str]:
     return lines
 
 
+def _is_only_a_floor(study: Hosting, column: str) -> bool:
+    """Whether most confirmed buses have just the curtailed size that their capacity implies."""
+    kept = 1 - study.curtailed_share
+    floors = [
+        bus.confirmed and isclose(bus.with_curtailment_kw * kept, bus.capacity_kw)
+        for bus in ranked(study)
+    ]
+    return column == "with_curtailment_kw" and floors.count(True) > len(floors) / 2
+
+
 def volt_var_name(study: Hosting) -> str:
     is_standard = tuple(study.volt_var or ()) == CATEGORY_B
     return "IEEE 1547's volt-var curve for category B" if is_standard else "Your volt-var curve"
@@ -135,7 +147,11 @@ def method(study: Hosting) -> list[str]:
     subject = "An uncurtailed plant"
     if study.capacity_of == "load":
         curve = study.load_curve
-        subject = f"A load with that peak and the shape of {curve}," if curve else "A constant load"
+        subject = (
+            f"A load with the shape of {curve}, whose peak is the capacity,"
+            if curve
+            else "A constant load"
+        )
     claim = (
         f"{subject} at unity power factor, and every smaller one, keeps all limits in {periods}."
     )

@@ -170,6 +170,8 @@ def test_estimates_are_marked_and_do_not_contradict_the_confirmed_capacity(scena
     assert row.with_curtailment_kw == pytest.approx(row.capacity_kw / 0.95)
     (line,) = (line for line in render_hosting(study).splitlines() if line.startswith("b "))
     assert line.split()[1] == f"{row.capacity_kw:,.0f}" and line.split()[-1].startswith("~")
+    alone = study.model_copy(update={"buses": [row]})
+    assert "adds at least" in render_hosting(alone)
 
 
 def test_a_capacity_that_little_room_sets_says_so_before_the_figures(scenario):

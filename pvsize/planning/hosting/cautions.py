@@ -27,10 +27,9 @@ def hosting_cautions(
     setting = Counter((str(row.limit), row.where) for row in found)
 
     def subject(cramped: list[tuple[str, str]]) -> str:
-        count = setting[cramped[0]]
-        rest = sum(setting[place] for place in cramped[1:])
-        others = f" (and at {rest:,} more by places like it)" if rest else ""
-        return f"the capacity at {count:,} bus{'es' * (count > 1)}{others}"
+        count, first = sum(setting[place] for place in cramped), setting[cramped[0]]
+        several = f" by places with little room, and at {first:,} of them" * (first < count)
+        return f"the capacity at {count:,} bus{'es' * (count > 1)} is set{several}"
 
     places = [place for place, _ in setting.most_common()]
     dead_band = simulator.dead_band if simulator else 0.0
@@ -40,7 +39,7 @@ def hosting_cautions(
     )
     if not first and (cramped := [place for place in places if place in eased]):
         message = (
-            f"{subject(cramped)} is set by {cramped[0][1]}, which is near or past its limit with "
+            f"{subject(cramped)} by {cramped[0][1]}, which is near or past its limit with "
             f"nothing built. Its room is what limits.no_worse_margin ({margin_of(study):g}) gives "
             "it, so the capacity rises and falls with that key"
         )

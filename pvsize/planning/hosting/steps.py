@@ -26,9 +26,9 @@ from pvsize.planning.hosting.cautions import hosting_cautions
 from pvsize.planning.hosting.confirming import confirmed
 from pvsize.planning.hosting.options import HostingOptions
 from pvsize.planning.hosting.plain_net import (
+    NearRatings,
     confirmed_near_ratings,
     is_near_a_rating,
-    periods_near_a_rating,
 )
 from pvsize.planning.hosting.rows import no_capacity, within_reason
 from pvsize.planning.hosting.trials import HostingCircuit
@@ -175,10 +175,11 @@ def _in_plain_net(simulator: Simulator, found: _Found, job: _Job) -> _Found:
         at = periods.searchsorted(each.period - 1) if among else periods[each.period - 1]
         return each.model_copy(update={"period": int(at) + 1})
 
-    study, addition = found.study.during(periods), job.question.addition.during(periods)
+    study, question = found.study.during(periods), job.question.during(periods)
     rows = [renumbered(row, among=True) for row in found.rows]
-    due = periods_near_a_rating(study, addition, rows)
-    if not (any(map(len, due)) or is_near_a_rating(study)):
+    additions = [question.addition, *[question.with_volt_var] * bool(question.volt_var)]
+    columns = [NearRatings(study, addition, rows) for addition in additions]
+    if not (any(due.size for each in columns for due in each.periods) or is_near_a_rating(study)):
         return found
     validator, monitor = CircuitValidator(simulator, study, given=True), job.monitor
     if violations := validator.unbuilt.assessment.violations:
@@ -187,7 +188,7 @@ def _in_plain_net(simulator: Simulator, found: _Found, job: _Job) -> _Found:
         unbuilt = validator.unbuilt.flow.run
         circuit = HostingCircuit(simulator, validator.study, unbuilt, monitor.must_stop)
         with monitor.catching_interrupt():
-            rows = confirmed_near_ratings(circuit, addition, rows, due, monitor.report)
+            rows = confirmed_near_ratings(circuit, columns, rows, monitor.report)
     rows, violations = list(map(renumbered, rows)), list(map(renumbered, violations))
     return found._replace(rows=rows, violations=violations, simulator=simulator)
 
