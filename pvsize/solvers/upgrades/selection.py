@@ -4,11 +4,11 @@ An upgrade hardly changes the flows. With them held, its effect on the losses, t
 voltages is linear, and the choice is a small integer programme.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from pvsize.checks.baseline import baseline_of
 from pvsize.checks.network_limits import network_checks
@@ -23,7 +23,14 @@ from pvsize.network.power_flow import Flow
 from pvsize.network.reinforcement import is_over_budget, ratings_by_option, reinforced, upgrades_of
 
 _ROUNDS = 8  # of a choice and its power flow; most settle in three
-_NODES, _GAP = 200, 1e-3  # for the integer programme, whose gap is a share of the upgrades' cost
+# The programme's gap is a share of the upgrades' cost.
+_SETTINGS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_max_nodes": 200,
+    "mip_rel_gap": 1e-3,
+}
+_MOST_ENTRIES = 5_000  # in the voltage rows; with more, a whole search takes many seconds
 _WORK = 30  # of one entry of that programme, in the units of `Clock.work`
 _MILLI = 1e3  # a voltage row is in thousandths, to suit the solver's absolute tolerance
 # For each of those that is missed. Every upgrade together costs 10,000, or about 0.0005 pu.
@@ -97,47 +104,24 @@ def linearised_choice(
     rows, budget = _voltage_rows(study, flow, fits, margin, held), study.scenario.economics.budget
     if not len(rows.needs) and budget is None:
         return np.where(fits, cost, np.inf).argmin(axis=0)
-    objective, one_each, at_least, _ = _programme(fits, cost, rows)
-    constraints = [
-        LinearConstraint(one_each, 1, 1),
-        LinearConstraint(at_least, _MILLI * rows.needs),
-    ]
+    programme = _Programme(fits, cost, rows)
     if budget is not None:
-        prices = np.pad(options.price[fits], (0, len(rows.needs)))
-        constraints.append(LinearConstraint(prices, ub=budget + options.investment()))
-    clock.count(_WORK * (at_least.nnz + len(objective)))
-    option, bus = np.nonzero(fits)
-    found = milp(
-        objective,
-        integrality=np.arange(len(objective)) < len(bus),
-        bounds=Bounds(0, np.inf),
-        constraints=constraints,
-        options={"node_limit": _NODES, "mip_rel_gap": _GAP, "time_limit": clock.remaining_s},
-    )
-    choice = options.nothing
-    if found.x is not None:
-        taken = found.x[: len(bus)] > 0.5
-        choice[bus[taken]] = option[taken]
+        programme.limit(options.price[fits], budget + options.investment())
+    clock.count(_WORK * (rows.gains.nnz + fits.sum()))
+    taken, (option, bus), choice = programme.whole(clock) > 0.5, np.nonzero(fits), options.nothing
+    choice[bus[taken]] = option[taken]
     return choice
 
 
 def voltage_prices(study: Study, injection: Complexes) -> Floats:
     """Return the cost of each squared voltage, by (period, bus), if upgrades came in fractions."""
-    flow = conditions_of(study).flow(injection)
+    conditions = conditions_of(study)
+    flow = conditions.flow(injection)
     (fits, cost), prices = _costs(study, flow, 0.0), np.zeros(flow.voltage.shape)
     if len((rows := _voltage_rows(study, flow, fits, 0.0, None)).needs):
-        objective, one_each, at_least, unit = _programme(fits, cost, rows)
-        found = linprog(
-            objective, -at_least, -_MILLI * rows.needs, one_each, np.ones(fits.shape[1])
-        )
-        if found.success:
-            period, bus, sign = rows.limits.T
-            on_limit = unit * _MILLI * found.ineqlin.marginals
-            np.add.at(
-                prices,
-                (period, bus),
-                sign * on_limit * conditions_of(study).turns[period, bus] ** 2,
-            )
+        period, bus, sign = rows.limits.T
+        on_limit = _Programme(fits, cost, rows).prices() * conditions.turns[period, bus] ** 2
+        np.add.at(prices, (period, bus), -sign * on_limit)
     return prices
 
 
@@ -165,19 +149,50 @@ def _costs(study: Study, flow: Flow, margin: float) -> tuple[Bools, Floats]:
     return fits, cost - np.where(fits, cost, np.inf).min(axis=0)
 
 
-def _programme(
-    fits: Bools, cost: Floats, rows: _VoltageRows
-) -> tuple[Floats, sparse.csr_array, sparse.csr_array, float]:
-    """Return the objective, the rows of one option a branch, the voltage rows, and the cost's unit.
+class _Programme:
+    """Its columns are the options that fit, and then a slack for each voltage row."""
 
-    The columns are the options that fit, and then a slack for each voltage row.
-    """
-    bus, slacks = np.nonzero(fits)[1], len(rows.needs)
-    unit = 1e-4 * float(np.where(fits, cost, 0).max(axis=0).sum()) or 1.0
-    shape = fits.shape[1], len(bus) + slacks
-    one_each = sparse.csr_array((np.ones(len(bus)), (bus, np.arange(len(bus)))), shape)
-    at_least = sparse.hstack([_MILLI * rows.gains, sparse.eye_array(slacks)], format="csr")
-    return np.append(cost[fits] / unit, np.full(slacks, _PENALTY)), one_each, at_least, unit
+    def __init__(self, fits: Bools, cost: Floats, rows: _VoltageRows) -> None:
+        self.bus, self.slacks, self.entries = np.nonzero(fits)[1], len(rows.needs), rows.gains.nnz
+        self.unit = 1e-4 * float(np.where(fits, cost, 0).max(axis=0).sum()) or 1.0
+        self.options, width = np.arange(len(self.bus)), len(self.bus) + self.slacks
+        highs = self.highs = highspy.Highs()
+        for name, value in _SETTINGS.items():
+            highs.setOptionValue(name, value)
+        highs.addVars(width, np.zeros(width), np.full(width, np.inf))
+        objective = np.append(cost[fits] / self.unit, np.full(self.slacks, _PENALTY))
+        highs.changeColsCost(width, np.arange(width), objective)
+        at_least = sparse.hstack([_MILLI * rows.gains, sparse.eye_array(self.slacks)], format="csr")
+        self._add(at_least, _MILLI * rows.needs, np.inf)
+        self._add(sparse.csr_array((np.ones(len(self.bus)), (self.bus, self.options))), 1.0, 1.0)
+
+    def _add(self, rows: sparse.csr_array, lower: Floats | float, upper: float) -> None:
+        count = rows.shape[0]
+        low, high = np.full(count, lower), np.full(count, upper)
+        self.highs.addRows(count, low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+
+    def limit(self, weights: Floats, most: float) -> None:
+        self._add(sparse.csr_array(weights[None]), -np.inf, most)
+
+    def prices(self) -> Floats:
+        self.highs.run()
+        return self.unit * _MILLI * np.array(self.highs.getSolution().row_dual)[: self.slacks]
+
+    def whole(self, clock: Clock) -> Floats:
+        """Return which options are taken; none, if the budget is too small for those that fit.
+
+        A large programme keeps what its relaxation has decided, and chooses only the rest.
+        """
+        highs, count = self.highs, len(self.options)
+        if self.entries > _MOST_ENTRIES:
+            highs.run()
+            decided = np.flatnonzero(np.array(highs.getSolution().col_value)[:count] > 1 - 1e-6)
+            highs.changeColsBounds(len(decided), decided, *np.ones((2, len(decided))))
+        highs.changeColsIntegrality(count, self.options, np.ones(count, np.uint8))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(clock.remaining_s, 1.0))
+        highs.run()
+        is_found = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        return np.array(highs.getSolution().col_value)[:count] * is_found
 
 
 def _voltage_rows(
