@@ -1,6 +1,8 @@
 """Three plants on a seeded bipolar DC feeder of 85 buses, with each kind of connection.
 
-python -m benchmarks.bipolar
+    python -m benchmarks.bipolar
+
+Each ratio is to the time of the same feeder as a monopolar one, with curtailment.
 """
 
 import tempfile

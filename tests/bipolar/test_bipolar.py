@@ -116,7 +116,7 @@ def test_the_reference_plans(pole, plant, cost):
 
 
 @pytest.mark.parametrize(
-    "seed", [4, 17, *(pytest.param(s, marks=pytest.mark.slow) for s in range(5, 17))]
+    "seed", [4, 17, 146, *(pytest.param(s, marks=pytest.mark.slow) for s in range(5, 17))]
 )
 def test_random_feeders_agree_with_enumeration(seed, tmp_path):
     above, bound, _ = compared(seed, tmp_path)

@@ -75,6 +75,3 @@ def _content_hash(feeder: Feeder) -> str:
     content = {name: getattr(feeder, name) for name in names}
     text = json.dumps(content, sort_keys=True, default=lambda array: repr(array.tolist()))
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-_hashes = file_hashes  # until prepare.py follows

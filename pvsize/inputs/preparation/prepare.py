@@ -5,8 +5,7 @@ from pvsize.core.study import Study
 from pvsize.devices.pv.poles import first_poles
 from pvsize.devices.registry import DEVICES
 from pvsize.inputs.preparation import consistency
-from pvsize.inputs.preparation.inputs import Inputs, read_inputs
-from pvsize.inputs.preparation.inputs import _hashes as file_hashes
+from pvsize.inputs.preparation.inputs import Inputs, file_hashes, read_inputs
 from pvsize.inputs.preparation.voltage_limits import voltage_limits
 from pvsize.inputs.profiles import price_warnings
 from pvsize.inputs.scenario.schema import Scenario

@@ -51,8 +51,8 @@ def unrated_lines(feeder: Feeder) -> list[Coded]:
         them = "them"
     aside = "switches aside, " * bool((~is_line & ~np.isfinite(feeder.i_max))[1:].any())
     message = (
-        f"{aside}{which}, so nothing keeps a plant or a load from overloading {them}. Give ratings in "
-        "the feeder's file, or under feeder.ratings"
+        f"{aside}{which}, so nothing keeps a plant or a load from overloading {them}. Give "
+        "ratings in the feeder's file, or under feeder.ratings"
     )
     return [Coded("unrated_lines", message, f"branch {nearest}")]
 

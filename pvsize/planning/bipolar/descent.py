@@ -13,7 +13,7 @@ _SIGNS = (0, 1, -1)
 _MOST_STARTS = 27  # choices of poles on the first sites
 # Plans that get a turn after the best one, times buses. They find moves of two plants at once.
 _PATIENCE = 120
-_PROMISING = 4  # places for a plant by each of two estimates, beside the neighbours of its bus
+_PROMISING = 4  # places for a plant by each of three estimates, beside the neighbours of its bus
 _ROUNDED = 4  # of the best sets of plants, to whole modules
 _GAIN = 1e-5  # of the yearly price of one per unit of power; a move that gains less is in vain
 
@@ -107,8 +107,11 @@ class Descent:
 
     def _estimates(
         self, others: Connections, kept: Floats, own: Floats, price: Floats
-    ) -> tuple[Floats, Floats]:
-        """Estimate a plant's cost by (pole, bus): at its `own` output, and at the best share."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Estimate a plant's cost by (pole, bus): at its `own` output, and at the best share.
+
+        Those know no limits. So the third figure is how much it would raise its own voltage.
+        """
         feeder, sizing, signs = self.feeder, self.sizing, np.array(_SIGNS)[:, None]
         flow, size = sizing.flow(others, kept), (own / sizing.solar).max()
         mean, unbalance = (
@@ -119,4 +122,4 @@ class Descent:
         bend = feeder.sum_above(feeder.r) * (1 + 2 * sizing.factor * signs**2) * (price @ own**2)
         paid = sizing.annuity * (self.siting.capex * size + self.siting.fixed_cost)
         share = np.clip(-slope / (2 * np.abs(bend) + 1e-300), 0, 3)
-        return paid + slope + bend, paid + slope * share + bend * share**2
+        return paid + slope + bend, paid + slope * share + bend * share**2, np.abs(bend)

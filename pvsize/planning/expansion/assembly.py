@@ -81,10 +81,8 @@ def assembled(
     assert result is not None
     is_baseline = bool(wires and wires.life and not today.life.holds)
     baseline = wires.life if wires and wires.life and is_baseline else today.life
-    timing = {"total_s": monitor.elapsed_s, "cut_short": monitor.was_cut_short}
     changes: dict[str, Any] = {
         "provenance": provenance_of(study),
-        "timing": result.timing.model_copy(update=timing),
         "first_violations": first_violations(today.life),
         "wires_only": wires and _wires_only(wires, is_baseline),
     }
@@ -100,7 +98,8 @@ def assembled(
     if life and result.status in VERIFIED:
         changes |= _accounts(result, planned, life, baseline)
         changes["upgrades"] = upgrade_records(planned.study, life)
-    result = result.model_copy(update=changes)
+    timing = {"total_s": monitor.elapsed_s, "cut_short": monitor.was_cut_short}
+    result = result.model_copy(update=changes | {"timing": result.timing.model_copy(update=timing)})
     if result.cost and result.cost.baseline is not None and not baseline.holds:
         text = (
             "the saving is measured against the feeder with nothing built, although that violates "

@@ -1,6 +1,7 @@
 """Why each upgrade is in a plan, and from which year. And when each limit is first violated."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -57,34 +58,44 @@ def _needs(study: Study, life: Life) -> dict[int, _Need]:
     options = upgrades_of(study)
     left, price = options.chosen.copy(), picked(options.price, options.chosen)
     needs = dict.fromkeys(np.flatnonzero(left).tolist(), _Need())
-    first = _Without(life.runs[0])
+    first = _tests(life.runs[0])
     for run in reversed(life.runs):
-        this = _Without(run) if run.year > 1 else first
+        pairs = zip(first, _tests(run), strict=True) if run.year > 1 else zip(first)
+        tests = [test for pair in pairs for test in pair]
         for bus in sorted(np.flatnonzero(left).tolist(), key=lambda bus: -price[bus]):
             if needs[bus].first_year == 1:
                 continue
             fewer = np.where(np.arange(len(left)) == bus, 0, left)
-            need = (
-                first.overload(bus) or this.overload(bus) or first.need(fewer) or this.need(fewer)
+            found = chain(
+                (test.overload(bus) for test in tests), (test.need(fewer) for test in tests)
             )
-            if need:
+            if need := next(filter(None, found), None):
                 needs[bus] = need
             else:
                 left = fewer
     return needs
 
 
-class _Without:
-    """One year of the plan, in which upgrades are left out."""
+def _tests(run: YearRun) -> tuple["_Without", "_Without"]:
+    """Return the periods of most and least net load, which show most needs quickly, then all."""
+    net_load = (conditions_of(run.model).net_load - run.plan.injection).real.sum(axis=1)
+    extremes = np.unique([net_load.argmin(), net_load.argmax()])
+    return _Without(run, extremes), _Without(run, np.arange(len(net_load)))
 
-    def __init__(self, run: YearRun) -> None:
+
+class _Without:
+    """Some periods of one year of the plan, in which upgrades are left out."""
+
+    def __init__(self, run: YearRun, periods: Ints) -> None:
+        conditions = conditions_of(run.model).during(periods)
         # Without its origin, a feeder takes upgrades without listing the edits to its circuit.
-        self.model = replace(run.model, feeder=replace(run.model.feeder, origin=None))
-        self.run, self.injection = run, run.plan.injection
-        flow = conditions_of(run.model).flow(self.injection)
+        feeder = replace(run.model.feeder, origin=None)
+        self.model = replace(run.model, feeder=feeder, calibration=conditions)
+        self.run, self.injection = run, run.plan.injection[periods]
+        flow = conditions.flow(self.injection)
         self.voltage: Floats = np.abs(flow.voltage)
         carried = np.column_stack([np.abs(flow.substation), np.abs(flow.current[:, 1:])])
-        self.is_overloaded = (carried > (1 + _NOTICEABLE) * ratings_by_option(run.model)[0]).any(0)
+        self.is_overloaded = (carried > (1 + _NOTICEABLE) * ratings_by_option(self.model)[0]).any(0)
 
     def overload(self, bus: int) -> _Need | None:
         """Whether the old branch could not even carry the present flow."""
