@@ -19,6 +19,7 @@ def options(**keys):
     "text",
     [
         HEADER + "medium,0.32,0.37,290,45000\nlarge,0.13,0.34,480,80000\n",
+        HEADER + "medium,0.32,0.37,290,45000\nlarge,0.13,0.34,480,80000\nTotal,.45,.71,770,125000",
         "\ufeffOur conductors\n\nName;R (ohm/km);X (Ω/km);I max (A);Cost/km;Note\r\n"
         "medium;0,32;0,37;290;45 000;old\r\nlarge;0,13;0,34;480;80 000;\r\n",
     ],

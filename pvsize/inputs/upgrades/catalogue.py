@@ -36,6 +36,8 @@ def read_catalogue(stated: list[Entry] | Path, kind: type[Entry]) -> list[Entry]
     entries = []
     for row in range(len(table)):
         cells = {key: each[row] for key, each in columns.items()}
+        if _key(cells["name"]) in ("total", "totals", "sum", "grand_total"):
+            continue
         try:
             stated_cells = {k: v for k, v in cells.items() if k == "name" or np.isfinite(v)}
             entries.append(kind.model_validate(stated_cells))

@@ -33,6 +33,7 @@ class Network(NamedTuple):
     rating: Floats  # by branch
     peak_kva: Floats
     geography: Geography | None
+    phases_name: str  # a bipolar feeder has poles
 
 
 def network_of(result: Result) -> Network | None:
@@ -66,6 +67,7 @@ def network_of(result: Result) -> Network | None:
     )
     v_min[:, 0] = v_max[:, 0] = np.nan
     return Network(
+        phases_name="poles" if result.wires else "phases",
         buses=buses,
         parent=parent,
         periods=periods,

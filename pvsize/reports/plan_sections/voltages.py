@@ -33,7 +33,7 @@ def voltage_section(result: Result, network: Network) -> Section:
         low, high = map(
             formats.voltage, _ends(np.append(network.lowest_phase, network.highest_phase))
         )
-        phases = "poles" if result.wires else "phases"
+        phases = network.phases_name
         words += (
             f" Those figures are each bus's mean over its {phases}. {after}, "
             f"single {phases} run from {low} to {high}, and they are what the limits apply to."
@@ -123,7 +123,9 @@ def _by_distance(network: Network, before: str, after: str) -> Exhibit:
     series = [*profile_lines(network, row, distance, before, after), *limits]
     chart = Chart("Voltage along the feeder", axis, _AXIS, series, height=260)
     upright = "" if axis.integer else ", and an upright one a transformer"
-    mean = f" {before}, a bus is drawn at the mean of its phases." * _is_unbalanced(network)
+    mean = f" {before}, a bus is drawn at the mean of its {network.phases_name}." * _is_unbalanced(
+        network
+    )
     words = f"{when} Each stroke is a branch{upright}.{mean * bool(before)}{note}"
     return Exhibit("voltage-by-bus", chart, words.strip())
 
@@ -139,7 +141,9 @@ def _by_bus(network: Network, before: str, after: str) -> Exhibit:
     edges = (np.arange(count)[:, None] + [-0.5, 0.5]).ravel()
     low, high = np.repeat([lowest(network.lowest_phase), highest(network.highest_phase)], 2, axis=1)
     limits, note = _limits(network, by_bus=True)
-    spread = ["periods"] * (len(network.periods) > 1) + ["phases"] * _is_unbalanced(network)
+    spread = ["periods"] * (len(network.periods) > 1) + [network.phases_name] * _is_unbalanced(
+        network
+    )
     series: list[Series] = [
         Band(f"{after}, all {' and '.join(spread)}" * bool(spread), edges, low, high, SKY, 0.25),
         Line(before, x, split(network.baseline_voltage[row]), GREY, "dashed"),
@@ -157,7 +161,14 @@ def _by_time(network: Network, before: str, after: str) -> Exhibit:
     if _is_unbalanced(network):
         low, high = lowest(network.lowest_phase, 1), highest(network.highest_phase, 1)
         series.append(
-            Band(f"{after}, all phases", time.x, time.take(low), time.take(high), SKY, 0.25)
+            Band(
+                f"{after}, all {network.phases_name}",
+                time.x,
+                time.take(low),
+                time.take(high),
+                SKY,
+                0.25,
+            )
         )
     for end in (lowest, highest):
         series += [
