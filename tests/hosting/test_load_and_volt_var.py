@@ -178,3 +178,19 @@ def test_bad_arguments_name_themselves(asked):
     with pytest.raises(pvsize.InputError) as raised:
         pvsize.hosting("ieee33", **asked)
     assert [raised.value.place] == list(asked)
+
+
+def test_a_regulator_in_a_table_makes_room_for_load_and_acts_beside_volt_var(tmp_path):
+    rows = "from,to,r_ohm,x_ohm,p_kw,q_kvar,regulator_v_pu\ns,a,4,5,0,0,\na,r,0.01,0.1,0,0,{}\nr,b,3,3,500,100,"
+    scenario = scenario_in(tmp_path) | {"pv": {"candidates": ["b"]}}
+    scenario["feeder"] = {"path": tmp_path / "f.csv", "base_kv": 12.47}
+    found = {}
+    for set_point in ("", 1.0):
+        (tmp_path / "f.csv").write_text(rows.format(set_point))
+        found[set_point] = [
+            pvsize.hosting(scenario, **{asked: True}).buses[0] for asked in ("load", "volt_var")
+        ]
+    (fixed_load, _), (load, plant) = found.values()
+    assert load.confirmed and plant.confirmed and fixed_load.confirmed is None
+    assert load.capacity_kw > 1.3 * fixed_load.capacity_kw
+    assert plant.with_volt_var_kw > 1.1 * plant.capacity_kw
