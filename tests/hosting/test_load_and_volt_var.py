@@ -181,7 +181,8 @@ def test_bad_arguments_name_themselves(asked):
 
 
 def test_a_regulator_in_a_table_makes_room_for_load_and_acts_beside_volt_var(tmp_path):
-    rows = "from,to,r_ohm,x_ohm,p_kw,q_kvar,regulator_v_pu\ns,a,4,5,0,0,\na,r,0.01,0.1,0,0,{}\nr,b,3,3,500,100,"
+    rows = "from,to,r_ohm,x_ohm,p_kw,q_kvar,regulator_v_pu\n"
+    rows += "s,a,4,5,0,0,\na,r,0.01,0.1,0,0,{}\nr,b,3,3,500,100,"
     scenario = scenario_in(tmp_path) | {"pv": {"candidates": ["b"]}}
     scenario["feeder"] = {"path": tmp_path / "f.csv", "base_kv": 12.47}
     found = {}
