@@ -72,9 +72,11 @@ def by_rule(study: Study) -> Life:
         readings, before = run.assessment.flow.readings, choice.copy()
         loading = (readings.current / ratings_by_option(upgraded)[:, :1]).max(axis=1)
         for bus in (np.flatnonzero(picked(loading, choice)[1:] > 1) + 1).tolist():
-            suits = options.offered[:, bus] & (loading[:, bus] <= _RULE_LOADING)
-            cheapest = np.where(suits, options.price[:, bus], np.inf).argmin()
-            choice[bus] = cheapest if suits.any() else loading[:, bus].argmin()
+            rating = np.where(options.offered[:, bus], options.rating[:, bus], 0)
+            suits = (rating > rating[choice[bus]]) & (loading[:, bus] <= _RULE_LOADING)
+            if rating.max() > rating[choice[bus]]:
+                cheapest = np.where(suits, options.price[:, bus], np.inf).argmin()
+                choice[bus] = cheapest if suits.any() else rating.argmax()
         if np.array_equal(choice, before):
             short = (upgraded.limits.v_min - readings.v_low).max(axis=0)
             drops = np.abs(readings.current).max(axis=0) * np.hypot(
@@ -95,6 +97,7 @@ def _one_size_up(study: Study, choice: Ints, short: np.ndarray, drops: np.ndarra
     options, feeder, buses = upgrades_of(study), study.feeder, np.arange(len(choice))
     impedance = np.hypot(options.r, options.x)
     is_better = options.offered & (impedance < picked(impedance, choice))
+    is_better &= options.rating >= picked(options.rating, choice)
     treated = np.zeros(len(choice), bool)
     for bus in np.argsort(-short)[: np.count_nonzero(short > 1e-6)].tolist():
         path = (buses <= bus) & (bus < feeder.subtree_end) & is_better.any(axis=0)

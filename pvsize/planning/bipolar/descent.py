@@ -98,7 +98,8 @@ class Descent:
             else:
                 self._sized(others, kept)
         places = is_open & is_near
-        for estimate in self._estimates(others, kept, own, best.loss_price):
+        estimates = self._estimates(others, kept, own, best.loss_price)
+        for estimate in estimates[: 3 if best.is_held_back else 2]:
             ranked = np.argsort(np.where(is_open, estimate, np.inf), axis=None)[:_PROMISING]
             places.flat[ranked] |= is_open.flat[ranked]
         for row, bus in np.argwhere(places).tolist():
@@ -110,7 +111,7 @@ class Descent:
     ) -> tuple[Floats, Floats, Floats]:
         """Estimate a plant's cost by (pole, bus): at its `own` output, and at the best share.
 
-        Those know no limits. So the third figure is how much it would raise its own voltage.
+        Those know no limits. A third, for plans that a limit holds back, is how weak each place is.
         """
         feeder, sizing, signs = self.feeder, self.sizing, np.array(_SIGNS)[:, None]
         flow, size = sizing.flow(others, kept), (own / sizing.solar).max()

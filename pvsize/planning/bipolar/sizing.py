@@ -25,6 +25,7 @@ _NUDGE, _SETTLED = 1e-6, 2e-5  # in per unit of power
 # so does an objective this far above the one to beat.
 _FLAT, _HOPELESS = 2e-6, 5e-5
 _HOLDS = 1e-7  # a limit is kept if it is passed by less than this
+_NEARLY = 1e-4  # a limit with less room than this binds
 _FLATTEST = 0.02  # the least curvature that a step assumes, as a share of the losses' own
 _PENALTY = 1e3  # on passing a limit by one per unit, in yearly prices of one per unit of power
 
@@ -37,6 +38,7 @@ class Sized(NamedTuple):
     size: Floats  # by plant
     output: Floats  # by (sunny period, plant)
     loss_price: Floats  # by sunny period; it is negative where losses make room for more PV
+    is_held_back: bool = False  # by a voltage or a line's rating
 
 
 class Sizing:
@@ -105,7 +107,8 @@ class Sizing:
             cost += self.rates.demand_charge(supply[0]) + self.on_output @ output.sum(axis=1)
             before, objective = objective, float(cost + self.annuity * invested)
             if holds and objective < best.objective:
-                best = Sized(objective, connections, size, output, price)
+                is_held_back = bool(excess[0][:, :-2].max(initial=-1) > -_NEARLY)
+                best = Sized(objective, connections, size, output, price, is_held_back)
             change = abs(before - objective)
             if objective - 3 * change > to_beat + _HOPELESS * self.unit and excess[0].max() < 1e-3:
                 break
