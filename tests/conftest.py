@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 _SETTINGS = "_hypothesis_internal_use_settings"  # where its own pytest plugin changes them too
 _FEWEST_EXAMPLES = 10
 
-# One OpenDSS engine then serves the whole session, instead of one for every few tests.
+# One OpenDSS engine then serves the whole test run, instead of one for every few tests.
 process.IDLE_S = 600
 
 # As the command does. Collection alone makes millions of objects that live to the end.

@@ -109,7 +109,7 @@ def test_every_optional_part_appears():
     assert "understate its annual cost by 0.42 %" in page.text
     assert "The proof is for the typical days" in page.text
     assert "A warning about s." in page.text
-    assert ["", "pv.min_power_factor", "0.8"] in page.rows
+    assert ["Lowest power factor", "pv.min_power_factor", "0.8"] in page.rows
     reactive = figure(result, "reactive-power")
     assert series(reactive, "PV").y[:-1:2] == pytest.approx(0.2 * 600 * cases.SOLAR)
     assert series(reactive, "Compensation").y[:-1] == pytest.approx(60)
