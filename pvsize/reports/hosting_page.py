@@ -12,6 +12,7 @@ from pvsize.reports.curves import brief_tables
 from pvsize.reports.geography import NOT_TO_SCALE, Geography, geography_of
 from pvsize.reports.page import Block, Exhibit, Fact, Facts, Notice, Page, Section, Table, Tone
 from pvsize.reports.plan_sections.assumptions import data_caveats
+from pvsize.reports.plan_sections.labels import LABELS
 from pvsize.reports.warning_groups import invented, leading_warnings, warnings_section
 from pvsize.reports.wording import (
     capital,
@@ -27,17 +28,14 @@ from pvsize.reports.wording import (
 _MOST_ROWS = 300
 _MOST_VIOLATIONS = 10
 _MOST_DRAWN = 10  # times the largest capacity; higher points would flatten the chart
-_SETTINGS = {
-    "feeder.path": "Feeder",
-    "profile.path": "Demand and solar curves",
-    "limits.v_min_pu": "Lowest voltage allowed (pu)",
-    "limits.v_max_pu": "Highest voltage allowed (pu)",
+_SETTINGS = (
+    "feeder.path", "profile.path", "limits.v_min_pu", "limits.v_max_pu",
+    "limits.max_voltage_change_pu", "limits.export_kw", "limits.existing_violations",
+    "limits.no_worse_margin", "pv.min_power_factor", "pv.inverter_kva_per_kw",
+)  # fmt: skip
+_LABELS = LABELS | {  # in words that suit a new load too
     "limits.max_voltage_change_pu": "Largest voltage step on tripping (pu)",
-    "limits.export_kw": "Export limit (kW)",
-    "limits.existing_violations": "Limits that are violated already",
     "limits.no_worse_margin": "How far a value may pass its worst with nothing built",
-    "pv.min_power_factor": "Lowest power factor",
-    "pv.inverter_kva_per_kw": "Inverter rating (kVA per kW)",
 }
 
 
@@ -162,8 +160,8 @@ def _table(study: Hosting) -> Table:
 
 def _assumptions(study: Hosting) -> Table:
     rows = [
-        [label, key, value_text(value)]
-        for key, label in _SETTINGS.items()
+        [_LABELS[key], key, value_text(value)]
+        for key in _SETTINGS
         if (value := setting(study, key)) is not None
         and (study.capacity_of == "pv" or not key.startswith("pv."))
     ]

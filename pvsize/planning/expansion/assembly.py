@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pvsize.checks.assessment import assess
 from pvsize.core.coded import Coded
 from pvsize.core.monitor import Monitor, gap_scale
-from pvsize.core.result import VERIFIED, Growth, Result, WiresOnly, with_warnings
+from pvsize.core.result import VERIFIED, Cost, Growth, Result, WiresOnly, with_warnings
 from pvsize.core.study import Study
 from pvsize.network.reinforcement import upgrades_of
 from pvsize.planning.answers import Answer
@@ -41,22 +40,14 @@ class Planned(NamedTuple):
     def study(self) -> Study:
         return self.answer.study
 
-    @staticmethod
-    def is_verified(answer: Answer) -> bool:
-        plan = answer.outcome.plan
-        if answer.outcome.status not in VERIFIED or plan is None:
-            return False
-        return assess(answer.study, plan, given=True).passed
 
-
-def over_all_years(planned: Planned, wanted_gap: float) -> Planned:
-    """Restate the bound for the cost of all years.
+def over_all_years(planned: Planned, modelled: Cost | None, wanted_gap: float) -> Planned:
+    """Restate the bound for the cost of all years, in place of that of the `modelled` ones.
 
     The gap is the search's own plus the error of its years either way, so that never narrows it.
     """
-    study, outcome = planned.study, planned.answer.outcome
-    assert planned.life is not None and outcome.plan is not None
-    cost, modelled = planned.life.cost, assess(study, outcome.plan, given=True).cost
+    assert planned.life is not None
+    cost, outcome = planned.life.cost, planned.answer.outcome
     if len(planned.life.runs) <= len(planned.years) or not cost or not modelled:
         return planned
     error, bound = modelled.objective - cost.objective, outcome.bound

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from pvsize.checks.assessment import assess
 from pvsize.core.arrays import Ints
 from pvsize.core.coded import Coded
 from pvsize.core.monitor import Monitor
@@ -52,7 +53,7 @@ def _planned(
     study: Study, given: Plan | None, monitor: Monitor, today: AsItStands, wires: Planned | None
 ) -> Planned:
     """Search again with more years, if one of them fails or their error holds the gap open."""
-    years = _years_within(study, study.tuning.every_year_up_to_bus_periods)
+    years = _first_years(study)
     known = upgrades_of(wires.study).chosen if wires and wires.life else None
     if wires and wires.life and has_circuit(study.feeder):
         years = wires.years
@@ -73,8 +74,12 @@ def _planned(
     raise AssertionError("the last search returns")
 
 
-def _years_within(study: Study, bus_periods: float) -> list[int]:
-    fitting = int(min(bus_periods, 1e9) // (len(study.feeder) * len(study.profile)))
+def _years_that_fit(study: Study, bus_periods: float) -> int:
+    return int(min(bus_periods, 1e9) // (len(study.feeder) * len(study.profile)))
+
+
+def _first_years(study: Study) -> list[int]:
+    fitting = _years_that_fit(study, study.tuning.every_year_up_to_bus_periods)
     return spread_years(
         study, fitting if fitting >= study.scenario.economics.years else _FEWEST_YEARS
     )
@@ -108,7 +113,9 @@ def _answered(
 def _checked(answer: Answer, years: list[int], study: Study, monitor: Monitor) -> Planned:
     """Run the plan through every year, and withdraw any claim that those do not bear out."""
     outcome = answer.outcome
-    if not Planned.is_verified(answer):
+    if outcome.status not in VERIFIED or outcome.plan is None:
+        return Planned(answer, years)
+    if not (modelled := assess(answer.study, outcome.plan, given=True)).passed:
         return Planned(answer, years)
     life = life_of(answer, monitor.overtime())
     if failing := [run for run in life.runs if run.violations]:
@@ -117,7 +124,7 @@ def _checked(answer: Answer, years: list[int], study: Study, monitor: Monitor) -
         return Planned(
             answer._replace(outcome=failed), years, failing=[run.year for run in failing]
         )
-    return over_all_years(Planned(answer, years, life), study.scenario.solver.gap)
+    return over_all_years(Planned(answer, years, life), modelled.cost, study.scenario.solver.gap)
 
 
 def _more_years(planned: Planned, study: Study) -> list[int]:
@@ -129,7 +136,6 @@ def _more_years(planned: Planned, study: Study) -> list[int]:
         return []
     is_circuit = has_circuit(study.feeder)
     most = tuning.large_circuit_from_bus_periods if is_circuit else tuning.slow_clarabel_from_cones
-    count = int(min(most, 1e9) // (len(study.feeder) * len(study.profile)))
-    more = spread_years(study, count)
+    more = spread_years(study, _years_that_fit(study, most))
     is_all = len(more) == study.scenario.economics.years
     return more if len(more) >= (1 + (not is_all)) * len(planned.years) else []

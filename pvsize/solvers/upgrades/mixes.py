@@ -131,7 +131,8 @@ class Mixes:
             if study.has_sites and (outcome := self.solve_on(known, gap)):
                 self.improve(known, outcome.plan or nothing)
         if not (self.best and self.monitor.must_stop()):
-            every = reinforced(study.with_keys("economics", budget=None), strongest(study))
+            choice = strongest(study)
+            every = reinforced(study.with_keys("economics", budget=None), choice)
             plan = self._solved(every, max(gap, 0.01), 0.0, []).plan
-            self.keep(strongest(study), plan)
-            self.improve(strongest(study), plan or nothing)
+            self.keep(choice, plan)
+            self.improve(choice, plan or nothing)

@@ -132,8 +132,9 @@ def _objective(study: Study, plan: Plan | None) -> float:
 def _closest_choice(study: Study, given: Plan | None, monitor: Monitor) -> Ints:
     """Return the upgrades on which to show what fails: all of them, or what the budget allows."""
     options, budget = upgrades_of(study), study.scenario.economics.budget
-    if budget is None or options.investment(strongest(study)) <= budget:
-        return strongest(study)
+    every = strongest(study)
+    if budget is None or options.investment(every) <= budget:
+        return every
     plan = given or Plan.empty(len(study.profile), len(study.feeder))
     choice = cheapest_for(study, plan.injection, options.nothing, monitor.overtime())
     return options.nothing if choice is None or options.investment(choice) > budget else choice
